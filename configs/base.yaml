@@ -1,0 +1,19 @@
+# What train.yaml and evaluate.yaml share.
+defaults:
+  - override /hydra/job_logging: none
+  - override /hydra/hydra_logging: none
+  - _self_
+
+# By default a folder in runs/ that the same command finds again.
+run_dir: null
+# Processes that read patches. The patches are the same for any number.
+workers: 0
+
+# voxmend keeps its own run folders, so Hydra needs none.
+hydra:
+  output_subdir: null
+  run:
+    dir: .
+  sweep:
+    dir: ${run_dir_or:runs/sweep}
+    subdir: .

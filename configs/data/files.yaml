@@ -1,0 +1,9 @@
+# Your own images. Each path is a file, a folder, container:/dataset, or a [list] of those.
+_target_: voxmend.data.files
+clean: null
+noisy: null
+labels: null
+paired: false
+match_grey: false
+axes: null
+split: [0.8, 0.1, 0.1]

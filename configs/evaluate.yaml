@@ -1,0 +1,23 @@
+defaults:
+  - base
+  - _self_
+  - scale: cpu
+  - trainer: default
+  - logger: csv
+  - experiment: ???
+
+# Where test items are restored. Training follows trainer.accelerator.
+device: auto
+
+experiment:
+  title: ${hydra:runtime.choices.experiment}
+  seeds: [0]
+  overrides: []
+  metrics:
+    psnr: {_target_: voxmend.metrics.PSNR, data_range: 1}
+    ssim: {_target_: voxmend.metrics.SSIM, data_range: 1}
+
+hydra:
+  searchpath: ${oc.create:${voxmend_user_folders:}}
+  help:
+    app_name: voxmend evaluate

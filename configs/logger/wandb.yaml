@@ -1,0 +1,4 @@
+_target_: voxmend.training.wandb_logger
+project: voxmend
+entity: null
+offline: false

@@ -1,0 +1,107 @@
+"""Model files: a Restorer's weights and the config that rebuilds it, in one safetensors file."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
+
+import safetensors
+import safetensors.torch
+from torch import nn
+
+from voxmend import __version__
+from voxmend.atomic import staged
+from voxmend.errors import VoxmendError, check_format_version
+from voxmend.inference.building import build_restorer
+from voxmend.io.location import PathLike
+from voxmend.restorer import Restorer
+
+FORMAT_VERSION = 1
+_SAFE_MODULES = ("voxmend.networks", "voxmend.restorer")
+
+
+@dataclass(frozen=True)
+class ModelInfo:
+    """What a model file says about itself.
+
+    Attributes:
+        method: The name of the method.
+        restorer: The Restorer's `_target_` and arguments.
+        training: How it was trained. Kept for people to read.
+    """
+
+    method: str
+    restorer: dict[str, Any]
+    training: dict[str, Any]
+
+
+def save_model(path: Path, restorer: Restorer, info: ModelInfo) -> None:
+    weights = {name: value.cpu().contiguous() for name, value in restorer.state_dict().items()}
+    header = {"format_version": FORMAT_VERSION, "voxmend_version": __version__, **vars(info)}
+    with staged(path) as draft:
+        draft.write_bytes(safetensors.torch.save(weights, {"voxmend": json.dumps(header)}))
+
+
+def read_model_info(path: PathLike) -> ModelInfo:
+    if not Path(path).is_file():
+        raise VoxmendError(f"There is no model file at {path}. Training writes model.safetensors.")
+    try:
+        with safetensors.safe_open(path, "pt") as file:
+            header = json.loads(file.metadata()["voxmend"])
+        check_format_version(path, header["format_version"], FORMAT_VERSION)
+        return ModelInfo(header["method"], dict(header["restorer"]), header["training"])
+    except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
+        raise VoxmendError(
+            f"{path} is damaged, or not a voxmend model file. Use the model.safetensors that "
+            "`voxmend train` writes."
+        ) from error
+
+
+def load_model(
+    path: PathLike, *, settings: Mapping[str, Any] | None = None, trust: bool = False
+) -> Restorer:
+    """Rebuild the Restorer in a model file, on the CPU and in evaluation mode.
+
+    Args:
+        settings: Replace the Restorer's own stored arguments.
+        trust: Allow classes from outside voxmend. Building one runs its code.
+    """
+    config = read_model_info(path).restorer
+    if not trust and (unsafe := _first_unsafe(config)):
+        raise VoxmendError(
+            f"{path} names {unsafe}, which is not one of voxmend's networks, and building it "
+            "could run any code. If you trust the file's author, pass --trust (trust=True)."
+        )
+    restorer = build_restorer(config, settings or {})
+    load_weights(restorer, path)
+    return restorer
+
+
+def load_weights(restorer: Restorer, path: PathLike) -> None:
+    try:
+        restorer.load_state_dict(safetensors.torch.load_file(path))
+    except RuntimeError as error:
+        raise VoxmendError(
+            f"The weights in {path} do not fit the network. Settings cannot change its layers."
+        ) from error
+
+
+def _first_unsafe(node: Any) -> str | None:
+    """A `_target_` that is no module of ours, or an interpolation, which could compute one."""
+    if isinstance(node, dict):
+        if "_target_" in node and not _is_own_module(str(node["_target_"])):
+            return str(node["_target_"])
+        node = list(node.values())
+    if isinstance(node, list):
+        return next(filter(None, map(_first_unsafe, node)), None)
+    return node if isinstance(node, str) and "${" in node else None
+
+
+def _is_own_module(target: str) -> bool:
+    module, _, name = target.rpartition(".")
+    if module not in _SAFE_MODULES:
+        return False
+    found = getattr(resolve_name(module), name, None)
+    return isinstance(found, type) and issubclass(found, nn.Module)

@@ -1,0 +1,125 @@
+"""`voxmend.restore` and `voxmend.restore_file`."""
+
+import copy
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from voxmend.config import method_config, plain
+from voxmend.errors import VoxmendError
+from voxmend.inference.building import build_restorer
+from voxmend.inference.intensity import IntensityRange
+from voxmend.inference.model_file import load_model, read_model_info
+from voxmend.inference.stacks import StackRestorer, choose_device
+from voxmend.io import Volume, open_volume, write_volume
+from voxmend.io.frames import Frames
+from voxmend.io.location import PathLike
+from voxmend.io.writing import check_target
+from voxmend.progress import progress_bar
+from voxmend.restorer import Restorer
+
+
+def restore(
+    array: ArrayLike,
+    method: str | Restorer | None = None,
+    weights: PathLike | None = None,
+    *,
+    axes: str | None = None,
+    **options: Any,
+) -> np.ndarray:
+    """Restore an image or a stack, and return it with the same shape, dtype and grey scale.
+
+    Args:
+        array: Left unchanged. Channels and time points are restored one by one.
+        method: A name from `voxmend methods`, or a Restorer. Not needed with `weights`.
+        weights: A model file.
+        axes: One letter per axis. By default the last letters of TCZYX.
+        **options: `tile`, the (Z, Y, X) size of a tile's core; `device`, by default a GPU if
+            there is one; `intensity_range`, the two grey values that the method sees as 0 and 1;
+            `trust`, to allow a model file to name classes from outside voxmend; `progress=False`.
+            Any other keyword sets an argument of the Restorer itself.
+    """
+    values = np.asarray(array)
+    volume = Volume(values.view(np.uint8) if values.dtype == bool else values, axes or "")
+    restored = np.empty(values.shape, values.dtype)
+    with _restoring(volume, method, weights, **options) as process:
+        Frames(volume, process).fill(restored)
+    return restored
+
+
+def restore_file(
+    source: PathLike,
+    target: PathLike,
+    method: str | Restorer | None = None,
+    weights: PathLike | None = None,
+    *,
+    axes: str | None = None,
+    overwrite: bool = False,
+    **options: Any,
+) -> None:
+    """Restore a file of any size into another, whose suffix names its format.
+
+    Axes, dtype and voxel size are kept. The arguments are those of `restore`.
+    """
+    volume = open_volume(source, axes)
+    check_target(target, overwrite=overwrite, source=source)
+    with _restoring(volume, method, weights, **options) as process:
+        write_volume(target, volume, overwrite=overwrite, process=process)
+
+
+@contextmanager
+def _restoring(
+    volume: Volume,
+    method: str | Restorer | None,
+    weights: PathLike | None,
+    *,
+    tile: Sequence[int] | None = None,
+    device: str = "auto",
+    intensity_range: Sequence[float] | None = None,
+    trust: bool = False,
+    progress: bool = True,
+    **settings: Any,
+) -> Iterator[StackRestorer]:
+    scale = None if intensity_range is None else IntensityRange(*intensity_range)
+    if scale and not -math.inf < scale.low < scale.high < math.inf:
+        raise VoxmendError(
+            f"An intensity range must rise, but {scale.low} to {scale.high} does not."
+        )
+    place = choose_device(device)
+    restorer = _choose_restorer(method, weights, settings, trust).to(place)
+    total = math.prod(volume.shape)
+    with progress_bar(
+        "Restoring", total=total, unit="voxel", unit_scale=True, disable=not progress
+    ) as bar:
+        yield StackRestorer(restorer, place, tile, scale, bar.update)
+
+
+def _choose_restorer(
+    method: str | Restorer | None,
+    weights: PathLike | None,
+    settings: Mapping[str, Any],
+    trust: bool,
+) -> Restorer:
+    if isinstance(method, Restorer):
+        if weights is not None or settings:
+            raise VoxmendError("A Restorer that is already built takes no weights or settings.")
+        return copy.deepcopy(method).eval()  # The caller's keeps its device and its mode.
+    if weights is not None:
+        if method is not None and method != (stored := read_model_info(weights).method):
+            raise VoxmendError(f"{weights} is a {stored} model, not {method}. Leave out --method.")
+        return load_model(weights, settings=settings, trust=trust)
+    if method is None:
+        raise VoxmendError(
+            "Give --method NAME or --weights FILE. `voxmend methods` lists the names."
+        )
+    config = method_config(method)
+    if "recipe" in config:
+        raise VoxmendError(
+            f"{method} must be trained first. Run `voxmend train method={method}`, and pass the "
+            "model.safetensors that it writes as --weights."
+        )
+    return build_restorer(plain(config.restorer), settings)

@@ -1,0 +1,100 @@
+"""Cutting a stack into tiles that carry the context which a Restorer declares."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from voxmend.errors import VoxmendError
+from voxmend.restorer import Context
+
+# (voxels in a tile, halos that its core must still span). Tiles shrink to what suits a cache while
+# that wastes little on halos, and to what fits in memory even where that wastes much.
+_SIZE_GOALS = ((2**18, 12), (2**23, 1))
+MAX_TILE_VOXELS = 2**28
+SLAB_VOXELS = 2**28
+"""The most voxels held as whole slices, once for input and once for output."""
+
+
+@dataclass(frozen=True)
+class Span:
+    """A tile along one axis: it reads `seen` and is responsible for `core`."""
+
+    core: slice
+    seen: slice
+
+    @property
+    def kept(self) -> slice:
+        """The core, counted from the start of what is seen."""
+        return slice(self.core.start - self.seen.start, self.core.stop - self.seen.start)
+
+
+@dataclass
+class _Axis:
+    size: int
+    halo: int
+    multiple: int
+    core: int
+
+    @property
+    def seen(self) -> int:
+        return min(self.size, self.core + 2 * self.halo)
+
+    @property
+    def half(self) -> int:
+        return _round_up(math.ceil(self.core / 2), self.multiple)
+
+    def spans(self) -> list[Span]:
+        def clipped(start: int, stop: int) -> slice:
+            return slice(max(start, 0), min(stop, self.size))
+
+        return [
+            Span(clipped(at, at + self.core), clipped(at - self.halo, at + self.core + self.halo))
+            for at in range(0, self.size, self.core)
+        ]
+
+
+def plan_tiles(
+    shape: Sequence[int], context: Context, tile: Sequence[int] | None = None
+) -> list[list[Span]]:
+    """The spans along Z, Y and X, whose product is the tiles.
+
+    A tile ends where the stack does, so a Restorer meets the true border just as it would in one
+    piece, and tiled and untiled results agree.
+
+    Args:
+        tile: The size of a tile's core, rounded up to the context's multiple. Chosen if `None`.
+    """
+    if tile is not None and (len(tile) != 3 or min(tile) < 1):
+        raise VoxmendError(f"A tile is three positive sizes (Z, Y, X), not {tuple(tile)}.")
+    axes = []
+    for size, halo, multiple, core in zip(shape, context.halo, context.multiple, tile or shape):
+        # The last tile must also see whatever is mirrored to pad the stack to the multiple.
+        reach = size if halo is None else _round_up(max(halo, multiple - 1), multiple)
+        axes.append(
+            _Axis(size, reach, multiple, size if halo is None else _round_up(core, multiple))
+        )
+    if tile is None:
+        _shrink(axes)
+    if (voxels := math.prod(axis.seen for axis in axes)) > MAX_TILE_VOXELS:
+        raise VoxmendError(
+            f"This method would have to see {voxels:,} voxels at once; the limit is "
+            f"{MAX_TILE_VOXELS:,}. Crop the image, or choose smaller tiles."
+        )
+    return [axis.spans() for axis in axes]
+
+
+def _shrink(axes: list[_Axis]) -> None:
+    z, y, x = axes
+    while z.core * y.size * x.size > SLAB_VOXELS and z.half < z.core and z.halo < z.size:
+        z.core = z.half
+    for voxels, halos in _SIZE_GOALS:
+        while math.prod(axis.seen for axis in axes) > voxels:
+            divisible = [axis for axis in axes if halos * axis.halo <= axis.half < axis.core]
+            if not divisible:
+                break
+            cheapest = min(divisible, key=lambda axis: axis.halo / axis.half)
+            cheapest.core = cheapest.half
+
+
+def _round_up(size: int, multiple: int) -> int:
+    return math.ceil(size / multiple) * multiple

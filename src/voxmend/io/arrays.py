@@ -1,0 +1,140 @@
+"""Arrays that read their values only when they are sliced."""
+
+import itertools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+Region = tuple[slice, ...]
+"""One slice per axis, each with its start and stop given and in bounds, and no step."""
+
+
+class Array(Protocol):
+    """What numpy, h5py, Zarr and the arrays below have in common."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def dtype(self) -> np.dtype: ...
+    def __getitem__(self, key: Any, /) -> Any: ...
+
+
+def region_at(origin: Sequence[int], shape: Sequence[int]) -> Region:
+    return tuple(slice(start, start + size) for start, size in zip(origin, shape, strict=True))
+
+
+def whole(shape: Sequence[int]) -> Region:
+    return tuple(slice(0, size) for size in shape)
+
+
+def extent(region: Region) -> tuple[int, ...]:
+    return tuple(part.stop - part.start for part in region)
+
+
+class LazyArray(ABC):
+    """Gives numpy's basic indexing, in native byte order, to anything that can read a region."""
+
+    def __init__(self, shape: Sequence[int], dtype: DTypeLike) -> None:
+        self.shape = tuple(map(int, shape))
+        self.dtype = np.dtype(dtype).newbyteorder("=")
+
+    @abstractmethod
+    def read(self, region: Region) -> np.ndarray: ...
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        keys = key if isinstance(key, tuple) else (key,)
+        gap = keys.index(...) if ... in keys else len(keys)
+        head, tail = keys[:gap], keys[gap + 1 :]
+        keys = head + (slice(None),) * (len(self.shape) - len(head) - len(tail)) + tail
+        region, within = zip(*itertools.starmap(_enclose, zip(keys, self.shape, strict=True)))
+        block = self.read(region) if all(extent(region)) else np.empty(extent(region))
+        return np.asarray(block, self.dtype)[within]
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self[...], dtype)
+
+
+def _enclose(key: int | slice, size: int) -> tuple[slice, int | slice]:
+    """The plain slice that covers `key`, and the index that picks `key` out of it."""
+    picked = range(size)[key]
+    if isinstance(picked, int):
+        return slice(picked, picked + 1), 0
+    if not picked:
+        return slice(0, 0), slice(None)
+    first, last = sorted((picked[0], picked[-1]))
+    return slice(first, last + 1), slice(None, None, picked.step)
+
+
+class View(LazyArray):
+    """A region of another array.
+
+    `axes` names the source's axis behind each axis of the view, in ascending order, or `None` for
+    a new axis of size one. Axes that it leaves out must have size one in the region.
+    """
+
+    def __init__(
+        self, source: Array, region: Region, axes: Sequence[int | None] | None = None
+    ) -> None:
+        self.source, self.region = source, region
+        self.axes = tuple(range(len(region)) if axes is None else axes)
+        sizes = extent(region)
+        super().__init__([1 if axis is None else sizes[axis] for axis in self.axes], source.dtype)
+
+    def read(self, region: Region) -> np.ndarray:
+        key = list(self.region)
+        for axis, part in zip(self.axes, region, strict=True):
+            if axis is not None:
+                offset = self.region[axis].start
+                key[axis] = slice(offset + part.start, offset + part.stop)
+        return np.reshape(self.source[tuple(key)], extent(region))
+
+
+class Stacked(LazyArray):
+    """Equal arrays on a grid of new leading axes. `part` fetches one by its place on the grid."""
+
+    def __init__(self, grid: Sequence[int], part: Callable[..., Array]) -> None:
+        self.grid, self.part = tuple(grid), part
+        first = part(*[0] * len(grid))
+        super().__init__((*grid, *first.shape), first.dtype)
+
+    def read(self, region: Region) -> np.ndarray:
+        outer, inner = region[: len(self.grid)], region[len(self.grid) :]
+        places = itertools.product(*(range(part.start, part.stop) for part in outer))
+        return np.stack([self.part(*place)[inner] for place in places]).reshape(extent(region))
+
+
+class Mapped(LazyArray):
+    """Another array with a function applied to each of its values."""
+
+    def __init__(
+        self, source: Array, function: Callable[[np.ndarray], np.ndarray], dtype: DTypeLike
+    ) -> None:
+        super().__init__(source.shape, dtype)
+        self.source, self.function = source, function
+
+    def read(self, region: Region) -> np.ndarray:
+        return self.function(self.source[region])
+
+
+class Raw(LazyArray):
+    """Uncompressed values that lie in C order at an offset in a file."""
+
+    def __init__(self, path: Path, offset: int, shape: Sequence[int], stored: DTypeLike) -> None:
+        super().__init__(shape, stored)
+        self.path, self.offset, self.stored = path, offset, np.dtype(stored)
+        require_bytes(path, offset + math.prod(self.shape) * self.dtype.itemsize)
+
+    def read(self, region: Region) -> np.ndarray:
+        # Mapped anew for each read, so that the pages already read do not stay resident.
+        values = np.memmap(self.path, self.stored, "r", self.offset, self.shape)
+        return np.array(values[region], self.dtype)
+
+
+def require_bytes(path: Path, needed: int) -> None:
+    if (found := path.stat().st_size) < needed:
+        raise EOFError(f"its header describes {needed:,} bytes, but it has {found:,}")

@@ -1,0 +1,54 @@
+"""HDF5, with the attributes that CREMI, ilastik and Fiji use."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from voxmend.io.attributes import attributes_of, volume_from_attributes
+from voxmend.io.formats import bigdataviewer, imaris
+from voxmend.io.frames import Frames
+from voxmend.io.location import Location
+from voxmend.io.volume import Volume
+
+_DEFAULT_NAME = "data"
+_CHUNK_SIDE = 512
+
+
+def read(location: Location, resources: ExitStack) -> Volume:
+    file = resources.enter_context(h5py.File(location.path, "r"))
+    if not location.inner and imaris.holds_image(file):
+        return imaris.read_image(file)
+    if not location.inner and (header := bigdataviewer.header_beside(location.path, file)):
+        return bigdataviewer.read(Location(header), resources)
+    dataset = file.get(location.inner) if location.inner else None
+    if not isinstance(dataset, h5py.Dataset):
+        images = [name for name, found in _datasets(file).items() if _is_image(found)]
+        dataset = file[location.choose("datasets", images)]
+    return volume_from_attributes(dataset, dataset.attrs)
+
+
+def write(draft: Path, location: Location, frames: Frames) -> None:
+    volume, name = frames.volume, location.inner or _DEFAULT_NAME
+    if h5py.is_hdf5(location.path):
+        with h5py.File(location.path, "r") as former:
+            location.refuse_to_lose(_datasets(former).keys() - {name})
+    behind = volume.axes.partition("YX")[2]
+    limits = {"Y": _CHUNK_SIDE, "X": _CHUNK_SIDE} | dict.fromkeys(behind, _CHUNK_SIDE)
+    chunks = tuple(min(size, limits.get(axis, 1)) for axis, size in volume.sizes.items())
+    with h5py.File(draft, "w") as file:
+        dataset = file.create_dataset(name, volume.shape, volume.dtype, chunks=chunks)
+        dataset.attrs.update(attributes_of(volume))
+        frames.fill(dataset)
+
+
+def _datasets(file: h5py.File) -> dict[str, Any]:
+    names: list[str] = []
+    file.visit_links(names.append)
+    return {name: found for name in names if isinstance(found := file.get(name), h5py.Dataset)}
+
+
+def _is_image(dataset: Any) -> bool:
+    """Leaves out the small tables of settings that files keep beside their images."""
+    return dataset.dtype.kind in "buif" and sum(size > 4 for size in dataset.shape or ()) >= 2

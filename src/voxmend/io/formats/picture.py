@@ -1,0 +1,70 @@
+"""PNG, JPEG and BMP. These cannot be read in part, so the last few are kept decoded."""
+
+from contextlib import ExitStack
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+from PIL import BmpImagePlugin, Image, JpegImagePlugin, PngImagePlugin
+
+from voxmend.errors import VoxmendError, dimensions
+from voxmend.io.arrays import LazyArray, Region
+from voxmend.io.frames import Frames
+from voxmend.io.location import Location
+from voxmend.io.volume import Volume
+
+# Opened by class, since Image.open refuses the sizes that a stitched section has.
+_DECODERS = {
+    b"\x89P": PngImagePlugin.PngImageFile,
+    b"\xff\xd8": JpegImagePlugin.JpegImageFile,
+    b"BM": BmpImagePlugin.BmpImageFile,
+}
+_KEPT_MODES = {"L": 1, "LA": 2, "RGB": 3, "RGBA": 4, "I;16": 1}
+_PNG_BIT_DEPTH_OFFSET = 24
+
+
+class _Picture(LazyArray):
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with path.open("rb") as file:
+            header = file.read(_PNG_BIT_DEPTH_OFFSET + 2)
+        self.decoder = _DECODERS[header[:2]]
+        with self.decoder(path) as image:
+            self.mode = image.mode if image.mode in _KEPT_MODES else "RGB"
+            self.mode = "L" if image.mode == "1" else self.mode
+            shape = [image.height, image.width]
+            self.is_deep = image.format == "PNG" and header[_PNG_BIT_DEPTH_OFFSET] == 16
+        # PNG's colour type 4 is grey with alpha, which Pillow widens to RGBA at 16 bits.
+        colours = 2 if self.is_deep and header[-1] == 4 else _KEPT_MODES[self.mode]
+        super().__init__(shape + [colours] * (colours > 1), "u2" if self.is_deep else "u1")
+
+    def read(self, region: Region) -> np.ndarray:
+        return _decode(self)[region].copy()
+
+
+@lru_cache(maxsize=4)
+def _decode(picture: _Picture) -> np.ndarray:
+    if picture.is_deep:
+        import imagecodecs  # Pillow would cut 16-bit colour down to 8 bits.
+
+        return imagecodecs.png_decode(picture.path.read_bytes())
+    with picture.decoder(picture.path) as image:
+        image.info.pop("transparency", None)
+        return np.asarray(image.convert(picture.mode))
+
+
+def read(location: Location, resources: ExitStack) -> Volume:
+    picture = _Picture(location.path)
+    return Volume(picture, "YXS"[: len(picture.shape)])
+
+
+def write_png(draft: Path, location: Location, frames: Frames) -> None:
+    volume = frames.volume
+    fitting = {"YX": ("uint8", "uint16"), "YXS": ("uint8",)}.get(volume.axes, ())
+    if volume.dtype.name not in fitting:
+        raise VoxmendError(
+            f"PNG holds one 8-bit or 16-bit image, not {dimensions(volume.shape)} values of "
+            f"{volume.dtype}. Write .tif, .h5, .zarr or a folder of slices."
+        )
+    (frame,) = frames
+    Image.fromarray(frame).save(draft, format="PNG")

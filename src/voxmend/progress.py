@@ -1,0 +1,13 @@
+"""Progress bars that suit both a terminal and a cluster's log file."""
+
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+from tqdm import tqdm
+
+
+def progress_bar(description: str, iterable: Iterable[Any] | None = None, **options: Any) -> tqdm:
+    """A bar on standard error that stays hidden when the work turns out to be quick."""
+    interval = 0.2 if sys.stderr.isatty() else 15.0
+    return tqdm(iterable, description, delay=2, mininterval=interval, maxinterval=30, **options)

@@ -1,0 +1,68 @@
+"""Sums of randomly placed vertical streaks, of which most kinds of stripe are made."""
+
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from voxmend.simulate.degradation import Draws, Range, bounds
+
+
+class Streaks:
+    """A Bernoulli process of streak origins in and around a (Z, Y, X) canvas.
+
+    Origins outside the canvas count too, so a small patch is striped as densely as a large image.
+
+    Args:
+        density: Origins per voxel.
+        margins: How far beyond the canvas an origin can matter: (Z, above, below, X).
+
+    Attributes:
+        density: (N, 1, 1), as drawn for each item.
+        shape: (layers, slots). Per-streak values are (N, layers, slots).
+    """
+
+    def __init__(
+        self, draw: Draws, canvas: Sequence[int], density: Range, margins: Sequence[float]
+    ) -> None:
+        self.depth, self.height, self.width = canvas
+        self.reach, above, below, beside = map(math.ceil, margins)
+        area = (above + self.height + below) * (self.width + 2 * beside)
+        # A fixed number of slots, each filled by chance, keeps sizes known on the host.
+        slots = math.ceil(1.5 * bounds(density)[1] * area) + 1
+        self.shape = (self.depth + 2 * self.reach, slots)
+        self.density = draw.uniform(density, 1, 1)
+        self.filled = draw.uniform((0, slots), *self.shape) < self.density * area
+        self.rows = draw.uniform((-above, self.height + below), *self.shape)
+        self.columns = draw.uniform((-beside, self.width + beside), *self.shape)
+
+    def along(self) -> Tensor:
+        """(N, layers, slots, Y): how far each row lies below each origin."""
+        return torch.arange(self.height, device=self.rows.device) - self.rows[..., None]
+
+    def across(self) -> Tensor:
+        """(N, layers, slots, X): how far each column lies to the right of each origin."""
+        return torch.arange(self.width, device=self.rows.device) - self.columns[..., None]
+
+    def summed(self, along: Tensor, across: Tensor, depth: Tensor | None = None) -> Tensor:
+        """The (N, 1, Z, Y, X) sum of streaks with these profiles.
+
+        Args:
+            depth: (N, layers, slots, 1), the σ of each streak along Z. If `None`, one slice.
+        """
+        along = along * self.filled[..., None]
+        offsets = torch.arange(-self.reach, self.reach + 1, device=along.device)[:, None, None]
+        slices = []
+        for z in range(self.depth):
+            near = slice(z, z + len(offsets))
+            rows = (
+                along[:, near] if depth is None else along[:, near] * bell(offsets, depth[:, near])
+            )
+            slices.append(rows.flatten(1, 2).mT @ across[:, near].flatten(1, 2))
+        return torch.stack(slices, dim=1)[:, None]
+
+
+def bell(offsets: Tensor, sigma: Tensor) -> Tensor:
+    # Floored, because products of vanishing tails become denormal, which CPUs are slow with.
+    return (-0.5 * (offsets / sigma).square()).clamp(min=-20).exp()

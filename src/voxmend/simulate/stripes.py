@@ -1,0 +1,216 @@
+"""Stripes: additive streaks and pillars, and multiplicative curtains and shadows."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from voxmend.simulate.degradation import GREY_LEVEL, Degradation, Draws, Range, bounds
+from voxmend.simulate.streaks import Streaks, bell
+
+_TAIL = 2.5
+"""A streak is negligible this many of its widths or lengths from its origin."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stripes(Degradation):
+    """A vertical pattern that is turned to `angle` and laid on the image, which is not resampled.
+
+    Attributes:
+        angle: Degrees from vertical, positive when a stripe's lower end lies to the right.
+    """
+
+    angle: Range = 0
+
+    @abstractmethod
+    def pattern(self, canvas: Sequence[int], draw: Draws) -> Tensor:
+        """Vertical stripes of shape (N, 1, *canvas)."""
+
+    def combine(self, clean: Tensor, pattern: Tensor) -> Tensor:
+        return clean + pattern
+
+    def apply(self, clean: Tensor, draw: Draws) -> Tensor:
+        depth, height, width = clean.shape[2:]
+        if bounds(self.angle) == (0, 0):
+            return self.combine(clean, self.pattern((depth, height, width), draw))
+        angles = np.deg2rad(np.linspace(*bounds(self.angle), 361))
+        cos, sin = np.abs(np.cos(angles)), np.abs(np.sin(angles))
+        rows = round(np.max(height * cos + width * sin)) + 4
+        columns = round(np.max(height * sin + width * cos)) + 4
+        upright = self.pattern((depth, rows, columns), draw)
+        turned = _turn(upright[:, 0], draw.uniform(self.angle, 1, 1).deg2rad(), height, width)
+        return self.combine(clean, turned[:, None])
+
+
+def _turn(upright: Tensor, angle: Tensor, height: int, width: int) -> Tensor:
+    y = torch.arange(height, device=angle.device)[:, None] - (height - 1) / 2
+    x = torch.arange(width, device=angle.device) - (width - 1) / 2
+    along, across = y * angle.cos() + x * angle.sin(), x * angle.cos() - y * angle.sin()
+    grid = torch.stack([2 * across / upright.shape[-1], 2 * along / upright.shape[-2]], dim=-1)
+    return functional.grid_sample(upright, grid, "bicubic", "border", align_corners=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GaborStripes(Stripes):
+    """A Gabor filter convolved with a Bernoulli process, anew in each slice, and added.
+
+    The model of Khalilian-Gourtani et al. 2019, who do not state its parameters.
+
+    Attributes:
+        strength: The expected root mean square of the stripes, in grey levels.
+        length, width: The σ of the filter along and across the stripes, in pixels.
+        period: That of the filter's wave across the stripes, in pixels.
+        density: Streaks per pixel.
+    """
+
+    strength: Range = (5, 30)
+    length: Range = (25, 120)
+    width: Range = (0.8, 3)
+    period: Range = (5, 20)
+    density: Range = (5e-4, 5e-3)
+
+    def pattern(self, canvas: Sequence[int], draw: Draws) -> Tensor:
+        long, wide = _TAIL * bounds(self.length)[1], _TAIL * bounds(self.width)[1]
+        streaks = Streaks(draw, canvas, self.density, (0, long, long, wide))
+        length, width, period = (
+            draw.uniform(setting, 1, 1, 1) for setting in (self.length, self.width, self.period)
+        )
+        frequency, across = 2 * math.pi / period, streaks.across()
+        energy = math.pi * length * width * (1 + torch.exp(-((frequency * width) ** 2))) / 2
+        unit_power = (streaks.density[..., None] * energy).clamp(min=1e-12).rsqrt()
+        signs = draw.uniform((-1, 1), *streaks.shape, 1).sign()
+        along = unit_power * signs * bell(streaks.along(), length)
+        stripes = streaks.summed(along, bell(across, width) * torch.cos(frequency * across))
+        return draw.per_item(self.strength) * GREY_LEVEL * stripes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pillars(Stripes):
+    """Dark ellipses in the XZ plane, repeated along Y and smoothed (Li et al. 2024, USRL).
+
+    Attributes:
+        axes: The range of each ellipse's full axes, in pixels.
+        darkness: The range of each ellipse's darkening, in grey levels. The darkest of
+            overlapping ones wins.
+        strength: A factor on all of an item's pillars. A range from 0 includes faint ones.
+        coverage: The ellipses' summed area as a share of the plane. Not stated in the paper.
+        smoothing: The σ of the Gaussian, in pixels. Not stated in the paper.
+    """
+
+    axes: Range = (1, 22)
+    darkness: Range = (0, 72)
+    strength: Range = 1
+    coverage: Range = (0.2, 0.8)
+    smoothing: Range = 1
+
+    def pattern(self, canvas: Sequence[int], draw: Draws) -> Tensor:
+        depth, height, width = canvas
+        blur = math.ceil(3 * bounds(self.smoothing)[1])
+        section = self._ellipses(depth + 2 * blur, width + 2 * blur, draw)
+        offsets = torch.arange(-blur, blur + 1, device=draw.device)
+        taps = bell(offsets, draw.uniform(self.smoothing, 1, 1, 1).clamp(min=1e-3))
+        for axis in (1, 2):
+            section = (section.unfold(axis, len(offsets), 1) * taps).sum(-1) / taps.sum(-1)
+        pillars = section[:, None, :, None, :] * draw.per_item(self.strength) * -GREY_LEVEL
+        return pillars.expand(-1, -1, -1, height, -1)
+
+    def _ellipses(self, depth: int, width: int, draw: Draws) -> Tensor:
+        radius = math.ceil(bounds(self.axes)[1] / 2)
+        rows, columns = depth + 2 * radius, width + 2 * radius
+        to_cover = rows * columns / (math.pi * (sum(bounds(self.axes)) / 4) ** 2)
+        slots = math.ceil(to_cover * bounds(self.coverage)[1]) + 1
+        filled = draw.uniform((0, slots), slots, 1, 1) < to_cover * draw.uniform(
+            self.coverage, 1, 1, 1
+        )
+        dx = torch.arange(-radius, radius + 1, device=draw.device)
+        dz = dx[:, None]
+        tilt = draw.uniform((0, math.pi), slots, 1, 1)
+        first = (dx * tilt.cos() + dz * tilt.sin()) / draw.uniform(self.axes, slots, 1, 1)
+        second = (dz * tilt.cos() - dx * tilt.sin()) / draw.uniform(self.axes, slots, 1, 1)
+        stamps = filled * (first**2 + second**2 <= 0.25) * draw.uniform(self.darkness, slots, 1, 1)
+        z = (draw.uniform((0, rows), slots, 1, 1).long() + dz) % rows
+        x = (draw.uniform((0, columns), slots, 1, 1).long() + dx) % columns
+        plane = stamps.new_zeros(draw.items, rows * columns)
+        plane.scatter_reduce_(1, (z * columns + x).flatten(1), stamps.flatten(1), "amax")
+        return plane.unflatten(1, (rows, columns))[:, :depth, :width]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Trails(Stripes):
+    """Streaks that begin at an obstacle and fade behind it. They scale the image by exp(pattern).
+
+    Attributes:
+        width, depth: The ranges of each trail's σ across it and along Z, in pixels.
+        length: The range of the distance over which each trail fades to 1/e.
+        density: Obstacles per voxel.
+    """
+
+    width: Range
+    depth: Range
+    length: Range
+    density: Range
+
+    def combine(self, clean: Tensor, pattern: Tensor) -> Tensor:
+        return clean * pattern.exp()
+
+    def obstacles(self, canvas: Sequence[int], draw: Draws) -> Streaks:
+        deep, long, wide = (
+            _TAIL * bounds(size)[1] for size in (self.depth, self.length, self.width)
+        )
+        return Streaks(draw, canvas, self.density, (deep, long, wide, wide))
+
+    def trails(self, streaks: Streaks, amplitudes: Tensor, draw: Draws) -> Tensor:
+        width, depth, length = (
+            draw.uniform(size, *streaks.shape, 1) for size in (self.width, self.depth, self.length)
+        )
+        behind = streaks.along()
+        along = torch.sigmoid((behind / width).clamp(min=-20) * 2) * torch.exp(
+            -behind.relu() / length
+        )
+        return streaks.summed(amplitudes * along, bell(streaks.across(), width), depth)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Curtains(_Trails):
+    """The bright and dark trails that uneven milling leaves in FIB-SEM.
+
+    Attributes:
+        strength: The expected standard deviation of the log gain.
+    """
+
+    strength: Range = (0.03, 0.2)
+    width: Range = (0.5, 4)
+    depth: Range = (0.3, 1.5)
+    length: Range = (80, 500)
+    density: Range = (1e-4, 6e-4)
+
+    def pattern(self, canvas: Sequence[int], draw: Draws) -> Tensor:
+        streaks = self.obstacles(canvas, draw)
+        sizes = math.prod(sum(bounds(size)) / 2 for size in (self.width, self.depth, self.length))
+        unit_power = (streaks.density[..., None] * math.pi * sizes / 2).clamp(min=1e-12).rsqrt()
+        amplitudes = unit_power * draw.normal(*streaks.shape, 1)
+        return draw.per_item(self.strength) * self.trails(streaks, amplitudes, draw)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shadows(_Trails):
+    """The shadows that absorbers cast in a light sheet. They only darken.
+
+    Attributes:
+        opacity: The range of each absorber's optical depth.
+    """
+
+    opacity: Range = (0.05, 0.6)
+    width: Range = (0.7, 5)
+    depth: Range = (0.7, 4)
+    length: Range = (150, 600)
+    density: Range = (5e-6, 5e-5)
+
+    def pattern(self, canvas: Sequence[int], draw: Draws) -> Tensor:
+        streaks = self.obstacles(canvas, draw)
+        return -self.trails(streaks, draw.uniform(self.opacity, *streaks.shape, 1), draw)
