@@ -52,7 +52,8 @@ def neurons_fibsem() -> Splits:
         )
         for use in ("train", "test")
     )
-    return Splits(*split_spatially(train, (0.84, 0.16)), test)
+    train, validation = split_spatially(train, (0.84, 0.16))
+    return Splits(train, validation, test)
 
 
 def sem_pairs() -> Splits:
@@ -71,7 +72,8 @@ def sem_pairs() -> Splits:
                 )
                 pair = Specimen(f"{row['set']}{name}", clean, noisy)
                 sets[row["set"]].append(_registered(pair, float(row["dy"]), float(row["dx"])))
-    return Splits(*split_spatially(sets["time"], (0.9, 0.1)), sets["line"])
+    train, validation = split_spatially(sets["time"], (0.9, 0.1))
+    return Splits(train, validation, sets["line"])
 
 
 def _registered(pair: Specimen, dy: float, dx: float) -> Specimen:

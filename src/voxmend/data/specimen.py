@@ -6,8 +6,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from voxmend.errors import VoxmendError, dimensions
 from voxmend.inference.intensity import sample_regions
 from voxmend.io.arrays import Array, Region, View, extent, whole
@@ -83,5 +81,5 @@ def digest(stacks: Iterable[Array]) -> str:
     for stack in stacks:
         hashed.update(f"{stack.shape}{stack.dtype}".encode())
         for region in sample_regions(stack.shape):
-            hashed.update(np.ascontiguousarray(stack[region]))
+            hashed.update(stack[region].tobytes())
     return hashed.hexdigest()[:16]

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from voxmend.errors import VoxmendError
 from voxmend.data.specimen import Specimen
+from voxmend.errors import VoxmendError
 
 _ENOUGH_TO_SHARE_OUT = 10
 

@@ -48,7 +48,7 @@ def limits(dtype: DTypeLike) -> tuple[float, float]:
     if np.dtype(dtype).kind == "f":
         highest = float(np.finfo(np.dtype(dtype).name).max)
         return -highest, highest
-    known = np.iinfo(np.dtype(dtype))
+    known = np.iinfo(np.dtype(dtype).name)
     # As a float, the largest 64-bit integer rounds up to one that no longer fits.
     return float(known.min), float(known.max - (2047 if known.bits == 64 else 0))
 

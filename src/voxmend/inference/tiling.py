@@ -67,7 +67,9 @@ def plan_tiles(
     if tile is not None and (len(tile) != 3 or min(tile) < 1):
         raise VoxmendError(f"A tile is three positive sizes (Z, Y, X), not {tuple(tile)}.")
     axes = []
-    for size, halo, multiple, core in zip(shape, context.halo, context.multiple, tile or shape):
+    for size, halo, multiple, core in zip(
+        shape, context.halo, context.multiple, tile or shape, strict=True
+    ):
         # The last tile must also see whatever is mirrored to pad the stack to the multiple.
         reach = size if halo is None else _round_up(max(halo, multiple - 1), multiple)
         axes.append(

@@ -51,7 +51,8 @@ class LazyArray(ABC):
         gap = keys.index(...) if ... in keys else len(keys)
         head, tail = keys[:gap], keys[gap + 1 :]
         keys = head + (slice(None),) * (len(self.shape) - len(head) - len(tail)) + tail
-        region, within = zip(*itertools.starmap(_enclose, zip(keys, self.shape, strict=True)))
+        pairs = [_enclose(each, size) for each, size in zip(keys, self.shape, strict=True)]
+        region, within = zip(*pairs, strict=True)
         block = self.read(region) if all(extent(region)) else np.empty(extent(region))
         return np.asarray(block, self.dtype)[within]
 

@@ -20,12 +20,9 @@ def volume_from_attributes(array: Array, attributes: Mapping[str, Any]) -> Volum
     for name, implied in _VOXEL_SIZES.items():
         sizes = np.atleast_1d(attributes.get(name, []))
         if sizes.size and sizes.dtype.kind in "uif":
-            spatial = "".join(axis for axis in axes if axis in "ZYX")
-            named = axes if len(sizes) == len(axes) else spatial.rjust(len(sizes), "Z")
-            sizes = np.resize(sizes, len(named)) if len(sizes) == 1 else sizes
             stated = attributes.get("unit", attributes.get("units", implied))
             unit = implied if name == "element_size_um" else _text(np.atleast_1d(stated)[-1])
-            return with_declared_axes(array, axes, dict(zip(named[::-1], sizes[::-1])), unit)
+            return with_declared_axes(array, axes, _by_axis(sizes.tolist(), axes), unit)
     return with_declared_axes(array, axes, {}, PIXEL)
 
 
@@ -37,6 +34,15 @@ def attributes_of(volume: Volume) -> dict[str, Any]:
     if {"Y", "X"} <= (microns := volume.voxel_size_in("µm")).keys():
         attributes["element_size_um"] = [microns.get(axis, 0.0) for axis in "ZYX"]
     return attributes
+
+
+def _by_axis(sizes: list[float], axes: str) -> dict[str, float]:
+    """Files give one size for all of space, or one for each axis of space, with or without Z."""
+    spatial = "".join(axis for axis in axes if axis in "ZYX")
+    if len(sizes) == 1:
+        return dict.fromkeys(spatial, sizes[0])
+    named = axes if len(sizes) == len(axes) > 3 else spatial.rjust(3, "Z")
+    return dict(zip(named[::-1], sizes[::-1], strict=False))
 
 
 def _declared_axes(attributes: Mapping[str, Any], ndim: int) -> str:

@@ -1,6 +1,7 @@
 """A volume as a stream of 2D frames, which is how every format is written."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Frames:
     def __iter__(self) -> Iterator[np.ndarray]:
         return (frame for _, frame in self.in_order(self.volume.axes))
 
-    def fill(self, target: np.ndarray, axes: str = "") -> None:
+    def fill(self, target: Any, axes: str = "") -> None:
         """Assign every frame to its place in a numpy, h5py or Zarr array."""
         for index, frame in self.in_order(axes or self.volume.axes):
             target[index] = frame

@@ -49,7 +49,7 @@ class UNet(nn.Module):
         self.enlargers = nn.ModuleList(Transposed(wide, slim, 2, stride=2) for wide, slim in rising)
         self.decoders = nn.ModuleList(block(2 * slim, slim) for _, slim in rising)
         self.head = Conv(widths[0], out_channels, 1)
-        self.to(memory_format=memory_format)
+        self.to(memory_format=memory_format)  # type: ignore[call-overload]
 
     @property
     def context(self) -> Context:

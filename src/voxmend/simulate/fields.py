@@ -9,7 +9,7 @@ from scipy import fft
 def smooth_noise(
     rng: np.random.Generator, shape: Sequence[int], sigma: float, z_step: float
 ) -> np.ndarray:
-    """White noise blurred by `sigma` pixels, with unit variance. Slices lie `z_step` pixels apart."""
+    """Unit-variance noise, blurred by `sigma` pixels. Slices lie `z_step` pixels apart."""
     sigmas = (sigma / z_step, sigma, sigma)
     # Coarse noise is drawn small and interpolated; the margin keeps it from wrapping round.
     steps = [max(1, int(each / 2)) for each in sigmas]

@@ -75,7 +75,7 @@ def _grow(rng: np.random.Generator, roots: np.ndarray) -> tuple[np.ndarray, np.n
     first = 0
     while tips:
         start, parent, heading, level, branchings = tips.pop()
-        steps = rng.integers(25, 110)
+        steps = int(rng.integers(25, 110))
         bends = ndimage.gaussian_filter1d(rng.standard_normal((steps, 4)), 3, axis=0)
         headings = heading + 0.08 * bends[:, :3].cumsum(axis=0) + 0.7 * bends[:, :3]
         headings /= np.linalg.norm(headings, axis=1, keepdims=True)

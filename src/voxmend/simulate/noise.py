@@ -20,7 +20,7 @@ class GaussianNoise(Degradation):
 
 @dataclass(frozen=True)
 class PoissonGaussianNoise(Degradation):
-    """Shot noise times `scale`, where white is a count of `photons`, plus white noise of `sigma`."""
+    """Shot noise times `scale`, where 1 is a count of `photons`, plus white noise of `sigma`."""
 
     sigma: Range = (55, 85)
     scale: Range = (0.6, 0.8)

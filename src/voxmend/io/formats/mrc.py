@@ -1,4 +1,4 @@
-"""MRC and CCP4 maps. Sections, rows and columns are Z, Y and X, whatever the header maps them to."""
+"""MRC and CCP4 maps. Sections, rows and columns are read as Z, Y and X."""
 
 import math
 import warnings
@@ -36,7 +36,9 @@ def read(location: Location, resources: ExitStack) -> Volume:
     if header.nlabl == 1 and header.label[0].strip() == _WIDENED.encode():
         array = Mapped(array, _narrowed, np.uint8)
     cell, grid = header.cella.item(), (header.mx, header.my, header.mz)
-    spacing = [float(length / count) if count else 0.0 for length, count in zip(cell, grid)]
+    spacing = [
+        float(length / count) if count else 0.0 for length, count in zip(cell, grid, strict=True)
+    ]
     order = [int(header.maps), int(header.mapr), int(header.mapc)]
     order = order if sorted(order) == [1, 2, 3] else [3, 2, 1]
     sizes = {axis: spacing[index - 1] for axis, index in zip("ZYX", order, strict=True)}

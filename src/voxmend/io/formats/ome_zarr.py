@@ -77,7 +77,9 @@ def _with_ngff(
     for owner in (level, multiscale):
         for transform in owner.get("coordinateTransformations", []):
             scale = scale * transform.get("scale", 1)
-    units = {letter: unit_named(axis.get("unit")) for letter, axis in zip(letters, axes)}
+    units = {
+        letter: unit_named(axis.get("unit")) for letter, axis in zip(letters, axes, strict=True)
+    }
     sizes = {
         letter: convert(size, units[letter], units["X"])
         for letter, size in zip(letters, scale, strict=True)
@@ -110,7 +112,7 @@ def write(draft: Path, location: Location, frames: Frames) -> None:
     )
     frames.fill(array, axes)
     scale = {"type": "scale", "scale": [volume.voxel_size.get(axis, 1.0) for axis in axes]}
-    multiscale = {
+    multiscale: dict[str, Any] = {
         "version": "0.4",
         "axes": [_ngff_axis(axis, volume) for axis in axes],
         "datasets": [{"path": "0", "coordinateTransformations": [scale]}],

@@ -1,5 +1,6 @@
 """PNG, JPEG and BMP. These cannot be read in part, so the last few are kept decoded."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import lru_cache
 from pathlib import Path
@@ -14,7 +15,7 @@ from voxmend.io.location import Location
 from voxmend.io.volume import Volume
 
 # Opened by class, since Image.open refuses the sizes that a stitched section has.
-_DECODERS = {
+_DECODERS: dict[bytes, Callable[[Path], Image.Image]] = {
     b"\x89P": PngImagePlugin.PngImageFile,
     b"\xff\xd8": JpegImagePlugin.JpegImageFile,
     b"BM": BmpImagePlugin.BmpImageFile,

@@ -72,7 +72,11 @@ def _pixels(series: TiffPageSeries) -> Array:
     if None in pages:
         raise EOFError(f"{pages.count(None)} of its {len(pages)} planes are missing")
     own = [page for page in pages if page is not None and page.parent is file]
-    ends = (sum(span) for page in own for span in zip(page.dataoffsets, page.databytecounts))
+    ends = (
+        sum(span)
+        for page in own
+        for span in zip(page.dataoffsets, page.databytecounts, strict=True)
+    )
     require_bytes(path, max(ends, default=0))
 
     import zarr  # Slow to import, and needed only to decode strips and tiles one by one.
