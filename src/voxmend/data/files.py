@@ -9,7 +9,7 @@ import numpy as np
 from voxmend.data.specimen import Specimen, Splits
 from voxmend.data.splitting import split_spatially
 from voxmend.errors import VoxmendError
-from voxmend.inference.intensity import sample_regions
+from voxmend.inference.intensity import sample_of
 from voxmend.io import open_volumes
 from voxmend.io.arrays import Mapped
 from voxmend.io.location import PathLike
@@ -78,10 +78,7 @@ def joined(specimens: Sequence[Specimen], others: Sequence[Specimen]) -> list[Sp
 
 
 def _on_one_grey_scale(pair: Specimen, match_grey: bool) -> Specimen:
-    clean, noisy = (
-        np.concatenate([pair.stacks[role][box].ravel() for box in sample_regions(pair.shape)])
-        for role in ("clean", "noisy")
-    )
+    clean, noisy = sample_of(pair.stacks["clean"]), sample_of(pair.stacks["noisy"])
     if match_grey:
         # The noise is all in the dependent variable, so the fit is unbiased.
         gain, offset = np.polyfit(clean.astype(float), noisy.astype(float), 1).tolist()

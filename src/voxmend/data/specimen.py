@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from voxmend.errors import VoxmendError, dimensions
-from voxmend.inference.intensity import sample_regions
+from voxmend.inference.intensity import sample_of
 from voxmend.io.arrays import Array, Region, View, extent, whole
 
 _ROLES = ("clean", "noisy", "labels")
@@ -80,6 +80,5 @@ def digest(stacks: Iterable[Array]) -> str:
     hashed = hashlib.sha256()
     for stack in stacks:
         hashed.update(f"{stack.shape}{stack.dtype}".encode())
-        for region in sample_regions(stack.shape):
-            hashed.update(stack[region].tobytes())
+        hashed.update(sample_of(stack).tobytes())
     return hashed.hexdigest()[:16]

@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike
 
 from voxmend.errors import VoxmendError
 from voxmend.io.arrays import Array, Region, region_at, whole
+from voxmend.progress import progress_bar
 from voxmend.restorer import Scaling
 
 _SAMPLE_BLOCKS, _BLOCK_SIDE = 64, 256
@@ -54,23 +55,35 @@ def limits(dtype: DTypeLike) -> tuple[float, float]:
 
 
 def measure(stack: Array, scaling: Scaling) -> IntensityRange:
-    """The range of a (Z, Y, X) stack. Its ends are equal only if the stack is constant."""
-    sample = np.concatenate([stack[region].ravel() for region in sample_regions(stack.shape)])
+    """The range of a (Z, Y, X) stack, from a sample if it is large."""
+    if scaling.nominal_8bit and stack.dtype.itemsize == 1:
+        return IntensityRange(*limits(stack.dtype))
+    sample = _as_float(sample_of(stack))
     require_finite(sample)
-    is_nominal = scaling.nominal_8bit and sample.itemsize == 1
-    percentiles = (0, 100) if is_nominal else scaling.percentiles
-    low, high = map(float, np.percentile(_as_float(sample), percentiles))
-    if low == high:  # Nearly blank, so what signal there is must be looked for everywhere.
-        extremes = [
-            (plane.min(), plane.max()) for plane in (stack[z] for z in range(stack.shape[0]))
-        ]
-        require_finite(np.array(extremes))
-        low, high = float(np.min(extremes)), float(np.max(extremes))
-    return IntensityRange(*(limits(sample.dtype) if is_nominal and low < high else (low, high)))
+    low, high = np.percentile(sample, scaling.percentiles).tolist()
+    if low == high:  # Nearly blank.
+        return IntensityRange(float(sample.min()), float(sample.max()))
+    return IntensityRange(low, high)
 
 
-def sample_regions(shape: tuple[int, ...]) -> list[Region]:
-    """The whole of a small stack, or blocks spread evenly through a large one."""
+def measure_unless_constant(stack: Array, scaling: Scaling) -> IntensityRange | None:
+    """Like `measure`, but searches a stack whose sample is blank for whatever signal it has."""
+    low, high = math.inf, -math.inf
+    for z in progress_bar("Looking for signal", range(stack.shape[0]), unit="slice", leave=False):
+        require_finite(values := stack[z])
+        low, high = min(low, float(values.min())), max(high, float(values.max()))
+        if low < high:
+            measured = measure(stack, scaling)
+            return measured if measured.low < measured.high else IntensityRange(low, high)
+    return None
+
+
+def sample_of(stack: Array) -> np.ndarray:
+    """All the values of a small stack, or those of blocks spread evenly through a large one."""
+    return np.concatenate([stack[region].ravel() for region in _sample_regions(stack.shape)])
+
+
+def _sample_regions(shape: tuple[int, ...]) -> list[Region]:
     if math.prod(shape) <= _SAMPLE_BLOCKS * _BLOCK_SIDE**2:
         return [whole(shape)]
     block = np.minimum(shape, (1, _BLOCK_SIDE, _BLOCK_SIDE))

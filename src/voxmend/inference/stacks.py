@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from voxmend.errors import VoxmendError
-from voxmend.inference.intensity import IntensityRange, measure, require_finite
+from voxmend.inference.intensity import IntensityRange, measure_unless_constant, require_finite
 from voxmend.inference.tiling import SLAB_VOXELS, Span, plan_tiles
 from voxmend.io.arrays import Array, View, extent, whole
 from voxmend.io.frames import unchanged
@@ -35,8 +35,8 @@ class StackRestorer:
 
     def __call__(self, stack: Array) -> Iterator[np.ndarray]:
         along_z, along_y, along_x = plan_tiles(stack.shape, self.restorer.context, self.tile)
-        scale = self.intensity_range or measure(stack, self.restorer.scaling)
-        if scale.low == scale.high:  # An empty channel or an opaque alpha: nothing to restore.
+        scale = self.intensity_range or measure_unless_constant(stack, self.restorer.scaling)
+        if scale is None:  # An empty channel or an opaque alpha: nothing to restore.
             self.on_progress(math.prod(stack.shape))
             yield from unchanged(stack)
             return

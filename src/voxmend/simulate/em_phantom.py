@@ -93,10 +93,9 @@ class _Tissue:
     def add_mitochondria(self) -> np.ndarray:
         mask = np.zeros(self.shape, bool)
         wobble = self.noise(7 * self.zoom)
-        roomy = np.argwhere(self.clearance > 15 * self.zoom)
-        count = self.rng.poisson(
-            len(roomy) / self.shape[0] / (40 * self.zoom) ** 2 * (1 + self.extent[0] / 30)
-        )
+        roomy = np.argwhere(self.clearance > 13 * self.zoom)
+        room = len(roomy) / self.shape[0] * (1 + self.extent[0] / 30)
+        count = 1 + self.rng.poisson(room / (45 * self.zoom) ** 2)
         for voxel in self.rng.permutation(roomy)[:count]:
             radius = min(self.clearance[tuple(voxel)] - 3, self.zoom * self.rng.uniform(12, 24))
             length = radius * self.rng.uniform(1, 2)

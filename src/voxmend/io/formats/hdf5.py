@@ -24,8 +24,7 @@ def read(location: Location, resources: ExitStack) -> Volume:
         return bigdataviewer.read(Location(header), resources)
     dataset = file.get(location.inner) if location.inner else None
     if not isinstance(dataset, h5py.Dataset):
-        images = [name for name, found in _datasets(file).items() if _is_image(found)]
-        dataset = file[location.choose("datasets", images)]
+        dataset = file[location.choose("datasets", _image_names(file))]
     return volume_from_attributes(dataset, dataset.attrs)
 
 
@@ -49,6 +48,8 @@ def _datasets(file: h5py.File) -> dict[str, Any]:
     return {name: found for name in names if isinstance(found := file.get(name), h5py.Dataset)}
 
 
-def _is_image(dataset: Any) -> bool:
+def _image_names(file: h5py.File) -> list[str]:
     """Leaves out the small tables of settings that files keep beside their images."""
-    return dataset.dtype.kind in "buif" and sum(size > 4 for size in dataset.shape or ()) >= 2
+    numeric = {name: each for name, each in _datasets(file).items() if each.dtype.kind in "buif"}
+    shapes = {name: each.shape for name, each in numeric.items() if each.ndim >= 2}
+    return [name for name, shape in shapes.items() if sorted(shape)[-2] > 4] or list(shapes)

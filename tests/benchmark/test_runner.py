@@ -1,0 +1,145 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from skimage.metrics import peak_signal_noise_ratio
+
+from voxmend import Volume, restore, write_volume
+from voxmend.config import shipped_folder
+
+EXPERIMENT = """
+seeds: [0, 1]
+methods:
+  dncnn:
+  other noise: {method: dncnn, overrides: [degradation.sigma=5]}
+  copy: {method: identity, overrides: [degradation=speckle]}
+datasets:
+  noise: {data: phantoms, degradation: gaussian, items: 3}
+"""
+BROKEN = """
+from voxmend import Context, Restorer
+
+class Broken(Restorer):
+    def __init__(self):
+        super().__init__(Context())
+
+    def forward(self, damaged):
+        raise RuntimeError("<b>no</b> luck")
+"""
+
+
+@pytest.fixture
+def evaluate(voxmend, own_configs):
+    def run(text, *words, fails=None):
+        folder = own_configs("experiment/mine.yaml", text)
+        arguments = ["--config-dir", folder, "experiment=mine", "scale=smoke", "run_dir=out"]
+        return voxmend("evaluate", *arguments, *words, fails=fails)
+
+    return run
+
+
+def results():
+    return pd.read_csv("out/results.csv")
+
+
+def stored():
+    files = [*Path("out").glob("models/*/model.safetensors"), *Path("out").glob("scores/*")]
+    return {path: path.stat().st_mtime_ns for path in files}
+
+
+def test_every_method_meets_the_same_items(evaluate):
+    done = evaluate(EXPERIMENT)
+    table = results()
+    assert list(table.columns[:6]) == ["method", "dataset", "seed", "item", "psnr", "ssim"]
+    assert len(table) == 4 * 2 * 3
+    psnr = table.pivot(index=["seed", "item"], columns="method", values="psnr")
+    assert psnr.notna().all().all()
+    assert psnr["copy"].equals(psnr["identity"])
+    assert not psnr["dncnn"].equals(psnr["other noise"])
+    assert not psnr["dncnn"][0].equals(psnr["dncnn"][1])
+    for text in (
+        done.out,
+        *(Path("out", name).read_text() for name in ("table.md", "table.tex", "report.html")),
+    ):
+        assert f"{psnr['dncnn'].mean():.2f}" in text
+    sources = re.findall(r'(?:src|href)="([^"]{5})', Path("out/report.html").read_text())
+    assert sources == ["data:"] * 2 * (2 + 2 * 4)
+
+
+def test_a_score_is_that_of_restoring_the_file(evaluate, tissue):
+    noisy = (
+        (tissue + np.random.default_rng(0).normal(0, 20, tissue.shape)).clip(0, 255).astype("u1")
+    )
+    write_volume("clean.tif", Volume(tissue))
+    write_volume("noisy.tif", Volume(noisy))
+    paths = "data.clean=clean.tif, data.noisy=noisy.tif, data.paired=true"
+    evaluate(f"methods: [dncnn]\ndatasets: {{mine: {{data: files, overrides: [{paths}]}}}}")
+    restored = restore(noisy[11], weights=next(Path("out/models").glob("*/model.safetensors")))
+    expected = [peak_signal_noise_ratio(tissue[11], each) for each in (noisy[11], restored)]
+    assert results().psnr.tolist() == pytest.approx(expected, abs=1e-4)
+
+
+def test_finished_work_is_skipped_and_changed_work_is_not(evaluate):
+    evaluate(EXPERIMENT, "experiment.seeds=[0]")
+    first, table = stored(), results()
+    evaluate(EXPERIMENT, "experiment.seeds=[0]")
+    assert stored() == first
+    assert results().equals(table)
+
+    def added(text):
+        before = stored()
+        evaluate(text, "experiment.seeds=[0]")
+        return sorted(path.suffix for path in stored().keys() - before.keys())
+
+    assert added(EXPERIMENT.replace("sigma=5", "sigma=6")) == [".npz", ".safetensors"]
+    assert (results().psnr != table.psnr).tolist() == (table.method == "other noise").tolist()
+    assert added(EXPERIMENT.replace("items: 3", "items: 2")) == [".npz"] * 3
+
+
+def test_a_failed_method_is_shown_and_stops_no_other(evaluate, own_configs):
+    own_configs("broken_net.py", BROKEN)
+    own_configs("method/broken.yaml", "name: broken\nrestorer: {_target_: broken_net.Broken}")
+    text = "methods: [broken, dncnn]\ndatasets: {noise: {data: phantoms, degradation: film}}"
+    evaluate(text, fails="broken failed on noise")
+    scored = results().groupby("method").psnr.count()
+    assert scored.to_dict() == {"broken": 0, "dncnn": 8, "identity": 8}
+    assert "| broken | failed | failed |" in Path("out/table.md").read_text()
+    assert "&lt;b&gt;no&lt;/b&gt; luck" in Path("out/report.html").read_text()
+    assert "broken_net.py" in Path("out/errors.log").read_text()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("  dncnn:", "  dncn:", "Did you mean 'dncnn'"),
+        ("data: phantoms", "data: phantom", "Did you mean 'phantoms'"),
+        ("items:", "itemz:", "Did you mean 'datasets.noise.items'"),
+        ("seeds:", "seed:", "Did you mean 'seeds'"),
+        ("degradation.sigma", "degradation.sigm", "Did you mean 'degradation.sigma'"),
+        ("[0, 1]", "[0, 0]", "repeats a seed"),
+        ("[0, 1]", "[0, 1", "not valid YAML"),
+        ("degradation: gaussian, ", "", "no damage"),
+    ],
+)
+def test_mistakes_are_found_before_any_work(evaluate, old, new, words):
+    text = EXPERIMENT.replace(old, new)
+    evaluate(text.replace("degradation.sigma=5", "seed=0") if not new else text, fails=words)
+    assert not Path("out").exists()
+
+
+def test_another_experiments_results_are_not_replaced(evaluate, voxmend):
+    evaluate("datasets: {clean: {data: phantoms, degradation: none}}")
+    assert "∞" in Path("out/table.md").read_text()
+    voxmend("evaluate", "experiment=demo", "scale=smoke", "run_dir=out", fails="was mine, now demo")
+
+
+@pytest.mark.parametrize(
+    "path", sorted(shipped_folder("experiments").glob("*.yaml")), ids=lambda path: path.stem
+)
+def test_shipped_experiments_run(voxmend, real_data, path):
+    for name in re.findall(r"data: (?!\w*phantoms)(\w+)", path.read_text()):
+        real_data(name.replace("_", "-"))
+    voxmend("evaluate", f"experiment={path.stem}", "scale=smoke", "run_dir=out")
+    assert np.isfinite(results().psnr).all()

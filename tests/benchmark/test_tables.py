@@ -1,0 +1,72 @@
+import csv
+import io
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from voxmend.benchmark.report import render_report
+from voxmend.benchmark.results import Cell, results_csv, results_frame
+from voxmend.benchmark.scoring import Scores
+from voxmend.benchmark.statistics import mean_and_interval
+from voxmend.benchmark.summary import summarise
+from voxmend.benchmark.tables import latex, markdown
+
+NASTY = "=<i>a|b_ & 5% \\input{x}"
+
+
+def results(scores, dataset="set"):
+    def cell(method, values):
+        cost = {"parameters": 1200, "voxels": 10**6, "seconds": 0.5}
+        rows = [
+            {"item": str(n), "psnr": value, "voi": value, **cost} for n, value in enumerate(values)
+        ]
+        return Cell(method, dataset, 0, Scores(rows, []))
+
+    return results_frame([cell(*each) for each in scores.items()], {}, ["psnr", "voi"])
+
+
+def table(frame, title="Title"):
+    return summarise(frame, {"psnr": True, "voi": False}, title, [title])
+
+
+@pytest.mark.parametrize("shape", [(1, 9), (9, 1)])
+def test_one_source_of_variation_gives_students_interval(shape):
+    scores = np.random.default_rng(0).normal(size=shape)
+    low, high = stats.ttest_1samp(scores.ravel(), 0).confidence_interval()
+    assert mean_and_interval(scores) == pytest.approx(((low + high) / 2, (high - low) / 2))
+
+
+def test_repeating_a_deterministic_method_does_not_narrow_its_interval():
+    scores = np.random.default_rng(0).normal(size=(1, 9))
+    assert mean_and_interval(scores.repeat(5, axis=0)) == pytest.approx(mean_and_interval(scores))
+
+
+def test_intervals_cover_the_true_mean_when_seeds_and_items_both_vary():
+    rng = np.random.default_rng(0)
+    trials = (
+        rng.normal(size=(5, 1)) + rng.normal(size=12) + 0.3 * rng.normal(size=(5, 12))
+        for _ in range(1500)
+    )
+    covered = [abs(mean) <= interval for mean, interval in map(mean_and_interval, trials)]
+    assert np.mean(covered) == pytest.approx(0.95, abs=0.02)
+
+
+def test_the_best_is_bold_whichever_way_is_better():
+    text = markdown(table(results({"identity": [1, 3], "fft_ring": [5, 7]})))
+    assert "| input (identity) | 2.00 ± 12.71 | **2.000** ± 12.706 | – | – |" in text
+    assert "| fft_ring | **6.00** ± 12.71 | 6.000 ± 12.706 | 1,200 | 2 |" in text
+
+
+def test_users_text_stays_text():
+    frame = results({NASTY: [1, 2]}, NASTY)
+    shown = table(frame, NASTY + "\n\\end{table}")
+    assert list(csv.reader(io.StringIO(results_csv(frame))))[1][:2] == ["'" + NASTY] * 2
+    assert r"| =\<i\>a\|b\_ \& 5% \\input{x} |" in markdown(shown)
+    code = [line for line in latex(shown).splitlines() if not line.startswith("%")]
+    escaped = r"=\textless{}i\textgreater{}a\textbar{}b\_ \& 5\% \textbackslash{}input\{x\}"
+    assert "".join(code).count(escaped) == 3
+    assert "".join(code).count(r"\end{table}") == 1
+    html = render_report(shown, [], {NASTY: []})
+    assert "<i>" not in html
+    assert "&lt;i&gt;" in html

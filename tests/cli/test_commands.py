@@ -1,0 +1,114 @@
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import hydra
+import numpy as np
+import pytest
+import tifffile
+
+from voxmend import Volume, restore, write_volume
+from voxmend.config import options
+
+OFFSET = """
+import time
+from voxmend import Context, Restorer
+
+class Offset(Restorer):
+    def __init__(self, levels, pause=0):
+        super().__init__(Context())
+        self.levels, self.pause = levels, pause
+
+    def forward(self, damaged):
+        time.sleep(self.pause)
+        return damaged + self.levels / 255
+"""
+METHOD = "name: offset\ntask: any\nsummary: Adds.\nrestorer: {_target_: offsets.Offset, levels: 1}"
+
+
+@pytest.fixture
+def configs(own_configs, tissue):
+    write_volume("in.tif", Volume(tissue // 2))
+    own_configs("offsets.py", OFFSET)
+    return own_configs("method/offset.yaml", METHOD)
+
+
+def test_methods_lists_one_line_each(voxmend):
+    lines = {line.split()[0]: line for line in voxmend("methods").out.splitlines()}
+    assert list(lines) == options("method")
+    assert "no training" in lines["identity"]
+    assert "needs training" in lines["dncnn"]
+
+
+def test_a_users_own_method_and_its_settings(voxmend, configs, tissue):
+    voxmend(
+        "restore", "in.tif", "out.tif", "--config-dir", configs, "--method", "offset", "levels=7"
+    )
+    np.testing.assert_array_equal(tifffile.imread("out.tif"), tissue // 2 + 7)
+    assert "Adds." in voxmend("methods").out
+
+
+def test_restoring_inside_another_hydra_application(tmp_path, stack):
+    Path("theirs.yaml").write_text("value: 3")
+    with hydra.initialize_config_dir(str(tmp_path), version_base=None):
+        np.testing.assert_array_equal(restore(stack, "identity"), stack)
+        assert hydra.compose("theirs").value == 3
+
+
+@pytest.mark.parametrize("name", ["Échantillon [2], day=3.tif", "a,b.tif", "it's (1).tif", "007"])
+def test_training_takes_ordinary_paths(voxmend, tissue, name):
+    write_volume(name, Volume(tissue))
+    voxmend("train", "scale=smoke", "data=files", f"data.clean={name}", "run_dir=my run, é")
+    voxmend("restore", name, "out.tif", "--weights", "my run, é/model.safetensors")
+    assert tifffile.imread("out.tif").shape == tissue.shape
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("train method=dncn", "Did you mean 'dncnn'"),
+        ("train method.stepz=3", "Did you mean 'method.steps'"),
+        ("train method=identity", "needs no training"),
+        ("train data=files", "needs data.clean=PATH"),
+        ("train data=files data.clean=absent.tif", "absent.tif does not exist"),
+        ("train data=files data.clean=été[1].tif", "needs quotes"),
+        ("train scale=smoke method.data.patch=[1,999,999]", "does not fit"),
+        ("train scale=smoke method.steps=0", "positive"),
+        ("train scale=smoke degradation.sigma=-1", "sigma must be"),
+        ("train scale=smoke trainer.accelerator=tpu", "do not work here"),
+        ("evaluate", "experiment"),
+        ("evaluate experiment=dmeo", "Did you mean 'demo'"),
+        ("methods --config-dir absent", "does not exist"),
+        ("download vcn", "Did you mean 'vnc'"),
+        ("restore a.tif b.tif method=identity", "Write --method"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_leaves_nothing(voxmend, tmp_path, command, words):
+    done = voxmend(*command.split(), fails=words)
+    assert done.err.splitlines()[-1].startswith("voxmend: ")
+    assert words in done.err.splitlines()[-1]
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_terminated_restore_leaves_no_output(configs, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(configs))
+    words = [
+        "restore",
+        "in.tif",
+        "out/a.tif",
+        "--config-dir",
+        configs,
+        "--method",
+        "offset",
+        "pause=99",
+    ]
+    with subprocess.Popen(
+        [sys.executable, "-m", "voxmend", *words], stderr=subprocess.PIPE, text=True
+    ) as process:
+        while process.poll() is None and not list(tmp_path.glob("out/*/draft")):
+            time.sleep(0.05)
+        process.send_signal(signal.SIGTERM)
+        assert process.communicate(timeout=60)[1].strip() == "voxmend: Interrupted."
+    assert not list(Path("out").iterdir())

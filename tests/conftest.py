@@ -1,0 +1,109 @@
+import os
+
+# Tests run side by side, one to a core. Set before torch loads, and inherited by subprocesses.
+os.environ["OMP_NUM_THREADS"] = "1"
+
+import logging
+import signal
+from dataclasses import dataclass
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import settings
+
+from voxmend.cli import main
+from voxmend.simulate import em_phantom
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _isolated(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    torch.manual_seed(0)
+    log, on_terminate = logging.getLogger("voxmend"), signal.getsignal(signal.SIGTERM)
+    with patch.dict(os.environ):
+        os.environ.pop("VOXMEND_CONFIGS", None)
+        yield
+    log.handlers, log.propagate = [], True
+    signal.signal(signal.SIGTERM, on_terminate)
+
+
+@dataclass
+class Finished:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def voxmend(capsys):
+    """Runs the command line in this process. It must succeed, unless `fails` says how not."""
+
+    def run(*words, fails=None):
+        capsys.readouterr()
+        try:
+            main([str(word) for word in words])
+            code = 0
+        except SystemExit as stop:
+            code = stop.code or 0
+        done = Finished(code, *capsys.readouterr())
+        assert bool(code) == (fails is not None), done.err
+        assert (fails or "") in done.err
+        return done
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = Path(os.environ.get("VOXMEND_DATA", "")).absolute()
+
+    def find(name):
+        if "VOXMEND_DATA" not in os.environ or not (folder / name).exists():
+            pytest.skip(f"$VOXMEND_DATA has no {name}")
+        return folder / name
+
+    return find
+
+
+@pytest.fixture
+def stack():
+    return np.random.default_rng(0).integers(0, 60000, (5, 23, 31), dtype=np.uint16)
+
+
+@pytest.fixture(scope="session")
+def tissue():
+    return em_phantom((12, 96, 96), seed=123).image
+
+
+@pytest.fixture(scope="session")
+def scrambled():
+    """Gives a network random weights, since a new one is the identity and would hide any fault."""
+
+    def scramble(restorer):
+        generator = torch.Generator().manual_seed(0)
+        for weight in restorer.parameters():
+            if weight.ndim > 1:
+                torch.nn.init.kaiming_normal_(weight, generator=generator)
+        return restorer.eval()
+
+    return scramble
+
+
+@pytest.fixture
+def own_configs(tmp_path, monkeypatch):
+    """Writes a user's config folder, and modules that its configs can name."""
+    (folder := tmp_path / "my configs").mkdir()
+    monkeypatch.syspath_prepend(folder)
+
+    def write(name, text):
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
+        return folder
+
+    return write

@@ -1,0 +1,103 @@
+"""Holds every file in configs/method to the Restorer contract. A new method needs no new test."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+import voxmend as library
+from voxmend.config import SCALES, build, compose, options, plain
+from voxmend.inference.building import build_restorer
+from voxmend.simulate import em_phantom
+
+METHODS = options("method")
+LEARNED = [name for name in METHODS if "recipe" in compose([f"method={name}"]).method]
+
+
+def restorer_of(name, scale="smoke"):
+    return build_restorer(plain(compose([f"method={name}", f"scale={scale}"]).method.restorer), {})
+
+
+@pytest.fixture(params=METHODS)
+def name(request):
+    return request.param
+
+
+@pytest.fixture
+def restorer(name, scrambled):
+    return scrambled(restorer_of(name))
+
+
+@pytest.mark.parametrize("scale", SCALES)
+def test_config_is_complete(name, scale):
+    method = plain(compose([f"method={name}", f"scale={scale}"]))["method"]
+    assert method["name"] == name
+    assert {"task", "summary", "restorer"} <= method.keys()
+    assert len(method.keys() & {"recipe", "data", "steps"}) in (0, 3)
+
+
+def test_maps_a_batch_to_its_like_item_by_item(restorer):
+    batch = torch.rand(2, 1, 3, 21, 34)
+    before = batch.clone()
+    with torch.no_grad():
+        together, alone = restorer.restore(batch), restorer.restore(batch[1:])
+    assert (together.shape, together.dtype) == (batch.shape, batch.dtype)
+    assert torch.equal(batch, before)
+    torch.testing.assert_close(together[1:], alone, atol=1e-4, rtol=1e-4)
+
+
+def test_sees_no_further_than_its_halo(restorer):
+    reach = [halo if halo is not None else 4 for halo in restorer.context.halo]
+    volume = torch.rand(1, 1, *(2 * halo + 9 for halo in reach))
+    for shift in range(4):
+        centre = [halo + 2 + shift for halo in reach]
+        poked = volume.clone()
+        poked[(0, 0, *centre)] += 5
+        with torch.no_grad():
+            moved = (restorer.restore(poked) - restorer.restore(volume))[0, 0].abs() > 1e-5
+        distances = (moved.nonzero() - torch.tensor(centre)).abs().amax(0).tolist()
+        for distance, halo in zip(distances, restorer.context.halo, strict=True):
+            assert halo is None or distance <= halo
+
+
+@pytest.mark.parametrize("shape", [(5, 7), (1, 5, 7), (3, 33, 18), (29, 61, 47)])
+def test_tiled_equals_untiled(restorer, shape):
+    image = np.random.default_rng(0).random(shape, dtype=np.float32)
+    whole = library.restore(image, restorer, tile=(99, 99, 99))
+    tiled = library.restore(image, restorer, tile=(8, 14, 14) if len(shape) == 3 else (1, 2, 2))
+    np.testing.assert_allclose(tiled, whole, atol=1e-4)
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "int16", "uint16", "float32", "float64"])
+def test_keeps_shape_and_dtype(restorer, dtype, tissue):
+    image = tissue[:2, :30, :41].astype(dtype)
+    restored = library.restore(image, restorer)
+    assert (restored.shape, restored.dtype) == (image.shape, image.dtype)
+    assert np.isfinite(restored).all()
+
+
+@pytest.mark.parametrize("name", LEARNED)
+def test_trains_into_a_model_file_that_helps(name, voxmend):
+    voxmend("train", f"method={name}", "scale=smoke", "method.steps=120", "run_dir=run")
+    degradation = build(plain(compose([f"method={name}"]).degradation))
+    truth = em_phantom((8, 64, 64), seed=99).image
+    damaged = degradation(torch.from_numpy(truth)[None, None] / 255, torch.Generator())
+    damaged = (damaged[0, 0].clamp(0, 1) * 255).round().byte().numpy()
+    restored = library.restore(damaged, weights=Path("run/model.safetensors"))
+    errors = [np.mean((each - truth.astype(float)) ** 2) for each in (damaged, restored)]
+    assert errors[1] < 0.7 * errors[0]
+
+
+@pytest.mark.parametrize("name", LEARNED)
+def test_takes_an_optimiser_step_at_the_paper_scale(name):
+    method = plain(compose([f"method={name}", "scale=paper"]).method)
+    restorer = restorer_of(name, "paper").train()
+    recipe = build(method["recipe"], restorer=restorer)
+    optimizer = recipe.configure_optimizers()["optimizer"]
+    before = [weight.clone() for weight in restorer.parameters()]
+    shape = (2, 1, *(min(side, 32) for side in method["data"]["patch"]))
+    sum(recipe.losses({"noisy": torch.rand(shape), "clean": torch.rand(shape)}).values()).backward()
+    optimizer.step()
+    assert not all(map(torch.equal, before, restorer.parameters()))
+    assert all(weight.isfinite().all() for weight in restorer.parameters())
