@@ -9,7 +9,7 @@ restorer:
   widths: ${by_scale:[8,16],[16,32,64],[64,128,256,512,1024]}
   batch_norm: ${by_scale:false,false,true}
 
-steps: ${by_scale:4,3000,125000}
+steps: ${by_scale:4,4000,125000}
 
 data:
   _target_: voxmend.data.PairedPatches

@@ -78,6 +78,7 @@ def test_training_takes_ordinary_paths(voxmend, tissue, name):
         ("train scale=smoke method.steps=0", "positive"),
         ("train scale=smoke degradation.sigma=-1", "sigma must be"),
         ("train scale=smoke trainer.accelerator=tpu", "do not work here"),
+        ("train scale=smoke trainer.accelerator=cpu trainer.devices=2", "one device"),
         ("evaluate", "experiment"),
         ("evaluate experiment=dmeo", "Did you mean 'demo'"),
         ("methods --config-dir absent", "does not exist"),

@@ -36,8 +36,11 @@ class UNet(nn.Module):
         Conv, Transposed, Norm, Pool, memory_format = _LAYERS[dimensions]
 
         def unit(before: int, after: int) -> list[nn.Module]:
-            norm = [Norm(after)] if batch_norm else []
-            return [Conv(before, after, 3, padding=1), *norm, nn.ReLU(inplace=True)]
+            convolution = Conv(before, after, 3, padding=1)
+            # torch's default lets the signal fade from layer to layer, which slows learning.
+            nn.init.kaiming_normal_(convolution.weight, nonlinearity="relu")
+            nn.init.zeros_(convolution.bias)
+            return [convolution, *([Norm(after)] if batch_norm else []), nn.ReLU(inplace=True)]
 
         def block(before: int, after: int) -> nn.Module:
             return nn.Sequential(*unit(before, after), *unit(after, after))

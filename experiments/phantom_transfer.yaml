@@ -1,0 +1,21 @@
+title: A 3D U-Net trained on phantoms alone, scored on real volumes
+
+methods:
+  trained on the same data:
+    method: unet3d
+  trained on EM phantoms:
+    method: unet3d
+    overrides: [data=phantoms]
+  trained on fluorescence phantoms:
+    method: unet3d
+    overrides: [data=fluorescence_phantoms]
+
+datasets:
+  FIB-SEM:
+    data: neurons_fibsem
+    degradation: gaussian
+    item_shape: [25, 100, 100]
+  light sheet:
+    data: axons_lsfm
+    degradation: gaussian
+    item_shape: [24, 150, 150]
