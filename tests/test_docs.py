@@ -1,0 +1,46 @@
+"""The manual's examples run, and the names that it promises exist."""
+
+import re
+import shlex
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+from voxmend import Volume, write_volume
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"(?:`([\w/]+\.(?:py|yaml))`[^`]*)?```(\w+)\n(.*?)```", re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda page: page.name)
+def test_examples_run(page, voxmend, tissue, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    for name in ("clean.tif", "noisy.tif"):
+        write_volume(name, Volume(tissue))
+    if page.name != "README.md":
+        voxmend("train", "scale=smoke", "run_dir=run")
+    for name, language, text in BLOCK.findall(page.read_text("utf-8")):
+        if name:
+            Path(name).parent.mkdir(parents=True, exist_ok=True)
+            Path(name).write_text(text.replace("steps=1000", "steps=2"))
+        elif language == "python":
+            exec(text, {})
+        for command in re.findall(r"^voxmend (.*)", text, re.MULTILINE):
+            quick = ["scale=smoke"] if command.startswith(("train", "evaluate")) else []
+            voxmend(*shlex.split(command, comments=True), *quick)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_public_names_exist():
+    rows = re.findall(r"^\| `(voxmend[\w.]*)` \| (.*) \|$", (ROOT / "docs/reference.md").read_text("utf-8"), re.MULTILINE)
+    assert rows
+    for module, names in rows:
+        for name in re.findall(r"`(\w+)`", names):
+            assert hasattr(import_module(module), name)
