@@ -12,6 +12,9 @@ device: auto
 experiment:
   title: ${hydra:runtime.choices.experiment}
   seeds: [0]
+  spread: interval
+  # Cuts each grid search short, so that a smoke run stays one.
+  most_trials: ${by_scale:2,null,null}
   overrides: []
   metrics:
     psnr: {_target_: voxmend.metrics.PSNR, data_range: 1}

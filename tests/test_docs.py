@@ -14,7 +14,9 @@ PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.
 BLOCK = re.compile(r"(?:`([\w/]+\.(?:py|yaml))`[^`]*)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda page: page.name
+)
 def test_examples_run(page, voxmend, tissue, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     for name in ("clean.tif", "noisy.tif"):
@@ -39,7 +41,11 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_public_names_exist():
-    rows = re.findall(r"^\| `(voxmend[\w.]*)` \| (.*) \|$", (ROOT / "docs/reference.md").read_text("utf-8"), re.MULTILINE)
+    rows = re.findall(
+        r"^\| `(voxmend[\w.]*)` \| (.*) \|$",
+        (ROOT / "docs/reference.md").read_text("utf-8"),
+        re.MULTILINE,
+    )
     assert rows
     for module, names in rows:
         for name in re.findall(r"`(\w+)`", names):

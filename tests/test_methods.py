@@ -48,7 +48,8 @@ def test_maps_a_batch_to_its_like_item_by_item(restorer):
 
 
 def test_sees_no_further_than_its_halo(restorer):
-    reach = [halo if halo is not None else 4 for halo in restorer.context.halo]
+    context = restorer.context
+    reach = [4 if halo is None else halo for halo in context.halo]
     volume = torch.rand(1, 1, *(2 * halo + 9 for halo in reach))
     for shift in range(4):
         centre = [halo + 2 + shift for halo in reach]
@@ -56,9 +57,9 @@ def test_sees_no_further_than_its_halo(restorer):
         poked[(0, 0, *centre)] += 5
         with torch.no_grad():
             moved = (restorer.restore(poked) - restorer.restore(volume))[0, 0].abs() > 1e-5
-        distances = (moved.nonzero() - torch.tensor(centre)).abs().amax(0).tolist()
-        for distance, halo in zip(distances, restorer.context.halo, strict=True):
-            assert halo is None or distance <= halo
+        for axis, (halo, multiple) in enumerate(zip(context.halo, context.multiple, strict=True)):
+            distances = (moved.nonzero()[:, axis] - centre[axis]).abs()
+            assert halo is None or distances.max() < halo + multiple
 
 
 @pytest.mark.parametrize("shape", [(5, 7), (1, 5, 7), (3, 33, 18), (29, 61, 47)])
@@ -81,7 +82,7 @@ def test_keeps_shape_and_dtype(restorer, dtype, tissue):
 def test_trains_into_a_model_file_that_helps(name, voxmend):
     voxmend("train", f"method={name}", "scale=smoke", "method.steps=120", "run_dir=run")
     degradation = build(plain(compose([f"method={name}"]).degradation))
-    truth = em_phantom((8, 64, 64), seed=99).image
+    truth = em_phantom((8, 128, 128), seed=99).image
     damaged = degradation(torch.from_numpy(truth)[None, None] / 255, torch.Generator())
     damaged = (damaged[0, 0].clamp(0, 1) * 255).round().byte().numpy()
     restored = library.restore(damaged, weights=Path("run/model.safetensors"))
@@ -96,8 +97,10 @@ def test_takes_an_optimiser_step_at_the_paper_scale(name):
     recipe = build(method["recipe"], restorer=restorer)
     optimizer = recipe.configure_optimizers()["optimizer"]
     before = [weight.clone() for weight in restorer.parameters()]
-    shape = (2, 1, *(min(side, 32) for side in method["data"]["patch"]))
-    sum(recipe.losses({"noisy": torch.rand(shape), "clean": torch.rand(shape)}).values()).backward()
+    depth, *sides = method["data"]["patch"]
+    clean = torch.rand(1, 1, depth, *(min(side, 64) for side in sides))
+    noisy = clean + torch.rand(clean.shape[-1])
+    sum(recipe.losses({"noisy": noisy, "clean": clean}).values()).backward()
     optimizer.step()
     assert not all(map(torch.equal, before, restorer.parameters()))
     assert all(weight.isfinite().all() for weight in restorer.parameters())

@@ -13,8 +13,9 @@ class Context:
     """What a Restorer must see to give the right answer for a voxel, along (Z, Y, X).
 
     Attributes:
-        halo: How far the answer depends on the input, in voxels on each side. `None` asks for
-            the whole axis, so `(0, None, None)` is a method that works on whole slices.
+        halo: How far the answer depends on the input, in voxels beyond the voxel's own block
+            of size `multiple`. `None` asks for the whole axis, so `(0, None, None)` is a method
+            that works on whole slices.
         multiple: Sizes are padded to a multiple of this, and tiles start on its grid.
     """
 

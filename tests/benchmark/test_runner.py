@@ -28,6 +28,17 @@ class Broken(Restorer):
     def forward(self, damaged):
         raise RuntimeError("<b>no</b> luck")
 """
+GAIN = """
+from voxmend import Context, Restorer
+
+class Gain(Restorer):
+    def __init__(self, factor):
+        super().__init__(Context())
+        self.factor = factor
+
+    def forward(self, damaged):
+        return damaged * self.factor
+"""
 
 
 @pytest.fixture
@@ -98,6 +109,31 @@ def test_finished_work_is_skipped_and_changed_work_is_not(evaluate):
     assert added(EXPERIMENT.replace("items: 3", "items: 2")) == [".npz"] * 3
 
 
+def test_tuning_picks_the_best_on_validation_items_alone(evaluate, own_configs):
+    own_configs("gains.py", GAIN)
+    own_configs("method/gain.yaml", "name: gain\nrestorer: {_target_: gains.Gain, factor: 1}")
+    clean = np.full((10, 16, 16), 100, np.uint8)
+    clean[:, 0, 0] = 0
+    noisy = clean.copy()
+    noisy[8], noisy[9] = clean[8] // 2 + 1, clean[9] * 2  # The validation and the test slice.
+    write_volume("clean.tif", Volume(clean))
+    write_volume("noisy.tif", Volume(noisy))
+    paths = "data.clean=clean.tif, data.noisy=noisy.tif, data.paired=true"
+    rows = "methods: {gain: {tune: {factor: [0.5, 2, 3]}}}\nmost_trials: null"
+    evaluate(f"{rows}\ndatasets: {{mine: {{data: files, overrides: [{paths}]}}}}")
+    assert pd.read_csv("out/tuning.csv").chosen.tolist() == [False, True, False]
+    assert "best of 3 on validation: factor=2" in Path("out/table.md").read_text()
+    assert results().psnr[1] == pytest.approx(
+        peak_signal_noise_ratio(clean[9], (clean[9] > 0) * np.uint8(255))
+    )
+
+
+def test_missing_data_falls_back_and_says_so(evaluate, monkeypatch):
+    monkeypatch.setenv("VOXMEND_DATA", "nowhere")
+    evaluate("datasets: {EM: {data: vnc, fallback: phantoms, degradation: film}}")
+    assert "EM: data=phantoms" in Path("out/table.md").read_text()
+
+
 def test_a_failed_method_is_shown_and_stops_no_other(evaluate, own_configs):
     own_configs("broken_net.py", BROKEN)
     own_configs("method/broken.yaml", "name: broken\nrestorer: {_target_: broken_net.Broken}")
@@ -139,7 +175,7 @@ def test_another_experiments_results_are_not_replaced(evaluate, voxmend):
     "path", sorted(shipped_folder("experiments").glob("*.yaml")), ids=lambda path: path.stem
 )
 def test_shipped_experiments_run(voxmend, real_data, path):
-    for name in re.findall(r"data: (?!\w*phantoms)(\w+)", path.read_text()):
+    for name in re.findall(r"data: (?!\w*phantoms)(\w+)\n(?! +fallback)", path.read_text()):
         real_data(name.replace("_", "-"))
     voxmend("evaluate", f"experiment={path.stem}", "scale=smoke", "run_dir=out")
     assert np.isfinite(results().psnr).all()

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from voxmend.benchmark.report import render_report
-from voxmend.benchmark.results import Cell, results_csv, results_frame
+from voxmend.benchmark.results import Cell, as_csv, results_frame
 from voxmend.benchmark.scoring import Scores
 from voxmend.benchmark.statistics import mean_and_interval
 from voxmend.benchmark.summary import summarise
@@ -52,6 +52,12 @@ def test_intervals_cover_the_true_mean_when_seeds_and_items_both_vary():
     assert np.mean(covered) == pytest.approx(0.95, abs=0.02)
 
 
+def test_the_spread_can_be_the_standard_deviation():
+    shown = summarise(results({"a": [1, 2, 6]}), {"psnr": True}, "", [], "deviation")
+    assert (shown.rows["a"][0].text, shown.rows["a"][0].interval) == ("3.00", "2.65")
+    assert "standard deviations" in shown.notes[0]
+
+
 def test_the_best_is_bold_whichever_way_is_better():
     text = markdown(table(results({"identity": [1, 3], "fft_ring": [5, 7]})))
     assert "| input (identity) | 2.00 ± 12.71 | **2.000** ± 12.706 | – | – |" in text
@@ -61,7 +67,7 @@ def test_the_best_is_bold_whichever_way_is_better():
 def test_users_text_stays_text():
     frame = results({NASTY: [1, 2]}, NASTY)
     shown = table(frame, NASTY + "\n\\end{table}")
-    assert list(csv.reader(io.StringIO(results_csv(frame))))[1][:2] == ["'" + NASTY] * 2
+    assert list(csv.reader(io.StringIO(as_csv(frame))))[1][:2] == ["'" + NASTY] * 2
     assert r"| =\<i\>a\|b\_ \& 5% \\input{x} |" in markdown(shown)
     code = [line for line in latex(shown).splitlines() if not line.startswith("%")]
     escaped = r"=\textless{}i\textgreater{}a\textbar{}b\_ \& 5\% \textbackslash{}input\{x\}"

@@ -17,6 +17,10 @@ ADDRESSES = {
 CHECKSUMS = Path(__file__).with_name("checksums")
 
 
+class MissingDatasetError(VoxmendError):
+    """A public dataset is not on this machine."""
+
+
 def data_root() -> Path:
     return Path(os.environ.get("VOXMEND_DATA") or "data").expanduser()
 
@@ -25,7 +29,7 @@ def dataset_folder(name: str) -> Path:
     folder = data_root() / name
     if not folder.is_dir():
         remedy = f"Run `voxmend download {name}`" if name in ADDRESSES else "See data/README.md"
-        raise VoxmendError(
+        raise MissingDatasetError(
             f"The dataset {name} is not at {folder}. {remedy}, or set VOXMEND_DATA to the folder "
             "that holds it."
         )

@@ -14,12 +14,17 @@ from voxmend.restorer import Restorer
 def build_restorer(config: Mapping[str, Any], settings: Mapping[str, Any]) -> Restorer:
     """Build a Restorer in evaluation mode, with `settings` in place of the config's arguments."""
     if settings:
-        accepted = inspect.signature(get_class(config["_target_"])).parameters
-        takes_any = any(found.kind is found.VAR_KEYWORD for found in accepted.values())
-        for name in settings:
-            if name not in accepted and not takes_any:
-                raise unknown("setting", name, accepted)
+        accepted = _arguments(get_class(config["_target_"]))
+        for name in settings.keys() - accepted:
+            raise unknown("setting", name, accepted)
     restorer = build(config, **settings)
     if not isinstance(restorer, Restorer):
         raise VoxmendError(f"{config['_target_']} must be a subclass of voxmend.Restorer.")
     return restorer.eval()
+
+
+def _arguments(restorer: type) -> set[str]:
+    """Its own, and its parent's if it hands keywords on."""
+    found = inspect.signature(restorer).parameters.values()
+    names = {each.name for each in found if each.kind is not each.VAR_KEYWORD}
+    return names if len(names) == len(found) else names | _arguments(restorer.__mro__[1])

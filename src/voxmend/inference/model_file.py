@@ -19,7 +19,7 @@ from voxmend.io.location import PathLike
 from voxmend.restorer import Restorer
 
 FORMAT_VERSION = 1
-_SAFE_MODULES = ("voxmend.networks", "voxmend.restorer")
+_SAFE_MODULES = ("voxmend.networks", "voxmend.solvers", "voxmend.restorer")
 
 
 @dataclass(frozen=True)

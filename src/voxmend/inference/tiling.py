@@ -47,10 +47,13 @@ class _Axis:
         def clipped(start: int, stop: int) -> slice:
             return slice(max(start, 0), min(stop, self.size))
 
-        return [
-            Span(clipped(at, at + self.core), clipped(at - self.halo, at + self.core + self.halo))
-            for at in range(0, self.size, self.core)
-        ]
+        spans = []
+        for start in range(0, self.size, self.core):
+            # A last tile shorter than the multiple must also see what is mirrored into its padding.
+            before = max(self.halo, self.multiple if self.size - start < self.multiple else 0)
+            stop = start + self.core
+            spans.append(Span(clipped(start, stop), clipped(start - before, stop + self.halo)))
+        return spans
 
 
 def plan_tiles(
@@ -70,8 +73,7 @@ def plan_tiles(
     for size, halo, multiple, core in zip(
         shape, context.halo, context.multiple, tile or shape, strict=True
     ):
-        # The last tile must also see whatever is mirrored to pad the stack to the multiple.
-        reach = size if halo is None else _round_up(max(halo, multiple - 1), multiple)
+        reach = size if halo is None else _round_up(halo, multiple)
         axes.append(
             _Axis(size, reach, multiple, size if halo is None else _round_up(core, multiple))
         )

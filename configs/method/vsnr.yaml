@@ -1,0 +1,14 @@
+name: vsnr
+task: destripe
+summary: Removes a stationary stripe pattern by total variation (Fehrenbach et al. 2012).
+
+restorer:
+  _target_: voxmend.solvers.VSNR
+  angle: null
+  min_score: 30
+  noise_level: 5
+  length: 50
+  width: 1
+  penalty: 10
+  tolerance: 2.0e-4
+  iterations: 100

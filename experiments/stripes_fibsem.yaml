@@ -1,0 +1,43 @@
+# Table 1 of Khalilian-Gourtani et al. 2019. The paper does not give its filter, so this one is ours.
+title: Gabor stripes on electron micrographs, 30 trials
+spread: deviation
+
+methods:
+  notch:
+    tune:
+      logarithm: [true, false]
+      radius: [1, 1.5, 2, 3]
+      softness: [0.5, 1]
+      cutoff: [4, 8, 16]
+  wavelet_fft:
+    tune:
+      wavelet: [db9, db20, db38]
+      levels: [3, 4, 5, 6]
+      sigma: [1.5, 2, 3, 4.5]
+  vsnr:
+    tune:
+      noise_level: [1, 3, 10, 30]
+      length: [30, 45, 60, 90]
+      width: [0.5, 1, 2]
+  fft_ring_v1:
+    tune:
+      significance: [0.001, 0.003, 0.01, 0.03, 0.1]
+  fft_ring_v2:
+    tune:
+      margin: [1, 2, 3, 5]
+      stripe_smoothness: [300, 1000, 3000, 10000]
+      stripe_cost: [3.0e-5, 1.0e-4, 3.0e-4]
+  fft_ring_unrolled:
+
+datasets:
+  EM:
+    data: vnc
+    fallback: wide_phantoms
+    degradation: gabor
+    overrides:
+      - degradation.strength=20
+      - degradation.length=60
+      - degradation.width=1.5
+      - degradation.period=12
+    item_shape: [1, 512, 256]
+    items: ${by_scale:2,30,30}

@@ -1,0 +1,105 @@
+"""What `voxmend inspect` says about a file."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from voxmend.errors import dimensions
+from voxmend.inference.intensity import measure, require_finite
+from voxmend.io import Volume
+from voxmend.io.arrays import Array
+from voxmend.restorer import Scaling
+from voxmend.solvers.detection import Stripes, detect_stripes
+
+_MOST_SLICES, _MOST_STACKS, _LARGEST_SIDE = 9, 6, 2048
+_MAD_OF_A_NORMAL = 0.6744897502
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Those in a few slices of one stack. `span` is the grey values to a unit of their strength."""
+
+    name: str
+    stripes: list[Stripes]
+    span: float
+    noise: float
+
+    @property
+    def clearest(self) -> Stripes:
+        return max(self.stripes, key=_clarity)
+
+
+def _clarity(stripes: Stripes) -> tuple[bool, float]:
+    return stripes.are_real(), stripes.score
+
+
+def examine(volume: Volume) -> list[Findings]:
+    """The first channels and time points, each by the centres of evenly spaced slices."""
+    return [
+        _examine_stack(" ".join(f"{a}{n}" for a, n in position.items()), volume.stack(**position))
+        for position in volume.positions()[:_MOST_STACKS]
+    ]
+
+
+def _examine_stack(name: str, stack: Array) -> Findings:
+    depth, *sides = stack.shape
+    centre = [
+        slice(max(0, side - _LARGEST_SIDE) // 2, (side + _LARGEST_SIDE) // 2) for side in sides
+    ]
+    scale, stripes, noises = measure(stack, Scaling()), [], []
+    for z in np.unique(np.linspace(0, depth - 1, _MOST_SLICES).round().astype(int)):
+        require_finite(values := stack[(z, *centre)])
+        stripes.append(detect_stripes(torch.from_numpy(scale.normalise(values))))
+        noises.append(noise_level(values))
+    return Findings(name, stripes, scale.span, float(np.median(noises)))
+
+
+def noise_level(image: np.ndarray) -> float:
+    """The σ of white noise, from Immerkær's filter, which is blind to stripes along either axis."""
+    residual = np.diff(np.diff(image.astype(float), 2, axis=0), 2, axis=1)
+    return (
+        float(np.median(np.abs(residual))) / (6 * _MAD_OF_A_NORMAL) if residual.size else math.nan
+    )
+
+
+def describe(volume: Volume, findings: list[Findings]) -> Iterator[tuple[str, str]]:
+    sizes = ", ".join(f"{axis} {size:.6g}" for axis, size in volume.voxel_size.items())
+    yield "shape", f"{dimensions(volume.shape)} ({volume.axes})"
+    yield "dtype", volume.dtype.name
+    yield "voxel size", f"{sizes} {volume.unit}" if sizes else "not stated"
+    for each in findings:
+        yield f"stripes {each.name}".strip(), _describe_stripes(each)
+        yield f"noise {each.name}".strip(), f"{each.noise:.3g} grey values (standard deviation)"
+
+
+def _describe_stripes(findings: Findings) -> str:
+    striped = [each for each in findings.stripes if each.are_real()]
+    best = findings.clearest
+    evidence = f"in {len(striped)} of {len(findings.stripes)} slices examined"
+    if not striped:
+        return f"none found (slices examined: {len(findings.stripes)})"
+    strength = np.median([each.strength for each in striped]) * findings.span
+    return (
+        f"angle {best.angle:z.1f} degrees, strength {strength:.3g} grey values rms, "
+        f"score {best.score:.0f} ({evidence})"
+    )
+
+
+def spectrum_picture(findings: list[Findings]) -> Volume:
+    """The centred log spectrum of the most clearly striped slice, with its mask tinted red."""
+    stripes = max((each.clearest for each in findings), key=_clarity)
+    width = stripes.band.grid.width
+
+    def whole(half: torch.Tensor) -> np.ndarray:
+        conjugates = half[:, 1 : (width + 1) // 2].flip(0, 1).roll(1, 0)
+        return np.fft.fftshift(torch.cat([half, conjugates], dim=1).cpu().numpy())
+
+    power = np.log(whole(stripes.evidence * stripes.tissue_power))
+    low, high = np.percentile(power, (5, 99.95))
+    picture = np.repeat(((power - low) / (high - low or 1)).clip(0, 1)[..., None], 3, axis=2)
+    if stripes.are_real():
+        picture[whole(stripes.mask)] *= (1, 0.45, 0.45)
+    return Volume(np.rint(255 * picture).astype(np.uint8), "YXS")
