@@ -23,6 +23,7 @@ method:
     margin: 3
     depth_weight: 1
     adapt_depth: true
+    overhang: 0.1
     block: 4
     penalty: 10
 

@@ -13,6 +13,7 @@ restorer:
   margin: 3
   depth_weight: 1
   adapt_depth: true
+  overhang: 0.1
   block: 4
   penalty: 10
   tolerance: 2.0e-4

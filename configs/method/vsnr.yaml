@@ -9,6 +9,7 @@ restorer:
   noise_level: 5
   length: 50
   width: 1
+  overhang: 0.1
   penalty: 10
-  tolerance: 2.0e-4
+  tolerance: 5.0e-4
   iterations: 100

@@ -9,6 +9,7 @@ from scipy import optimize
 
 from voxmend.solvers import VSNR, FFTRingUnrolled, FFTRingV1, FFTRingV2, detect_stripes
 from voxmend.solvers.band import Box
+from voxmend.solvers.spectrum import frequencies_of
 
 EXACT = {"min_score": 0, "tolerance": 1e-9, "iterations": 20000}
 
@@ -82,6 +83,7 @@ def test_v2_minimises_equation_8(depth_weight):
         margin=1,
         depth_weight=depth_weight,
         adapt_depth=False,
+        overhang=0,
         penalty=3,
         **EXACT,
     )
@@ -102,18 +104,19 @@ def test_v2_minimises_equation_8(depth_weight):
     torch.testing.assert_close(ours, best, atol=2e-3, rtol=0)
 
 
-def test_vsnr_minimises_its_objective():
+@pytest.mark.parametrize(("overhang", "canvas"), [(0, (8, 10)), (0.2, (10, 12))])
+def test_vsnr_minimises_its_objective(overhang, canvas):
     slices, found = problem(1)
-    solver = VSNR(noise_level=1, length=3, width=0.7, **EXACT)
-    pattern = solver.pattern_power(slices, found[0]).sqrt()
+    solver = VSNR(noise_level=1, length=3, width=0.7, overhang=overhang, **EXACT)
+    pattern = solver.pattern_power(slices, 0, frequencies_of(slices, overhang)).sqrt()
 
     def restored(weights):
-        return slices - torch.fft.irfft2(torch.fft.rfft2(weights) * pattern, (8, 10))
+        return slices - torch.fft.irfft2(torch.fft.rfft2(weights) * pattern, canvas)[:8, :10]
 
     def objective(weights, softness):
         return variation(restored(weights), 0, softness) + weights.square().sum() / 2
 
-    best = restored(minimise(objective, torch.zeros_like(slices)))
+    best = restored(minimise(objective, slices.new_zeros(canvas)))
     assert (best - slices).abs().max() > 0.1
     torch.testing.assert_close(solver.destripe(slices, found), best, atol=2e-3, rtol=0)
 

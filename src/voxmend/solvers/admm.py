@@ -4,7 +4,8 @@ Find the stripes S in a (Z, Y, X) block Y that minimise
 
     TV(Y - S) + 1/2 Σ cost |F S|²,   optionally with Y - S inside a range,
 
-where F is each slice's orthonormal FFT and TV is the isotropic total variation.
+where F is each slice's orthonormal FFT and TV is the isotropic total variation. The FFT makes S
+periodic, which stripes are not, so S may live on a larger canvas of which the block shows a part.
 
 The step for S is solved in the Fourier domain. Two things are not diagonal there: differences along
 Z, when each slice has its own cost, and the missing differences across the borders. Both are
@@ -29,7 +30,7 @@ class Weights:
     """Those of one step.
 
     Attributes:
-        cost: For each coefficient of each slice's half spectrum. Infinity keeps S out of it.
+        cost: For each coefficient of each slice's canvas. Infinity keeps S out of it.
         penalty: ADMM's ρ. It changes the speed of convergence and not its limit.
         variation: The weight of TV.
         depth: That of the differences along Z within TV.
@@ -57,6 +58,7 @@ class StripeProblem:
     Args:
         bounds: The lowest and highest value of the result.
         volumetric: Whether TV has differences along Z.
+        overhang: The share by which the canvas is larger than a slice.
     """
 
     def __init__(
@@ -64,10 +66,11 @@ class StripeProblem:
         observed: Tensor,
         bounds: tuple[Tensor, Tensor] | None = None,
         volumetric: bool = False,
+        overhang: float = 0.0,
     ) -> None:
         self.observed, self.bounds = observed, bounds
         self.axes = (_X, _Y, _Z) if volumetric and len(observed) > 1 else (_X, _Y)
-        self.laplacian = frequencies_of(observed).laplacian
+        self.canvas = frequencies_of(observed, overhang)
 
     def start(self) -> State:
         zero = self.observed.new_zeros(())
@@ -88,7 +91,7 @@ class StripeProblem:
         force = torch.zeros_like(image)
         for old, new, scale, axis in zip(state.flux, flux, scales, self.axes, strict=True):
             add_adjoint_difference(force, torch.lerp(old, new, 2) * scale, axis)
-        bound = self.laplacian + (4 * weights.depth**2 if _Z in self.axes else 0)
+        bound = self.canvas.laplacian + (4 * weights.depth**2 if _Z in self.axes else 0)
 
         pressure = state.pressure
         if self.bounds is not None:
@@ -97,12 +100,13 @@ class StripeProblem:
             force = force + torch.lerp(state.pressure, pressure, 2)
             bound = bound + _RANGE_PENALTY
 
-        inertia = penalty * bound
-        pulled = torch.fft.rfft2(force, norm="ortho") + state.spectrum * inertia
+        inertia, size = penalty * bound, (self.canvas.height, self.canvas.width)
+        pulled = torch.fft.rfft2(force, size, norm="ortho") + state.spectrum * inertia
         spectrum = pulled * (weights.cost + inertia).reciprocal()
-        return State(
-            torch.fft.irfft2(spectrum, image.shape[-2:], norm="ortho"), spectrum, flux, pressure
-        )
+        stripes = torch.fft.irfft2(spectrum, size, norm="ortho")[
+            :, : image.shape[1], : image.shape[2]
+        ]
+        return State(stripes, spectrum, flux, pressure)
 
     def result(self, state: State) -> Tensor:
         image = self.observed - state.stripes

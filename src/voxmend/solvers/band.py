@@ -22,8 +22,12 @@ _EDGES = sorted({round(COLUMNS ** (step / 40)) for step in range(41)})
 
 
 def is_testable(grid: Frequencies) -> Tensor:
-    """The lowest frequencies hold the specimen's shading, and too few to an annulus to judge."""
-    return grid.is_distinct & (grid.radius > _LOWEST_BINS / min(grid.height, grid.width))
+    return grid.is_distinct & (grid.radius > _lowest(grid))
+
+
+def _lowest(grid: Frequencies) -> float:
+    """Lower frequencies hold the specimen's shading, and are too few to an annulus to judge."""
+    return _LOWEST_BINS / min(grid.height, grid.width)
 
 
 @dataclass(frozen=True)
@@ -53,12 +57,15 @@ class Band:
         self.row_height = grid.bin_along(angle)
         self.tallest = math.ceil(_HIGHEST_ALONG / self.row_height)
         self.rows = _FLANK * self.tallest + 1
-        row = grid.symmetrised(grid.along(angle).abs() / self.row_height).round()
-        is_member = (row < self.rows) & (grid.radius > _LOWEST_BINS / min(grid.height, grid.width))
-        self.members = is_member.nonzero(as_tuple=True)
-        column = grid.symmetrised(grid.across(angle).abs())[self.members] * COLUMNS_PER_CYCLE
-        self.cells = row[self.members].long() * COLUMNS + column.long()
-        self.counts = self.summed(torch.ones_like(row))
+        self.members, self.cells = self._locate(grid)
+        self.counts = self.summed(torch.ones_like(grid.radius))
+
+    def _locate(self, grid: Frequencies) -> tuple[tuple[Tensor, ...], Tensor]:
+        """The indices of the coefficients that lie in the band, and the cell of each."""
+        row = grid.symmetrised(grid.along(self.angle).abs() / self.row_height).round()
+        members = ((row < self.rows) & (grid.radius > _lowest(self.grid))).nonzero(as_tuple=True)
+        column = grid.symmetrised(grid.across(self.angle).abs())[members] * COLUMNS_PER_CYCLE
+        return members, row[members].long() * COLUMNS + column.long()
 
     def summed(self, spectrum: Tensor) -> Tensor:
         """The (rows, COLUMNS) sums of a spectrum's distinct coefficients."""
@@ -69,18 +76,18 @@ class Band:
             .to(values)
         )
 
-    def spread(self, table: Tensor) -> Tensor:
-        """A spectrum with each cell's value at its coefficients, and zero outside the band."""
-        spectrum = table.new_zeros(self.grid.radius.shape)
-        return spectrum.index_put(self.members, table.flatten()[self.cells])
+    def spread(self, table: Tensor, grid: Frequencies) -> Tensor:
+        """A spectrum of any size with each cell's value at its coefficients, and zero elsewhere."""
+        members, cells = (self.members, self.cells) if grid == self.grid else self._locate(grid)
+        return table.new_zeros(grid.radius.shape).index_put(members, table.flatten()[cells])
 
     def table_of(self, box: Box) -> Tensor:
         table = torch.zeros_like(self.counts, dtype=torch.bool)
         table[: box.rows, box.start : box.stop] = True
         return table
 
-    def inside(self, box: Box) -> Tensor:
-        return self.spread(self.table_of(box))
+    def inside(self, box: Box, grid: Frequencies | None = None) -> Tensor:
+        return self.spread(self.table_of(box), grid or self.grid)
 
     def likeliest_box(self, outliers: Tensor, significance: float) -> tuple[Box, float]:
         """The box whose outliers are most surprising (Eqs. 5 and 6), and its score.

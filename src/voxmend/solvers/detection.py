@@ -98,7 +98,7 @@ def detect_stripes(
     tissue_power = _annulus_power(power, clear, limit, grid)
     evidence = power / tissue_power
     box, _ = band.likeliest_box(evidence > limit, significance)
-    excess = band.summed(power - tissue_power)[band.table_of(box.widened(2))].sum()
+    excess = band.summed(power - tissue_power)[band.table_of(box.widened(3))].sum()
     strength = math.sqrt(max(0.0, 2 * float(excess) / image.numel()))
     return Stripes(band, box, score, coverage, strength, evidence, tissue_power)
 

@@ -8,7 +8,7 @@ from torch import Tensor
 from voxmend.solvers.admm import StripeProblem, Weights, has_settled
 from voxmend.solvers.destriper import Destriper, require_positive, value_range
 from voxmend.solvers.detection import MIN_SCORE, SIGNIFICANCE, Stripes
-from voxmend.solvers.spectrum import second_difference
+from voxmend.solvers.spectrum import Frequencies, second_difference
 
 
 class FFTRingV1(Destriper):
@@ -61,6 +61,8 @@ class FFTRingV2(Destriper):
         depth_weight: That of the differences along Z within TV. 1 in the paper.
         adapt_depth: Multiply that by how alike neighbouring slices are, so that thick sections
             do not mislead each other. Not in the paper.
+        overhang: The stripes continue this share of a slice beyond it, instead of wrapping round.
+            0 in the paper.
         block: The slices that are solved together.
         penalty: ADMM's ρ.
         tolerance: Stop when the root mean square change of an iteration is below this.
@@ -78,6 +80,7 @@ class FFTRingV2(Destriper):
         margin: float = 3.0,
         depth_weight: float = 1.0,
         adapt_depth: bool = True,
+        overhang: float = 0.1,
         block: int = 4,
         penalty: float = 10.0,
         tolerance: float = 2e-4,
@@ -93,22 +96,24 @@ class FFTRingV2(Destriper):
                 "stripe_smoothness": stripe_smoothness,
                 "stripe_cost": stripe_cost,
                 "depth_weight": depth_weight,
+                "overhang": overhang,
                 "tolerance": tolerance,
             },
         )
         self.smoothness, self.stripe_smoothness = smoothness, stripe_smoothness
-        self.stripe_cost, self.margin = stripe_cost, margin
+        self.stripe_cost, self.margin, self.overhang = stripe_cost, margin, overhang
         self.depth_weight, self.adapt_depth = depth_weight, adapt_depth
         self.penalty, self.tolerance, self.iterations = penalty, tolerance, iterations
 
     def destripe(self, slices: Tensor, found: Sequence[Stripes]) -> Tensor:
-        cost = torch.stack([self.cost(stripes) for stripes in found])
+        problem = self.problem(slices)
+        cost = torch.stack([self.cost(stripes, problem.canvas) for stripes in found])
         cost = cost.masked_fill(~self.is_striped(slices, found), torch.inf)
         weights = Weights(cost, self.penalty, depth=self.depth(slices))
-        return self.problem(slices).solve(weights, self.tolerance, self.iterations)
+        return problem.solve(weights, self.tolerance, self.iterations)
 
     def problem(self, slices: Tensor) -> StripeProblem:
-        return StripeProblem(slices, value_range(slices), volumetric=self.depth_weight > 0)
+        return StripeProblem(slices, value_range(slices), self.depth_weight > 0, self.overhang)
 
     def depth(self, slices: Tensor) -> Tensor | float:
         if not self.adapt_depth:
@@ -119,10 +124,9 @@ class FFTRingV2(Destriper):
         total = (detail[1:].square() + detail[:-1].square()).sum() / 2
         return self.depth_weight * (shared / total.clamp(min=1e-12)).clamp(min=0)
 
-    def cost(self, stripes: Stripes) -> Tensor:
+    def cost(self, stripes: Stripes, grid: Frequencies) -> Tensor:
         """The three quadratic terms at each frequency, on the scale where TV has a weight of 1."""
-        grid = stripes.band.grid
-        outside = ~stripes.band.inside(stripes.box.widened(self.margin))
+        outside = ~stripes.band.inside(stripes.box.widened(self.margin), grid)
         bending = grid.symmetrised(second_difference(grid.along(stripes.angle)).square())
         return (self.stripe_smoothness * bending + self.stripe_cost + outside) * (
             2 / self.smoothness

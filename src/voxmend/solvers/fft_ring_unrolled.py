@@ -12,6 +12,7 @@ from voxmend.solvers.band import COLUMNS, COLUMNS_PER_CYCLE
 from voxmend.solvers.destriper import require_positive
 from voxmend.solvers.detection import Stripes
 from voxmend.solvers.fft_ring import FFTRingV2
+from voxmend.solvers.spectrum import Frequencies
 
 # (rows, columns) of the band over which p-values are pooled.
 _WINDOWS = ((1, 3), (1, 9), (1, 33), (3, 3), (3, 11), (7, 7))
@@ -34,9 +35,10 @@ class SoftMask(nn.Module):
             nn.init.zeros_(parameter)
 
     def forward(self, stripes: Stripes, cost: Tensor) -> Tensor:
+        """A value for each cell of the stripes' band, given the hard mask's cost on the slice."""
         features = _features(stripes, cost)
         table = self.head(torch.cat([features, self.hidden(features)], dim=-1))[..., 0]
-        return stripes.band.spread(3 * table.clamp(-8, 8))
+        return 3 * table.clamp(-8, 8)
 
 
 def _features(stripes: Stripes, cost: Tensor) -> Tensor:
@@ -85,15 +87,16 @@ class FFTRingUnrolled(FFTRingV2):
         self.log_factors = nn.Parameter(torch.zeros(stages, 4))
 
     def destripe(self, slices: Tensor, found: Sequence[Stripes]) -> Tensor:
-        hard = [self.cost(stripes) for stripes in found]
-        soft = [
-            cost * self.soft_mask(each, cost).exp() for each, cost in zip(found, hard, strict=True)
-        ]
-        costs, is_clean = torch.stack(soft), ~self.is_striped(slices, found)
         problem, likeness = self.problem(slices), self.depth(slices)
+        costs = torch.stack([self.soft_cost(stripes, problem.canvas) for stripes in found])
+        is_clean = ~self.is_striped(slices, found)
         state = problem.start()
         for cost, penalty, variation, depth in self.log_factors.exp():
             stage = (costs * cost).masked_fill(is_clean, torch.inf)
             weights = Weights(stage, self.penalty * penalty, variation, likeness * depth)
             state = problem.step(state, weights)
         return problem.result(state)
+
+    def soft_cost(self, stripes: Stripes, canvas: Frequencies) -> Tensor:
+        table = self.soft_mask(stripes, self.cost(stripes, stripes.band.grid))
+        return self.cost(stripes, canvas) * stripes.band.spread(table, canvas).exp()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import torch
+from scipy.fft import next_fast_len
 from torch import Tensor
 from torch.nn import functional
 
@@ -68,10 +69,15 @@ class Frequencies:
 _cached = lru_cache(maxsize=4)(Frequencies)
 
 
-def frequencies_of(slices: Tensor) -> Frequencies:
+def frequencies_of(slices: Tensor, overhang: float = 0.0) -> Frequencies:
+    """Those of the slices, or of a canvas that is larger by about the share `overhang`."""
+    height, width = (
+        next_fast_len(math.ceil(side * (1 + overhang)), real=True) if overhang else side
+        for side in slices.shape[-2:]
+    )
     # Tensors made in inference mode could not be used for training later.
     make = Frequencies if torch.is_inference_mode_enabled() else _cached
-    return make(slices.shape[-2], slices.shape[-1], slices.dtype, slices.device)
+    return make(height, width, slices.dtype, slices.device)
 
 
 def second_difference(frequency: Tensor) -> Tensor:

@@ -9,7 +9,7 @@ from torch import Tensor
 from voxmend.solvers.admm import StripeProblem, Weights
 from voxmend.solvers.destriper import Destriper, require_positive
 from voxmend.solvers.detection import MIN_SCORE, Stripes
-from voxmend.solvers.spectrum import second_difference
+from voxmend.solvers.spectrum import Frequencies, second_difference
 
 
 class VSNR(Destriper):
@@ -18,6 +18,7 @@ class VSNR(Destriper):
     Args:
         noise_level: Scales ψ² as pyvsnr's does. More removes more.
         length, width: The σ of the Gaussian ψ along and across the stripes, in pixels.
+        overhang: The stripes continue this share of a slice beyond it, instead of wrapping round.
         penalty: ADMM's ρ.
         tolerance: Stop when the root mean square change of an iteration is below this.
         iterations: Stop after so many in any case.
@@ -30,8 +31,9 @@ class VSNR(Destriper):
         noise_level: float = 5.0,
         length: float = 50.0,
         width: float = 1.0,
+        overhang: float = 0.1,
         penalty: float = 10.0,
-        tolerance: float = 2e-4,
+        tolerance: float = 5e-4,
         iterations: int = 100,
     ) -> None:
         super().__init__(angle, min_score)
@@ -41,18 +43,20 @@ class VSNR(Destriper):
             width=width,
             penalty=penalty,
             iterations=iterations,
-            or_zero={"tolerance": tolerance},
+            or_zero={"overhang": overhang, "tolerance": tolerance},
         )
         self.noise_level, self.length, self.width = noise_level, length, width
-        self.penalty, self.tolerance, self.iterations = penalty, tolerance, iterations
+        self.overhang, self.penalty = overhang, penalty
+        self.tolerance, self.iterations = tolerance, iterations
 
     def destripe(self, slices: Tensor, found: Sequence[Stripes]) -> Tensor:
-        weights = Weights(self.pattern_power(slices, found[0]).reciprocal(), self.penalty)
-        return StripeProblem(slices).solve(weights, self.tolerance, self.iterations)
+        problem = StripeProblem(slices, overhang=self.overhang)
+        cost = self.pattern_power(slices, found[0].angle, problem.canvas).reciprocal()
+        return problem.solve(Weights(cost, self.penalty), self.tolerance, self.iterations)
 
-    def pattern_power(self, slices: Tensor, stripes: Stripes) -> Tensor:
-        """|Fψ|². The pattern is cut off at the slice's size, and so fits stripes that are too."""
-        grid, radians = stripes.band.grid, math.radians(stripes.angle)
+    def pattern_power(self, slices: Tensor, angle: float, grid: Frequencies) -> Tensor:
+        """|Fψ|²."""
+        radians = math.radians(angle)
         y = grid.y * grid.height
         x = torch.fft.fftfreq(grid.width, 1 / grid.width, dtype=grid.dtype, device=grid.device)
         along = y * math.cos(radians) + x * math.sin(radians)
