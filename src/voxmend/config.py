@@ -1,8 +1,11 @@
 """Finding, composing and instantiating the Hydra configs."""
 
+import inspect
+import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -66,16 +69,31 @@ def plain(node: Any) -> Any:
         return OmegaConf.to_container(node, resolve=True, throw_on_missing=True)
 
 
-def build(node: Any, **arguments: Any) -> Any:
+def build(node: Any, /, **arguments: Any) -> Any:
     """Instantiate a node's `_target_`. `arguments` reach it as they are, not as config."""
     target = node["_target_"]
     try:
-        return hydra.utils.instantiate(node, _convert_="all", _partial_=True)(**arguments)
+        make = hydra.utils.instantiate(node, _convert_="all", _partial_=True)
+        declared = inspect.signature(make.func).parameters
+        given = {**make.keywords, **arguments}
+        for name in given.keys() & declared.keys():
+            given[name] = typed(name, given[name], declared[name].annotation)
+        return make(**given)
     except (InstantiationException, TypeError, ValueError) as error:
         cause = error.__cause__ if isinstance(error, InstantiationException) else error
         if isinstance(cause, VoxmendError):
             raise cause from None
         raise VoxmendError(f"Cannot set up {target}: {_first_line(cause or error)}") from error
+
+
+def typed(name: str, value: Any, wanted: Any) -> Any:
+    """A setting, if it is of the plain type that is wanted. 1e4 will do for a whole number."""
+    kinds = {int: "a whole number", float: "a number", bool: "true or false"}
+    if not any(wanted is kind for kind in kinds):
+        return value
+    if isinstance(value, Real) and math.isfinite(value) and wanted(value) == value:
+        return wanted(value)
+    raise VoxmendError(f"{name} must be {kinds[wanted]}, not {value!r}.")
 
 
 @contextmanager
@@ -84,9 +102,13 @@ def explaining_config_errors() -> Iterator[None]:
         yield
     except MissingConfigException as error:
         group, _, name = (error.missing_cfg_file or "").rpartition("/")
-        if error.options is None:
+        if not error.options:
             raise VoxmendError(_first_line(error)) from error
         raise unknown(group, name, error.options) from error
+    except UnicodeDecodeError as error:
+        files = (path for folder in user_folders() for path in folder.rglob("*.yaml"))
+        culprit = next((path for path in files if error.object in path.read_bytes()), "A config")
+        raise VoxmendError(f"{culprit} is not UTF-8 text. Save it as UTF-8.") from error
     except YAMLError as error:
         raise VoxmendError(f"A config file is not valid YAML: {error}") from error
     except (HydraException, OmegaConfBaseException) as error:
@@ -101,7 +123,9 @@ def _explain(error: Exception) -> str:
         prefix = key.removesuffix(str(getattr(cause, "key", "")))
         siblings = [f"{prefix}{name!s}" for name in parent if name not in ("_target_", "hydra")]
         return str(unknown("setting", key, siblings))
-    return _first_line(error) + (f" (at {key})" if key else "")
+    if key:
+        return f"{_first_line(error)} (at {key})"
+    return " ".join(str(error).split()).partition(" Config search path")[0]
 
 
 def _first_line(error: BaseException) -> str:

@@ -50,6 +50,19 @@ def test_a_users_own_method_and_its_settings(voxmend, configs, tissue):
     assert "Adds." in voxmend("methods").out
 
 
+def test_output_survives_an_ascii_terminal(monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    done = subprocess.run(
+        [sys.executable, "-m", "voxmend", "methods"], capture_output=True, text=True
+    )
+    assert "M?nch" in done.stdout, done.stderr
+
+
+def test_a_config_in_another_encoding_is_named(voxmend, configs):
+    (configs / "method/offset.yaml").write_text(METHOD, encoding="utf-16")
+    voxmend("methods", "--config-dir", configs, fails="offset.yaml is not UTF-8")
+
+
 def test_restoring_inside_another_hydra_application(tmp_path, stack):
     Path("theirs.yaml").write_text("value: 3")
     with hydra.initialize_config_dir(str(tmp_path), version_base=None):
@@ -79,7 +92,10 @@ def test_training_takes_ordinary_paths(voxmend, tissue, name):
         ("train scale=smoke degradation.sigma=-1", "sigma must be"),
         ("train scale=smoke trainer.accelerator=tpu", "do not work here"),
         ("train scale=smoke trainer.accelerator=cpu trainer.devices=2", "one device"),
-        ("evaluate", "experiment"),
+        ("train scale=smoke seed=abc", "seed must be a whole number"),
+        ("train scale=smoke method.steps=2.5", "steps must be a whole number"),
+        ("train scale=smoke method.recipe.optimizer.lr=-1", "Invalid learning rate"),
+        ("evaluate", "demo"),
         ("evaluate experiment=dmeo", "Did you mean 'demo'"),
         ("methods --config-dir absent", "does not exist"),
         ("download vcn", "Did you mean 'vnc'"),

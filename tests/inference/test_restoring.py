@@ -46,6 +46,14 @@ def test_each_channel_and_time_has_its_own_scale():
     )
 
 
+def test_a_colour_image_is_not_taken_for_a_thin_stack(scrambled, tissue):
+    network = scrambled(DnCNN(3, 4))
+    colours_last = restore(tissue[:3].transpose(1, 2, 0), network)
+    np.testing.assert_allclose(
+        colours_last.transpose(2, 0, 1), restore(tissue[:3], network), atol=1
+    )
+
+
 def test_the_result_does_not_depend_on_the_grey_scale(scrambled, tissue):
     network, image = scrambled(DnCNN(3, 4)), tissue[:2].astype(np.float32)
     restored = restore(image, network)
@@ -95,6 +103,8 @@ def test_the_callers_array_and_restorer_are_untouched(tissue):
         ({}, "Give --method"),
         ({"method": "identty"}, "Did you mean 'identity'"),
         ({"method": "dncnn"}, "must be trained first"),
+        ({"method": "vsnr", "iterations": 2.5}, "iterations must be a whole number"),
+        ({"method": "notch", "logarithm": "maybe"}, "logarithm must be true or false"),
         ({"method": "identity", "sigma": 3}, "Unknown setting 'sigma'"),
         ({"method": "identity", "device": "cuda:99"}, "no device 'cuda:99'"),
         ({"method": "identity", "tile": (0, 9, 9)}, "three positive sizes"),

@@ -55,7 +55,9 @@ def test_finds_any_angle_at_any_size(sections, striped, angle, height, width, in
 def test_strength_is_about_the_stripes_rms(sections, striped):
     for seed, clean in enumerate(sections):
         damaged = striped(clean, 10 * seed, seed)
-        assert detect_stripes(damaged).strength == pytest.approx(float((damaged - clean).std()), rel=0.25)
+        assert detect_stripes(damaged).strength == pytest.approx(
+            float((damaged - clean).std()), rel=0.25
+        )
 
 
 def test_the_angle_is_positive_when_the_lower_end_lies_to_the_right(sections):

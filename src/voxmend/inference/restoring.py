@@ -18,6 +18,7 @@ from voxmend.inference.stacks import StackRestorer, choose_device
 from voxmend.io import Volume, open_volume, write_volume
 from voxmend.io.frames import Frames
 from voxmend.io.location import PathLike
+from voxmend.io.volume import likely_axes
 from voxmend.io.writing import check_target
 from voxmend.progress import progress_bar
 from voxmend.restorer import Restorer
@@ -37,14 +38,17 @@ def restore(
         array: Left unchanged. Channels and time points are restored one by one.
         method: A name from `voxmend methods`, or a Restorer. Not needed with `weights`.
         weights: A model file.
-        axes: One letter per axis. By default the last letters of TCZYX.
+        axes: One letter per axis. By default the last letters of TCZYX, but a last axis of at
+            most four is taken for channels.
         **options: `tile`, the (Z, Y, X) size of a tile's core; `device`, by default a GPU if
             there is one; `intensity_range`, the two grey values that the method sees as 0 and 1;
             `trust`, to allow a model file to name classes from outside voxmend; `progress=False`.
             Any other keyword sets an argument of the Restorer itself.
     """
     values = np.asarray(array)
-    volume = Volume(values.view(np.uint8) if values.dtype == bool else values, axes or "")
+    volume = Volume(
+        values.view(np.uint8) if values.dtype == bool else values, axes or likely_axes(values.shape)
+    )
     restored = np.empty(values.shape, values.dtype)
     with _restoring(volume, method, weights, **options) as process:
         Frames(volume, process).fill(restored)
@@ -54,6 +58,7 @@ def restore(
 def restore_file(
     source: PathLike,
     target: PathLike,
+    /,
     method: str | Restorer | None = None,
     weights: PathLike | None = None,
     *,
@@ -76,6 +81,7 @@ def _restoring(
     volume: Volume,
     method: str | Restorer | None,
     weights: PathLike | None,
+    /,
     *,
     tile: Sequence[int] | None = None,
     device: str = "auto",

@@ -8,7 +8,7 @@ import numpy as np
 
 from voxmend.io.arrays import Array
 from voxmend.io.units import PIXEL
-from voxmend.io.volume import Volume, with_declared_axes
+from voxmend.io.volume import Volume, likely_axes, with_declared_axes
 
 # Each attribute with the unit that it implies: voxmend and funlib; Fiji and ilastik; CREMI.
 _VOXEL_SIZES = {"voxel_size": "nm", "element_size_um": "µm", "resolution": "nm"}
@@ -16,7 +16,7 @@ _AXES = ("axes", "axis_names", "DIMENSION_LABELS", "_ARRAY_DIMENSIONS")
 
 
 def volume_from_attributes(array: Array, attributes: Mapping[str, Any]) -> Volume:
-    axes = _declared_axes(attributes, len(array.shape)) or _likely_axes(array)
+    axes = _declared_axes(attributes, len(array.shape)) or likely_axes(array.shape)
     for name, implied in _VOXEL_SIZES.items():
         sizes = np.atleast_1d(attributes.get(name, []))
         if sizes.size and sizes.dtype.kind in "uif":
@@ -55,13 +55,6 @@ def _declared_axes(attributes: Mapping[str, Any], ndim: int) -> str:
         if len(set(axes)) == len(axes) == ndim and {"Y", "X"} <= set(axes):
             return axes
     return ""
-
-
-def _likely_axes(array: Array) -> str:
-    *leading, last = array.shape
-    if len(leading) >= 2 and last <= 4 < leading[-1]:
-        return "TZYXC"[-len(array.shape) :]
-    return "TCZYX"[-len(array.shape) :]
 
 
 def _text(value: object) -> str:

@@ -88,6 +88,12 @@ def _in_order(axes: str) -> bool:
     return "YX" in axes and axes.find("Z") < axes.find("Y")
 
 
+def likely_axes(shape: tuple[int, ...]) -> str:
+    """For an array that names none: the end of TCZYX, but a very short last axis holds channels."""
+    has_channels_last = len(shape) >= 3 and shape[-1] <= 4 < shape[-2]
+    return ("TZYXC" if has_channels_last else "TCZYX")[-len(shape) :]
+
+
 def with_declared_axes(
     array: Array, declared: str, voxel_size: Mapping[str, float], unit: str
 ) -> Volume:

@@ -81,6 +81,8 @@ class FFTRingUnrolled(FFTRingV2):
 
     def __init__(self, stages: int = 8, width: int = 32, **settings: Any) -> None:
         require_positive(stages=stages, width=width)
+        if settings.keys() & {"tolerance", "iterations"}:
+            raise ValueError("it always runs all of its stages, and has no tolerance or iterations")
         super().__init__(**settings, tolerance=0, iterations=stages)
         self.soft_mask = SoftMask(width)
         # For each stage: cost, penalty, variation, depth.
