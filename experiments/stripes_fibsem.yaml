@@ -24,9 +24,9 @@ methods:
       significance: [0.001, 0.003, 0.01, 0.03, 0.1]
   fft_ring_v2:
     tune:
-      margin: [1, 2, 3, 5]
+      margin: [1, 3, 6, 12]
       stripe_smoothness: [300, 1000, 3000, 10000]
-      stripe_cost: [3.0e-5, 1.0e-4, 3.0e-4]
+      stripe_cost: [1.0e-5, 3.0e-5, 1.0e-4]
   fft_ring_unrolled:
 
 datasets:

@@ -151,3 +151,12 @@ def test_a_disk_that_is_too_small_is_noticed_first(tmp_path):
     depth = shutil.disk_usage(tmp_path).total // 2**20 + 1
     with pytest.raises(VoxmendError, match="GB free"):
         write_volume("a.tif", Volume(np.broadcast_to(np.uint8(0), (depth, 1024, 1024))))
+
+
+@pytest.mark.parametrize("target", ["a.tif", "a.ome.tif"])
+def test_past_the_classic_size_a_tiff_is_a_bigtiff(stack, target, monkeypatch):
+    monkeypatch.setattr("voxmend.io.formats.tiff_writing._CLASSIC_TIFF_BYTES", stack.nbytes)
+    write_volume(target, Volume(stack, "ZYX", SIZES, "nm"))
+    with tifffile.TiffFile(target) as file:
+        assert (file.is_bigtiff, len(file.pages)) == (True, len(stack))
+    assert open_volume(target).voxel_size == pytest.approx(SIZES)

@@ -77,6 +77,16 @@ def test_clean_slices_are_not_striped(sections, height, width, index, noise, ram
     assert not detect_stripes(image + noise * grain).are_real()
 
 
+def test_a_stronger_line_that_is_no_stripe_does_not_hide_the_stripes(sections, striped):
+    faint = sections[0] + 0.35 * (striped(sections[0], 20) - sections[0])
+    faint[240:] = 0
+    faint[[250, 270, 290]] = 1
+    assert detect_stripes(faint, 90).score > detect_stripes(faint, 20).score
+    found = detect_stripes(faint)
+    assert found.are_real()
+    assert apart(found.angle, 20) < 1
+
+
 def test_edges_and_single_lines_are_not_stripes(sections):
     data_bar, axon = sections[0].clone(), 0.02 * torch.randn(300, 300)
     data_bar[260:] = 0
@@ -102,6 +112,7 @@ def test_the_mask_is_point_symmetric_and_spares_the_mean(sections, striped, shap
         ("striped/lsfm-brain.tif", 90),
         ("striped/lsfm-thin.tif", 90),
         ("striped/lsfm-fan.tif", 90),
+        ("striped/lsfm-bands.tif", 90),
         ("vnc/raw", None),
         ("neurons-fibsem/train_raw.tif", None),
         ("axons-lsfm/train_volume.tif", None),

@@ -9,7 +9,7 @@ from voxmend.restorer import Context
 
 # (voxels in a tile, halos that its core must still span). Tiles shrink to what suits a cache while
 # that wastes little on halos, and to what fits in memory even where that wastes much.
-_SIZE_GOALS = ((2**17, 10), (2**23, 1))
+_SIZE_GOALS = ((2**17, 24), (2**19, 12), (2**23, 1))
 MAX_TILE_VOXELS = 2**28
 SLAB_VOXELS = 2**28
 """The most voxels held as whole slices, once for input and once for output."""

@@ -9,26 +9,25 @@ must also be spread over the slice.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 
 import torch
 from torch import Tensor
 
-from voxmend.solvers.band import Band, Box, is_testable
-from voxmend.solvers.binomial import surprise
-from voxmend.solvers.spectrum import Frequencies, frequencies_of, periodic_spectrum
+from voxmend.solvers.band import Band, Box
+from voxmend.solvers.polar import annulus_power, line_scores
+from voxmend.solvers.spectrum import frequencies_of, periodic_spectrum
 
 SIGNIFICANCE = 0.01
 MIN_SCORE = 30.0
 
-_LEAST_COVERAGE = 0.15
-_LEAST_STRENGTH = 0.005
-"""About a grey level in 8 bits. Cameras and scanners leave fainter patterns in every image."""
+_LEAST_COVERAGE = 0.25
+_LEAST_STRENGTH = 0.008
+"""Two grey levels in 8 bits. Cameras and scanners leave fainter patterns in every image."""
 _STEEPEST = 2.0
-_ANNULUS_BINS = 1.5
+_MOST_LINES, _LINES_APART = 3, 10.0
 _CLEAR_OF_STRIPES = math.sin(math.radians(20))
-_EULER = 0.5772156649
 
 
 @dataclass(frozen=True)
@@ -77,30 +76,62 @@ def detect_stripes(
         angle: Look only at this one.
         significance: The p-value below which a coefficient is an outlier; the paper's ε.
     """
-    grid, limit = frequencies_of(image), -math.log(significance)
-    subdued = periodic_spectrum(image, _STEEPEST)
-    subdued_power, is_free = _power(subdued), angle is None
-    if angle is None:
-        typical = _annulus_power(subdued_power, torch.ones_like(subdued_power), limit, grid)
-        angle = _likeliest_line(subdued_power > limit * typical, grid)
+    spectra = _Spectra(image, significance)
+    if angle is not None:
+        return spectra.stripes_at(angle, refine=False)
+    # A data bar or a camera's faint rows can make a stronger line than the real stripes do.
+    candidates = (spectra.stripes_at(line, refine=True) for line in spectra.likeliest_lines())
+    first = next(candidates)
+    return first if first.are_real() else next(filter(Stripes.are_real, candidates), first)
 
-    # On the inner annuli stripes can fill a third of the ring, so they are now left out.
-    clear = (grid.along(angle).abs() >= _CLEAR_OF_STRIPES * grid.radius).to(grid.dtype)
-    outliers = subdued_power > limit * _annulus_power(subdued_power, clear, limit, grid)
-    band = Band(grid, _wrapped(angle))
-    box, score = band.likeliest_box(outliers, significance)
-    if is_free and (fitted := _fitted_angle(outliers, band, box)) != band.angle:
-        band = Band(grid, fitted)
-        box, score = band.likeliest_box(outliers, significance)
-    coverage = _coverage(torch.fft.irfft2(subdued * (grid.radius * band.inside(box)), image.shape))
 
-    power = _power(periodic_spectrum(image))
-    tissue_power = _annulus_power(power, clear, limit, grid)
-    evidence = power / tissue_power
-    box, _ = band.likeliest_box(evidence > limit, significance)
-    excess = band.summed(power - tissue_power)[band.table_of(box.widened(3))].sum()
-    strength = math.sqrt(max(0.0, 2 * float(excess) / image.numel()))
-    return Stripes(band, box, score, coverage, strength, evidence, tissue_power)
+class _Spectra:
+    """A slice's power, as it is and with its steepest gradients subdued."""
+
+    def __init__(self, image: Tensor, significance: float) -> None:
+        self.grid, self.shape = frequencies_of(image), image.shape
+        self.significance, self.limit = significance, -math.log(significance)
+        self.subdued = periodic_spectrum(image, _STEEPEST)
+        self.subdued_power, self.power = _power(self.subdued), _power(periodic_spectrum(image))
+
+    def likeliest_lines(self) -> Iterator[float]:
+        """The best angle (Eq. 4), and then others that are surprising too and well apart."""
+        power = self.subdued_power
+        outliers = power > self.limit * self.annulus_power(power, torch.ones_like(power))
+        scores = line_scores(outliers, self.grid)
+        angles = torch.arange(len(scores), device=scores.device) * (180 / len(scores))
+        for _ in range(_MOST_LINES):
+            best = float(angles[scores.argmax()])
+            yield best
+            scores = scores.masked_fill(((angles - best + 90) % 180 - 90).abs() < _LINES_APART, 0)
+            if scores.max() < MIN_SCORE / 2:
+                return
+
+    def stripes_at(self, angle: float, refine: bool) -> Stripes:
+        grid, power = self.grid, self.power
+        # On the inner annuli stripes can fill a third of the ring, so they are now left out.
+        clear = (grid.along(angle).abs() >= _CLEAR_OF_STRIPES * grid.radius).to(grid.dtype)
+        outliers = self.subdued_power > self.limit * self.annulus_power(self.subdued_power, clear)
+        band = Band(grid, _wrapped(angle))
+        box, score = band.likeliest_box(outliers, self.significance)
+        if refine and (fitted := _fitted_angle(outliers, band, box)) != band.angle:
+            band = Band(grid, fitted)
+            box, score = band.likeliest_box(outliers, self.significance)
+        slopes = torch.fft.irfft2(self.subdued * (grid.radius * band.inside(box)), self.shape)
+
+        tissue_power = self.annulus_power(power, clear)
+        evidence = power / tissue_power
+        mask, _ = band.likeliest_box(evidence > self.limit, self.significance)
+        excess = band.summed(power - tissue_power) * (2 / self.shape.numel())
+        inside, around = (
+            float(excess[band.table_of(each)].sum()) for each in (box, mask.widened(3))
+        )
+        # Stripes reach beyond their box, but so does tissue, which must not make up most of them.
+        strength = math.sqrt(max(0.0, min(around, 4 * inside)))
+        return Stripes(band, mask, score, _coverage(slopes), strength, evidence, tissue_power)
+
+    def annulus_power(self, power: Tensor, counted: Tensor) -> Tensor:
+        return annulus_power(power, counted, self.limit, self.grid)
 
 
 def _power(spectrum: Tensor) -> Tensor:
@@ -113,51 +144,6 @@ def _coverage(pattern: Tensor) -> float:
     """3 over the kurtosis, which is q for a Gaussian field that fills a share q of the slice."""
     energy = (pattern / pattern.abs().max().clamp(min=1e-30)).square()
     return float(3 * energy.mean().square() / energy.square().mean().clamp(min=1e-30))
-
-
-def _annulus_power(power: Tensor, counted: Tensor, limit: float, grid: Frequencies) -> Tensor:
-    """The mean power on each coefficient's annulus, undisturbed by outliers."""
-    annuli = _annuli(grid)
-
-    def mean(values: Tensor, weights: Tensor) -> Tensor:
-        totals = torch.bincount(annuli, weights.flatten())
-        means = torch.bincount(annuli, (values * weights).flatten()) / totals.clamp(min=1)
-        return torch.where(totals > 0, means, values.mean())[annuli].view_as(power)
-
-    # Power is exponentially distributed, which gives both corrections.
-    rough = (mean(power.log(), counted) + _EULER).exp()
-    share_below_limit = 1 - limit / math.expm1(limit)
-    return mean(power, counted * (power <= limit * rough)) / share_below_limit
-
-
-@lru_cache(maxsize=4)
-def _annuli(grid: Frequencies) -> Tensor:
-    return (grid.radius * min(grid.height, grid.width) / _ANNULUS_BINS).round().long().flatten()
-
-
-def _likeliest_line(outliers: Tensor, grid: Frequencies) -> float:
-    first, last, trials = _line_votes(grid)
-    hits = _tally(first, last, outliers & is_testable(grid), len(trials)).to(trials.dtype)
-    scores = surprise(hits, trials, outliers.to(trials.dtype).mean())
-    return int(scores.argmax()) * 180 / len(trials)
-
-
-@lru_cache(maxsize=4)
-def _line_votes(grid: Frequencies) -> tuple[Tensor, Tensor, Tensor]:
-    """The run of candidate angles whose lines cross each coefficient, and each line's length."""
-    count = 2 * max(180, grid.height, grid.width)
-    direction = torch.atan2(-grid.y, grid.x)
-    resolution = torch.hypot(direction.cos() / grid.height, direction.sin() / grid.width)
-    spread = (0.75 * resolution / grid.radius).clamp(max=0.5)
-    first, last = (((direction + sign * spread) / math.pi + 1) * count for sign in (-1, 1))
-    first, last = first.round().long(), last.round().long()
-    return first, last, _tally(first, last, is_testable(grid), count).to(grid.dtype)
-
-
-def _tally(first: Tensor, last: Tensor, voters: Tensor, count: int) -> Tensor:
-    begun = torch.bincount(first[voters], minlength=2 * count)
-    ended = torch.bincount(last[voters] + 1, minlength=2 * count)
-    return (begun - ended).cumsum(0).view(2, count).sum(0)
 
 
 def _fitted_angle(outliers: Tensor, band: Band, box: Box) -> float:
