@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -87,7 +87,7 @@ def _fits_imagej(volume: Volume) -> bool:
     )
 
 
-def _resolution(sizes: Any) -> tuple[float, float] | None:
+def _resolution(sizes: Mapping[str, float]) -> tuple[float, float] | None:
     return (1 / sizes["X"], 1 / sizes["Y"]) if {"Y", "X"} <= sizes.keys() else None
 
 
