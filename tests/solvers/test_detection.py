@@ -87,6 +87,12 @@ def test_a_stronger_line_that_is_no_stripe_does_not_hide_the_stripes(sections, s
     assert apart(found.angle, 20) < 1
 
 
+def test_stripes_in_a_sixth_of_the_slice_are_found(sections, striped):
+    for seed, clean in enumerate(sections):
+        damaged = torch.cat([striped(clean, seed=seed)[:, :50], clean[:, 50:]], dim=1)
+        assert detect_stripes(damaged).are_real()
+
+
 def test_edges_and_single_lines_are_not_stripes(sections):
     data_bar, axon = sections[0].clone(), 0.02 * torch.randn(300, 300)
     data_bar[260:] = 0
@@ -125,6 +131,12 @@ def test_real_images(real_data, name, angle):
         found = detect_stripes(torch.from_numpy(image))
         assert found.are_real() == (angle is not None)
         assert angle is None or apart(found.angle, angle) < 3
+
+
+def test_parallel_axons_are_not_stripes(real_data):
+    stack = open_volume(real_data("axons-lsfm/volume.tif")).array[:128]
+    slices = torch.from_numpy(measure(stack, Scaling()).normalise(stack))
+    assert not any(detect_stripes(image).are_real() for image in slices)
 
 
 def test_the_noise_estimate_ignores_shading_and_stripes():

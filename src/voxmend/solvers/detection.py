@@ -22,7 +22,8 @@ from voxmend.solvers.spectrum import frequencies_of, periodic_spectrum
 SIGNIFICANCE = 0.01
 MIN_SCORE = 30.0
 
-_LEAST_COVERAGE = 0.25
+_LEAST_COVERAGE, _SPARSE_COVERAGE = 0.1, 0.25
+"""Below the first lie single edges. Up to the second lie sparse curtains, but also a few axons."""
 _LEAST_STRENGTH = 0.008
 """Two grey levels in 8 bits. Cameras and scanners leave fainter patterns in every image."""
 _STEEPEST = 2.0
@@ -63,7 +64,8 @@ class Stripes:
     def are_real(self, min_score: float = MIN_SCORE) -> bool:
         """Whether the slice is striped at all. With a `min_score` of 0, any slice is."""
         is_visible = self.coverage >= _LEAST_COVERAGE and self.strength >= _LEAST_STRENGTH
-        return min_score == 0 or (self.score >= min_score and is_visible)
+        needed = min_score * (2 if self.coverage < _SPARSE_COVERAGE else 1)
+        return min_score == 0 or (self.score >= needed and is_visible)
 
 
 @torch.no_grad()
