@@ -64,10 +64,24 @@ def blurred(images: Tensor, sigma: float) -> Tensor:
         return images
     taps = torch.signal.windows.gaussian(2 * reach + 1, std=sigma, dtype=torch.float64)
     for axis in (-2, -1):
-        padded, images = mirrored(images, axis, reach, reach), torch.zeros_like(images)
-        for shift, weight in enumerate((taps / taps.sum()).tolist()):
-            images.add_(padded.narrow(axis, shift, images.shape[axis]), alpha=weight)
+        images = _weighted_means(mirrored(images, axis, reach, reach), axis, taps)
     return images
+
+
+def with_midpoints(rows: Tensor, reach: int = 8) -> Tensor:
+    """The last axis with a Lanczos-interpolated point between each two, so 2n - 1 long."""
+    distances = torch.arange(0.5 - reach, reach, dtype=torch.float64)
+    taps = distances.sinc() * (distances / reach).sinc()
+    midpoints = _weighted_means(mirrored(rows, -1, reach - 1, reach), -1, taps)
+    return torch.stack([rows, midpoints], dim=-1).flatten(-2)[..., :-1]
+
+
+def _weighted_means(padded: Tensor, axis: int, taps: Tensor) -> Tensor:
+    size = padded.shape[axis] - len(taps) + 1
+    means = torch.zeros_like(padded.narrow(axis, 0, size))
+    for shift, weight in enumerate((taps / taps.sum()).tolist()):
+        means.add_(padded.narrow(axis, shift, size), alpha=weight)
+    return means
 
 
 def mirrored(tensor: Tensor, axis: int, before: int, after: int) -> Tensor:

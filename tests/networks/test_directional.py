@@ -59,6 +59,14 @@ def test_a_network_for_vertical_stripes_removes_those_of_any_angle(angle):
     assert restore(striped, FlattenColumns(angle + 20))[70:130, 70:130].std() > 0.5
 
 
+@pytest.mark.parametrize("angle", [3, -20, 84])
+def test_slanting_stripes_as_fine_as_two_and_a_half_pixels_are_removed(angle):
+    y, x = np.mgrid[:120, :400] if abs(angle) < 45 else np.mgrid[:400, :120]
+    across = x * np.cos(np.radians(angle)) - y * np.sin(np.radians(angle))
+    restored = restore(np.sin(2 * np.pi * across / 2.5).astype(np.float32), FlattenColumns(angle))
+    assert (restored if abs(angle) < 45 else restored.T)[:, 100:300].std() < 0.05
+
+
 def test_horizontal_stripes_are_vertical_ones_transposed(clean, scrambled):
     network = scrambled(USRL((4, 4), [[1, 1, 2]], batch_norm=False, rows=8, brighten_only=False))
     network.use(Pipeline(mirror=(1, 0, 8), overlap=(2, 16, 8), tile=(4, 96, 40)))

@@ -10,6 +10,7 @@ from torch import Tensor
 from torch.nn.functional import grid_sample
 
 from voxmend.checks import require_angle
+from voxmend.resampling import with_midpoints
 from voxmend.restorer import Context, Restorer, Sample, slicewise
 from voxmend.solvers.direction import Direction, find_direction
 
@@ -105,10 +106,11 @@ def _resampled_rows(volumes: Tensor, width: int, offset: Tensor, stretch: Tensor
     height, before = volumes.shape[-2:]
     y = torch.arange(height, device=volumes.device)[:, None] - (height - 1) / 2
     x = offset + stretch * (torch.arange(width, device=volumes.device) - (width - 1) / 2)
-    grid = torch.stack([2 * x / before, (2 * y / height).expand_as(x)], dim=-1).to(volumes.dtype)
+    grid = torch.stack([2 * x / (before - 0.5), (2 * y / height).expand_as(x)], dim=-1)
 
     def resample(images: Tensor) -> Tensor:
-        grids = grid.expand(len(images), -1, -1, -1)
-        return grid_sample(images, grids, "bicubic", "reflection", align_corners=False)
+        # A cubic alone would blur the thinnest stripes, and part of them would stay.
+        finer, grids = with_midpoints(images), grid.to(images.dtype).expand(len(images), -1, -1, -1)
+        return grid_sample(finer, grids, "bicubic", "reflection", align_corners=False)
 
     return slicewise(resample, volumes)
