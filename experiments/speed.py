@@ -97,7 +97,7 @@ def prepare(shape: list[int]) -> tuple[np.ndarray, list[str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--shape", type=int, nargs=3, default=[8, 512, 512])
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=25)
     parser.add_argument("--only", nargs="+", metavar="NAME")
     given = parser.parse_args()
 

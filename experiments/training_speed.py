@@ -61,7 +61,7 @@ class TakeTurns(Callback):
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("methods", nargs="*", default=["dncnn", "unet2d", "unet3d"])
-    parser.add_argument("--steps", type=int, default=300)
+    parser.add_argument("--steps", type=int, default=1000)
     parser.add_argument("--scale", default="cpu")
     given, rows = parser.parse_args(), []
     for name in given.methods:
