@@ -242,6 +242,13 @@ def test_a_failed_method_is_shown_and_stops_no_other(evaluate, own_configs):
     assert "broken_net.py" in Path("out/errors.log").read_text()
 
 
+def test_a_rows_missing_weights_are_named(evaluate):
+    row = "mine: {method: auto_destripe, overrides: [method.weights=lost.safetensors]}"
+    text = f"methods: {{{row}}}\ndatasets: {{noise: {{data: phantoms, degradation: film}}}}"
+    evaluate(text, "experiment.analyses.neurons=null", fails="mine failed on noise")
+    assert re.search(r"no file at \S+lost.safetensors", Path("out/errors.log").read_text())
+
+
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
