@@ -104,7 +104,8 @@ class Trend:
     """A metric against a setting.
 
     Attributes:
-        lines: For each line, the rows that lie on it, each with its value of the setting.
+        lines: For each line, the rows that lie on it, each with its value of the setting. Those
+            that the experiment's `only` leaves out are not drawn.
     """
 
     setting: str
@@ -116,15 +117,23 @@ class Trend:
         means = findings.results.groupby(["dataset", "method"])[self.metric].mean()
         figure, by_dataset = _by_dataset(findings)
         for dataset, panel in by_dataset:
-            for name, rows in self.lines.items():
+            for name, rows in self._lines_of(findings.bench.experiment.only).items():
                 for row in rows.keys() - set(means[dataset].index):
                     raise unknown("row", row, means[dataset].index)
                 scores = means[dataset][list(rows)]
                 panel.plot(list(rows.values()), scores, marker="o", label=literal(name))
             panel.set(xlabel=literal(self.setting), ylabel=literal(self.metric.upper()))
             panel.set_xscale("log" if self.logarithmic else "linear")
-            panel.legend(fontsize="small")
+            if panel.lines:
+                panel.legend(fontsize="small")
         return figure
+
+    def _lines_of(self, only: list[str] | None) -> dict[str, dict[str, float]]:
+        lines = {
+            name: {row: value for row, value in rows.items() if only is None or row in only}
+            for name, rows in self.lines.items()
+        }
+        return {name: rows for name, rows in lines.items() if rows}
 
 
 @dataclass(frozen=True)
