@@ -11,7 +11,7 @@ demo: $(INSTALLED)
 	$(BIN)/python evaluate.py experiment=demo
 
 test: $(INSTALLED)
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -3,6 +3,7 @@ import os
 # Tests run side by side, one to a core. Set before torch loads, and inherited by subprocesses.
 os.environ["OMP_NUM_THREADS"] = "1"
 
+import gc
 import logging
 import signal
 from dataclasses import dataclass
@@ -19,6 +20,11 @@ from voxmend.simulate import em_phantom
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Spares every garbage collection a walk through all that was imported."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

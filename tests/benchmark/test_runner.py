@@ -1,14 +1,17 @@
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from omegaconf import OmegaConf
 from skimage.metrics import peak_signal_noise_ratio
 
 from voxmend import Volume, restore, write_volume
+from voxmend.benchmark.figures import Findings, Trend
 from voxmend.benchmark.scoring import Scores
-from voxmend.config import shipped_folder
+from voxmend.config import compose, shipped_folder
 
 EXPERIMENT = """
 analyses: {neurons: null}
@@ -25,6 +28,14 @@ FOLDERS = {
     "axons_lsfm": "axons-lsfm",
     "neurons_fibsem": "neurons-fibsem",
     "diadem_tracings": "neurites-diadem",
+}
+# The other rows repeat these with other values, or run in another experiment.
+FEW_ROWS = {
+    "denoise_synthetic": "wnnm,dadn",
+    "dadn_clean_share": "'dadn 1%','cbdnet 100%'",
+    "dadn_guidance": "'nearest ×2','lanczos ×4'",
+    "dadn_loss_weights": "'1, 1, 1, 0.1'",
+    "dadn_splitter": "'n=1 r=3','n=3 r=1'",
 }
 BROKEN = """
 from voxmend import Context, Restorer
@@ -176,6 +187,19 @@ def test_a_failed_figure_spoils_no_table(evaluate):
     assert len(results()) == 4 * 3
 
 
+@pytest.mark.parametrize(
+    ("only", "drawn"), [(None, [[1, 20], [2, 30]]), (["wide"], [[2, 30]]), (["other"], [])]
+)
+def test_a_trend_draws_the_rows_that_were_run(only, drawn):
+    scores = pd.DataFrame(
+        {"dataset": "a", "method": ["thin", "wide", "other"], "psnr": [20, 30, 9]}
+    )
+    bench = SimpleNamespace(experiment=SimpleNamespace(datasets=["a"], only=only))
+    findings = Findings(bench, [], scores.query("method in @only") if only else scores)
+    (panel,) = Trend("width", {"nets": {"thin": 1, "wide": 2}})(findings).axes
+    assert [point for line in panel.lines for point in line.get_xydata().tolist()] == drawn
+
+
 def test_shrunk_items_are_scored_at_either_resolution(evaluate):
     low = "data: phantoms, degradation: none, shrink: 2"
     evaluate(
@@ -285,8 +309,14 @@ def test_shipped_experiments_run(voxmend, real_data, path):
         real_data("sem-pairs")
     if "rows/denoisers" in path.read_text():
         pytest.importorskip("bm3d")
-    # denoise_real runs all of the same rows.
-    few = ["experiment.only=[wnnm,dadn]"] if path.stem == "denoise_synthetic" else []
+    few = [f"experiment.only=[{FEW_ROWS[path.stem]}]"] if path.stem in FEW_ROWS else []
     voxmend("evaluate", f"experiment={path.stem}", "scale=smoke", "run_dir=out", *few)
     scored = results().query("method != 'clean'")
     assert np.isfinite(scored.iloc[:, 4]).all()
+
+
+@pytest.mark.parametrize("name", [name for name in FEW_ROWS if name.startswith("dadn")])
+def test_the_rows_that_are_not_run_change_real_and_different_settings(name):
+    rows = OmegaConf.load(shipped_folder("experiments") / f"{name}.yaml").methods.values()
+    configs = {repr(compose([f"method={row.method}", *row.overrides])) for row in rows}
+    assert len(configs) == len(rows)
