@@ -8,7 +8,8 @@ import pytest
 from omegaconf import OmegaConf
 from skimage.metrics import peak_signal_noise_ratio
 
-from voxmend import Volume, restore, write_volume
+from voxmend import Volume, VoxmendError, restore, write_volume
+from voxmend.benchmark.experiment import Experiment
 from voxmend.benchmark.figures import Findings, Trend
 from voxmend.benchmark.scoring import Scores
 from voxmend.config import compose, shipped_folder
@@ -191,13 +192,27 @@ def test_a_failed_figure_spoils_no_table(evaluate):
     ("only", "drawn"), [(None, [[1, 20], [2, 30]]), (["wide"], [[2, 30]]), (["other"], [])]
 )
 def test_a_trend_draws_the_rows_that_were_run(only, drawn):
+    assert points_of_trend({"thin": 1, "wide": 2}, only) == drawn
+
+
+def test_only_hides_neither_the_input_nor_a_misspelt_row_from_a_trend():
+    assert points_of_trend({"identity": 0, "thin": 1, "wide": 2}, ["wide"]) == [[0, 5], [2, 30]]
+    with pytest.raises(VoxmendError, match="Did you mean 'wide'"):
+        points_of_trend({"wyde": 2}, ["wide"])
+
+
+def points_of_trend(line, only):
+    psnr = {"identity": 5, "thin": 20, "wide": 30, "other": 9}
+    settings = dict.fromkeys(["runner", "title"], "") | {"most_trials": None, "overrides": []}
+    settings |= {"metrics": {"PSNR": "any"}, "analyses": {}, "figures": {}, "seeds": [0]}
+    settings |= {"spread": "interval", "datasets": {"a": {"data": "phantoms"}}}
+    experiment = Experiment.from_settings(settings | {"methods": list(psnr), "only": only})
     scores = pd.DataFrame(
-        {"dataset": "a", "method": ["thin", "wide", "other"], "psnr": [20, 30, 9]}
+        {"dataset": "a", "method": row, "psnr": psnr[row]} for row in experiment.methods
     )
-    bench = SimpleNamespace(experiment=SimpleNamespace(datasets=["a"], only=only))
-    findings = Findings(bench, [], scores.query("method in @only") if only else scores)
-    (panel,) = Trend("width", {"nets": {"thin": 1, "wide": 2}})(findings).axes
-    assert [point for line in panel.lines for point in line.get_xydata().tolist()] == drawn
+    findings = Findings(SimpleNamespace(experiment=experiment), [], scores)
+    (panel,) = Trend("width", {"nets": line})(findings).axes
+    return [point for each in panel.lines for point in each.get_xydata().tolist()]
 
 
 def test_shrunk_items_are_scored_at_either_resolution(evaluate):

@@ -115,9 +115,15 @@ class Trend:
 
     def __call__(self, findings: Findings) -> Figure:
         means = findings.results.groupby(["dataset", "method"])[self.metric].mean()
+        left_out = findings.bench.experiment.left_out
+        lines = {
+            name: kept
+            for name, rows in self.lines.items()
+            if (kept := {row: value for row, value in rows.items() if row not in left_out})
+        }
         figure, by_dataset = _by_dataset(findings)
         for dataset, panel in by_dataset:
-            for name, rows in self._lines_of(findings.bench.experiment.only).items():
+            for name, rows in lines.items():
                 for row in rows.keys() - set(means[dataset].index):
                     raise unknown("row", row, means[dataset].index)
                 scores = means[dataset][list(rows)]
@@ -127,13 +133,6 @@ class Trend:
             if panel.lines:
                 panel.legend(fontsize="small")
         return figure
-
-    def _lines_of(self, only: list[str] | None) -> dict[str, dict[str, float]]:
-        lines = {
-            name: {row: value for row, value in rows.items() if only is None or row in only}
-            for name, rows in self.lines.items()
-        }
-        return {name: rows for name, rows in lines.items() if rows}
 
 
 @dataclass(frozen=True)
