@@ -101,6 +101,7 @@ def main() -> None:
         f"{10 * given.slices} slices of {given.side} x {given.side} uint16 pixels.",
         f"Workers: an untrained unet2d from Zarr to Zarr, on {slices} such slices. The time "
         "includes starting the cluster.",
+        "Data: seeded noise with stripes. Scale: cpu.",
     )
 
 

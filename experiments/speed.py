@@ -131,6 +131,7 @@ def main() -> None:
     print_table(["Method", *headings], rows)
     print_notes(
         f"Data: {' x '.join(map(str, stack.shape))} voxels of an EM phantom with Gabor stripes.",
+        "Scale: cpu. Networks that ship without weights are timed untrained.",
         f"The fastest of up to {given.repeats} runs. Ours include detection and scaling.",
         f"{', '.join(SLOW)} are timed on at most {SLOW_SIDE} x {SLOW_SIDE} pixels of one slice.",
         "Peers are told the direction and use their own threading. pyvsnr runs 20 iterations.",

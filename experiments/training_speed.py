@@ -79,6 +79,7 @@ def main() -> None:
     print("# The cost of a training step\n")
     print_table(["Method", "voxmend, ms", "Bare loop, ms", "Difference"], rows)
     print_notes(
+        "Data: patches of two EM phantoms.",
         f"Scale: {given.scale}. Medians over alternating turns of {TURN} steps.",
         "Both cut their patches and add their noise. Validation and checkpoints are not counted.",
     )
