@@ -10,7 +10,7 @@ from voxmend.analysis import Neurites, Neurons, Somata
 from voxmend.analysis.neurons import segment
 from voxmend.data import Specimen, traced_files
 from voxmend.data.items import Item
-from voxmend.inference.intensity import IntensityRange
+from voxmend.intensity.ranges import IntensityRange
 from voxmend.io.swc import read_swc
 from voxmend.simulate import em_phantom
 

@@ -1,6 +1,5 @@
 import re
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,9 +9,9 @@ from skimage.metrics import peak_signal_noise_ratio
 
 from voxmend import Volume, VoxmendError, restore, write_volume
 from voxmend.benchmark.experiment import Experiment
-from voxmend.benchmark.figures import Findings, Trend
-from voxmend.benchmark.scoring import Scores
 from voxmend.config import compose, shipped_folder
+from voxmend.reports.figures import Findings, Trend
+from voxmend.reports.scores import Scores
 
 EXPERIMENT = """
 analyses: {neurons: null}
@@ -210,7 +209,7 @@ def points_of_trend(line, only):
     scores = pd.DataFrame(
         {"dataset": "a", "method": row, "psnr": psnr[row]} for row in experiment.methods
     )
-    findings = Findings(SimpleNamespace(experiment=experiment), [], scores)
+    findings = Findings([], scores, {"a": []}, experiment.left_out)
     (panel,) = Trend("width", {"nets": line})(findings).axes
     return [point for each in panel.lines for point in each.get_xydata().tolist()]
 

@@ -6,7 +6,7 @@ import zarr
 from voxmend import Scaling, Volume, VoxmendError, write_volume
 from voxmend.data import NoisyPatches, PairedPatches, Specimen, Splits, UnpairedPatches, files
 from voxmend.data.items import make_items
-from voxmend.inference.intensity import measure
+from voxmend.intensity.ranges import measure
 from voxmend.simulate import Chain, GaussianNoise, SpeckleNoise
 
 DEPTHS = np.broadcast_to(np.arange(0, 200, 10, dtype=np.uint8)[:, None, None], (20, 24, 24))

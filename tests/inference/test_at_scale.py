@@ -230,7 +230,7 @@ SIZES = st.tuples(st.integers(1, 90), st.integers(1, 5000), st.integers(1, 5000)
 
 @given(SIZES, st.tuples(*[st.integers(0, 40)] * 3), st.tuples(*[st.sampled_from([1, 4])] * 3))
 def test_blocks_cover_the_stack_once_and_share_no_chunk(shape, halo, multiple):
-    from voxmend.inference.intensity import IntensityRange
+    from voxmend.intensity.ranges import IntensityRange
 
     stack = np.broadcast_to(np.uint8(0), shape)
     plan = plan_stack(stack, Restorer(Context(halo, multiple)), "cpu", scale=IntensityRange(0, 1))

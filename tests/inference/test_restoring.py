@@ -3,7 +3,6 @@ import pytest
 import torch
 
 from voxmend import Context, Restorer, Scaling, VoxmendError, restore
-from voxmend.inference.intensity import measure, measure_unless_constant
 from voxmend.networks import DnCNN
 
 
@@ -68,22 +67,6 @@ def test_a_constant_channel_is_left_alone_but_a_sparse_one_is_not():
     restored = restore(image, Shift(0.1))
     assert (restored[0] == 255).all()
     assert (restored[1] == image[1] + 10).all()
-
-
-def test_signal_that_the_sample_misses_is_still_found():
-    stack = np.zeros((3, 1200, 1200), np.uint16)
-    stack[2, 0, 0] = 500
-    assert measure(stack, Scaling()).high == 0
-    assert measure_unless_constant(stack, Scaling()).high == 500
-
-
-def test_a_large_stack_is_measured_from_a_fair_sample():
-    z, y, x = np.ogrid[:40, :700, :700]
-    ramp = (25 * z + y + x).astype(np.uint16)
-    found = measure(ramp, Scaling(percentiles=(10, 90)))
-    assert [found.low, found.high] == pytest.approx(
-        np.percentile(ramp, [10, 90]), abs=0.04 * np.ptp(ramp)
-    )
 
 
 def test_the_callers_array_and_restorer_are_untouched(tissue):

@@ -11,8 +11,8 @@ from skimage import graph, measure, segmentation
 
 from voxmend.analysis.analysis import Analysis
 from voxmend.data.items import Item
-from voxmend.inference.intensity import IntensityRange
 from voxmend.inference.stacks import StackRestorer
+from voxmend.intensity.ranges import IntensityRange
 from voxmend.metrics import VOI, AdaptedRand
 
 

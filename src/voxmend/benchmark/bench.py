@@ -12,8 +12,8 @@ from lightning import seed_everything
 from omegaconf import DictConfig
 
 from voxmend.analysis import Analysis
-from voxmend.benchmark.experiment import REFERENCE_ROW, Experiment
-from voxmend.benchmark.scoring import Scores, restored, score, score_truth
+from voxmend.benchmark.experiment import Experiment
+from voxmend.benchmark.scoring import restored, score, score_truth
 from voxmend.config import build, compose, plain, shipped_weights
 from voxmend.data import Splits
 from voxmend.data.download import MissingDatasetError
@@ -24,6 +24,8 @@ from voxmend.errors import VoxmendError
 from voxmend.inference.building import build_restorer
 from voxmend.inference.model_file import load_weights
 from voxmend.inference.stacks import StackRestorer
+from voxmend.reports.scores import Scores
+from voxmend.reports.table import REFERENCE_ROW
 from voxmend.training import train
 from voxmend.training.run_folder import file_digest, fingerprint
 

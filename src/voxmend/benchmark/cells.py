@@ -6,11 +6,11 @@ import traceback
 from collections.abc import Sequence
 
 from voxmend.benchmark.bench import Bench
-from voxmend.benchmark.experiment import REFERENCE_ROW
 from voxmend.benchmark.launchers import Launcher
-from voxmend.benchmark.results import Cell
 from voxmend.benchmark.tuning import Search, search
 from voxmend.errors import VoxmendError
+from voxmend.reports.results import Cell
+from voxmend.reports.table import REFERENCE_ROW
 
 log = logging.getLogger(__name__)
 

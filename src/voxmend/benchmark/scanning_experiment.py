@@ -13,19 +13,20 @@ import pandas as pd
 import torch
 from omegaconf import DictConfig, OmegaConf
 
-from voxmend.benchmark.figures import as_png
 from voxmend.benchmark.provenance import machine_notes
-from voxmend.benchmark.report import render_report
-from voxmend.benchmark.results import FORMAT_VERSION, as_csv
-from voxmend.benchmark.runner import OUTPUTS, REPORT, Outcome, log_table, run_folder, write_outputs
-from voxmend.benchmark.scanning_report import Snapshot, curves, evolution, table_at_times
-from voxmend.benchmark.tables import latex, markdown
+from voxmend.benchmark.runner import OUTPUTS, log_table, run_folder
 from voxmend.config import build, compose, explaining_config_errors, plain
 from voxmend.data import Specimen, Splits
 from voxmend.data.download import MissingDatasetError
 from voxmend.data.items import truth_range
 from voxmend.data.specimen import digest, having
 from voxmend.errors import VoxmendError, dimensions
+from voxmend.reports.outputs import REPORT, Outcome, write_outputs
+from voxmend.reports.page import render_report
+from voxmend.reports.plotting import as_png
+from voxmend.reports.results import FORMAT_VERSION, as_csv
+from voxmend.reports.scanning_report import Snapshot, curves, evolution, table_at_times
+from voxmend.reports.typesetting import latex, markdown
 from voxmend.scanning import Acquisition, Detector, Simulator, acquire
 from voxmend.training.run_folder import claimed, fingerprint
 

@@ -12,11 +12,11 @@ import torch
 from voxmend.data.specimen import Specimen, Splits
 from voxmend.data.splitting import split_spatially
 from voxmend.errors import VoxmendError
-from voxmend.inference.intensity import central_slices, sample_of
+from voxmend.intensity.noise_level import grain_level
+from voxmend.intensity.samples import central_slices, sample_of
 from voxmend.io import open_volumes
 from voxmend.io.arrays import Mapped
 from voxmend.io.location import PathLike
-from voxmend.solvers.noise_level import grain_level
 
 log = logging.getLogger(__name__)
 

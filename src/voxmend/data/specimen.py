@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from voxmend.errors import VoxmendError, dimensions
-from voxmend.inference.intensity import sample_of
+from voxmend.intensity.samples import sample_of
 from voxmend.io.arrays import Array, Region, View, extent, whole
 
 _ROLES = ("clean", "noisy", "labels")

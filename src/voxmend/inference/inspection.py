@@ -7,12 +7,13 @@ import numpy as np
 import torch
 
 from voxmend.errors import dimensions
-from voxmend.inference.intensity import central_slices, measure, require_finite
+from voxmend.intensity.noise_level import noise_level
+from voxmend.intensity.ranges import measure, require_finite
+from voxmend.intensity.samples import central_slices
 from voxmend.io import Volume
 from voxmend.io.arrays import Array
 from voxmend.restorer import Scaling
-from voxmend.solvers.detection import Stripes, detect_stripes
-from voxmend.solvers.noise_level import noise_level
+from voxmend.solvers.stripes.detection import Stripes, detect_stripes
 
 _MOST_SLICES, _MOST_STACKS, _LARGEST_SIDE = 9, 6, 2048
 

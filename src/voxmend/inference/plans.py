@@ -10,16 +10,16 @@ import torch
 from torch import Tensor
 
 from voxmend.errors import VoxmendError
-from voxmend.inference.flat_field import flat_fielded
-from voxmend.inference.intensity import (
+from voxmend.inference.tiling import Block, Span, plan_blocks, plan_tiles, round_up
+from voxmend.intensity.flat_field import flat_fielded
+from voxmend.intensity.ranges import (
     IntensityRange,
     bent,
-    central_slices,
     measure_unless_constant,
     require_finite,
     stored_as,
 )
-from voxmend.inference.tiling import Block, Span, plan_blocks, plan_tiles, round_up
+from voxmend.intensity.samples import central_slices
 from voxmend.io.arrays import Array, extent
 from voxmend.resampling import mirrored
 from voxmend.restorer import Context, Identity, Restorer

@@ -14,10 +14,10 @@ from voxmend.config import method_config, plain, shipped_weights
 from voxmend.errors import VoxmendError, require_package
 from voxmend.inference.building import build_restorer
 from voxmend.inference.fingerprints import of_files, of_method
-from voxmend.inference.intensity import IntensityRange
 from voxmend.inference.model_file import load_model, read_model_info
 from voxmend.inference.stacks import StackRestorer
 from voxmend.inference.workers import choose_device
+from voxmend.intensity.ranges import IntensityRange
 from voxmend.io import Volume, open_volume, write_volume
 from voxmend.io.difference import difference
 from voxmend.io.frames import Frames

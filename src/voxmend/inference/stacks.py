@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from voxmend.inference.intensity import IntensityRange
 from voxmend.inference.plans import StackPlan, plan_stack
 from voxmend.inference.tiling import Block
 from voxmend.inference.workers import ThisProcess, Workers
+from voxmend.intensity.ranges import IntensityRange
 from voxmend.io.arrays import Array
 from voxmend.restorer import Restorer
 

@@ -12,7 +12,7 @@ import safetensors.numpy
 
 from voxmend.atomic import staged
 from voxmend.errors import VoxmendError, check_format_version
-from voxmend.inference.intensity import IntensityRange
+from voxmend.intensity.ranges import IntensityRange
 from voxmend.io.location import PathLike
 from voxmend.scanning.features import OWN_FEATURES
 

@@ -9,7 +9,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.svm import SVC
 
 from voxmend.errors import VoxmendError, dimensions
-from voxmend.inference.intensity import IntensityRange
+from voxmend.intensity.ranges import IntensityRange
 from voxmend.io.arrays import Array
 from voxmend.progress import progress_bar
 from voxmend.scanning.detector import Classifier, Detector, embedded

@@ -1,0 +1,1 @@
+"""What a stack's grey values mean: their range, their noise and their illumination."""

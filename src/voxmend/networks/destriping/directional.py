@@ -1,0 +1,116 @@
+"""Networks that know vertical stripes only, made to serve any direction."""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from typing import Self
+
+import torch
+from torch import Tensor
+from torch.nn.functional import grid_sample
+
+from voxmend.checks import require_angle
+from voxmend.resampling import with_midpoints
+from voxmend.restorer import Context, Restorer, Sample, slicewise
+from voxmend.solvers.stripes.direction import Direction, find_direction
+
+_NARROWEST = 0.5
+"""A fan is followed until its stripes are this much closer than at the centre."""
+
+
+class Directional(Restorer, ABC):
+    """Shows a network the image with its stripes upright, and turns back only the correction.
+
+    Args:
+        upright: The context for vertical stripes.
+        angle: Degrees from vertical, positive when a stripe's lower end lies to the right. By
+            default it is detected once for each stack, with any fan, and is 0 in training.
+    """
+
+    def __init__(self, upright: Context, angle: float | None) -> None:
+        require_angle(angle)
+        super().__init__(upright)
+        self.upright, self.angle = upright, angle
+        self.turn_to(Direction(angle or 0))
+
+    @abstractmethod
+    def correction(self, upright: Tensor) -> Tensor:
+        """What to add to volumes of any size with vertical stripes."""
+
+    def for_stack(self, sample: Sample) -> Self:
+        fixed = copy.copy(self)
+        if self.angle is None:
+            fixed.turn_to(find_direction(sample(count=3, side=4096)))
+        if fixed.is_transposed:
+            fixed.pipeline = self.pipeline.transposed()
+        return fixed
+
+    def turn_to(self, direction: Direction) -> None:
+        turn = (direction.angle + 45) % 180 - 45
+        self.direction, self.is_transposed = direction, turn > 45
+        lean = math.radians(90 - turn if self.is_transposed else turn)
+        half_turns = round((direction.angle - turn) / 180)
+        self.shear = math.tan(lean)
+        self.fan = (-1) ** half_turns * math.radians(direction.fan) / math.cos(lean)
+        (z, y, x), (deep, tall, wide) = self.upright.halo, self.upright.multiple
+        if self.shear or self.fan:  # A slanting stripe leaves any tile.
+            self.context = Context((z, None, None), (deep, 1, 1))
+        elif self.is_transposed:
+            self.context = Context((z, x, y), (deep, wide, tall))
+        else:
+            self.context = self.upright
+
+    def restore(self, damaged: Tensor) -> Tensor:
+        return self(damaged)
+
+    def forward(self, damaged: Tensor) -> Tensor:
+        change = self.correction(self.straightened(damaged))
+        if self.shear or self.fan:
+            width = damaged.shape[-2 if self.is_transposed else -1]
+            offset, stretch = self._rows(change)
+            change = _resampled_rows(change, width, -offset / stretch, 1 / stretch)
+        return damaged + (change.mT if self.is_transposed else change)
+
+    def straightened(self, volumes: Tensor) -> Tensor:
+        """With one stripe to a column, and as many columns as it takes to hold every voxel."""
+        volumes = volumes.mT if self.is_transposed else volumes
+        if not (self.shear or self.fan):
+            return volumes
+        height, width = volumes.shape[-2:]
+        narrowest = max(_NARROWEST, 1 - abs(self.fan) * height / 2)
+        wider = math.ceil((width + abs(self.shear) * height) / narrowest)
+        return _resampled_rows(volumes, wider, *self._rows(volumes))
+
+    def _rows(self, volumes: Tensor) -> tuple[Tensor, Tensor]:
+        """In each row, where the central stripe lies and how far apart stripes are."""
+        height = volumes.shape[-2]
+        y = torch.arange(height, device=volumes.device)[:, None] - (height - 1) / 2
+        return self.shear * y, (1 + self.fan * y).clamp(min=_NARROWEST)
+
+
+def two_pass_context(network: Context, rows: int, second_pass: int) -> Context:
+    """For a network that sees means of `rows` rows, and then a copy `second_pass` times smaller."""
+    halo, multiple = [], []
+    shrink = (min(1, second_pass), second_pass, second_pass)
+    for reach, step, coarse, first in zip(
+        network.halo, network.multiple, shrink, (1, rows, 1), strict=True
+    ):
+        # Padding to a multiple and interpolation each carry a voxel's influence one cell further.
+        halo.append(((reach or 0) + step + 1) * (1 + coarse) * first)
+        multiple.append(math.lcm(step, step * (coarse or 1)) * first)
+    return Context(tuple(halo), tuple(multiple))  # type: ignore[arg-type]
+
+
+def _resampled_rows(volumes: Tensor, width: int, offset: Tensor, stretch: Tensor) -> Tensor:
+    """`width` points of each row, `stretch` apart and `offset` from its centre."""
+    height, before = volumes.shape[-2:]
+    y = torch.arange(height, device=volumes.device)[:, None] - (height - 1) / 2
+    x = offset + stretch * (torch.arange(width, device=volumes.device) - (width - 1) / 2)
+    grid = torch.stack([2 * x / (before - 0.5), (2 * y / height).expand_as(x)], dim=-1)
+
+    def resample(images: Tensor) -> Tensor:
+        # A cubic alone would blur the thinnest stripes, and part of them would stay.
+        finer, grids = with_midpoints(images), grid.to(images.dtype).expand(len(images), -1, -1, -1)
+        return grid_sample(finer, grids, "bicubic", "reflection", align_corners=False)
+
+    return slicewise(resample, volumes)

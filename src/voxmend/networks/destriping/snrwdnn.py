@@ -1,0 +1,31 @@
+"""SNRWDNN: Guan, Lai and Xiong, "Wavelet deep neural network for stripe noise removal", IEEE
+Access 2019."""
+
+from functools import partial
+
+from torch import Tensor, nn
+
+from voxmend.networks.destriping.directional import Directional
+from voxmend.networks.haar import haar, inverse_haar
+from voxmend.networks.layers import rectified, use_channels_last, zeroed
+from voxmend.resampling import in_multiples
+from voxmend.restorer import Context, slicewise
+
+
+class SNRWDNN(Directional):
+    """A plain stack of `depth` convolutions that corrects the four Haar bands of each slice."""
+
+    def __init__(self, depth: int = 10, width: int = 64, angle: float | None = None) -> None:
+        if depth < 2 or width < 1:
+            raise ValueError(f"depth must be 2 or more and width 1 or more, not {depth}, {width}")
+        super().__init__(Context(halo=(0, 2 * depth, 2 * depth), multiple=(1, 2, 2)), angle)
+        self.layers = nn.Sequential(
+            rectified(4, *[width] * (depth - 1)), zeroed(nn.Conv2d(width, 4, 3, padding=1))
+        )
+        use_channels_last(self)
+
+    def correction(self, upright: Tensor) -> Tensor:
+        return in_multiples(partial(slicewise, self._predict), upright, self.upright.multiple)
+
+    def _predict(self, images: Tensor) -> Tensor:
+        return inverse_haar(self.layers(haar(images - 0.5)))

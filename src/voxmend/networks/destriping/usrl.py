@@ -1,0 +1,58 @@
+"""USRL: Li et al., "Enhancing brain image quality with 3D U-net for stripe removal in light sheet
+fluorescence microscopy", Brain Informatics 2024."""
+
+from collections.abc import Sequence
+
+from torch import Tensor, nn
+
+from voxmend.networks.destriping.directional import Directional, two_pass_context
+from voxmend.networks.layers import zeroed
+from voxmend.networks.unet import UNet
+from voxmend.resampling import averaged, enlarged, in_multiples
+
+
+class USRL(Directional):
+    """A 3D U-Net that predicts stripes: thin ones first, then wide ones in a shrunken copy.
+
+    Args:
+        widths, strides, batch_norm, skips: See `UNet`.
+        rows: Average this many rows before the network. Stripes hardly change along them.
+        second_pass: How much the second pass shrinks Y and X. 0 leaves it out.
+        train_second_pass: Train through both passes, and not the first alone.
+        brighten_only: End in a sigmoid, as the published network does.
+    """
+
+    def __init__(
+        self,
+        widths: Sequence[int] = (16, 32, 64, 128, 256),
+        strides: Sequence[Sequence[int]] | None = None,
+        batch_norm: bool = True,
+        skips: bool = True,
+        rows: int = 1,
+        second_pass: int = 4,
+        train_second_pass: bool = False,
+        brighten_only: bool = True,
+        angle: float | None = None,
+    ) -> None:
+        if rows < 1 or second_pass < 0:
+            raise ValueError("rows must be 1 or more, and second_pass 0 or more")
+        network = UNet(3, widths, 1, 1, batch_norm, strides, skips, overlapping=True)
+        super().__init__(two_pass_context(network.context, rows, second_pass), angle)
+        self.network, self.rows, self.second_pass = network, rows, second_pass
+        self.train_second_pass, self.brighten_only = train_second_pass, brighten_only
+        zeroed(network.head)
+        if brighten_only:
+            nn.init.constant_(network.head.bias, -3)
+
+    def correction(self, upright: Tensor) -> Tensor:
+        profiles = averaged(upright, (self.rows, 1))
+        change = self._one_pass(profiles)
+        if (factor := self.second_pass) and (self.train_second_pass or not self.training):
+            wide = self._one_pass(averaged(profiles + change, (factor, factor)))
+            change = change + enlarged(wide, (factor, factor), change.shape)
+        return enlarged(change, (self.rows, 1), upright.shape)
+
+    def _one_pass(self, volumes: Tensor) -> Tensor:
+        change = in_multiples(self.network, volumes - 0.5, self.network.context.multiple)
+        change = change.to(volumes.dtype)
+        return change.sigmoid() if self.brighten_only else change

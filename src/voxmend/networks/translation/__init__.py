@@ -1,0 +1,1 @@
+"""Networks that carry images between two domains, and those that judge the result."""

@@ -1,0 +1,147 @@
+"""Plots for an experiment's report. Each is a `_target_` under the experiment's `figures`."""
+
+import traceback
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from voxmend.config import build
+from voxmend.data.items import Item
+from voxmend.errors import VoxmendError, unknown
+from voxmend.reports.plotting import as_png, literal, panels
+from voxmend.reports.results import Cell
+from voxmend.reports.scores import views_of
+from voxmend.reports.table import row_label
+from voxmend.training.records import curves
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a figure can draw on.
+
+    Attributes:
+        items: The test items, by dataset.
+        left_out: The rows that the experiment has, and that were not run.
+    """
+
+    cells: list[Cell]
+    results: pd.DataFrame
+    items: Mapping[str, Sequence[Item]]
+    left_out: frozenset[str]
+
+    def finished(self, dataset: str) -> list[Cell]:
+        """Of the first seed."""
+        wanted = (dataset, self.cells[0].seed)
+        return [cell for cell in self.cells if cell.scores and (cell.dataset, cell.seed) == wanted]
+
+
+def draw_figures(
+    wanted: Mapping[str, Any], findings: Findings
+) -> tuple[dict[str, bytes], dict[str, str]]:
+    """PNG files by name, and for each figure that failed, a message with its traceback."""
+    drawn: dict[str, bytes] = {}
+    failures = {}
+    for name, node in wanted.items():
+        try:
+            drawn |= {name: as_png(build(node)(findings))} if node else {}
+        except Exception as error:  # The table took hours, and must still be written.
+            reason = str(error) if isinstance(error, VoxmendError) else repr(error)
+            failures[f"The figure {name} failed: {reason}"] = traceback.format_exc()
+    return drawn, failures
+
+
+def _by_dataset(findings: Findings) -> tuple[Figure, Iterator[tuple[str, Any]]]:
+    datasets = findings.items
+    figure, axes = panels(len(datasets))
+    for dataset, panel in zip(datasets, axes, strict=True):
+        panel.set_title(literal(dataset))
+        panel.grid(alpha=0.25)
+    return figure, zip(datasets, axes, strict=True)
+
+
+@dataclass(frozen=True)
+class LearningCurves:
+    """A logged value against the step, once for each training of these rows, or of all."""
+
+    value: str = "val/psnr"
+    rows: Sequence[str] = ()
+
+    def __call__(self, findings: Findings) -> Figure:
+        figure, (panel,) = panels(1)
+        trained: dict[Path, Cell] = {}
+        for cell in findings.cells:
+            if cell.model and cell.method in (self.rows or [cell.method]):
+                trained.setdefault(cell.model, cell)
+        is_one_each = len(trained) == len({cell.method for cell in trained.values()})
+        for model, cell in trained.items():
+            label = cell.method if is_one_each else f"{cell.method}, {cell.dataset}, {cell.seed}"
+            if self.value in (logged := curves(model.parent)):
+                panel.plot(logged[self.value].dropna(), marker=".", label=literal(label))
+        panel.set(xlabel="step", ylabel=literal(self.value))
+        panel.grid(alpha=0.25)
+        if panel.lines:
+            panel.legend(fontsize="small")
+        return figure
+
+
+@dataclass(frozen=True)
+class Trend:
+    """A metric against a setting.
+
+    Attributes:
+        lines: For each line, the rows that lie on it, each with its value of the setting. Those
+            that the experiment's `only` leaves out are not drawn.
+    """
+
+    setting: str
+    lines: Mapping[str, Mapping[str, float]]
+    metric: str = "psnr"
+    logarithmic: bool = False
+
+    def __call__(self, findings: Findings) -> Figure:
+        means = findings.results.groupby(["dataset", "method"])[self.metric].mean()
+        left_out = findings.left_out
+        lines = {
+            name: kept
+            for name, rows in self.lines.items()
+            if (kept := {row: value for row, value in rows.items() if row not in left_out})
+        }
+        figure, by_dataset = _by_dataset(findings)
+        for dataset, panel in by_dataset:
+            for name, rows in lines.items():
+                for row in rows.keys() - set(means[dataset].index):
+                    raise unknown("row", row, means[dataset].index)
+                scores = means[dataset][list(rows)]
+                panel.plot(list(rows.values()), scores, marker="o", label=literal(name))
+            panel.set(xlabel=literal(self.setting), ylabel=literal(self.metric.upper()))
+            panel.set_xscale("log" if self.logarithmic else "linear")
+            if panel.lines:
+                panel.legend(fontsize="small")
+        return figure
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """Grey values along the middle row of each dataset's first item."""
+
+    skip: tuple[str, ...] = ("identity",)
+
+    def __call__(self, findings: Findings) -> Figure:
+        figure, by_dataset = _by_dataset(findings)
+        for dataset, panel in by_dataset:
+            item = findings.items[dataset][0]
+            images = {"truth": views_of(item.truth, item)[0]}
+            for cell in findings.finished(dataset):
+                if cell.scores and cell.scores.pictures and cell.method not in self.skip:
+                    images[row_label(cell.method)] = cell.scores.pictures[0][0]
+            for name, image in images.items():
+                style = {"color": "black", "linestyle": ":"} if name == "truth" else {}
+                grey = item.scale.low + item.scale.span * image[len(image) // 2]
+                panel.plot(grey, label=literal(name), linewidth=1, **style)
+            panel.set(xlabel="column", ylabel="grey value")
+            panel.legend(fontsize="small")
+        return figure

@@ -1,0 +1,28 @@
+"""The files in which a table, its figures and its page are written."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from voxmend.atomic import write_bytes, write_text
+from voxmend.reports.table import Table
+
+REPORT, ERRORS, FIGURES = "report.html", "errors.log", "figures"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    table: Table
+    report: Path
+
+
+def write_outputs(folder: Path, texts: Mapping[str, str], figures: Mapping[str, bytes]) -> None:
+    """An empty text removes what an earlier run wrote under that name."""
+    for file, text in texts.items():
+        if text:
+            write_text(folder / file, text)
+        else:
+            (folder / file).unlink(missing_ok=True)
+    for name, png in figures.items():
+        write_bytes(folder / FIGURES / (re.sub(r"\W+", "_", name) + ".png"), png)

@@ -1,0 +1,133 @@
+"""`voxmend report`: one table and its plots from the runs of a sweep."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+from natsort import natsorted
+
+from voxmend.errors import VoxmendError
+from voxmend.reports.outputs import FIGURES, REPORT, Outcome, write_outputs
+from voxmend.reports.page import render_report
+from voxmend.reports.plotting import as_png, literal, panels
+from voxmend.reports.results import FORMAT_VERSION, as_csv
+from voxmend.reports.sweep_runs import Run, differences, runs_in
+from voxmend.reports.table import Entry, Table
+from voxmend.reports.typesetting import latex, markdown
+from voxmend.training.records import curves
+from voxmend.training.run_folder import claimed
+
+_OUTPUTS = ("results.csv", "table.md", "table.tex", REPORT, FIGURES)
+_HIGHER_IS_BETTER = ("psnr", "ssim", "accuracy", "correlation", "f1", "precision", "recall")
+
+
+def report_sweep(folder: Path) -> Outcome:
+    """Writes the table and the plots into the folder's own `report`."""
+    runs = runs_in(folder)
+    if not (finished := [run for run in runs if run.scores]):
+        raise VoxmendError(f"{folder} holds no finished run. Give the run_dir of a sweep.")
+    settings = differences([run.settings for run in finished])
+    scores = pd.DataFrame([run.scores for run in finished])
+    labels = pd.Series([_label(row) for _, row in settings.iterrows()])
+    notes = [
+        "Means ± standard deviations over seeds. Trainings are scored by their last validation.",
+        f"{len(finished)} runs in {folder}.",
+    ]
+    if len(runs) > len(finished):
+        notes.append(
+            f"{len(runs) - len(finished)} runs are unfinished or were pruned, and are left out."
+        )
+    table = _table(scores, labels, folder.resolve().name, notes)
+    figures = {
+        "settings": _against_settings(settings, scores),
+        "curves": _curves(finished, labels, scores.columns[0]),
+    }
+    pictures = {name: as_png(figure) for name, figure in figures.items() if figure}
+    runs_column = {
+        "seed": [run.seed for run in finished],
+        "folder": [str(run.folder.relative_to(folder)) for run in finished],
+    }
+    results = pd.concat([settings, scores], axis=1).assign(
+        **runs_column, format_version=FORMAT_VERSION
+    )
+    with claimed(target := folder / "report", {"report": "sweep"}, _OUTPUTS):
+        texts = {
+            "results.csv": as_csv(results),
+            "table.md": markdown(table),
+            "table.tex": latex(table),
+            REPORT: render_report(table, [], {}, pictures),
+        }
+        write_outputs(target, texts, pictures)
+    return Outcome(table, target / REPORT)
+
+
+def _label(settings: pd.Series) -> str:
+    named = (
+        f"{key}={value.rpartition('.')[2] if value.startswith('voxmend.') else value}"
+        for key, value in settings.items()
+        if value
+    )
+    return " ".join(named) or "all runs"
+
+
+def _table(scores: pd.DataFrame, labels: pd.Series, title: str, notes: list[str]) -> Table:
+    groups = dict(list(scores.groupby(labels, sort=False)))
+    rows: dict[str, list[Entry]] = {label: [] for label in natsorted(groups)}
+    for metric in scores:
+        means = {
+            label: (part[metric].mean(skipna=False), part[metric].std(skipna=False))
+            for label, part in groups.items()
+        }
+        choose = max if metric.endswith(_HIGHER_IS_BETTER) else min
+        best = choose((mean for mean, _ in means.values() if not math.isnan(mean)), default=None)
+        digits = 0 if metric == "seconds" else 2 if metric.endswith("psnr") else 4
+        for label, (mean, spread) in means.items():
+            text, interval = (
+                "" if math.isnan(each) else f"{each:.{digits}f}" for each in (mean, spread)
+            )
+            rows[label].append(Entry(text or "–", interval, mean == best and metric != "seconds"))
+    for label, part in groups.items():
+        rows[label].append(Entry(str(len(part))))
+    columns = [("", heading) for heading in (*map(_heading, scores), "seeds")]
+    return Table(title, columns, rows, notes, [], corner="Settings")
+
+
+def _heading(metric: str) -> str:
+    if metric == "seconds":
+        return metric
+    return f"{metric} {'↑' if metric.endswith(_HIGHER_IS_BETTER) else '↓'}"
+
+
+def _against_settings(settings: pd.DataFrame, scores: pd.DataFrame) -> Figure | None:
+    """The first score against each setting: a dot for each run, and a line through the means."""
+    if settings.columns.empty:
+        return None
+    figure, axes = panels(len(settings.columns))
+    metric = scores.columns[0]
+    for key, panel in zip(settings, axes, strict=True):
+        numbers = pd.to_numeric(settings[key], errors="coerce")
+        values = numbers if numbers.notna().all() else settings[key].map(literal)
+        panel.plot(scores[metric].groupby(values).mean(), color="grey", linewidth=1)
+        panel.scatter(values, scores[metric], s=14, zorder=2)
+        panel.set(xlabel=literal(key), ylabel=literal(metric))
+        if values is numbers and 0 < 8 * numbers.min() < numbers.max():
+            panel.set_xscale("log")
+    return figure
+
+
+def _curves(runs: Sequence[Run], labels: pd.Series, metric: str) -> Figure | None:
+    logged: dict[str, list[pd.Series]] = {}
+    for run, label in zip(runs, labels, strict=True):
+        if metric in (values := curves(run.folder)):
+            logged.setdefault(label, []).append(values[metric].dropna())
+    if not logged:
+        return None
+    figure, (panel,) = panels(1)
+    for label in natsorted(logged):
+        panel.plot(pd.concat(logged[label], axis=1).mean(axis=1), marker=".", label=literal(label))
+    panel.set(xlabel="step", ylabel=literal(metric))
+    if len(logged) <= 10:  # As many as there are colours.
+        panel.legend(fontsize="small")
+    return figure

@@ -1,0 +1,52 @@
+"""Classical denoisers, which are told the strength of the noise or else measure it."""
+
+import copy
+from abc import ABC, abstractmethod
+
+import torch
+from torch import Tensor
+
+from voxmend.checks import require_positive
+from voxmend.intensity.noise_level import grain_level
+from voxmend.resampling import mirrored
+from voxmend.restorer import Context, Restorer, Sample
+
+_FAINTEST = 0.05
+
+
+class KnownNoiseDenoiser(Restorer, ABC):
+    """Denoises whole slices.
+
+    Args:
+        sigma: That of the noise, in 255ths of the intensity range: grey levels for 8-bit data.
+            By default it is measured once for each stack.
+        smallest: Slices are mirrored up to this side.
+    """
+
+    def __init__(self, sigma: float | None, smallest: int) -> None:
+        require_positive(sigma=1 if sigma is None else sigma)
+        super().__init__(Context(halo=(0, None, None)))
+        self.sigma, self.smallest = sigma, smallest
+
+    @abstractmethod
+    def denoise(self, image: Tensor, sigma: float) -> Tensor:
+        """A (Y, X) image and its σ, both on the scale of 0 to 1."""
+
+    def for_stack(self, sample: Sample) -> Restorer:
+        fixed = copy.copy(self)
+        fixed.sigma = self.sigma or _measured(sample())
+        return fixed
+
+    def forward(self, damaged: Tensor) -> Tensor:
+        height, width = damaged.shape[-2:]
+        padded = mirrored(damaged, -2, 0, max(0, self.smallest - height))
+        padded = mirrored(padded, -1, 0, max(0, self.smallest - width))
+        images = [
+            self.denoise(image, (self.sigma or _measured(image)) / 255)[:height, :width]
+            for image in padded.flatten(0, 2)
+        ]
+        return torch.stack(images).view(damaged.shape)
+
+
+def _measured(slices: Tensor) -> float:
+    return max(_FAINTEST, 255 * float(grain_level(slices)))

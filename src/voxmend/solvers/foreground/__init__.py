@@ -1,0 +1,1 @@
+"""Separating neurons from their background."""

@@ -1,0 +1,133 @@
+"""RSSM: Liu et al., "Foreground estimation in neuronal images with a sparse-smooth model for robust
+quantification", Frontiers in Neuroanatomy 2021."""
+
+import copy
+from collections.abc import Iterator
+
+import torch
+from torch import Tensor
+from torch.nn.functional import avg_pool2d
+
+from voxmend.checks import require_positive
+from voxmend.errors import unknown
+from voxmend.intensity.noise_level import grain_level
+from voxmend.resampling import blurred, enlarged
+from voxmend.restorer import Context, Restorer, Sample, Scaling
+from voxmend.solvers.foreground.sparse_smooth import Parts, Stage, difference, largest_step, step
+
+_CELL, _CAPPINGS, _CAP = 4, 4, 0.5
+_LEAST_NOISE = 0.02
+"""As a share of the stack's range. Below it, a noiseless stack would keep all its haze."""
+
+
+class RSSM(Restorer):
+    """Splits a stack into a sparse foreground and a smooth background.
+
+    Args:
+        output: "foreground" or "background".
+        sparsity, smoothness, background_smoothness: λ1, λ2 and λ3.
+        depth_weight: Smooth the foreground along Z too, at this share of λ2.
+        floor: Foreground below this becomes 0 after each step.
+        unit: That of `sparsity` and `floor`, as a share of the intensity range. By default it is
+            the stack's noise level.
+        start: The first background. "local" caps the stack a little above its surroundings within
+            `radius` pixels, and blurs it. "median" caps it at its median, as the paper does.
+        steps: The step sizes for the foreground and the background. By default the largest that
+            are sure to converge.
+    """
+
+    def __init__(
+        self,
+        output: str = "foreground",
+        sparsity: float = 0.8,
+        smoothness: float = 0.4,
+        background_smoothness: float = 0.5,
+        depth_weight: float = 0.3,
+        floor: float = 0,
+        unit: float | None = None,
+        start: str = "local",
+        radius: float = 7,
+        iterations: int = 10,
+        steps: tuple[float, float] | None = None,
+    ) -> None:
+        for name, value, known in (
+            ("output", output, Parts._fields),
+            ("start", start, ("local", "median")),
+        ):
+            if value not in known:
+                raise unknown(name, str(value), known)
+        weights = {"sparsity": sparsity, "smoothness": smoothness, "depth_weight": depth_weight}
+        require_positive(
+            radius=radius,
+            unit=1 if unit is None else unit,
+            step=min(steps or [1]),
+            background_smoothness=background_smoothness,
+            or_zero=weights | {"floor": floor, "iterations": iterations},
+        )
+        in_depth = smoothness * depth_weight
+        halo = round(2 * (_CAPPINGS + 1) * (3 * radius + _CELL)) + 2 * _CELL + 7 * iterations
+        context = Context((2 * iterations if in_depth else 0, halo, halo), (1, _CELL, _CELL))
+        super().__init__(context, Scaling(nominal_8bit=unit is not None, keep_zero=True))
+        self.output, self.unit, self.start, self.radius = output, unit, start, radius
+        self.iterations = iterations
+        self.median: float | None = None
+        self.sparsity, self.floor, self.steps = sparsity, floor, steps
+        self.weights = (smoothness, in_depth, background_smoothness)
+
+    def stages(self, device: torch.device) -> Iterator[Stage]:
+        across, deep, background = (
+            difference(order, weight).to(device)
+            for order, weight in zip((2, 2, 5), self.weights, strict=True)
+        )
+        fine = [(-1, across), (-2, across), (-3, deep)][: 3 if self.weights[1] else 2]
+        coarse = [(-1, background), (-2, background)]
+        steps = self.steps or (largest_step(fine), largest_step(coarse))
+        sparsity, fine_step, coarse_step = (
+            torch.as_tensor(each, dtype=across.dtype, device=device)
+            for each in (self.sparsity, *steps)
+        )
+        stage = Stage(sparsity, self.floor, fine_step, coarse_step, fine, coarse)
+        yield from [stage] * self.iterations
+
+    def for_stack(self, sample: Sample) -> Restorer:
+        fixed, slices = copy.copy(self), sample()
+        fixed.unit = self.unit or float(_noise(slices))
+        fixed.median = float(slices.median()) if self.start == "median" else None
+        return fixed
+
+    def forward(self, damaged: Tensor) -> Tensor:
+        with torch.autocast(damaged.device.type, enabled=False):
+            return torch.stack([getattr(self.split(each), self.output) for each in damaged.float()])
+
+    def split(self, stack: Tensor) -> Parts:
+        """Both parts of a (1, Z, Y, X) stack."""
+        unit = self.unit or _noise(stack)
+        observed = stack / unit
+        if self.start == "local":
+            background = _locally_capped(observed, self.radius)
+        else:
+            median = stack.median() if self.median is None else self.median
+            background = blurred(observed.clamp(max=median / unit), self.radius)
+        parts = Parts(observed - background, background)
+        for stage in self.stages(stack.device):
+            parts = step(observed, parts, stage)
+        return Parts(parts.foreground * unit, parts.background * unit)
+
+
+def _noise(slices: Tensor) -> Tensor:
+    return grain_level(slices).clamp(min=_LEAST_NOISE)
+
+
+def _locally_capped(observed: Tensor, radius: float) -> Tensor:
+    """Bright things are cut down to their surroundings, again and again, so that they sink away."""
+
+    def smooth(cells: Tensor) -> Tensor:
+        # Blurring what one blur misses keeps the curvature of an uneven background.
+        once = blurred(cells, radius / _CELL)
+        return once + blurred(cells - once, radius / _CELL)
+
+    cells = avg_pool2d(observed, _CELL)
+    background = smooth(cells)
+    for _ in range(_CAPPINGS):
+        background = smooth(torch.minimum(cells, background + _CAP))
+    return enlarged(background[None], (_CELL, _CELL), observed.shape)[0]

@@ -1,0 +1,1 @@
+"""Finding stripes in a spectrum, and removing them."""

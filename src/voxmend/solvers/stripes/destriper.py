@@ -1,0 +1,79 @@
+"""What all destripers share: finding the stripes, and leaving alone what has none."""
+
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from voxmend.checks import require_angle, require_positive
+from voxmend.restorer import Context, Restorer
+from voxmend.solvers.stripes.detection import MIN_SCORE, SIGNIFICANCE, Stripes, detect_stripes
+
+log = logging.getLogger(__name__)
+
+
+class Destriper(Restorer, ABC):
+    """Removes stripes from whole slices, `block` of them at a time.
+
+    Args:
+        angle: Degrees from vertical, positive when a stripe's lower end lies to the right; 90 is
+            horizontal. By default it is detected in each slice.
+        min_score: A slice whose stripes score less comes back untouched. 0 treats every slice.
+        significance: The p-value below which a Fourier coefficient is an outlier.
+    """
+
+    def __init__(
+        self,
+        angle: float | None = None,
+        min_score: float = MIN_SCORE,
+        significance: float = SIGNIFICANCE,
+        block: int = 1,
+    ) -> None:
+        require_angle(angle)
+        require_positive(significance=significance, block=block, or_zero={"min_score": min_score})
+        if significance > 0.25:
+            raise ValueError(f"significance must be at most 0.25, not {significance}")
+        super().__init__(Context(halo=(0, None, None), multiple=(block, 1, 1)))
+        self.angle, self.min_score, self.significance = angle, min_score, significance
+        self.has_explained_skipping = False
+
+    @abstractmethod
+    def destripe(self, slices: Tensor, found: Sequence[Stripes]) -> Tensor:
+        """Restore a (Z, Y, X) block, given what was found in each of its slices."""
+
+    def is_striped(self, slices: Tensor, found: Sequence[Stripes]) -> Tensor:
+        """(Z, 1, 1) booleans."""
+        verdicts = [stripes.are_real(self.min_score) for stripes in found]
+        return torch.tensor(verdicts, device=slices.device)[:, None, None]
+
+    def restore(self, damaged: Tensor) -> Tensor:
+        return self(damaged)  # The last block may be short, so there is no need to pad.
+
+    def forward(self, damaged: Tensor) -> Tensor:
+        blocks = [
+            block for stack in damaged[:, 0] for block in stack.split(self.context.multiple[0])
+        ]
+        # Half precision has neither the FFTs nor the digits that these solvers need.
+        with torch.autocast(damaged.device.type, enabled=False):
+            return torch.cat([self._restore_block(block) for block in blocks]).view(damaged.shape)
+
+    def _restore_block(self, slices: Tensor) -> Tensor:
+        found = [detect_stripes(image, self.angle, self.significance) for image in slices]
+        striped = self.is_striped(slices, found)
+        if not (striped.all() or self.has_explained_skipping or torch.is_grad_enabled()):
+            log.info(
+                "Slices that show no stripes are left as they are. min_score=0 treats them too."
+            )
+            self.has_explained_skipping = True
+        # A training step needs a result that depends on the weights, even if its gradient is zero.
+        if not (striped.any() or self.training):
+            return slices
+        return torch.where(striped, self.destripe(slices, found), slices)
+
+
+def value_range(slices: Tensor) -> tuple[Tensor, Tensor]:
+    """0 to 1, widened to hold each slice, since its brightest details may lie above 1."""
+    lowest, highest = slices.amin((-2, -1), keepdim=True), slices.amax((-2, -1), keepdim=True)
+    return lowest.clamp(max=0), highest.clamp(min=1)

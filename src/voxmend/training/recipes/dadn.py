@@ -1,0 +1,153 @@
+"""DADn: Deng et al., "Unsupervised domain adaptation for EM image denoising with invertible
+networks", IEEE TMI 2024."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import l1_loss
+
+from voxmend.data.sources import Batch
+from voxmend.errors import VoxmendError
+from voxmend.networks import Encoder
+from voxmend.networks.translation.splitters import Split, Splitter
+from voxmend.resampling import resized
+from voxmend.restorer import Restorer
+from voxmend.simulate import Degradation
+from voxmend.training.adversarial import Critic
+from voxmend.training.recipe import Recipe, as_images
+from voxmend.training.recipes.source_domain import MatchedSourceDomain, SourceDomain, saturated
+
+_SMALLEST_SIDE = 16
+
+
+class Domain(NamedTuple):
+    """(N, 1, Y, X) images with one kind of noise, and the other domain's content given theirs."""
+
+    images: Tensor
+    split: Split
+    pseudo: Tensor
+
+
+class DADn(Recipe):
+    """Trains a denoiser on clean images that have been given the noise of unrelated real ones.
+
+    The source domain is the clean images with simulated noise, and the target is the real ones.
+
+    Args:
+        encoder: The paper's E. It is frozen.
+        splitter: Makes G_s and G_t.
+        discriminator: Makes D_c, D_s and D_t from a number of channels.
+        match_source: See `MatchedSourceDomain`.
+        guidance: The filter that shrinks an image into the guide for its content.
+        detach_pseudo: Keep the denoising loss from reaching the splitters, which could lower it
+            by making the pseudo-noisy images easier than real ones.
+        history: See `Critic`.
+    """
+
+    def __init__(
+        self,
+        restorer: Restorer,
+        encoder: Encoder,
+        splitter: Callable[[], Splitter],
+        discriminator: Callable[..., nn.Module],
+        source_noise: Degradation,
+        match_source: bool = False,
+        guidance: str = "bilinear",
+        detach_pseudo: bool = False,
+        history: int = 0,
+        **training: Any,
+    ) -> None:
+        super().__init__(restorer, **training)
+        if not isinstance(encoder, Encoder):
+            raise VoxmendError(
+                "That model is not an encoder. Train one with method=helpers/encoder."
+            )
+        self.encoder = encoder.requires_grad_(False).eval()
+        self.source_splitter, self.target_splitter = splitter(), splitter()
+        self.content_critic, self.source_critic, self.target_critic = (
+            Critic(discriminator(channels=channels), history)
+            for channels in (self.source_splitter.content_channels, 1, 1)
+        )
+        self.source = (MatchedSourceDomain if match_source else SourceDomain)(source_noise)
+        self.guidance, self.detach_pseudo = guidance, detach_pseudo
+        resized(torch.ones(2, 2), 1, 1, guidance)  # So that a misspelt filter is found now.
+
+    def swap_noise(self, clean: Tensor, noisy: Tensor) -> tuple[Domain, Domain]:
+        """The source and the target domain, from (N, 1, Z, Y, X) batches."""
+        if any(side % self.target_splitter.factor for side in clean.shape[-2:]):
+            raise VoxmendError(
+                f"The sides of method.data.patch must divide by {self.target_splitter.factor}."
+            )
+        synthetic, real = as_images(self.source(clean, noisy, self.generator())), as_images(noisy)
+        source, target = self.source_splitter.split(synthetic), self.target_splitter.split(real)
+        return (
+            Domain(synthetic, source, self.source_splitter.merge(target.content, source.noise)),
+            Domain(real, target, self.target_splitter.merge(source.content, target.noise)),
+        )
+
+    def losses(self, batch: Batch) -> dict[str, Tensor]:
+        """The terms of Eq. 11, then the critics' Eqs. 2, 5 and 7."""
+        source, target = self.swap_noise(batch["clean"], batch["noisy"])
+        clean = as_images(batch["clean"])
+        pseudo = target.pseudo.detach() if self.detach_pseudo else target.pseudo
+        pseudo = saturated(pseudo, target.images)
+        both = torch.cat([pseudo, source.images])
+        from_pseudo, from_synthetic = self.restore_images(both).chunk(2)
+        return {
+            "denoise_target": l1_loss(from_pseudo, clean),
+            "denoise_source": l1_loss(from_synthetic, clean),
+            "semantic": self._semantic(source, target),
+            "align_source": self.source_critic.deception(source.pseudo),
+            "align_target": self.target_critic.deception(target.pseudo),
+            "align_content": self.content_critic.deception(source.split.content),
+            "guidance": self._guidance(source) + self._guidance(target),
+            "critic_content": self.content_critic.detection(
+                target.split.content, source.split.content
+            ),
+            "critic_target": self.target_critic.detection(target.images, target.pseudo),
+            "critic_source": self.source_critic.detection(source.images, source.pseudo),
+            **self._ablation_losses(source, target),
+        }
+
+    def _ablation_losses(self, source: Domain, target: Domain) -> dict[str, Tensor]:
+        """Not part of Eq. 11, and computed only if they have a weight."""
+        losses = {}
+        if "round_trip" in self.weights:
+            losses["round_trip"] = l1_loss(
+                self.source_splitter.merge(*source.split), source.images
+            ) + l1_loss(self.target_splitter.merge(*target.split), target.images)
+        if "translation" in self.weights:
+            losses["translation"] = l1_loss(
+                self.restore_images(target.images), source.pseudo.detach()
+            )
+        return losses
+
+    def _guidance(self, domain: Domain) -> Tensor:
+        """Eq. 3. Of several content channels, the first is the small image."""
+        content = domain.split.content[:, :1]
+        guide = resized(domain.images, content.shape[-2], content.shape[-1], self.guidance)
+        return (content - guide).abs().mean()
+
+    def _semantic(self, source: Domain, target: Domain) -> Tensor:
+        """Eq. 8: each pseudo-noisy image shows what the donor of its content shows."""
+        donors = self.encoder.features(torch.cat([source.images, target.images]))
+        swapped = self.encoder.features(torch.cat([target.pseudo, source.pseudo]))
+        return 2 * l1_loss(swapped, donors)
+
+    def validation_step(self, batch: Batch, batch_index: int) -> dict[str, Tensor]:
+        """Needs no truth: the denoiser is also scored on pseudo-noisy images."""
+        pictures = super().validation_step(batch, batch_index)
+        if "unrelated" not in batch or min(batch["noisy"].shape[-2:]) < _SMALLEST_SIDE:
+            return pictures
+        clean, noisy = _common_part(batch["unrelated"], batch["noisy"], self.target_splitter.factor)
+        pseudo = self.swap_noise(clean, noisy)[1].pseudo
+        error = l1_loss(self.restore_images(pseudo), as_images(clean))
+        self.log("val/denoise_target", error, batch_size=len(pseudo), sync_dist=True)
+        return {"unrelated": clean, "pseudo-noisy": pseudo[:, :, None], **pictures}
+
+
+def _common_part(first: Tensor, second: Tensor, multiple: int) -> tuple[Tensor, Tensor]:
+    height, width = (min(first.shape[i], second.shape[i]) // multiple * multiple for i in (-2, -1))
+    return first[:, :, :1, :height, :width], second[:, :, :1, :height, :width]

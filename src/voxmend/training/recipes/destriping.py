@@ -1,0 +1,46 @@
+"""Training a destriper for stacks, single images and framed images alike."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from voxmend.data.sources import Batch
+from voxmend.networks.destriping.stripe_net import relative_error
+from voxmend.restorer import Restorer
+from voxmend.training.recipe import Recipe
+
+
+class Destriping(Recipe):
+    """Training on pairs, in which faint stripes and clean images count as much as strong stripes.
+
+    Args:
+        single_slices: The share of batches whose slices are shown without their neighbours.
+        borders: The share of patches with a blank strip, such as a border or a data bar.
+    """
+
+    def __init__(
+        self, restorer: Restorer, single_slices: float = 0, borders: float = 0, **training: Any
+    ) -> None:
+        super().__init__(restorer, **training)
+        self.single_slices, self.borders = single_slices, borders
+
+    def losses(self, batch: Batch) -> dict[str, Tensor]:
+        striped, clean = self._framed(batch["noisy"], batch["clean"])
+        shown = striped
+        if torch.rand(()) < self.single_slices:
+            shown = striped.reshape(-1, 1, 1, *striped.shape[-2:])
+        restored = self.restorer.restore(shown).reshape(striped.shape)
+        return {"relative": relative_error(restored, clean, striped)}
+
+    def _framed(self, *pair: Tensor) -> list[Tensor]:
+        framed = [each.clone() for each in pair]
+        for item, (luck, side, share, grey) in enumerate(torch.rand(len(pair[0]), 4).tolist()):
+            if luck < self.borders:
+                axis, is_far = divmod(int(4 * side), 2)
+                size = pair[0].shape[3 + axis]
+                width = int(0.4 * share * size)
+                for each in framed:
+                    strip = each[item].narrow(2 + axis, is_far * (size - width), width)
+                    strip.fill_(min(1, max(0, 2 * grey - 0.8)))
+        return framed

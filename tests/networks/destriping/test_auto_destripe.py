@@ -1,0 +1,176 @@
+"""The shipped weights, on phantoms and stripes from generators that they were not trained on."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from scipy import ndimage
+
+from voxmend import Volume, load_model, open_volume, restore, write_volume
+from voxmend.config import method_config, plain, shipped_weights
+from voxmend.data.items import damage, truth_range
+from voxmend.inference.model_file import read_model_info
+from voxmend.networks.destriping.adaptation import adapt_to
+from voxmend.networks.destriping.blank import _grown, is_blank
+from voxmend.simulate import (
+    AssortedStripes,
+    Curtains,
+    GaborStripes,
+    Pillars,
+    Shadows,
+    assorted_phantom,
+    em_phantom,
+    fluorescence_phantom,
+)
+from voxmend.training.records import outcome
+
+STREAKS = {"strength": 20, "length": 80, "width": 1.2, "period": 9}
+
+
+@pytest.fixture(scope="module")
+def em():
+    return em_phantom((2, 320, 320), seed=7, thickness=4).image
+
+
+@pytest.fixture(scope="module")
+def neurons():
+    return fluorescence_phantom((10, 256, 192), seed=7).image
+
+
+def striped(clean, stripes):
+    return damage(clean, truth_range(clean), stripes, seed=0)
+
+
+def destriped(image, **settings):
+    return restore(image, "auto_destripe", **settings)
+
+
+def gain(clean, before, after):
+    errors = [np.mean((each - clean.astype(float)) ** 2) for each in (before, after)]
+    return 10 * np.log10(errors[0] / errors[1])
+
+
+def test_the_shipped_file_is_small_and_is_what_the_config_makes():
+    method = method_config("auto_destripe")
+    info = read_model_info(path := shipped_weights(method))
+    assert path.stat().st_size < 2e6
+    assert info.restorer == plain(method.restorer)
+    assert all(info.training[key] == plain(method)[key] for key in ("recipe", "data", "steps"))
+
+
+@pytest.mark.parametrize(
+    ("specimen", "stripes", "least"),
+    [
+        ("em", GaborStripes(**STREAKS), 6),
+        ("em", GaborStripes(**STREAKS, angle=90), 6),
+        ("em", GaborStripes(**STREAKS, angle=-25), 5),
+        ("em", Curtains(strength=0.15, width=(0.5, 2)), 3),
+        ("neurons", Pillars(strength=0.5), 8),
+        ("neurons", Shadows(density=4e-5, angle=90), 4),
+    ],
+)
+def test_removes_stripes_without_being_told_anything(request, specimen, stripes, least):
+    before = striped(clean := request.getfixturevalue(specimen), stripes)
+    assert gain(clean, before, destriped(before)) > least
+
+
+def test_removes_scan_lines_and_broad_bands():
+    clean = fluorescence_phantom((1, 1024, 768), seed=7).image[0].astype(np.float32)
+    rng = np.random.default_rng(0)
+    bands = ndimage.gaussian_filter1d(rng.normal(size=1024), 12)
+    for rows in (rng.normal(size=1024), bands / bands.std()):
+        before = clean + 0.15 * np.median(clean) * rows[:, None].astype(np.float32)
+        assert gain(clean, before, destriped(before)) > 3
+
+
+@pytest.mark.parametrize("specimen", ["em", "neurons"])
+def test_leaves_a_clean_image_alone(request, specimen):
+    clean = request.getfixturevalue(specimen)
+    assert np.std(destriped(clean) - clean.astype(float)) < truth_range(clean).span / 1000
+
+
+def test_leaves_alone_a_clean_half_a_border_a_data_bar_and_saturation(em):
+    image = np.hstack([striped(em, GaborStripes(**STREAKS))[0], em[1]])
+    image[:, :20], image[-50:], image[100:112, 60:72] = 0, 40, 255
+    image[-30:-20, 40:200:3] = 200
+    change = destriped(image) - image.astype(float)
+    assert change[:250, 30:300].std() > 10
+    for part in (change[:, :20], change[-50:], change[100:112, 60:72], change[:, 480:]):
+        assert not part.any()
+
+
+def test_neighbouring_slices_help_where_stripes_persist_and_do_no_harm_elsewhere():
+    clean = em_phantom((6, 256, 192), seed=3, thickness=8).image
+    fresh = striped(clean, GaborStripes(**STREAKS))
+    lasting = (clean + (fresh[0] - clean[0].astype(float))).clip(0, 255).astype(np.uint8)
+    helps = [
+        gain(clean, np.stack(list(map(destriped, each))), destriped(each))
+        for each in (lasting, fresh)
+    ]
+    assert helps[0] > 1
+    assert helps[1] > -0.1
+
+
+def test_grey_values_do_not_matter(em):
+    before = striped(em, GaborStripes(**STREAKS)).astype(np.float32)
+    rescaled = (destriped(before * 100 + 3000) - 3000) / 100
+    np.testing.assert_allclose(rescaled, destriped(before), atol=0.05)
+
+
+def test_tiles_leave_no_seams(neurons):
+    before = striped(np.tile(neurons[:, :128], (1, 1, 5)), Pillars(strength=0.5))
+    error = destriped(before, tile=(2, 256, 256)) - destriped(before).astype(float)
+    assert np.abs(error).max() < truth_range(neurons).span / 100
+
+
+def test_adapting_changes_a_copy_of_the_weights(em, voxmend):
+    write_volume("in.tif", Volume(before := striped(em, GaborStripes(**STREAKS))))
+    voxmend("restore", "in.tif", "out.tif", "--method=auto_destripe", "adapt=2")
+    adapted = open_volume("out.tif").array[...]
+    assert not np.array_equal(adapted, destriped(before))
+    assert gain(em, before, adapted) > 6
+
+
+def test_adapting_spends_its_time_on_turned_patches(monkeypatch):
+    network, seen = load_model(shipped_weights(method_config("auto_destripe"))).network, []
+    monkeypatch.setattr(
+        "voxmend.networks.destriping.adaptation.relative_error",
+        lambda restored, clean, _: seen.append(clean) or restored.mean(),
+    )
+    monkeypatch.setattr(
+        "voxmend.networks.destriping.adaptation.monotonic", iter(range(99)).__next__
+    )
+    adapt_to(network, torch.rand(300).expand(1, 1, 1, 200, 300), seconds=4)
+    assert len(seen) == 3
+    assert all((patches.diff(dim=-1) == 0).all() for patches in seen)
+
+
+def test_training_from_scratch_improves_on_its_start(voxmend):
+    words = ["method=auto_destripe", "scale=smoke", "degradation=gabor", "degradation.strength=20"]
+    for steps in (2, 80):
+        voxmend("train", *words, f"method.steps={steps}", f"run_dir={steps}")
+    assert outcome(Path("80"))["val/psnr"] > outcome(Path("2"))["val/psnr"] + 2
+
+
+@pytest.mark.parametrize("reach", [1, 2, 3, 10, 50])
+def test_growing_a_mask_is_scipys_dilation(reach):
+    mask = torch.rand(40, 31) < 0.003
+    mask[17, 30] = True
+    expected = ndimage.maximum_filter(mask.numpy(), 2 * reach + 1, mode="constant")
+    np.testing.assert_array_equal(_grown(mask, reach), expected)
+
+
+def test_noise_is_not_blank(em):
+    assert is_blank(torch.tensor(em) / 255).float().mean() < 0.001
+
+
+def test_assorted_specimens_and_stripes_are_seeded_and_stripes_are_upright():
+    clean = np.stack([assorted_phantom((2, 128, 96), seed) for seed in (*range(11), 0)])
+    assert np.array_equal(clean[0], clean[-1])
+    assert len(np.unique(clean.mean((1, 2, 3)))) == 11
+    flat = torch.full((40, 1, 2, 128, 96), 0.5)
+    first, again = (AssortedStripes()(flat, torch.Generator().manual_seed(0)) for _ in range(2))
+    assert torch.equal(first, again)
+    along, across = (first.diff(dim=axis).square().mean((1, 2, 3, 4)) for axis in (3, 4))
+    assert (along <= 0.2 * across).all()
