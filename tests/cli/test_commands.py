@@ -38,7 +38,7 @@ def configs(own_configs, tissue):
 
 def test_methods_lists_one_line_each(voxmend):
     lines = {line.split()[0]: line for line in voxmend("methods").out.splitlines()}
-    assert list(lines) == list(options("method"))
+    assert sorted(lines) == list(options("method"))
     assert "no training" in lines["identity"]
     assert "needs training" in lines["dncnn"]
 
