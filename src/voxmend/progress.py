@@ -16,6 +16,15 @@ def progress_bar(description: str, iterable: Iterable[Any] | None = None, **opti
 
 def log_to_stderr() -> None:
     """For processes that are voxmend's own. A library's caller sets up logging herself."""
-    log = logging.getLogger("voxmend")
-    log.handlers, log.propagate = [logging.StreamHandler()], False
+    log, handler = logging.getLogger("voxmend"), logging.StreamHandler()
+    handler.setFormatter(_MarkingWarnings())
+    log.handlers, log.propagate = [handler], False
     log.setLevel(logging.INFO)
+
+
+class _MarkingWarnings(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        message = super().format(record)
+        if record.levelno != logging.WARNING:
+            return message
+        return f"Warning: {' '.join(message.splitlines())}"
