@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from voxmend import __version__
 from voxmend.inference.stacks import StackRestorer
 from voxmend.io import Volume
 from voxmend.io.location import Location, PathLike
@@ -25,7 +24,7 @@ def of_method(process: StackRestorer) -> str:
         (type(module), [(name, value) for name, value in vars(module).items() if name[0] != "_"])
         for module in restorer.modules()
     )
-    described = repr((__version__, process.tile, process.intensity_range, *modules))
+    described = repr((process.tile, process.intensity_range, *modules))
     weights = (value.cpu().numpy().tobytes() for value in restorer.state_dict().values())
     reference = restorer.pipeline.flat_field
     flat_field = _states(Location.parse(reference).path) if isinstance(reference, str) else ()

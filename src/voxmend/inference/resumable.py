@@ -17,6 +17,7 @@ import torch
 import zarr
 from filelock import FileLock
 
+from voxmend import __version__
 from voxmend.atomic import locked, refuse_existing, staged, write_text
 from voxmend.errors import VoxmendError, check_format_version
 from voxmend.inference.plans import StackPlan
@@ -30,6 +31,7 @@ from voxmend.io.location import Location
 log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
+_UNSTAMPED_RELEASE = "0.1.0"
 _STORE, _RECORD, _JOURNAL = "store", "restoration.json", "finished.txt"
 _LARGEST_CHUNK = (16, 1024, 1024)
 
@@ -118,18 +120,16 @@ def _held(
 ) -> Iterator[set[str]]:
     """Lock the folder and yield the names of its finished blocks. It is kept while it has any."""
     with locked(folder, f"Another process is writing {target}."):
-        if (finished := _finished(folder)) and (changed := _what_changed(folder, identity)):
+        if (finished := _finished(folder)) and (conflict := _conflict(folder, identity)):
             if not overwrite:
-                raise VoxmendError(
-                    f"{target} was begun with a different {changed}, and cannot be mixed. "
-                    "Repeat the first command to finish it, or pass --overwrite to start again."
-                )
+                raise VoxmendError(f"{target} {conflict}, or pass --overwrite to start again.")
             finished = set()
         if finished:
             log.info("Resuming %s, of which %d blocks are finished.", target, len(finished))
         else:
             (folder / _JOURNAL).unlink(missing_ok=True)
-            write_text(folder / _RECORD, json.dumps({"format_version": FORMAT_VERSION, **identity}))
+            stamp = {"format_version": FORMAT_VERSION, "voxmend_version": __version__}
+            write_text(folder / _RECORD, json.dumps({**stamp, **identity}))
         try:
             yield finished
         finally:
@@ -147,7 +147,19 @@ def _finished(folder: Path) -> set[str]:
     return {line[:-1] for line in lines if line.endswith(".")}
 
 
-def _what_changed(folder: Path, identity: Mapping[str, str]) -> str | None:
+def _conflict(folder: Path, identity: Mapping[str, str]) -> str | None:
+    """Why the unfinished work cannot be carried on, and how else to finish it."""
     record = json.loads((folder / _RECORD).read_text())
     check_format_version(folder, record["format_version"], FORMAT_VERSION)
-    return next((name for name, value in identity.items() if record.get(name) != value), None)
+    if (version := record.get("voxmend_version", _UNSTAMPED_RELEASE)) != __version__:
+        return (
+            f"was begun by voxmend {version}, whose blocks may not match those of {__version__}. "
+            f"Finish it with voxmend {version}"
+        )
+    for name, value in identity.items():
+        if record.get(name) != value:
+            return (
+                f"was begun with a different {name}, and cannot be mixed. "
+                "Repeat the first command to finish it"
+            )
+    return None
