@@ -5,6 +5,7 @@ os.environ["OMP_NUM_THREADS"] = "1"
 
 import gc
 import logging
+import shutil
 import signal
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,27 @@ from voxmend.simulate import em_phantom
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--require-programs", action="store_true", help="fail a test marked `needs` if it skips"
+    )
+
+
+def pytest_runtest_setup(item):
+    places = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"])
+    for program in (name for mark in item.iter_markers("needs") for name in mark.args):
+        if not shutil.which(program, path=places):
+            pytest.skip(f"{program} is not installed")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.get_closest_marker("needs") and item.config.option.require_programs:
+        report.outcome, report.longrepr = "failed", report.longrepr[-1]
+    return report
 
 
 def pytest_collection_finish():
