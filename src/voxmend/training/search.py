@@ -17,6 +17,7 @@ from voxmend.errors import DivergedError, VoxmendError, require_package, unknown
 from voxmend.training.records import outcome
 from voxmend.training.run import train
 from voxmend.training.run_folder import claimed
+from voxmend.training.starting import origin
 
 require_package("optuna")
 import optuna  # noqa: E402
@@ -60,7 +61,7 @@ def search(config: DictConfig) -> str:
     aim = {key: settings["search"].get(key) for key in ("space", "metric", "direction")}
     identity = aim | {key: settings[key] for key in ("method", "data", "degradation", "seed")}
     optuna.logging.set_verbosity(optuna.logging.WARNING)
-    with claimed(folder, identity, [STUDY], wait=True):
+    with claimed(folder, identity | origin(settings), [STUDY], wait=True):
         study = optuna.create_study(
             storage=optuna.storages.JournalStorage(JournalFileBackend(str(folder / STUDY))),
             study_name="voxmend",
