@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage
+from skimage.metrics import peak_signal_noise_ratio
 
 from voxmend import Volume, VoxmendError, write_volume
 from voxmend.config import build, compose, plain
 from voxmend.data import Specimen, cremi, download, files
-from voxmend.data.items import make_items
 from voxmend.data.placement import spread_regions
 from voxmend.data.splitting import split_spatially
-from voxmend.simulate import Chain
 
 
 def preset(name):
@@ -82,7 +82,9 @@ def test_no_phantom_is_used_twice(name):
     [
         ("vnc", (15, 1, 4)),
         ("neurons_fibsem", (42, 8, 50)),
+        ("medulla_fibsem", (120, 30, 100)),
         ("sem_pairs", (45, 5, 48)),
+        ("confocal_pairs", (5, 5, 5)),
         ("axons_lsfm", (128, 16, 48)),
         ("neurites_diadem", (180, 30, 89)),
         ("somata", (18, 3, 9)),
@@ -96,15 +98,19 @@ def test_public_datasets(real_data, name, depths):
     )
 
 
-def test_sem_pairs_are_registered(real_data):
+def test_a_plain_blur_comes_close_to_the_corrected_truth_of_sem_pairs(real_data):
+    """Against a truth that is only shifted, it reaches 28.0 dB."""
     real_data("sem-pairs")
-    for item in make_items(preset("sem_pairs").test, Chain(), (1, 512, 512), 6):
-        truth, inner = item.truth[0].astype(float), np.s_[9:-9, 9:-9]
-        errors = {
-            shift: np.mean((np.roll(truth, shift, (0, 1)) - item.damaged[0])[inner] ** 2)
-            for shift in [(0, 0), (0, 1), (0, -1), (1, 0), (-1, 0)]
-        }
-        assert min(errors, key=errors.get) == (0, 0)
+    scores = [
+        peak_signal_noise_ratio(pair.clean, ndimage.gaussian_filter(pair.noisy, (0, 1.3, 1.3)))
+        for pair in preset("sem_pairs").test
+    ]
+    assert np.mean(scores) > 29.2
+
+
+def test_nothing_can_train_on_the_confocal_averages(real_data):
+    real_data("confocal-pairs")
+    assert {tuple(each.stacks) for each in preset("confocal_pairs").train} == {("noisy",)}
 
 
 def test_the_vnc_checksums_are_those_of_the_data(real_data):

@@ -3,7 +3,15 @@
 from voxmend.data.files import files
 from voxmend.data.modules import LabelledPatches, NoisyPatches, PairedPatches, UnpairedPatches
 from voxmend.data.phantoms import assorted_phantoms, em_phantoms, fluorescence_phantoms, rectangles
-from voxmend.data.public import cremi, neurons_fibsem, public_files, sem_pairs, vnc
+from voxmend.data.public import (
+    confocal_pairs,
+    cremi,
+    medulla_fibsem,
+    neurons_fibsem,
+    public_files,
+    sem_pairs,
+    vnc,
+)
 from voxmend.data.specimen import Specimen, Splits
 from voxmend.data.tracings import diadem_tracings, traced_files
 
@@ -15,11 +23,13 @@ __all__ = [
     "Splits",
     "UnpairedPatches",
     "assorted_phantoms",
+    "confocal_pairs",
     "cremi",
     "diadem_tracings",
     "em_phantoms",
     "files",
     "fluorescence_phantoms",
+    "medulla_fibsem",
     "neurons_fibsem",
     "public_files",
     "rectangles",

@@ -1,7 +1,6 @@
 """Public datasets under $VOXMEND_DATA. data/README.md gives their sources and licences."""
 
 import csv
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -12,10 +11,12 @@ from scipy import ndimage
 
 from voxmend.data.download import dataset_folder
 from voxmend.data.files import files, joined, specimens_in
+from voxmend.data.registration import registered
 from voxmend.data.specimen import Specimen, Splits
 from voxmend.data.splitting import split_spatially
 from voxmend.errors import VoxmendError
 from voxmend.io import open_volume
+from voxmend.progress import progress_bar
 
 
 def public_files(
@@ -68,8 +69,34 @@ def neurons_fibsem() -> Splits:
     return Splits(train, validation, test)
 
 
+def medulla_fibsem() -> Splits:
+    """Slices 0 to 119, 120 to 149 and 150 to 249 of an isotropic volume, with its neurons."""
+    root = dataset_folder("medulla-fibsem")
+    raw, ids = root / "labelled_raw.tif", root / "labelled_ids.tif"
+    return files(raw, labels=ids, split=(0.48, 0.12, 0.4))
+
+
+def confocal_pairs() -> Splits:
+    """The top 3/8, next 1/8 and lower half of five frames. Nothing trains on their averages.
+
+    Each average is registered to its frame, from which three lie 0.7 pixels apart.
+    """
+    return _confocal_pairs(dataset_folder("confocal-pairs").absolute())
+
+
+@lru_cache(maxsize=1)
+def _confocal_pairs(root: Path) -> Splits:
+    names = ("BPAE_B", "BPAE_G", "BPAE_R", "fish", "mice")
+    pairs = [registered(Specimen(name, *_read_pair(root, name))) for name in names]
+    train, validation, test = split_spatially(pairs, (0.375, 0.125, 0.5))
+    return Splits([replace(pair, clean=None) for pair in train], validation, test)
+
+
 def sem_pairs() -> Splits:
-    """The authors' sets: short against long dwell for training, line integration for testing."""
+    """The authors' sets: short against long dwell for training, line integration for testing.
+
+    Each slow scan is registered to its fast one, and has that one's exposure.
+    """
     return _sem_pairs(dataset_folder("sem-pairs").absolute())
 
 
@@ -77,28 +104,18 @@ def sem_pairs() -> Splits:
 def _sem_pairs(root: Path) -> Splits:
     if not (root / "drift.csv").is_file():
         raise VoxmendError(f"{root / 'drift.csv'} is missing. data/README.md says what it holds.")
-    sets: dict[str, list[Specimen]] = {"time": [], "line": []}
     with (root / "drift.csv").open(encoding="utf-8-sig", newline="") as file:
-        for row in csv.DictReader(file):
-            if int(row["overlay_pixels"]) == 0:
-                name = f"{int(row['pair']):03d}"
-                clean, noisy = (
-                    open_volume(root / row["set"] / f"{role}_{name}.tif").stack()[...]
-                    for role in ("clean", "noisy")
-                )
-                pair = Specimen(f"{row['set']}{name}", clean, noisy)
-                sets[row["set"]].append(_registered(pair, float(row["dy"]), float(row["dx"])))
+        unmarked = [row for row in csv.DictReader(file) if int(row["overlay_pixels"]) == 0]
+    sets: dict[str, list[Specimen]] = {"time": [], "line": []}
+    for row in progress_bar("Registering", unmarked, unit="pair"):
+        kind, number = row["set"], f"{int(row['pair']):03d}"
+        # The first row and column are a black frame, which no warp should be fitted to.
+        clean, noisy = (scan[:, 1:, 1:] for scan in _read_pair(root / kind, number))
+        sets[kind].append(registered(Specimen(kind + number, clean, noisy)))
     train, validation = split_spatially(sets["time"], (0.9, 0.1))
     return Splits(train, validation, sets["line"])
 
 
-def _registered(pair: Specimen, dy: float, dx: float) -> Specimen:
-    """Shifts the clean scan, since resampling the noisy one would change its noise."""
-    clean = pair.stacks["clean"][0]
-    shifted = ndimage.shift(clean.astype(np.float32), (dy, dx), mode="nearest")
-    moved = replace(pair, clean=np.rint(shifted).clip(0, 255).astype(clean.dtype)[None])
-    overlap = [
-        slice(max(0, math.ceil(shift)), size + min(0, math.floor(shift)))
-        for shift, size in zip((dy, dx), clean.shape, strict=True)
-    ]
-    return replace(moved.crop((slice(0, 1), *overlap)), name=pair.name)
+def _read_pair(folder: Path, name: str) -> tuple[np.ndarray, np.ndarray]:
+    clean, noisy = (open_volume(folder / f"{role}_{name}.tif") for role in ("clean", "noisy"))
+    return clean.stack()[...], noisy.stack()[...]

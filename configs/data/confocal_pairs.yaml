@@ -1,0 +1,1 @@
+_target_: voxmend.data.confocal_pairs
