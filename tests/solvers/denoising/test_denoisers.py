@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 import torch
+from scipy import ndimage
 from skimage.metrics import peak_signal_noise_ratio
 
 from voxmend import VoxmendError, restore
@@ -80,3 +81,11 @@ def test_the_deep_image_prior_fits_a_picture_sooner_than_noise(tissue):
     prior = DeepImagePrior((8, 16), inputs=8, steps=80, rate=0.02, jitter=0, memory=0.5)
     errors = [(prior(each) - each).square().mean() for each in (picture, shuffled)]
     assert errors[0] < 0.5 * errors[1]
+
+
+@pytest.mark.parametrize("sigma", [0.5, 1.3, 3])
+def test_the_gaussian_blur_is_scipys(tissue, sigma):
+    expected = ndimage.gaussian_filter(tissue.astype(float), (0, sigma, sigma), mode="mirror")
+    inner = np.s_[:, 9:-9, 9:-9]
+    blurred = restore(tissue.astype(float), "gaussian_blur", sigma=sigma)
+    np.testing.assert_allclose(blurred[inner], expected[inner], atol=0.5)
