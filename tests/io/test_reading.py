@@ -253,14 +253,16 @@ def test_reading_a_patch_does_not_load_the_volume(name):
 
 def test_other_things_get_told_what_they_are():
     Path("empty.tif").touch()
-    Path("a.czi").write_bytes(b"ZISRAWFILE")
+    Path("a.oir").write_bytes(b"OLYMPUSRAWFORMAT")
+    Path("text.tif").write_text("<html>Not found</html>")
     Path("nothing").mkdir()
     tifffile.imwrite("complex.tif", np.ones((5, 5), complex))
     zarr.create_array("huge.zarr", shape=(10**6, 10**6), dtype="u1")
     for name, words in {
         "absent.tif": "does not exist",
         "empty.tif": "is empty",
-        "a.czi": "Fiji can save",
+        "a.oir": "^a.oir is in a format that voxmend does not read.* Fiji can save",
+        "text.tif": "damaged or incomplete: it does not begin as a .tif",
         "nothing": "It is empty",
         "complex.tif": "complex128",
         "huge.zarr": "the limit is",

@@ -72,7 +72,7 @@ def test_opens_and_comes_back_unchanged(real_data, name):
         assert (volume.axes, volume.shape, volume.dtype) == (axes, shape, dtype)
         assert volume.voxel_size_in("nm") == pytest.approx(nanometres, rel=1e-4)
     stored = tifffile.imread(source) if name.endswith(".tif") else open_volume(source).array[...]
-    np.testing.assert_array_equal(tifffile.imread("out.tif"), stored)
+    np.testing.assert_array_equal(tifffile.imread("out.tif").squeeze(), stored.squeeze())
 
 
 def test_bigdataviewer_holds_the_same_kidney_as_imagej(real_data):

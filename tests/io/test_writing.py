@@ -155,7 +155,7 @@ def test_a_disk_that_is_too_small_is_noticed_first(tmp_path):
 
 @pytest.mark.parametrize("target", ["a.tif", "a.ome.tif"])
 def test_past_the_classic_size_a_tiff_is_a_bigtiff(stack, target, monkeypatch):
-    monkeypatch.setattr("voxmend.io.formats.tiff_writing._CLASSIC_TIFF_BYTES", stack.nbytes)
+    monkeypatch.setattr("voxmend.io.formats.tiff.writing._CLASSIC_TIFF_BYTES", stack.nbytes)
     write_volume(target, Volume(stack, "ZYX", SIZES, "nm"))
     with tifffile.TiffFile(target) as file:
         assert (file.is_bigtiff, len(file.pages)) == (True, len(stack))

@@ -6,16 +6,22 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from voxmend import __version__
 from voxmend.inference.stacks import StackRestorer
 from voxmend.io import Volume
-from voxmend.io.location import Location, PathLike
+from voxmend.io.location import Location, is_clutter
 
 
-def of_files(source: PathLike, volume: Volume) -> str:
+def of_files(source: Location, volume: Volume) -> str:
     """By sizes and times of change, since reading terabytes again would take too long."""
-    location = Location.parse(source)
-    described = repr((location.inner, volume.shape, volume.axes, volume.dtype))
-    return _hashed([described.encode()], _states(location.path))
+    described = repr((source.inner, volume.shape, volume.axes, volume.dtype))
+    return _hashed([described.encode()], *map(_states, dict.fromkeys(volume.source.files)))
+
+
+def of_an_output(source: Location, axes: str | None, method: str) -> str:
+    """Of one file of a batch, and of the fingerprint of its method."""
+    described = repr((__version__, source.inner, axes, method))
+    return _hashed([described.encode()], _states(source.path))[:16]
 
 
 def of_method(process: StackRestorer) -> str:
@@ -33,10 +39,8 @@ def of_method(process: StackRestorer) -> str:
 
 
 def _states(path: Path) -> Iterator[bytes]:
-    # BigDataViewer keeps its data in a file beside the header that is named.
-    beside = [path.with_suffix(".h5")] if path.suffix.lower() == ".xml" else []
-    for file in sorted(path.rglob("*")) if path.is_dir() else [path, *beside]:
-        if file.is_file() and file.name not in (".DS_Store", "Thumbs.db"):
+    for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
+        if file.is_file() and not is_clutter(file.name):
             yield repr((file.name, (state := file.stat()).st_size, state.st_mtime_ns)).encode()
 
 

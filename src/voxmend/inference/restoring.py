@@ -2,9 +2,11 @@
 
 import copy
 import math
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,18 +14,21 @@ from numpy.typing import ArrayLike
 
 from voxmend.config import method_config, plain, shipped_weights
 from voxmend.errors import VoxmendError, require_package
+from voxmend.inference.batches import Tree
 from voxmend.inference.building import build_restorer
-from voxmend.inference.fingerprints import of_files, of_method
 from voxmend.inference.model_file import load_model, read_model_info
+from voxmend.inference.outputs import Job, OneVolume
+from voxmend.inference.provenance import provenance
 from voxmend.inference.stacks import StackRestorer
 from voxmend.inference.workers import choose_device
 from voxmend.intensity.ranges import IntensityRange
-from voxmend.io import Volume, open_volume, write_volume
-from voxmend.io.difference import difference
+from voxmend.io import Volume
 from voxmend.io.frames import Frames
 from voxmend.io.location import Location, PathLike
+from voxmend.io.reading import is_folder
+from voxmend.io.storage import Storage
 from voxmend.io.volume import likely_axes
-from voxmend.io.writing import check_target, explaining_a_full_disk, overlap
+from voxmend.io.writing import Inputs, names_a_folder
 from voxmend.progress import progress_bar
 from voxmend.restorer import Restorer
 
@@ -54,7 +59,7 @@ def restore(
         values.view(np.uint8) if values.dtype == bool else values, axes or likely_axes(values.shape)
     )
     restored = np.empty(values.shape, values.dtype)
-    with _restoring(volume, method, weights, **options) as process:
+    with _restoring(values.size, method, weights, **options) as process:
         Frames(volume, process).fill(restored)
     return restored
 
@@ -71,12 +76,15 @@ def restore_file(
     removed: PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    compress: bool = False,
+    ome_zarr_version: str = "0.4",
     **options: Any,
 ) -> None:
     """Restore a file of any size into another, whose suffix names its format.
 
-    Axes, dtype and voxel size are kept. A Zarr output that was cut short is finished by the same
-    call. Most arguments are those of `restore`.
+    Axes, dtype and metadata are kept. If both are folders, each image under the source is restored
+    to the same place under the target. Such a tree, or a Zarr output, that was cut short is
+    finished by the same call. Most arguments are those of `restore` and `write_volume`.
 
     Args:
         removed: Also write the source minus the target there, as float32.
@@ -85,21 +93,25 @@ def restore_file(
     """
     if workers is not None and (scheduler is not None or workers < 1):
         raise VoxmendError("Give --workers with a number of 1 or more, or --scheduler; not both.")
-    if not Location.parse(source).path.exists() and Location.parse(target).path.exists():
+    location, storage = Location.parse(source), Storage(compress, ome_zarr_version)
+    if not location.path.exists() and Location.parse(target).path.exists():
         raise VoxmendError(f"{source} does not exist, but {target} does. The input comes first.")
-    volume = open_volume(source, axes)
-    check_target(target, overwrite=overwrite, source=source)
-    if removed is not None:
-        check_target(removed, overwrite=overwrite, source=source)
-        if overlap(Location.parse(removed).path, Location.parse(target).path):
-            raise VoxmendError(f"{removed} and {target} must be separate outputs.")
-        if Location.parse(removed).path.suffix.lower() == ".png":
-            raise VoxmendError("What is removed has both signs, which PNG cannot hold. Use .tif.")
+    if removed is not None and Inputs([Location.parse(target).path]).changed_by(
+        Location.parse(removed).path
+    ):
+        raise VoxmendError(f"{removed} and {target} must be separate outputs.")
+    read = [location.path, *_other_inputs(weights, options)]
+    is_tree = is_folder(location) and not location.inner and names_a_folder(target)
+    work = (
+        Tree.checked(location.path, target, removed, axes, overwrite, read)
+        if is_tree
+        else OneVolume.checked(location, target, removed, axes, overwrite, read)
+    )
     device = options.pop("device", "auto")
     is_shared = workers is not None or scheduler is not None
     here = "cpu" if is_shared else device
     with (
-        _restoring(volume, method, weights, device=here, **options) as process,
+        _restoring(work.voxels, method, weights, device=here, **options) as process,
         ExitStack() as stack,
     ):
         if is_shared:
@@ -109,26 +121,19 @@ def restore_file(
             process = replace(
                 process, workers=stack.enter_context(dask_workers(workers, scheduler, device))
             )
-        _write(volume, source, target, process, overwrite)
-    if removed is not None:
-        write_volume(removed, difference(volume, open_volume(target)), overwrite=overwrite)
+        work.run(Job(process, provenance(method, weights, options), storage, overwrite))
 
 
-def _write(
-    volume: Volume, source: PathLike, target: PathLike, process: StackRestorer, overwrite: bool
-) -> None:
-    if (location := Location.parse(target)).path.suffix.lower() != ".zarr":
-        return write_volume(target, volume, overwrite=overwrite, process=process)
-    from voxmend.inference.resumable import restore_into_zarr
-
-    identity = {"input": of_files(source, volume), "method or setting": of_method(process)}
-    with explaining_a_full_disk(target):
-        return restore_into_zarr(volume, location, process, identity, overwrite)
+def _other_inputs(weights: PathLike | None, options: Mapping[str, Any]) -> list[Path]:
+    """The model file, and the images that the pipeline names, such as a flat field."""
+    pipeline = options.get("pipeline")
+    named = [weights, *(pipeline.values() if isinstance(pipeline, Mapping) else ())]
+    return [Location.parse(each).path for each in named if isinstance(each, str | os.PathLike)]
 
 
 @contextmanager
 def _restoring(
-    volume: Volume,
+    total: int,
     method: str | Restorer | None,
     weights: PathLike | None,
     /,
@@ -147,7 +152,6 @@ def _restoring(
         )
     place = choose_device(device)
     restorer = _choose_restorer(method, weights, settings, trust).to(place)
-    total = math.prod(volume.shape)
     with progress_bar(
         "Restoring", total=total, unit="voxel", unit_scale=True, disable=not progress
     ) as bar:

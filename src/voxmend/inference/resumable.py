@@ -24,9 +24,12 @@ from voxmend.inference.plans import StackPlan
 from voxmend.inference.stacks import StackRestorer
 from voxmend.inference.tiling import Block
 from voxmend.io import Volume
-from voxmend.io.arrays import extent
-from voxmend.io.formats import ome_zarr
+from voxmend.io.arrays import Region, extent
+from voxmend.io.formats.ngff import pyramid
+from voxmend.io.formats.ngff import writing as ome_zarr
 from voxmend.io.location import Location
+from voxmend.io.storage import Storage
+from voxmend.progress import progress_bar
 
 log = logging.getLogger(__name__)
 
@@ -42,18 +45,20 @@ def restore_into_zarr(
     process: StackRestorer,
     identity: Mapping[str, str],
     overwrite: bool,
+    storage: Storage,
 ) -> None:
     """`identity` says what the input and the method are. Unfinished work of another is refused."""
     axes, final = ome_zarr.stored_axes(volume, target), target.path.resolve()
     folder = final.with_name(f".{final.name}.unfinished")
     with _held(folder, target, identity, overwrite) as finished:
-        store = folder / _STORE
+        store, plan = folder / _STORE, None
 
         def tasks() -> Iterator[tuple[Any, ...]]:
+            nonlocal plan
             for index, position in enumerate(volume.positions()):
                 plan = process.plan(volume.stack(**position))
                 if not (finished or index):
-                    ome_zarr.create(store, volume, axes, _chunks(plan))
+                    ome_zarr.create(store, volume, axes, _chunks(plan), storage)
                 for block in plan.blocks():
                     if (name := _name(index, block)) in finished:
                         process.on_progress(math.prod(extent(block.core)))
@@ -66,9 +71,18 @@ def restore_into_zarr(
             for name, voxels in process.crew.map(_write_block, tasks()):
                 journal.write(f"{name}.\n")
                 process.on_progress(voxels)
+            # One level after the other, since each is made from the one before.
+            for level, array in enumerate(ome_zarr.levels(store, volume)[1:], start=1):
+                named = ((f"level {level} {_span(each)}", each) for each in pyramid.regions(array))
+                due = (
+                    (plan, store, level, each, name) for name, each in named if name not in finished
+                )
+                done = process.crew.map(_write_coarser, due)
+                for name in progress_bar(f"Level {level}", done, unit="chunk", leave=False):
+                    journal.write(f"{name}.\n")
         for leftover in store.rglob("*.partial") if finished else ():
             leftover.unlink()
-        ome_zarr.describe(store, volume, axes)
+        ome_zarr.describe(store, volume, axes, storage)
         if not overwrite:
             refuse_existing(final)  # Before the store is moved, so that the work is kept.
         with staged(final, overwrite=overwrite) as draft:
@@ -76,7 +90,11 @@ def restore_into_zarr(
 
 
 def _name(stack: int, block: Block) -> str:
-    return " ".join([str(stack), *(f"{part.start}-{part.stop}" for part in block.core)])
+    return f"{stack} {_span(block.core)}"
+
+
+def _span(region: Region) -> str:
+    return " ".join(f"{part.start}-{part.stop}" for part in region)
 
 
 def _chunks(plan: StackPlan) -> list[int]:
@@ -94,7 +112,7 @@ def _write_block(
 ) -> tuple[str, int]:
     core = plan.restore(block, device)
     try:
-        array = zarr.open_array(store / ome_zarr.LEVEL, mode="r+", zarr_format=2)
+        array = zarr.open_array(store / "0", mode="r+")
     except FileNotFoundError as error:
         raise VoxmendError(f"A worker cannot see {store}. All must share a file system.") from error
     with _sharing_chunks(array, place, store):
@@ -102,12 +120,19 @@ def _write_block(
     return name, core.size
 
 
+def _write_coarser(
+    _: StackPlan, __: torch.device, store: Path, level: int, region: Region, name: str
+) -> str:
+    pyramid.fill(store, level, region)
+    return name
+
+
 @contextmanager
 def _sharing_chunks(array: zarr.Array, place: list[Any], store: Path) -> Iterator[None]:
     """Channels can be tiled differently, such as an empty one. Their writes then take turns."""
     is_aligned = all(
         part.start % chunk == 0 and (part.stop % chunk == 0 or part.stop == size)
-        for part, chunk, size in zip(place, array.chunks, array.shape, strict=True)
+        for part, chunk, size in zip(place, array.shards or array.chunks, array.shape, strict=True)
         if isinstance(part, slice)
     )
     with nullcontext() if is_aligned else FileLock(store.with_name(".writing")):

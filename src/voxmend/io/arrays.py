@@ -109,6 +109,38 @@ class Stacked(LazyArray):
         return np.stack([self.part(*place)[inner] for place in places]).reshape(extent(region))
 
 
+class Picked(LazyArray):
+    """Some of another array's indices along each of its first axes."""
+
+    def __init__(self, source: Array, indices: Sequence[Sequence[int]]) -> None:
+        super().__init__((*map(len, indices), *source.shape[len(indices) :]), source.dtype)
+        self.source, self.indices = source, indices
+
+    def read(self, region: Region) -> np.ndarray:
+        outer = (each[part] for each, part in zip(self.indices, region, strict=False))
+        inner = region[len(self.indices) :]
+        parts = [self.source[(*place, *inner)] for place in itertools.product(*outer)]
+        return np.stack(parts).reshape(extent(region))
+
+
+class Transposed(LazyArray):
+    """Another array with its axes in the given order."""
+
+    def __init__(self, source: Array, order: Sequence[int]) -> None:
+        super().__init__([source.shape[axis] for axis in order], source.dtype)
+        self.source, self.order = source, tuple(order)
+
+    def read(self, region: Region) -> np.ndarray:
+        key = tuple(region[index] for index in np.argsort(self.order))
+        return self.source[key].transpose(self.order)
+
+
+def reshaped(source: Array, shape: Sequence[int]) -> View:
+    """With axes of size one added or dropped."""
+    kept = iter(axis for axis, size in enumerate(source.shape) if size > 1)
+    return View(source, whole(source.shape), [next(kept) if size > 1 else None for size in shape])
+
+
 class Mapped(LazyArray):
     """Another array with a function applied to each of its values."""
 

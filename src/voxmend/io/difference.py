@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from voxmend.io.arrays import LazyArray, Region, extent
-from voxmend.io.volume import Volume
+from voxmend.io.volume import Source, Volume
 
 
 def difference(original: Volume, written: Volume) -> Volume:
-    """A volume minus one that was written from it, as float32 and with the former's metadata."""
-    return replace(original, array=_Difference(original, written), white_is_zero=False)
+    """A volume minus one that was written from it, as float32 and with the former's geometry."""
+    array, history = _Difference(original, written), written.history
+    # The source's own metadata would show it in the original's range, or calibrate its values.
+    return replace(original, array=array, white_is_zero=False, history=history, source=Source())
 
 
 class _Difference(LazyArray):

@@ -3,12 +3,31 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from voxmend.errors import VoxmendError, dimensions
 from voxmend.io.arrays import Array, View, whole
-from voxmend.io.units import PIXEL, convert, unit_named
+from voxmend.io.units import PIXEL, converted, unit_named
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a volume was read from.
+
+    Attributes:
+        files: All that hold a part of it. No output may replace one.
+        metadata: By format, what only a writer of the same format can store again.
+        geometry: The volume's own when it was read, which is the one that `metadata` describes.
+        warnings: What had to be assumed or left out.
+    """
+
+    files: tuple[Path, ...] = ()
+    metadata: Mapping[str, Any] = field(default_factory=dict)
+    geometry: tuple[Any, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -20,9 +39,14 @@ class Volume:
         axes: One letter per axis: Z, Y and X for space, T for time, C for channels, S for the
             colours of a pixel. By default they are the last letters of TCZYX.
         voxel_size: The spacing along each of Z, Y and X that is known.
-        unit: That of `voxel_size`: pm, Å, nm, µm, mm, cm, m or pixel.
+        unit: That of `voxel_size` and `origin`: pm, Å, nm, µm, mm, cm, m or pixel.
         white_is_zero: The file asks to be shown inverted. The values are as they are stored.
         slice_names: The stems of the files, if the volume came from a folder of slices.
+        origin: Where the image lies along Z, Y and X: the origin or stage position that is stated.
+        time_step: The seconds from one time point to the next.
+        channel_names: One for each channel, or none.
+        tile_origins: The origin of each stage position, if an axis R holds several.
+        history: The restorations that it has been through, oldest first.
     """
 
     array: Array
@@ -31,6 +55,12 @@ class Volume:
     unit: str = PIXEL
     white_is_zero: bool = False
     slice_names: tuple[str, ...] = ()
+    origin: Mapping[str, float] = field(default_factory=dict)
+    time_step: float | None = None
+    channel_names: tuple[str, ...] = ()
+    tile_origins: tuple[Mapping[str, float], ...] = ()
+    history: tuple[Mapping[str, Any], ...] = ()
+    source: Source = field(default_factory=Source, repr=False)
 
     def __post_init__(self) -> None:
         if self.dtype.kind not in "buif":
@@ -43,11 +73,24 @@ class Volume:
                 f"The axes '{axes}' do not fit {dimensions(self.shape)} values. Give one letter "
                 "for each axis, with Y just before X and any Z ahead of them, as in TZCYX."
             )
-        sizes = {axis: float(self.voxel_size.get(axis) or 0) for axis in "ZYX"}
-        known = {axis: size for axis, size in sizes.items() if 0 < size < math.inf}
         object.__setattr__(self, "axes", axes)
-        object.__setattr__(self, "voxel_size", known)
-        object.__setattr__(self, "unit", unit_named(self.unit) if known else PIXEL)
+        for name, value in self._tidied().items():
+            object.__setattr__(self, name, value)
+
+    def _tidied(self) -> dict[str, Any]:
+        """Without what cannot be true, such as the names of channels that were renamed slices."""
+        known = {axis: size for axis, size in _in_space(self.voxel_size).items() if size > 0}
+        origin, step = _in_space(self.origin), float(self.time_step or 0)
+        names = tuple(str(name or "") for name in self.channel_names)
+        tiles = tuple(map(_in_space, self.tile_origins))
+        return {
+            "voxel_size": known,
+            "unit": unit_named(self.unit) if known or origin else PIXEL,
+            "origin": origin,
+            "time_step": step if 0 < step < math.inf and "T" in self.axes else None,
+            "channel_names": names if any(names) and len(names) == self.sizes.get("C", 1) else (),
+            "tile_origins": tiles if len(tiles) == self.sizes.get("R") else (),
+        }
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -61,12 +104,19 @@ class Volume:
     def sizes(self) -> dict[str, int]:
         return dict(zip(self.axes, self.shape, strict=True))
 
+    @property
+    def geometry(self) -> tuple[Any, ...]:
+        placed = self.voxel_size, self.unit, self.origin, self.time_step, self.channel_names
+        return self.axes, self.shape, self.dtype, *placed
+
+    @property
+    def is_as_read(self) -> bool:
+        """Whether all that its source's metadata says of its shape and place still holds."""
+        return self.geometry == self.source.geometry
+
     def voxel_size_in(self, unit: str) -> dict[str, float]:
         """The voxel size in another unit. Empty if the volume's own unit is not a length."""
-        if self.unit == PIXEL:
-            return {}
-        to = unit_named(unit)
-        return {axis: convert(size, self.unit, to) for axis, size in self.voxel_size.items()}
+        return {} if self.unit == PIXEL else converted(self.voxel_size, self.unit, unit_named(unit))
 
     def stack(self, **position: int) -> View:
         """The (Z, Y, X) stack of one channel and time point, e.g. `volume.stack(C=1)`."""
@@ -84,6 +134,11 @@ class Volume:
         return [dict(zip(others, place, strict=True)) for place in np.ndindex(*others.values())]
 
 
+def _in_space(values: Mapping[str, float]) -> dict[str, float]:
+    stated = {axis: float(values[axis]) for axis in "ZYX" if values.get(axis) is not None}
+    return {axis: value for axis, value in stated.items() if math.isfinite(value)}
+
+
 def _in_order(axes: str) -> bool:
     return "YX" in axes and axes.find("Z") < axes.find("Y")
 
@@ -95,7 +150,12 @@ def likely_axes(shape: tuple[int, ...]) -> str:
 
 
 def with_declared_axes(
-    array: Array, declared: str, voxel_size: Mapping[str, float], unit: str
+    array: Array,
+    declared: str,
+    voxel_size: Mapping[str, float],
+    unit: str,
+    origin: Mapping[str, float] | None = None,
+    **others: Any,
 ) -> Volume:
     """A Volume whose axes a file declares in any order.
 
@@ -103,7 +163,15 @@ def with_declared_axes(
     """
     declared = declared.upper()
     spatial = [axis for axis in declared if axis in "ZYX"]
-    names = dict(zip(spatial, "ZYX"[-len(spatial) :], strict=False))
+    stored = [axis for axis in "ZYX" if axis not in spatial] + spatial
+    names = dict(zip(stored, "ZYX", strict=False))
+
+    def renamed(values: Mapping[str, float]) -> dict[str, float]:
+        return {names[axis]: value for axis, value in values.items() if axis in names}
+
     axes = "".join(names.get(axis, axis) for axis in declared)
-    sizes = {names.get(axis, axis): size for axis, size in voxel_size.items()}
-    return Volume(array, axes, sizes, unit)
+    tiles = tuple(map(renamed, others.pop("tile_origins", ())))
+    place = renamed(origin or {})
+    return Volume(
+        array, axes, renamed(voxel_size), unit, origin=place, tile_origins=tiles, **others
+    )

@@ -1,34 +1,75 @@
 """Choosing an output's format, and making sure that writing it loses nothing."""
 
 import errno
+import logging
 import math
 import os
 import re
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from pkgutil import resolve_name
 
 from voxmend.atomic import refuse_existing, staged
 from voxmend.errors import VoxmendError
-from voxmend.io.formats import slices
 from voxmend.io.frames import Frames, Process, unchanged
 from voxmend.io.location import Location, PathLike
+from voxmend.io.storage import Storage
 from voxmend.io.volume import Volume
 
+log = logging.getLogger(__name__)
+
+_SLICES, _HDF5, _ZARR = "slices:write", "hdf5.plain:write", "ngff.writing:write"
 _WRITERS = {
-    (".ome.tif", ".ome.tiff"): "tiff_writing:write_ome",
-    (".tif", ".tiff"): "tiff_writing:write",
-    (".h5", ".hdf5", ".hdf"): "hdf5:write",
-    (".zarr",): "ome_zarr:write",
+    (".ome.tif", ".ome.tiff"): "tiff.writing:write_ome",
+    (".tif", ".tiff"): "tiff.writing:write",
+    (".h5", ".hdf5", ".hdf"): _HDF5,
+    (".zarr",): _ZARR,
     (".mrc", ".map", ".rec"): "mrc:write",
     (".png",): "picture:write_png",
 }
+SUFFIXES = tuple(suffix for suffixes in _WRITERS for suffix in suffixes)
+
+
+class NoRoomError(VoxmendError):
+    """The disk is full, so no other output can be written either."""
+
+
+class Inputs:
+    """The files and folders that are read, under any of their names."""
+
+    def __init__(self, paths: Iterable[Path]) -> None:
+        self.real = {path.resolve(): path for path in dict.fromkeys(paths)}
+        self.holders = {parent: path for real, path in self.real.items() for parent in real.parents}
+        self.inodes = {_inode(real): path for real, path in self.real.items()}
+
+    def changed_by(self, target: Path) -> Path | None:
+        """One that is the target, holds it or lies inside it."""
+        real = target.resolve()
+        found = [self.real.get(each) for each in (real, *real.parents)]
+        found += [self.holders.get(real), self.inodes.get(_inode(real))]
+        return next(filter(None, found), None)
+
+    def protect_from(self, target: PathLike) -> None:
+        if path := self.changed_by(Location.parse(target).path):
+            raise VoxmendError(f"Writing {target} would change the input {path}. Write elsewhere.")
+
+
+def _inode(path: Path) -> object:
+    """Tells hard links, and names that differ by case. Some file systems number every file 0."""
+    state = path.stat() if path.exists() else None
+    return (state.st_dev, state.st_ino) if state and state.st_ino else path
 
 
 def write_volume(
-    path: PathLike, volume: Volume, *, overwrite: bool = False, process: Process = unchanged
+    path: PathLike,
+    volume: Volume,
+    *,
+    overwrite: bool = False,
+    process: Process = unchanged,
+    compress: bool = False,
+    ome_zarr_version: str = "0.4",
 ) -> None:
     """Stream a volume to the format that the suffix names; no suffix means a folder of slices.
 
@@ -37,16 +78,35 @@ def write_volume(
         volume: What to write.
         overwrite: Replace an earlier output.
         process: Applied to each (Z, Y, X) stack on its way.
+        compress: TIFF and HDF5, without loss. Zarr and PNG always are compressed.
+        ome_zarr_version: "0.4", or "0.5" with shards.
     """
-    location, write = Location.parse(path), _writer(path)
-    check_target(path, overwrite=overwrite)
+    location, writer, storage = (
+        Location.parse(path),
+        _writer(path),
+        Storage(compress, ome_zarr_version),
+    )
+    # Saving a file over itself is deliberate. Saving it over one of its parts is not.
+    parts = volume.source.files if len(volume.source.files) > 1 and location.path.is_file() else ()
+    check_target(path, overwrite=overwrite, inputs=Inputs(parts))
+    warn_of_losses(path, volume)
     # Resolved, so that a link keeps pointing at the output instead of being replaced by it.
     with (
         explaining_a_full_disk(path),
         staged(location.path.resolve(), overwrite=overwrite) as draft,
     ):
-        _require_space(draft.parent, location, volume)
-        write(draft, location, Frames(volume, process))
+        if writer != _ZARR and not compress:
+            _require_space(draft.parent, location, volume)
+        resolve_name(f"voxmend.io.formats.{writer}")(
+            draft, location, Frames(volume, process), storage
+        )
+
+
+def warn_of_losses(path: PathLike, volume: Volume) -> None:
+    if "cf" in volume.source.metadata.get("imagej", {}) and _writer(path) != "tiff.writing:write":
+        log.warning(
+            "%s holds the stored values. Only a .tif keeps ImageJ's calibration of them.", path
+        )
 
 
 @contextmanager
@@ -58,47 +118,47 @@ def explaining_a_full_disk(path: PathLike) -> Iterator[None]:
         is_short = re.fullmatch(r"\d+ requested and \d+ written", str(error))
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) and not is_short:
             raise
-        raise VoxmendError(
+        raise NoRoomError(
             f"There is no room to write {path}: its disk is full, or a quota is reached."
         ) from error
 
 
-def check_target(path: PathLike, *, overwrite: bool, source: PathLike | None = None) -> None:
+def check_target(path: PathLike, *, overwrite: bool, inputs: Inputs | None = None) -> None:
     """Refuse an output that cannot be written, or whose writing would destroy something."""
-    target, write = Location.parse(path).path, _writer(path)
-    if source is not None and overlap(Location.parse(source).path, target):
-        raise VoxmendError(f"Writing {path} would change the input {source}. Write elsewhere.")
+    location, writer = Location.parse(path), _writer(path)
+    target = location.path
+    if inputs:
+        inputs.protect_from(path)
+    if writer not in (_HDF5, _ZARR):
+        location.refuse_inner()
     if not overwrite:
         refuse_existing(target)
-    is_folder = write is slices.write or target.suffix.lower() == ".zarr"
+    is_folder = writer in (_SLICES, _ZARR)
     if target.exists() and target.is_dir() != is_folder:
         found, wanted = ("file", "folder") if is_folder else ("folder", "file")
         raise VoxmendError(f"{target} is a {found}, and the output is a {wanted}. Write elsewhere.")
 
 
-def _writer(path: PathLike) -> Callable[[Path, Location, Frames], None]:
+def names_a_folder(path: PathLike) -> bool:
+    return _writer(path) == _SLICES
+
+
+def _writer(path: PathLike) -> str:
     target = Location.parse(path).path
     for suffixes, name in _WRITERS.items():
         if target.name.lower().endswith(suffixes):
-            return resolve_name(f"voxmend.io.formats.{name}")
+            return name
     if not target.suffix or target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
-        return slices.write
+        return _SLICES
     raise VoxmendError(
         f"voxmend does not write {target.suffix} files. End the name in "
         f"{', '.join(suffixes[0] for suffixes in _WRITERS)}, or in / for a folder of slices."
     )
 
 
-def overlap(source: Path, target: Path) -> bool:
-    source, target = source.resolve(), target.resolve()
-    if source.exists() and target.exists() and source.samefile(target):
-        return True
-    return source.is_relative_to(target) or target.is_relative_to(source)
-
-
 def _require_space(folder: Path, location: Location, volume: Volume) -> None:
     needed, free = math.prod(volume.shape) * volume.dtype.itemsize, shutil.disk_usage(folder).free
-    if needed > free and location.path.suffix != ".zarr":  # The only format that is compressed.
+    if needed > free:
         raise VoxmendError(
             f"{location} needs {needed / 1e9:,.1f} GB, but its disk has {free / 1e9:,.1f} GB free."
         )

@@ -1,8 +1,12 @@
 """MRC and CCP4 maps. Sections, rows and columns are read as Z, Y and X."""
 
+import bz2
+import gzip
+import json
+import logging
 import math
 import warnings
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +14,25 @@ import mrcfile
 import numpy as np
 
 from voxmend.errors import VoxmendError
+from voxmend.io import records
 from voxmend.io.arrays import Array, Mapped, Raw
+from voxmend.io.formats.unpacking import Unpacked
 from voxmend.io.frames import Frames
 from voxmend.io.location import Location
-from voxmend.io.volume import Volume
+from voxmend.io.storage import Storage
+from voxmend.io.units import converted
+from voxmend.io.volume import Source, Volume
+
+log = logging.getLogger(__name__)
 
 _DTYPES = ("int8", "uint8", "int16", "uint16", "float16", "float32")
+_OPENERS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open}
 # The standard has no unsigned bytes. They are widened, which every reader gets right, and
-# this label lets voxmend narrow them again.
-_WIDENED = "voxmend: uint8 values stored as uint16"
-_IMOD_STAMP = 1146047817
+# this label lets voxmend narrow them again, unless another program has added its own since.
+_WIDENED = b"voxmend: uint8 values stored as uint16"
+_HISTORY, _LABELS, _LABEL_LENGTH, _MOST_OF_HISTORY = b"voxmend|", 10, 80, 6
+_IMOD_STAMP, _STAMP_OFFSET = 1146047817, 152
+_CELL = ("nxstart", "nystart", "nzstart", "mx", "my", "mz", "cella", "cellb", "origin", "ispg")
 
 
 def read(location: Location, resources: ExitStack) -> Volume:
@@ -27,27 +40,69 @@ def read(location: Location, resources: ExitStack) -> Volume:
         warnings.catch_warnings(action="ignore"),  # Microscopes break the standard in small ways.
         mrcfile.open(location.path, permissive=True, header_only=True) as file,
     ):
-        header = file.header
-    stored = mrcfile.utils.data_dtype_from_header(header)
-    if stored == np.int8 and _has_imods_unsigned_bytes(header):
-        stored = np.dtype(np.uint8)
-    shape = mrcfile.utils.data_shape_from_header(header)
-    array: Array = Raw(location.path, header.nbytes + int(header.nsymbt), shape, stored)
-    if header.nlabl == 1 and header.label[0].strip() == _WIDENED.encode():
+        header, extended = file.header, file.extended_header
+    stored, shape = (
+        mrcfile.utils.data_dtype_from_header(header),
+        mrcfile.utils.data_shape_from_header(header),
+    )
+    with location.path.open("rb") as stream:
+        opener = _OPENERS.get(stream.read(3))
+    layout = location.path, header.nbytes + int(header.nsymbt), shape, stored
+    array: Array = Unpacked(opener, *layout) if opener else Raw(*layout)
+    is_unsigned, doubt = _is_unsigned(header, array)
+    if is_unsigned:
+        unsigned = np.dtype(f"u{stored.itemsize}")
+        array = Mapped(array, lambda block: block.view(unsigned), unsigned)
+    labels = [label.rstrip() for label in header.label[: max(0, header.nlabl)] if label.strip()]
+    if labels[-1:] == [_WIDENED] and array.dtype == np.uint16:
         array = Mapped(array, _narrowed, np.uint8)
+    sizes, origin = _place(header)
+    kept = {"header": header, "extended": b"" if extended is None else extended.tobytes()}
+    kept["labels"] = [each for each in labels if each != _WIDENED and not each.startswith(_HISTORY)]
+    source = Source(metadata={"mrc": kept}, warnings=(f"{location} {doubt}",) * bool(doubt))
+    axes = "TZYX"[-len(shape) :]
+    return Volume(array, axes, sizes, "Å", origin=origin, history=_history(labels), source=source)
+
+
+def _place(header: Any) -> tuple[dict[str, float], dict[str, float]]:
+    """The voxel size and the origin. CCP4 gives the latter as the first voxel's indices."""
     cell, grid = header.cella.item(), (header.mx, header.my, header.mz)
     spacing = [
-        float(length / count) if count else 0.0 for length, count in zip(cell, grid, strict=True)
+        float(side / count) if count else 0.0 for side, count in zip(cell, grid, strict=True)
     ]
     order = [int(header.maps), int(header.mapr), int(header.mapc)]
     order = order if sorted(order) == [1, 2, 3] else [3, 2, 1]
     sizes = {axis: spacing[index - 1] for axis, index in zip("ZYX", order, strict=True)}
-    return Volume(array, "TZYX"[-len(shape) :], sizes, "Å")
+    origin = {
+        axis: header.origin.item()[index - 1] for axis, index in zip("ZYX", order, strict=True)
+    }
+    if not any(origin.values()):
+        origin = {axis: int(header[f"n{axis.lower()}start"]) * sizes[axis] for axis in "ZYX"}
+    return sizes, origin if any(origin.values()) else {}
 
 
-def _has_imods_unsigned_bytes(header: Any) -> bool:
-    stamp, flags = np.frombuffer(header.tobytes(), header.mode.dtype, count=2, offset=152)
-    return stamp == _IMOD_STAMP and not flags & 1
+def _is_unsigned(header: Any, signed: Array) -> tuple[bool, str]:
+    """Before 2014 programs disagreed on the sign. Also says why, if it is only a likely answer."""
+    if signed.dtype.kind != "i":
+        return False, ""
+    stamp, flags = np.frombuffer(header.tobytes(), header.mode.dtype, 2, _STAMP_OFFSET)
+    if stamp == _IMOD_STAMP and signed.dtype == np.int8:
+        return not flags & 1, ""
+    largest = np.iinfo(signed.dtype).max
+    if header.dmin >= 0 and largest < header.dmax <= 2 * largest + 1:
+        return True, ""
+    if signed.dtype != np.int8 or header.nversion >= 20140 or header.dmin < min(0, header.dmax):
+        return False, ""
+    middle = signed[(*(size // 2 for size in signed.shape[:-2]), slice(0, 2048), slice(0, 2048))]
+    if middle.min() >= 0 and header.dmin < header.dmax:
+        return False, ""
+    # Read with the wrong sign, an image jumps by 256 wherever it crosses the middle of the range.
+    rough = [np.abs(np.diff(each.astype(int))).sum() for each in (middle.view(np.uint8), middle)]
+    chosen = "unsigned" if rough[0] <= rough[1] else "signed"
+    return (
+        chosen == "unsigned",
+        f"does not say if its bytes have a sign. They are read as {chosen}.",
+    )
 
 
 def _narrowed(block: np.ndarray) -> np.ndarray:
@@ -56,22 +111,50 @@ def _narrowed(block: np.ndarray) -> np.ndarray:
     return block.astype(np.uint8)
 
 
-def write(draft: Path, location: Location, frames: Frames) -> None:
+def _history(labels: list[bytes]) -> tuple[dict[str, Any], ...]:
+    text = b"".join(each.removeprefix(_HISTORY) for each in labels if each.startswith(_HISTORY))
+    with suppress(TypeError, ValueError):
+        return tuple(map(dict, json.loads(text)))
+    return ()
+
+
+def _labels(volume: Volume, location: Location) -> list[bytes]:
+    """The source's, and as much of the history as there is room for."""
+    own, width = [], _LABEL_LENGTH - len(_HISTORY)
+    briefly = [{k: v for k, v in step.items() if k != "restorer"} for step in volume.history]
+    for steps in briefly, briefly[-1:], [step | {"settings": "..."} for step in briefly[-1:]]:
+        text = records.as_text(steps).replace(" ", r"\u0020").encode() * bool(steps)
+        own = [_HISTORY + text[at : at + width] for at in range(0, len(text), width)]
+        if len(own) <= _MOST_OF_HISTORY:
+            break
+    own = own[:_MOST_OF_HISTORY] + [_WIDENED] * (volume.dtype == np.uint8)
+    former = volume.source.metadata.get("mrc", {}).get("labels", [])
+    if (excess := len(former) + len(own) - _LABELS) > 0:
+        log.warning("%s has no room for the last %d labels of its source.", location, excess)
+    return former[: _LABELS - len(own)] + own
+
+
+def write(draft: Path, location: Location, frames: Frames, storage: Storage) -> None:
     volume = frames.volume
     if volume.dtype.name not in _DTYPES:
         raise VoxmendError(f"MRC cannot store {volume.dtype}. Write .tif, .h5 or .zarr.")
     if len(volume.positions()) > 1:
         raise VoxmendError(f"MRC cannot store the axes {volume.axes}. Write .tif, .h5 or .zarr.")
+    if storage.compress:
+        raise VoxmendError("MRC has no compression. Write .tif, .h5 or .zarr.")
     shape = tuple(size for axis, size in volume.sizes.items() if axis in "ZYX")
     with mrcfile.new_mmap(draft, shape, mrcfile.utils.mode_from_dtype(volume.dtype)) as file:
-        sizes = volume.voxel_size_in("Å")
+        sizes, origin = volume.voxel_size_in("Å"), converted(volume.origin, volume.unit, "Å")
         file.voxel_size = tuple(sizes.get(axis, 0.0) for axis in "XYZ")
-        if volume.dtype == np.uint8:
-            file.header.label[0] = _WIDENED
+        file.header.origin = tuple(origin.get(axis, 0.0) for axis in "XYZ")
         header, stored = file.header.copy(), file.data.dtype
+    labels = _labels(volume, location)
+    header.label, header.nlabl = labels + [b""] * (_LABELS - len(labels)), len(labels)
+    extended = _inherit(header, volume)
     # Written through the file and not the map, where a full disk would kill the process.
     with draft.open("r+b") as stream:
         stream.seek(header.nbytes)
+        stream.write(extended)
         summaries = []
         for frame in frames:
             stream.write(frame.astype(stored).tobytes())
@@ -82,3 +165,23 @@ def write(draft: Path, location: Location, frames: Frames) -> None:
         header.rms = math.sqrt(variances.mean() + means.var())
         stream.seek(0)
         stream.write(header.tobytes())
+
+
+def _inherit(header: Any, volume: Volume) -> bytes:
+    """Take over the source's cell and axis order, and return its extended header."""
+    if not (volume.is_as_read and (kept := volume.source.metadata.get("mrc"))):
+        return b""
+    former = kept["header"]
+    for name in (*_CELL, "mapc", "mapr", "maps"):
+        header[name] = former[name]
+    if not former.mode.dtype.isnative:  # The rest has no known layout by which to swap its bytes.
+        return b""
+    words = np.frombuffer(bytearray(former.extra2.tobytes()), np.int32)
+    if words[stamp := (_STAMP_OFFSET - header.dtype.fields["extra2"][1]) // 4] == _IMOD_STAMP:
+        words[stamp + 1] |= 1  # Whatever bytes are written are signed.
+    header.extra2, header.exttyp, header.nsymbt = (
+        words.tobytes(),
+        former.exttyp,
+        len(kept["extended"]),
+    )
+    return kept["extended"]

@@ -9,10 +9,12 @@ import numpy as np
 from PIL import BmpImagePlugin, Image, JpegImagePlugin, PngImagePlugin
 
 from voxmend.errors import VoxmendError, dimensions
+from voxmend.io import records
 from voxmend.io.arrays import LazyArray, Region
 from voxmend.io.frames import Frames
 from voxmend.io.location import Location
-from voxmend.io.volume import Volume
+from voxmend.io.storage import Storage
+from voxmend.io.volume import Source, Volume
 
 # Opened by class, since Image.open refuses the sizes that a stitched section has.
 _DECODERS: dict[bytes, Callable[[Path], Image.Image]] = {
@@ -34,6 +36,8 @@ class _Picture(LazyArray):
             self.mode = image.mode if image.mode in _KEPT_MODES else "RGB"
             self.mode = "L" if image.mode == "1" else self.mode
             shape = [image.height, image.width]
+            self.record = records.parsed(image.info.get(records.KEY))
+            self.texts = {k: v for k, v in image.info.items() if isinstance(v, str)}
             self.is_deep = image.format == "PNG" and header[_PNG_BIT_DEPTH_OFFSET] == 16
         # PNG's colour type 4 is grey with alpha, which Pillow widens to RGBA at 16 bits.
         colours = 2 if self.is_deep and header[-1] == 4 else _KEPT_MODES[self.mode]
@@ -56,10 +60,12 @@ def _decode(picture: _Picture) -> np.ndarray:
 
 def read(location: Location, resources: ExitStack) -> Volume:
     picture = _Picture(location.path)
-    return Volume(picture, "YXS"[: len(picture.shape)])
+    source = Source(metadata={"png": picture.texts})
+    volume = Volume(picture, "YXS"[: len(picture.shape)], source=source)
+    return records.completed(volume, picture.record)
 
 
-def write_png(draft: Path, location: Location, frames: Frames) -> None:
+def write_png(draft: Path, location: Location, frames: Frames, storage: Storage) -> None:
     volume = frames.volume
     fitting = {"YX": ("uint8", "uint16"), "YXS": ("uint8",)}.get(volume.axes, ())
     if volume.dtype.name not in fitting:
@@ -68,4 +74,8 @@ def write_png(draft: Path, location: Location, frames: Frames) -> None:
             f"{volume.dtype}. Write .tif, .h5, .zarr or a folder of slices."
         )
     (frame,) = frames
-    Image.fromarray(frame).save(draft, format="PNG")
+    texts = PngImagePlugin.PngInfo()
+    own = {records.KEY: records.as_text(records.record_of(volume))}
+    for key, text in (volume.source.metadata.get("png", {}) | own).items():
+        texts.add_text(key, text)
+    Image.fromarray(frame).save(draft, format="PNG", pnginfo=texts)

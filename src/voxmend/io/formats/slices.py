@@ -1,97 +1,54 @@
-"""Folders with one image file per slice."""
+"""Writing a folder with one TIFF for each slice."""
 
-import dataclasses
 import itertools
-from collections.abc import Callable
-from functools import lru_cache
+import math
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from natsort import natsorted, ns
 
-from voxmend.errors import VoxmendError, dimensions
-from voxmend.io.arrays import Array, Stacked
-from voxmend.io.formats.tiff_writing import write_pages
+from voxmend.io.formats.tiff import writing as tiff
 from voxmend.io.frames import Frames
-from voxmend.io.location import Location
-from voxmend.io.volume import Volume
-from voxmend.progress import progress_bar
-
-SUFFIXES = (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp")
-_CLUTTER = ("thumbs.db", "desktop.ini", ".ds_store")
-_MOST_OPEN_FILES = 64
+from voxmend.io.location import Location, is_clutter
+from voxmend.io.storage import Storage
+from voxmend.io.volume import Source, Volume
 
 
-class NotOneStackError(VoxmendError):
-    """The folder's files are images, but not the slices of one stack."""
-
-
-def image_files(folder: Path, suffixes: tuple[str, ...] = SUFFIXES) -> list[Path]:
-    """In natural order, so that 2.tif comes before 10.tif."""
-    found = [path for path in folder.iterdir() if path.suffix.lower() in suffixes]
-    visible = [path for path in found if not path.name.startswith(".")]
-    return natsorted(sorted(visible), key=lambda path: path.stem, alg=ns.IGNORECASE)
-
-
-def read(folder: Path, open_file: Callable[[Location], Volume]) -> Volume:
-    files = image_files(folder)
-    if not files:
-        names = sorted(path.name for path in folder.iterdir() if not path.name.startswith("."))
-        advice = f" Name one of its files: {', '.join(names[:8])}." if names else " It is empty."
-        raise NotOneStackError(f"{folder} holds no TIFF, PNG or JPEG slices.{advice}")
-
-    @lru_cache(maxsize=_MOST_OPEN_FILES)
-    def open_slice(z: int) -> Volume:
-        return open_file(Location(files[z]))
-
-    first = open_slice(0)
-    for z in progress_bar(f"Checking {folder.name}", range(len(files)), unit="file"):
-        _check_slice(files[z], open_slice(z), files[0], first)
-
-    def pixels(z: int) -> Array:
-        return open_slice(z).array
-
-    return dataclasses.replace(
-        first,
-        array=Stacked([len(files)], pixels),
-        axes="Z" + first.axes,
-        slice_names=tuple(path.stem for path in files),
-    )
-
-
-def _check_slice(path: Path, image: Volume, first_path: Path, first: Volume) -> None:
-    if "Z" in image.axes:
-        raise NotOneStackError(
-            f"{path} is a stack itself, not a slice. Name that file instead of its folder."
-        )
-    if (image.shape, image.dtype) != (first.shape, first.dtype):
-        raise NotOneStackError(
-            f"{path} is {dimensions(image.shape)} {image.dtype}, but {first_path.name} is "
-            f"{dimensions(first.shape)} {first.dtype}. The slices of a stack must be alike: "
-            "move the odd one out of the folder."
-        )
-
-
-def write(draft: Path, location: Location, frames: Frames) -> None:
+def write(draft: Path, location: Location, frames: Frames, storage: Storage) -> None:
     volume = frames.volume
-    axes = volume.axes.replace("Z", "")
-    shape = [volume.sizes[axis] for axis in axes]
-    one_slice = dataclasses.replace(
-        volume, array=np.broadcast_to(np.zeros((), volume.dtype), shape), axes=axes
-    )
-    pages_per_slice = int(np.prod(shape[: axes.index("Y")]))
-    pages = (page for _, page in frames.in_order("Z" * ("Z" in volume.axes) + axes))
     names = [f"{stem}.tif" for stem in _stems(volume)]
     if location.path.is_dir():
         present = (path.name for path in location.path.iterdir())
-        location.refuse_to_lose({name for name in present if not _is_clutter(name)} - set(names))
+        location.refuse_to_lose({name for name in present if not is_clutter(name)} - set(names))
     draft.mkdir()
-    for name in names:
-        write_pages(draft / name, one_slice, itertools.islice(pages, pages_per_slice))
+    for z, (name, values) in enumerate(zip(names, along(frames, "Z"), strict=True)):
+        tiff.write(draft / name, location, Frames(_slice(volume, values, z)), storage)
 
 
-def _is_clutter(name: str) -> bool:
-    return name.lower() in _CLUTTER or name.startswith("._")
+def along(frames: Frames, axis: str) -> Iterator[np.ndarray]:
+    """All the values at each index of one axis. If there is no such axis, the whole volume."""
+    sizes = {name: size for name, size in frames.volume.sizes.items() if name != axis}
+    others = "".join(sizes)
+    pages = (page for _, page in frames.in_order(axis * (axis in frames.volume.axes) + others))
+    count = math.prod(sizes[name] for name in others.partition("YX")[0])
+    while some := list(itertools.islice(pages, count)):
+        yield np.stack(some).reshape(*sizes.values())
+
+
+def _slice(volume: Volume, values: np.ndarray, z: int) -> Volume:
+    if "Z" not in volume.axes:
+        return replace(volume, array=values)
+    shift = z * volume.voxel_size.get("Z", 0)
+    origin, *tiles = (
+        {axis: at + shift * (axis == "Z") for axis, at in place.items()}
+        for place in (volume.origin, *volume.tile_origins)
+    )
+    # The source's own metadata is that of the whole stack, or of its first slice.
+    axes = volume.axes.replace("Z", "")
+    return replace(
+        volume, array=values, axes=axes, origin=origin, tile_origins=tuple(tiles), source=Source()
+    )
 
 
 def _stems(volume: Volume) -> list[str]:

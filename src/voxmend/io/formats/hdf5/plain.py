@@ -3,15 +3,19 @@
 import io
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import h5py
 
-from voxmend.io.attributes import attributes_of, volume_from_attributes
-from voxmend.io.formats import bigdataviewer, imaris
+from voxmend.io import records
+from voxmend.io.attributes import attributes_of, inherited_attributes, volume_from_attributes
+from voxmend.io.formats.hdf5 import bigdataviewer, emd, imaris
+from voxmend.io.formats.hdf5.access import linked_files, links, plain_attributes, readable
 from voxmend.io.frames import Frames
 from voxmend.io.location import Location
+from voxmend.io.storage import Storage
 from voxmend.io.volume import Volume
 
 _DEFAULT_NAME = "data"
@@ -22,29 +26,60 @@ def read(location: Location, resources: ExitStack) -> Volume:
     file = resources.enter_context(h5py.File(location.path, "r"))
     if not location.inner and imaris.holds_image(file):
         return imaris.read_image(file)
-    if not location.inner and (header := bigdataviewer.header_beside(location.path, file)):
-        return bigdataviewer.read(Location(header), resources)
+    if bigdataviewer.holds(file, location.inner):
+        return bigdataviewer.read_data(location, file)
+    if emd.holds(file, location.inner):
+        return emd.read_image(location, file)
     dataset = file.get(location.inner) if location.inner else None
     if not isinstance(dataset, h5py.Dataset):
         dataset = file[location.choose("datasets", _image_names(file))]
-    return volume_from_attributes(dataset, dataset.attrs)
+    volume = volume_from_attributes(
+        readable(dataset), emd.axes_beside(dataset) | plain_attributes(dataset)
+    )
+    groups = {
+        str(name): plain_attributes(file[str(name)])
+        for name in PurePosixPath(dataset.name).parents
+        if str(name) in file
+    }
+    metadata = {**volume.source.metadata, "hdf5": {"name": dataset.name, "groups": groups}}
+    return replace(
+        volume, source=replace(volume.source, files=linked_files([dataset]), metadata=metadata)
+    )
 
 
-def write(draft: Path, location: Location, frames: Frames) -> None:
+def write(draft: Path, location: Location, frames: Frames, storage: Storage) -> None:
     volume, name = frames.volume, location.inner or _DEFAULT_NAME
     if h5py.is_hdf5(location.path):
         with h5py.File(location.path, "r") as former:
-            location.refuse_to_lose(_datasets(former).keys() - {name})
+            held = (
+                each for each, found in links(former).items() if not isinstance(found, h5py.Group)
+            )
+            location.refuse_to_lose(set(held) - {name})
     behind = volume.axes.partition("YX")[2]
     limits = {"Y": _CHUNK_SIDE, "X": _CHUNK_SIDE} | dict.fromkeys(behind, _CHUNK_SIDE)
     chunks = tuple(min(size, limits.get(axis, 1)) for axis, size in volume.sizes.items())
+    # The one compression that every reader of HDF5 has.
+    filters = {"compression": "gzip", "shuffle": True} if storage.compress else {}
     with _ForgivingFile(draft, "w+") as stream, h5py.File(stream, "w") as file:
-        dataset = file.create_dataset(name, volume.shape, volume.dtype, chunks=chunks)
-        dataset.attrs.update(attributes_of(volume))
+        dataset = file.create_dataset(name, volume.shape, volume.dtype, chunks=chunks, **filters)
+        _describe(dataset, volume)
         for index, frame in frames.in_order(volume.axes):
             dataset[index] = frame
             stream.raise_any_error()
     stream.raise_any_error()
+
+
+def _describe(dataset: h5py.Dataset, volume: Volume) -> None:
+    kept = inherited_attributes(volume, volume.axes)
+    own = {records.KEY: records.as_text(records.record_of(volume))}
+    for name, value in (attributes_of(volume) | kept | own).items():
+        try:
+            dataset.attrs[name] = value
+        except (TypeError, ValueError):  # Zarr's attributes may be nested.
+            dataset.attrs[name] = records.as_text(value)
+    for name, attributes in volume.source.metadata.get("hdf5", {}).get("groups", {}).items():
+        if attributes and not f"{name}/".startswith(f"{dataset.name}/"):
+            dataset.file.require_group(name).attrs.update(attributes)
 
 
 class _ForgivingFile(io.FileIO):
@@ -76,14 +111,9 @@ class _ForgivingFile(io.FileIO):
             self.error = error
 
 
-def _datasets(file: h5py.File) -> dict[str, Any]:
-    names: list[str] = []
-    file.visit_links(names.append)
-    return {name: found for name in names if isinstance(found := file.get(name), h5py.Dataset)}
-
-
 def _image_names(file: h5py.File) -> list[str]:
     """Leaves out the small tables of settings that files keep beside their images."""
-    numeric = {name: each for name, each in _datasets(file).items() if each.dtype.kind in "buif"}
+    datasets = {name: each for name, each in links(file).items() if isinstance(each, h5py.Dataset)}
+    numeric = {name: each for name, each in datasets.items() if each.dtype.kind in "buif"}
     shapes = {name: each.shape for name, each in numeric.items() if each.ndim >= 2}
     return [name for name, shape in shapes.items() if sorted(shape)[-2] > 4] or list(shapes)

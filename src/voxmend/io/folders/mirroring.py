@@ -1,0 +1,95 @@
+"""Where each image of a tree goes in a tree of the same shape."""
+
+import logging
+from collections import Counter
+from pathlib import Path
+
+from voxmend.errors import VoxmendError
+from voxmend.io import opening, writing
+from voxmend.io.folders.stacks import PICTURES, SLICES, visible
+from voxmend.io.folders.trees import Survey
+from voxmend.io.location import ALONE, is_clutter, listed
+
+log = logging.getLogger(__name__)
+
+UNFINISHED = ".voxmend-unfinished"
+_INSTEAD = {
+    **dict.fromkeys((*PICTURES, ".npy"), ".tif"),
+    **dict.fromkeys((".n5", ".zarr.zip", ".ozx", ".ims"), ".ome.zarr"),
+    **dict.fromkeys((".mrcs", ".st", ".ali", ".ccp4", ".gz", ".bz2"), ".mrc"),
+}
+
+
+class Outputs:
+    """An image keeps its name if voxmend writes its format, and else gets another suffix."""
+
+    def __init__(self, found: Survey, source: Path, root: Path) -> None:
+        self.root = root
+        keys = [(file, image.inner) for image in found.images for file in image.series.files]
+        is_one_stack = (
+            len(found.images) == 1 and found.images[0].is_stack and keys[0][0].parent == source
+        )
+        names = {
+            (file, inner): file.relative_to(source).with_name(
+                f"{file.stem}.tif" if is_one_stack else _name(file, inner)
+            )
+            for file, inner in keys
+        }
+        counts = Counter(str(name).lower() for name in names.values())
+        for (file, inner), name in names.items():
+            if counts[str(name).lower()] > 1 and name.name != file.name:  # As a.jpg beside a.tif.
+                names[file, inner] = name.with_name(_name(file, inner, file.name))
+        self.paths = {key: root / name for key, name in names.items()}
+        self.of_stacks = {
+            self.path(image.series.files[0], ALONE).parent
+            for image in found.images
+            if image.is_stack
+        }
+
+    def path(self, file: Path, inner: str) -> Path:
+        return self.paths[file, inner]
+
+    def check(self, inputs: writing.Inputs, overwrite: bool) -> None:
+        """Refuse to change an input, or to mix the outputs into a folder of something else."""
+        writing.check_target(f"{self.root}/", overwrite=True, inputs=inputs)
+        if opening.is_store(self.root):
+            raise VoxmendError(
+                f"{self.root} is a store, and the output is a folder of images. Write elsewhere."
+            )
+        for path in self.paths.values():
+            inputs.protect_from(path)
+        present = (
+            [path for path in visible(self.root) if not is_clutter(path.name)]
+            if self.root.is_dir()
+            else []
+        )
+        own = {self.root / path.relative_to(self.root).parts[0] for path in self.paths.values()}
+        if present and not (overwrite or own & set(present)):
+            raise VoxmendError(f"{self.root} exists. Choose another name, or pass --overwrite.")
+        for folder in filter(Path.is_dir, self.of_stacks):
+            slices = {path for path in visible(folder) if path.suffix.lower() in SLICES}
+            if others := sorted(slices - set(self.paths.values())):
+                names = listed([path.name for path in others], 3)
+                log.warning(
+                    "%s also holds %s, which this does not write. They stay.", folder, names
+                )
+
+
+def _name(file: Path, inner: str, stem: str = "") -> str:
+    name = file.name.lower()
+    if (
+        name.endswith(writing.SUFFIXES)
+        and not name.endswith(".png")
+        and inner == ALONE
+        and not stem
+    ):
+        return file.name
+    known = [
+        end for end in (*opening.SUFFIXES, ".n5", ".ome.tif", ".ome.tiff") if name.endswith(end)
+    ]
+    stem = stem or file.name.removesuffix(file.name[len(name) - max(map(len, known), default=0) :])
+    suffix = next(
+        (new for old, new in _INSTEAD.items() if name.endswith(old)),
+        ".ome.zarr" if file.is_dir() else ".ome.tif",
+    )
+    return stem + ("" if inner == ALONE else f"_{inner}") + suffix

@@ -1,0 +1,178 @@
+"""What the names of files say: which belong together, and in which order."""
+
+import itertools
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+from natsort import natsorted, ns
+
+Item = TypeVar("Item")
+
+_WHOLE = re.compile(r"([-+]?\d+)")
+_DECIMAL = re.compile(r"([-+]?\d+(?:[.,]\d+|p\d+(?=_?[nuµμm]m))?)")
+# By the word before a number. R is a place of its own, such as a tile.
+_WORDS = {
+    "Z": "z zpos slice plane section depth",
+    "C": "c ch chan channel w wave wavelength ex em laser filter cam camera det detector",
+    "T": "t tp time timepoint",
+    "R": "tile pos position row col column x y view angle scene well field fov",
+}
+_MEANINGS = {word: axis for axis, words in _WORDS.items() for word in words.split()}
+_MOST_CHANNELS = 8
+"""When they are all that differs. More files named so are taken for slices."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """Files whose names differ only by numbers, in the order of the one that counts the slices.
+
+    Attributes:
+        family: Shared by series that are the channels or time points of one image.
+        place: Its numbers along C and T in that image.
+        doubt: Why they may be separate images after all.
+        warning: What is odd about them as a stack.
+    """
+
+    files: Sequence[Path]
+    family: Hashable = None
+    place: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    doubt: str = ""
+    warning: str = ""
+
+
+@dataclass(frozen=True)
+class _Number:
+    """One that differs between the names, with its value in each."""
+
+    meaning: str
+    values: dict[Path, float]
+
+    def tells_apart(self, files: Sequence[Path]) -> bool:
+        return len({self.values[file] for file in files}) == len(files)
+
+
+def in_natural_order(paths: Iterable[Path]) -> list[Path]:
+    """So that 2.tif comes before 10.tif."""
+    return natsorted(sorted(paths), key=lambda path: path.stem, alg=ns.IGNORECASE)
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return list(groups.values())
+
+
+def series_in(files: Iterable[Path]) -> list[Series]:
+    found = []
+    for of_a_kind in grouped(in_natural_order(files), _kind):
+        groups = grouped(of_a_kind, _pattern)
+        if len(groups) > 1 and 2 * sum(len(each) == 1 for each in groups) > len(of_a_kind):
+            found.append(Series(of_a_kind, of_a_kind[0], doubt="their names do not number them"))
+        else:
+            found += [series for group in groups for series in _split(group)]
+    return found
+
+
+def _kind(file: Path) -> str:
+    return {".tiff": ".tif", ".jpeg": ".jpg"}.get(file.suffix.lower(), file.suffix.lower())
+
+
+def _pattern(file: Path) -> tuple[str, ...]:
+    return tuple(_DECIMAL.split(file.stem.lower())[::2])
+
+
+def _numbers(files: Sequence[Path], number: re.Pattern[str]) -> list[_Number]:
+    columns = list(zip(*(number.split(file.stem.lower()) for file in files), strict=False))
+    numbers = []
+    for before, texts in zip(columns[::2], columns[1::2], strict=False):
+        # A hyphen that every name has right after a word or a number only separates the two.
+        is_free = re.search(r"[_ =(]$", before[0]) or (before is columns[0] and not before[0])
+        is_signed = is_free or not all(text.startswith("-") for text in texts)
+        values = [float(re.sub("[,p]", ".", text if is_signed else text[1:])) for text in texts]
+        word = re.search(r"([a-z]*)[-_ =]*$", before[0])
+        if len(set(values)) > 1 and word:
+            numbers.append(
+                _Number(_MEANINGS.get(word[1], ""), dict(zip(files, values, strict=True)))
+            )
+    return numbers
+
+
+def _split(files: Sequence[Path]) -> list[Series]:
+    """Files of one pattern, by channel, time point and whatever else is not the depth."""
+    numbers = _numbers(files, _DECIMAL)
+    if len(grouped(files, lambda file: _key(numbers, file))) < len(files):
+        numbers = _numbers(files, _WHOLE)  # 1.1 and 1.10 are no decimals.
+    outer = [each for each in numbers if _is_outer(each, files, len(numbers))]
+    inner = [each for each in numbers if each not in outer]
+    depth = next((each for each in inner if each.meaning == "Z"), None)
+    parts = grouped(files, lambda file: _key(outer, file))
+    apart = []
+    if depth and not all(map(depth.tells_apart, parts)):
+        apart = [each for each in inner if each is not depth and not each.tells_apart(files)]
+    return [
+        _ordered(
+            part,
+            sorted(inner, key=lambda each: each is not depth),
+            (_kind(part[0]), _pattern(part[0]), _key(apart, part[0])),
+            {
+                axis: key
+                for axis in "TC"
+                if (key := _key([each for each in outer if each.meaning == axis], part[0]))
+            },
+        )
+        for part in grouped(files, lambda file: _key(outer + apart, file))
+    ]
+
+
+def _is_outer(number: _Number, files: Sequence[Path], count: int) -> bool:
+    """A number that differs in every name counts slices, even after a t or a c."""
+    is_few = number.meaning == "C" and len(files) <= _MOST_CHANNELS and count == 1
+    return number.meaning in ("C", "T") and (is_few or not number.tells_apart(files))
+
+
+def _key(numbers: Sequence[_Number], file: Path) -> tuple[float, ...]:
+    return tuple(each.values[file] for each in numbers)
+
+
+def _ordered(
+    files: list[Path], numbers: list[_Number], family: Hashable, place: dict[str, tuple[float, ...]]
+) -> Series:
+    numbers = [each for each in numbers if len({each.values[file] for file in files}) > 1]
+    if len(files) == 1:
+        return Series(files, family, place)
+    files = sorted(files, key=lambda file: _key(numbers, file))
+    # It must rise with the others, or it is the seconds of a time of day.
+    counters = [
+        each
+        for each in numbers
+        if all(each.values[a] < each.values[b] for a, b in itertools.pairwise(files))
+    ]
+    if not counters:
+        return Series(files, family, place, "no one number in their names counts them")
+    if counters[0].meaning == "R" or any(
+        each.meaning == "R" for each in numbers if each not in counters
+    ):
+        return Series(files, family, place, "their names are those of separate places")
+    return Series(files, family, place, warning=_oddity(files, counters))
+
+
+def _oddity(files: Sequence[Path], counters: Sequence[_Number]) -> str:
+    if max((values := counters[0].values).values()) < 0:
+        return f"are numbered below zero, so {files[0].name} is taken for the first"
+    steps = [round(values[b] - values[a], 6) for a, b in itertools.pairwise(files)]
+    usual = min(Counter(steps).most_common(), key=lambda each: (-each[1], each[0]))[0]
+    # Rounded depths waver a little, and times of day have no usual step.
+    odd = [n for n, step in enumerate(steps) if not math.isclose(step, usual, rel_tol=0.4)]
+    if not odd or 2 * len(odd) > len(steps) + 1:
+        return ""
+    more = f", and at {len(odd) - 1} more places" if odd[1:] else ""
+    return (
+        f"are not evenly numbered between {files[odd[0]].name} and {files[odd[0] + 1].name}{more}. "
+        "Are slices missing?"
+    )

@@ -1,0 +1,232 @@
+"""A folder of slices as one volume."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from voxmend.errors import VoxmendError, dimensions
+from voxmend.io.arrays import Array, Stacked, reshaped
+from voxmend.io.folders.naming import Series, grouped, in_natural_order, series_in
+from voxmend.io.location import ALONE, Location, SeveralImagesError, listed, pasteable
+from voxmend.io.opening import SUFFIXES, is_store, open_file
+from voxmend.io.volume import Volume
+from voxmend.progress import progress_bar
+
+PICTURES = (".png", ".jpg", ".jpeg", ".bmp")
+SLICES = (".tif", ".tiff", ".dm3", ".dm4", *PICTURES)
+_PREVIEW = re.compile(
+    r"(?<![a-z])(preview|thumb(nail)?s?|overview|montage|mip)(?![a-z])|^(max|avg|sum|std)_",
+    re.IGNORECASE,
+)
+_MOST_OPEN_FILES, _SAME_PIXEL_SIZE = 64, 0.01
+_ONE_BY_ONE = "To restore the images one by one, give a folder as the output."
+
+
+class NotOneStackError(VoxmendError):
+    """The folder's files are images, but not the slices of one stack."""
+
+
+def visible(folder: Path) -> list[Path]:
+    return in_natural_order(path for path in folder.iterdir() if not path.name.startswith("."))
+
+
+def open_slice(path: Path) -> Volume:
+    return open_file(Location(path, ALONE))
+
+
+def previews_among(files: Sequence[Path]) -> list[Path]:
+    """Those named as previews, and the pictures that are copies of the TIFFs beside them."""
+    originals = {file.stem for file in files if file.suffix.lower() not in PICTURES}
+    found = [
+        file
+        for file in files
+        if _PREVIEW.search(file.stem)
+        or (file.suffix.lower() in PICTURES and file.stem in originals)
+    ]
+    return found if len(found) < len(files) else []
+
+
+def read(location: Location, strict: bool = False) -> Volume:
+    """`folder:/file` is the stack that the file belongs to.
+
+    Args:
+        strict: Refuse what would otherwise be stacked or left out with a warning, bar previews.
+    """
+    folder = location.path
+    files = [
+        path for path in visible(folder) if path.suffix.lower() in SLICES and not path.is_dir()
+    ]
+    if not files:
+        raise without_slices(folder)
+    if location.inner:
+        name = location.choose("files", [file.name for file in files])
+        return stack_of([each for each in series_in(files) if folder / name in each.files])
+    left_out, warnings = set(previews_among(files)), []
+    wanted = [file for file in files if file not in left_out]
+    try:
+        whole = _as_one_set(wanted)
+    except SeveralImagesError as error:
+        raise NotOneStackError(str(error)) from None
+    except VoxmendError:
+        whole, warnings = None, [f"{folder} holds only part of an OME-TIFF set, read by its names."]
+    if whole is None:
+        family = _only_family(folder, wanted, strict)
+        whole = stack_of(family, strict)
+        left_out |= set(wanted) - {file for each in family for file in each.files}
+    if left_out:
+        names = listed([file.name for file in in_natural_order(left_out)], 5)
+        warnings.append(
+            f"Left out of the stack in {folder}, as not named like its slices: {names}."
+        )
+    source = replace(whole.source, warnings=(*whole.source.warnings, *warnings))
+    return replace(whole, source=source)
+
+
+def without_slices(folder: Path) -> NotOneStackError:
+    paths = visible(folder)
+    images = [path for path in paths if path.name.lower().endswith(SUFFIXES) or is_store(path)]
+    advice = f" It holds {listed([path.name for path in paths], 5)}." if paths else " It is empty."
+    if example := next(iter(images), None) or _first_folder_of_images(folder):
+        advice += f" {_ONE_BY_ONE} Or choose one, e.g. {pasteable(example)}"
+    return NotOneStackError(f"{folder} holds no TIFF, PNG or JPEG slices.{advice}")
+
+
+def _first_folder_of_images(folder: Path) -> Path | None:
+    paths = (path for path in folder.glob("*/**/[!.]*") if path.name.lower().endswith(SUFFIXES))
+    first = next(paths, None)
+    return first and (first.parent if first.suffix.lower() in SLICES else first)
+
+
+def _as_one_set(files: Sequence[Path]) -> Volume | None:
+    """A multi-file OME-TIFF says itself where each file belongs."""
+    try:
+        members = open_slice(files[0]).source.files
+    except VoxmendError:
+        return None
+    if len(members) == 1 or not {file.absolute() for file in files} <= set(members):
+        return None
+    return open_file(Location(files[0]))
+
+
+def _only_family(folder: Path, files: Sequence[Path], strict: bool) -> list[Series]:
+    """The series of the one stack, beside which there may be a few single images."""
+    families = grouped(series_in(files), lambda series: series.family)
+    counts = [sum(len(each.files) for each in family if not each.doubt) for family in families]
+    if len(families) > 1 and not strict and max(counts) > 1:
+        families = [
+            family
+            for family, count in zip(families, counts, strict=True)
+            if count > 1 or sum(len(each.files) for each in family) >= max(counts)
+        ]
+    if len(families) > 1 and not strict and max(counts) <= 1:
+        return [Series(files, doubt="their names do not number them")]
+    if len(families) > 1:
+        raise _several(folder, [each for family in families for each in family])
+    return families[0]
+
+
+def _several(folder: Path, found: Sequence[Series]) -> NotOneStackError:
+    names = [f"{len(each.files)} from {each.files[0].name}" for each in found]
+    return NotOneStackError(
+        f"{folder} holds {len(found)} series of images ({listed(names, 6)}). {_ONE_BY_ONE} "
+        f"Or choose one, e.g. {Location(folder).at(found[0].files[0].name)}"
+    )
+
+
+def stack_of(family: Sequence[Series], strict: bool = False) -> Volume:
+    """Slices along Z, and their series along T and C."""
+    folder, depth = family[0].files[0].parent, len(family[0].files)
+    along = {axis: sorted({each.place[axis] for each in family}) for axis in family[0].place}
+    grid = {axis: len(along[axis]) for axis in along if len(along[axis]) > 1}
+    if math.prod(grid.values()) != len(family) or any(len(each.files) != depth for each in family):
+        raise _several(folder, family)
+    if strict and (doubt := family[0].doubt):
+        raise NotOneStackError(f"The files in {folder} are no stack: {doubt}.")
+    rows = [each.files for each in sorted(family, key=lambda each: tuple(each.place.values()))]
+    first, warnings = _checked([file for row in rows for file in row], strict)
+    if grid.keys() & first.sizes.keys():
+        raise _several(folder, family)
+    if family[0].doubt:
+        warnings.append(
+            f"The files in {folder} are stacked from {rows[0][0].name} to {rows[0][-1].name}, "
+            f"though {family[0].doubt}. If they are separate images, give a folder as the output."
+        )
+    warnings += [f"The slices in {folder} {each.warning}" for each in family if each.warning][:1]
+    files = np.array([[file.absolute() for file in row] for row in rows], object)
+    # Z goes between T and C, as ImageJ has it.
+    files = np.moveaxis(files.reshape(*grid.values(), depth), -1, int("T" in grid))
+    return replace(
+        first,
+        array=Stacked(files.shape, _Slices(files)),
+        axes="".join(axis for axis in "TZC" if axis in grid or axis == "Z") + first.axes,
+        slice_names=tuple(path.stem for path in rows[0]),
+        source=replace(
+            first.source, files=(*first.source.files, *files.flat), warnings=tuple(warnings)
+        ),
+    )
+
+
+def _checked(files: Sequence[Path], strict: bool) -> tuple[Volume, list[str]]:
+    """The first slice, with what all have in common, and warnings."""
+    first = _as_slice(files[0])
+    size, warnings = first.voxel_size_in("nm"), list(first.source.warnings)
+    for path in progress_bar(f"Checking {files[0].parent.name}", files, unit="file", leave=False):
+        image = _as_slice(path)
+        if (image.shape, image.dtype) != (first.shape, first.dtype):
+            raise NotOneStackError(
+                f"{path} is {dimensions(image.shape)} {image.dtype}, but {files[0].name} is "
+                f"{dimensions(first.shape)} {first.dtype}. The slices of a stack must be alike: "
+                f"move the odd one out of the folder. {_ONE_BY_ONE}"
+            )
+        own = image.voxel_size_in("nm")
+        if size is not None and not all(
+            math.isclose(own.get(a, 0), size.get(a, 0), rel_tol=_SAME_PIXEL_SIZE) for a in "YX"
+        ):
+            fault = f"{path} has {_pixels(image)}, but {files[0].name} has {_pixels(first)}."
+            if strict:
+                raise NotOneStackError(fault)
+            warnings.append(f"{fault} The stack gets no pixel size. {_ONE_BY_ONE}")
+            first, size = replace(first, voxel_size={}), None  # type: ignore[assignment]
+    return first, warnings
+
+
+def _pixels(image: Volume) -> str:
+    width = image.voxel_size.get("X")
+    return f"pixels of {width:.4g} {image.unit}" if width else "no pixel size"
+
+
+def _as_slice(path: Path) -> Volume:
+    """Without axes of size one ahead of Y."""
+    try:
+        image = open_slice(path)
+    except SeveralImagesError as error:
+        raise NotOneStackError(str(error)) from None
+    if image.sizes.get("Z", 1) > 1:
+        raise NotOneStackError(
+            f"{path} is a stack itself, not a slice. {_ONE_BY_ONE} "
+            f"Or choose one, e.g. {pasteable(path)}"
+        )
+    sizes = {axis: size for axis, size in image.sizes.items() if size > 1 or axis in "YX"}
+    return replace(image, array=reshaped(image.array, [*sizes.values()]), axes="".join(sizes))
+
+
+class _Slices:
+    """Opens the file at a place on the grid. The last few stay open."""
+
+    def __init__(self, files: np.ndarray) -> None:
+        self.files = files
+        self.opened: dict[tuple[int, ...], Array] = {}
+
+    def __call__(self, *place: int) -> Array:
+        if (array := self.opened.get(place)) is None:
+            array = _as_slice(self.files[place]).array
+            self.opened = dict(list(self.opened.items())[1 - _MOST_OPEN_FILES :]) | {place: array}
+        return array
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"files": self.files, "opened": {}}

@@ -1,0 +1,138 @@
+"""All the images in a tree of folders."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from voxmend.errors import VoxmendError
+from voxmend.io.folders import stacks
+from voxmend.io.folders.naming import Series, series_in
+from voxmend.io.location import ALONE, Location, SeveralImagesError
+from voxmend.io.opening import SUFFIXES, is_store, open_file, without_idle_colours
+from voxmend.io.volume import Volume
+from voxmend.progress import progress_bar
+
+# The several datasets of these may be an image and its labels, so one must be asked for by name.
+_GENERAL_CONTAINERS = (".h5", ".hdf5", ".hdf", ".zip", ".ozx")
+
+
+@dataclass(frozen=True)
+class Image:
+    """A stack in a series of files, or else what a file holds at `inner`. No file stays open."""
+
+    series: Series
+    inner: str = ALONE
+    voxels: int = 0
+
+    @property
+    def is_stack(self) -> bool:
+        return len(self.series.files) > 1
+
+    def name(self, root: Path) -> str:
+        name = self.series.files[0].relative_to(root).as_posix()
+        return name if self.inner == ALONE else f"{name}:/{self.inner}"
+
+    def open(self) -> Volume:
+        return without_idle_colours(self.open_as_stored())
+
+    def open_as_stored(self) -> Volume:
+        if self.is_stack:
+            return stacks.stack_of([self.series], strict=True)
+        return open_file(Location(self.series.files[0], self.inner))
+
+
+@dataclass
+class Survey:
+    """Attributes:
+    inputs: Every file that the images are read from.
+    failures: One for each file that cannot be opened.
+    """
+
+    images: list[Image] = field(default_factory=list)
+    inputs: set[Path] = field(default_factory=set)
+    failures: list[Exception] = field(default_factory=list)
+
+
+def survey(root: Path, deep: bool = True, previews: bool = True) -> Survey:
+    """Hidden files and those of other types are passed over."""
+    found = Survey()
+    listings = list(_listings(root, deep, frozenset(), found))
+    with progress_bar("Looking", total=sum(map(len, listings)), unit="file", leave=False) as bar:
+        for paths in listings:
+            unwanted = set() if previews else set(stacks.previews_among(paths))
+            for series in _series([path for path in paths if path not in unwanted]):
+                _add(series, found)
+                bar.update(len(series.files))
+    return found
+
+
+def _listings(
+    folder: Path, deep: bool, above: frozenset[Path], found: Survey
+) -> Iterator[list[Path]]:
+    """The images of each folder. Links are followed, but not in circles."""
+    try:
+        paths = stacks.visible(folder)
+        folders = [path for path in paths if path.is_dir() and not is_store(path)]
+    except OSError as error:
+        found.failures.append(error)
+        return
+    others = (path for path in paths if path not in folders)
+    yield [path for path in others if path.is_dir() or path.name.lower().endswith(SUFFIXES)]
+    above |= {folder.resolve()}
+    for each in folders if deep else ():
+        if each.resolve() not in above and each.name != "__MACOSX":
+            yield from _listings(each, deep, above, found)
+
+
+def _series(paths: list[Path]) -> Iterator[Series]:
+    slices = {path for path in paths if path.suffix.lower() in stacks.SLICES}
+    yield from series_in(slices)
+    # An Imaris header comes first, to claim the HDF5 files that it links to.
+    others = sorted(
+        (path for path in paths if path not in slices), key=lambda path: path.suffix != ".ims"
+    )
+    yield from (Series([path]) for path in others)
+
+
+def _add(series: Series, found: Survey) -> None:
+    """As one stack if its files can be, without those that are damaged. Else one by one."""
+    if len(series.files) > 1 and not series.doubt and _add_stack(series, found):
+        return
+    alone = Survey(inputs=found.inputs, failures=found.failures)
+    for path in series.files:
+        if path.suffix.lower() in stacks.SLICES or path.absolute() not in found.inputs:
+            _add_file(Image(Series([path])), alone)
+    readable = [image.series.files[0] for image in alone.images if image.inner == ALONE]
+    is_mendable = not series.doubt and 1 < len(readable) == len(alone.images) < len(series.files)
+    if not (is_mendable and _add_stack(replace(series, files=readable), found)):
+        found.images += alone.images
+
+
+def _add_stack(series: Series, found: Survey) -> bool:
+    try:
+        _add_image(Image(series), found)
+    except (VoxmendError, OSError):
+        return False
+    return True
+
+
+def _add_file(image: Image, found: Survey) -> None:
+    (path,) = image.series.files
+    found.inputs.add(path.absolute())
+    try:
+        _add_image(image, found)
+    except SeveralImagesError as error:
+        if path.is_dir() or path.suffix.lower() in _GENERAL_CONTAINERS or image.inner != ALONE:
+            found.failures.append(error)
+        else:
+            for name in error.names:
+                _add_file(replace(image, inner=name), found)
+    except (VoxmendError, OSError) as error:
+        found.failures.append(error)
+
+
+def _add_image(image: Image, found: Survey) -> None:
+    volume = image.open_as_stored()
+    found.images.append(replace(image, voxels=math.prod(volume.shape)))
+    found.inputs.update(volume.source.files)

@@ -1,0 +1,63 @@
+"""Imaris files: HDF5 with one padded dataset per resolution, time point and channel."""
+
+from datetime import datetime
+from typing import Any
+
+import h5py
+import numpy as np
+
+from voxmend.io.arrays import Stacked, View, whole
+from voxmend.io.formats.hdf5.access import linked_files, readable
+from voxmend.io.volume import Source, Volume
+
+_FULL_RESOLUTION = "DataSet/ResolutionLevel 0"
+
+
+def holds_image(file: h5py.File) -> bool:
+    return _FULL_RESOLUTION in file and "DataSetInfo/Image" in file
+
+
+def read_image(file: h5py.File) -> Volume:
+    level, info = file[_FULL_RESOLUTION], file["DataSetInfo"]
+    image, grid = info["Image"], (len(level), len(level["TimePoint 0"]))
+    shape = [int(_text(image, axis)) for axis in "ZYX"]
+
+    def dataset(time: int, channel: int) -> h5py.Dataset:
+        return readable(level[f"TimePoint {time}/Channel {channel}/Data"])
+
+    starts, stops = (
+        {axis: float(_text(image, f"Ext{end}{n}")) for n, axis in enumerate("XYZ")}
+        for end in ("Min", "Max")
+    )
+    return Volume(
+        Stacked(grid, lambda *place: View(dataset(*place), whole(shape))),
+        "TCZYX",
+        {
+            axis: abs(stops[axis] - starts[axis]) / size
+            for axis, size in zip("ZYX", shape, strict=True)
+        },
+        _text(image, "Unit") or "µm",
+        origin=starts,
+        time_step=_time_step(info.get("TimeInfo"), grid[0]),
+        channel_names=tuple(_text(info.get(f"Channel {n}"), "Name") for n in range(grid[1])),
+        source=Source(linked_files(dataset(*place) for place in np.ndindex(grid))),
+    )
+
+
+def _time_step(times: Any, count: int) -> float | None:
+    try:
+        first, last = (datetime.fromisoformat(_text(times, f"TimePoint{n}")) for n in (1, count))
+    except ValueError:
+        return None
+    return (last - first).total_seconds() / max(1, count - 1)
+
+
+def _text(group: Any, name: str) -> str:
+    """Imaris stores every attribute as an array of single characters."""
+    if group is None or name not in group.attrs:
+        return ""
+    stored = np.asarray(group.attrs[name]).tobytes().strip(b"\0")
+    try:
+        return stored.decode()
+    except UnicodeDecodeError:
+        return stored.decode("latin-1")

@@ -1,0 +1,123 @@
+"""Writing OME-Zarr 0.4, or 0.5 with shards."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import zarr
+
+from voxmend.errors import VoxmendError
+from voxmend.io.attributes import inherited_attributes
+from voxmend.io.formats.ngff import pyramid
+from voxmend.io.formats.ngff.describing import attributes_of
+from voxmend.io.formats.ngff.reading import multiscales
+from voxmend.io.frames import Frames
+from voxmend.io.location import Location, is_clutter, is_zarr
+from voxmend.io.storage import Storage
+from voxmend.io.volume import Volume
+from voxmend.progress import progress_bar
+
+_FILE_SIDE = 1024
+_IN_A_SHARD = {"Z": 16, "Y": 256, "X": 256}
+_METADATA = (".zattrs", ".zgroup", ".zmetadata", "zarr.json")
+
+
+def write(draft: Path, location: Location, frames: Frames, storage: Storage) -> None:
+    volume, axes = frames.volume, stored_axes(frames.volume, location)
+    create(draft, volume, axes, (1, _FILE_SIDE, _FILE_SIDE), storage)
+    finest, *coarser = levels(draft, volume)
+    frames.fill(finest, axes)
+    for level, array in enumerate(coarser, start=1):
+        for region in progress_bar(f"Level {level}", pyramid.regions(array), leave=False):
+            pyramid.fill(draft, level, region)
+    describe(draft, volume, axes, storage)
+
+
+def stored_axes(volume: Volume, location: Location) -> str:
+    """The order that NGFF asks for. Refuses what cannot be written there without a loss."""
+    if location.inner:
+        raise VoxmendError(f"voxmend writes whole Zarr stores. Leave out ':/{location.inner}'.")
+    if location.path.is_dir():
+        location.refuse_to_lose(_beside_the_image(location.path))
+    others = [axis for axis in volume.axes if axis not in "TZYX"]
+    if len(others) > 1:
+        raise VoxmendError(f"OME-Zarr cannot store the axes {volume.axes}. Write .tif or .h5.")
+    return "".join(axis for axis in ["T", *others, "Z", "Y", "X"] if axis in volume.axes)
+
+
+def _beside_the_image(store: Path) -> set[str]:
+    """All in a folder but one array, or the levels that its first multiscale image lists."""
+    present = {path.name for path in store.iterdir() if not is_clutter(path.name)}
+    if not is_zarr(store):
+        return present
+    try:
+        if isinstance(node := zarr.open(store, mode="r"), zarr.Array):
+            return {name for name in present if name[0] not in ".0123456789" and name != "c"} - {
+                *_METADATA
+            }
+        listed = {
+            str(level["path"]) for each in multiscales(node)[:1] for level in each["datasets"]
+        }
+        arrays = {name for name in listed & present if isinstance(node[name], zarr.Array)}
+    except (KeyError, TypeError, ValueError):  # What cannot be read cannot be known to be ours.
+        arrays = set()
+    return present - arrays - {*_METADATA}
+
+
+def create(store: Path, volume: Volume, axes: str, files: Sequence[int], storage: Storage) -> None:
+    """Empty levels. A file of the finest is a chunk or shard of at most this (Z, Y, X) size."""
+    is_sharded = storage.ome_zarr_version == "0.5"
+    group = zarr.open_group(store, mode="w", zarr_format=3 if is_sharded else 2)
+    for level, factors in enumerate(pyramid.shrinkings(volume)):
+        shape = {axis: math.ceil(volume.sizes[axis] / factors.get(axis, 1)) for axis in axes}
+        sides = dict(zip("ZYX", files, strict=True))
+        if level:  # So that each is made from no more than a few of the finest.
+            sides |= {axis: min(sides[axis], pyramid.COARSEST_SIDE) for axis in "YX"}
+        sides = {axis: min(size, sides.get(axis, 1)) for axis, size in shape.items()}
+        layout: dict[str, Any] = {
+            "chunks": tuple(sides.values()),
+            "chunk_key_encoding": {"name": "v2", "separator": "/"},
+        }
+        if is_sharded:
+            cuts = [_shard(sides[a], shape[a], _IN_A_SHARD.get(a, 1)) for a in axes]
+            shards, chunks = zip(*cuts, strict=True)
+            layout = {"shards": shards, "chunks": chunks, "dimension_names": list(axes.lower())}
+        own = {} if level else _as_json(inherited_attributes(volume, axes))
+        group.create_array(
+            str(level), shape=list(shape.values()), dtype=volume.dtype, attributes=own, **layout
+        )
+
+
+def _shard(side: int, size: int, largest: int) -> tuple[int, int]:
+    """The side of a shard, and that of the chunks which must divide it."""
+    if side == size:  # The only shard along this axis may reach past the end.
+        chunk = math.ceil(side / (count := math.ceil(side / largest)))
+        return chunk * count, chunk
+    fitting = [part for part in range(max(1, largest // 4), largest + 1) if side % part == 0]
+    return side, max(fitting, default=side)
+
+
+def _as_json(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Those from HDF5 are numpy's values, some of which JSON cannot hold."""
+
+    def is_plain(value: Any) -> bool:
+        if isinstance(value, dict | list | tuple):
+            return all(map(is_plain, value.values() if isinstance(value, dict) else value))
+        return isinstance(value, str | int | float | None)
+
+    plain = {
+        name: getattr(value, "tolist", lambda v=value: v)() for name, value in attributes.items()
+    }
+    return {name: value for name, value in plain.items() if is_plain(value)}
+
+
+def levels(store: Path, volume: Volume) -> list[zarr.Array]:
+    count = len(pyramid.shrinkings(volume))
+    return [zarr.open_array(store / str(level), mode="r+") for level in range(count)]
+
+
+def describe(store: Path, volume: Volume, axes: str, storage: Storage) -> None:
+    """Add the metadata that makes the store an image."""
+    attributes = attributes_of(volume, axes, storage.ome_zarr_version, levels(store, volume)[-1])
+    zarr.open_group(store, mode="r+").attrs.update(attributes)

@@ -1,0 +1,26 @@
+"""NumPy's .npy files. Those of Python objects are refused, since loading one can run code."""
+
+from contextlib import ExitStack
+
+from numpy.lib import format as npy
+
+from voxmend.errors import VoxmendError
+from voxmend.io.arrays import Array, Raw, Transposed
+from voxmend.io.location import Location
+from voxmend.io.volume import Volume, likely_axes
+
+
+def read(location: Location, resources: ExitStack) -> Volume:
+    with location.path.open("rb") as file:
+        is_first_version = npy.read_magic(file) == (1, 0)
+        read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+        shape, is_fortran, dtype = read_header(file)
+        offset = file.tell()
+    if dtype.hasobject:
+        raise VoxmendError(
+            f"{location} is stored with pickle, which can run code. Save it without."
+        )
+    array: Array = Raw(location.path, offset, shape[::-1] if is_fortran else shape, dtype)
+    if is_fortran:
+        array = Transposed(array, range(len(shape))[::-1])
+    return Volume(array, likely_axes(shape) if 2 <= len(shape) <= 5 else "")

@@ -1,0 +1,1 @@
+"""TIFF: plain, BigTIFF, ImageJ, OME, and as electron microscopes write it."""

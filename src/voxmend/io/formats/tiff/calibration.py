@@ -1,0 +1,153 @@
+"""Where microscopes and baseline TIFF keep the pixel size and the stage position."""
+
+import re
+from dataclasses import dataclass, field
+
+from tifffile import RESUNIT, TiffFile, TiffPage
+
+from voxmend.io.units import PIXEL, converted, unit_named
+
+_MICRONS_PER = {RESUNIT.INCH: 25400.0, RESUNIT.CENTIMETER: 1e4, RESUNIT.MILLIMETER: 1e3}
+# Editors, libraries and screen grabbers write these whatever the image shows.
+_SCREEN_DPI = range(60, 126)
+_PRINT_DPI = {1, 3, 144, 150, 180, 192, 200, 240, 300, 600}
+_FINEST_PRINTER_DPI = 1200
+_GATAN_UNITS, _GATAN_ORIGINS, _GATAN_SCALES = 65003, 65006, 65009  # Each for X, then Y and Z.
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """What one kind of metadata states. `origin` may have a unit of its own."""
+
+    voxel_size: dict[str, float] = field(default_factory=dict)
+    unit: str = PIXEL
+    origin: dict[str, float] = field(default_factory=dict)
+    origin_unit: str = ""
+    time_step: float | None = None
+    channel_names: tuple[str, ...] = ()
+    warning: str = ""
+
+
+def merged(stated: list[Calibration]) -> Calibration:
+    """Each fact from the first that states it, in one unit."""
+    scaled = next((each for each in stated if each.voxel_size), None)
+    placed = next((each for each in stated if each.origin), Calibration())
+    origin_unit = placed.origin_unit or placed.unit
+    unit = scaled.unit if scaled else origin_unit
+    return Calibration(
+        scaled.voxel_size if scaled else {},
+        unit,
+        converted(placed.origin, origin_unit, unit),
+        time_step=next((each.time_step for each in stated if each.time_step), None),
+        channel_names=next((each.channel_names for each in stated if any(each.channel_names)), ()),
+        warning="" if scaled else "".join(each.warning for each in stated),
+    )
+
+
+def of_instruments(file: TiffFile, page: TiffPage) -> list[Calibration]:
+    """From the most specific to the least."""
+    found = [_shaped(file), _lsm(file), _fei(file), _zeiss(file, page), _gatan(page)]
+    return [each for each in (*found, _jeol(page) or _resolution_tags(page)) if each]
+
+
+def pixel_size(page: TiffPage) -> dict[str, float]:
+    """In the unit of the resolution tags."""
+    densities = {axis: page.tags.valueof(f"{axis}Resolution", (0, 1)) for axis in "YX"}
+    return {axis: length / pixels for axis, (pixels, length) in densities.items() if pixels}
+
+
+def _shaped(file: TiffFile) -> Calibration | None:
+    metadata = file.shaped_metadata[0] if file.shaped_metadata else {}
+    sizes = metadata.get("voxel_size")
+    return Calibration(sizes, unit_named(metadata.get("unit"))) if isinstance(sizes, dict) else None
+
+
+def _lsm(file: TiffFile) -> Calibration | None:
+    if not (metadata := file.lsm_metadata):
+        return None
+    return Calibration(
+        {axis: metadata.get(f"VoxelSize{axis}", 0) * 1e6 for axis in "ZYX"},
+        "µm",
+        {axis: metadata.get(f"Origin{axis}", 0) * 1e6 for axis in "ZYX"},
+        time_step=metadata.get("TimeIntervall"),
+        channel_names=tuple(metadata.get("ChannelColors", {}).get("ColorNames", ())),
+    )
+
+
+def _fei(file: TiffFile) -> Calibration | None:
+    metadata = file.fei_metadata or {}
+    scan, stage = metadata.get("Scan", {}), metadata.get("Stage", {})
+    if not (width := scan.get("PixelWidth")):
+        return None
+    place = {axis: stage.get(f"Stage{axis}") for axis in "ZYX"}
+    origin = {axis: at for axis, at in place.items() if isinstance(at, int | float)}
+    sizes = {"Y": (scan.get("PixelHeight") or width) * 1e9, "X": width * 1e9}
+    return Calibration(sizes, "nm", origin, "m")
+
+
+def _zeiss(file: TiffFile, page: TiffPage) -> Calibration | None:
+    metadata = file.sem_metadata or {}
+    if stated := metadata.get("ap_image_pixel_size"):
+        _, size, unit = stated
+    elif stated := metadata.get("ap_pixel_size"):
+        # This entry is for a frame 1024 pixels wide, whatever was stored.
+        size, unit = stated[1] * 1024 / page.imagewidth, stated[2]
+    else:
+        return None
+    origin: dict[str, float] = {}
+    for axis in "ZYX":
+        if len(at := metadata.get(f"ap_stage_at_{axis.lower()}", ())) == 3:
+            origin |= converted({axis: at[1]}, unit_named(at[2]), "mm")
+    return Calibration({"Y": size, "X": size}, unit_named(unit), origin, "mm")
+
+
+def _gatan(page: TiffPage) -> Calibration | None:
+    """A diffraction pattern's unit is 1/nm, which gives no pixel size."""
+    if (unit := unit_named(page.tags.valueof(_GATAN_UNITS))) == PIXEL:
+        return None
+    sizes: dict[str, float] = {}
+    origin: dict[str, float] = {}
+    for index, axis in enumerate("XYZ"):
+        own = unit_named(page.tags.valueof(_GATAN_UNITS + index))
+        if isinstance(size := page.tags.valueof(_GATAN_SCALES + index), float):
+            sizes |= converted({axis: size}, own, unit)
+        if isinstance(at := page.tags.valueof(_GATAN_ORIGINS + index), float):
+            origin |= converted({axis: at}, own, unit)
+    return Calibration(sizes, unit, origin)
+
+
+def _jeol(page: TiffPage) -> Calibration | None:
+    """The resolution tags are those of the screen, on which the magnification is stated."""
+    if "<TemReporter" not in page.description:
+        return None
+
+    def entry(section: str, name: str) -> str:
+        found = re.search(rf"<{section}>.*?<{name}>([^<]*)<", page.description, re.DOTALL)
+        return found[1] if found else ""
+
+    origin = {axis: float(at) for axis in "ZYX" if (at := entry("StagePosition", f"M{axis}"))}
+    mode = entry("Eos", "EosMode"), entry("ImageFormingSystem", "ModeString")
+    times = float(entry("ImageFormingSystem", "SelectorValue") or 0)
+    if mode != ("eosTEM", "MAG") or not times:
+        return Calibration(origin=origin, origin_unit="µm")
+    sizes = {axis: 1e3 * size / times for axis, size in _in_microns(page).items()}
+    return Calibration(sizes, "nm", origin, "µm")
+
+
+def _resolution_tags(page: TiffPage) -> Calibration | None:
+    if not (sizes := _in_microns(page)).get("X"):
+        return None
+    dpi = round(25400 / sizes["X"])
+    if dpi in _SCREEN_DPI or dpi in _PRINT_DPI:
+        return None
+    if page.resolutionunit == RESUNIT.INCH and dpi <= _FINEST_PRINTER_DPI:
+        return Calibration(warning=f"states {dpi} dpi, taken for a printer's and no pixel size.")
+    corner = {axis: page.tags.valueof(f"{axis}Position", (0, 0)) for axis in "YX"}
+    microns = _MICRONS_PER[RESUNIT(page.resolutionunit)]
+    origin = {axis: microns * above / below for axis, (above, below) in corner.items() if below}
+    return Calibration(sizes, "µm", origin)
+
+
+def _in_microns(page: TiffPage) -> dict[str, float]:
+    microns = _MICRONS_PER.get(page.resolutionunit, 0)  # type: ignore[call-overload]
+    return {axis: size * microns for axis, size in pixel_size(page).items()}

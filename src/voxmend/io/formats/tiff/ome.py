@@ -1,0 +1,81 @@
+"""Reading OME-XML."""
+
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from voxmend.io.formats.tiff.calibration import Calibration
+from voxmend.io.units import PIXEL, convert, converted, seconds, unit_named
+
+NAMESPACE = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
+_SCHEMAS = re.compile(r"http://www\.openmicroscopy\.org/Schemas/(OME|SA|ROI|SPW|BinaryFile)/[\d-]+")
+
+
+def parse(xml: str) -> Element:
+    """In the current schema's namespace, which has absorbed the earlier ones."""
+    return ElementTree.fromstring(_SCHEMAS.sub(NAMESPACE, xml))
+
+
+def other_files(xml: str, path: Path) -> list[Path]:
+    """Those of a set to which the file belongs. It may have been renamed, but keeps its UUID."""
+    own = re.search(r"<(?:\w+:)?OME\s[^>]*\bUUID=\"([^\"]*)", xml)
+    # Not parsed as XML, which takes long when each of a thousand files lists all the others.
+    listed = re.findall(r"UUID\s+FileName=\"([^\"]*)\"\s*>([^<]*)<", xml)
+    names = [name for name, uuid in listed if not own or uuid != own[1]]
+    names += re.findall(r"\bMetadataFile=\"([^\"]*)\"", xml)
+    plain = dict.fromkeys(map(_unescaped, names))
+    return [path.parent / name for name in plain if name != path.name]
+
+
+def _unescaped(name: str) -> str:
+    return ElementTree.fromstring(f"<a>{name}</a>").text or "" if "&" in name else name
+
+
+def images_with_planes(root: Element) -> list[Element]:
+    return [each for each in root.findall("{*}Image") if each.find(".//{*}TiffData") is not None]
+
+
+def calibration(image: Element, first: dict[str, int], channels: list[int] | None) -> Calibration:
+    """Of the part that starts at the indices `first` and has these channels, or all."""
+    if (pixels := image.find("{*}Pixels")) is None:
+        return Calibration()
+    sizes, unit = _lengths(pixels, "PhysicalSize")
+    origin, origin_unit = position(image, first)
+    names = [channel.get("Name", "") for channel in pixels.findall("{*}Channel")]
+    picked = names if channels is None else [names[c] for c in channels if c < len(names)]
+    step = seconds(float(pixels.get("TimeIncrement", 0)), pixels.get("TimeIncrementUnit", "s"))
+    return Calibration(sizes, unit, origin, origin_unit, step or _mean_step(pixels), tuple(picked))
+
+
+def position(image: Element, first: dict[str, int]) -> tuple[dict[str, float], str]:
+    """The stage's at the first plane, and its unit."""
+    for plane in image.iterfind("{*}Pixels/{*}Plane"):
+        is_first = all(int(plane.get(f"The{axis}", 0)) == first.get(axis, 0) for axis in "ZCT")
+        if is_first and (found := _lengths(plane, "Position"))[0]:
+            return found
+    label = image.find("{*}StageLabel")
+    return ({}, PIXEL) if label is None else _lengths(label, "")
+
+
+def _lengths(element: Element, prefix: str) -> tuple[dict[str, float], str]:
+    stated = {axis: float(value) for axis in "XYZ" if (value := element.get(prefix + axis))}
+    units = {axis: unit_named(element.get(f"{prefix}{axis}Unit", "µm")) for axis in stated}
+    unit = next(iter(units.values()), PIXEL)
+    return {
+        axis: convert(length, units[axis], unit)
+        for axis, length in stated.items()
+        if converted({axis: length}, units[axis], unit)
+    }, unit
+
+
+def _mean_step(pixels: Element) -> float | None:
+    """Many files give each plane's time and no step."""
+    times = {
+        int(plane.get("TheT", 0)): seconds(
+            float(plane.attrib["DeltaT"]), plane.get("DeltaTUnit", "s")
+        )
+        for plane in pixels.iterfind("{*}Plane[@TheZ='0'][@TheC='0'][@DeltaT]")
+    }
+    first, last = times.get(0), times.get(max(times, default=0))
+    return None if first is None or last is None or len(times) < 2 else (last - first) / max(times)

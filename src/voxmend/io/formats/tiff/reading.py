@@ -1,0 +1,152 @@
+"""Reading TIFF."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import tifffile
+from tifffile import PHOTOMETRIC, TiffFile, TiffPage, TiffPageSeries
+
+from voxmend.errors import VoxmendError
+from voxmend.io import records
+from voxmend.io.arrays import Array, Mapped, Stacked, reshaped
+from voxmend.io.formats.tiff import imagej, ome, planes, tags
+from voxmend.io.formats.tiff.calibration import Calibration, merged, of_instruments
+from voxmend.io.formats.tiff.sets import OmeFile, open_member
+from voxmend.io.location import ALONE, Location
+from voxmend.io.units import converted
+from voxmend.io.volume import Source, Volume, with_declared_axes
+
+_UNNAMED_AXES = "QI"
+_SIGNS_OF_DAMAGE = ("invalid page offset", "corrupted", "missing", "failed to read")
+_IN_TIFFFILES_JSON = ("shape", "axes", "voxel_size", "unit", "truncated")
+
+
+def read(location: Location, resources: ExitStack) -> Volume:
+    with _damage_as_error() as complaints:
+        member = open_member(location, resources)
+        file = member.file
+        images = [series for series in file.series if not series.keyframe.is_reduced]
+        images = [series for series in images or file.series if member.has_part_of(series)]
+        choice = Location(location.path, "" if location.inner == ALONE else location.inner)
+        lost: dict[str, list[int]] = {}
+        if len(images) > 1 and not choice.inner and _are_slices(file, images):
+            series, arrays = images[0], [planes.pixels(each) for each in images]
+            array: Array = Stacked([len(arrays)], arrays.__getitem__)
+            axes = "Z" + series.axes
+        else:
+            series = images[choice.choose_numbered("images", [each.name for each in images])]
+            (array, lost), axes = planes.present_part(series, member.is_wanted), _axes(series)
+        if member.others:  # Which planes the absent files held is known by now.
+            complaints[:] = [each for each in complaints if not member.explains(each)]
+    if "Z" in lost and not member.is_alone:
+        raise VoxmendError(
+            f"{location} is incomplete: files of its set are absent, and only {len(lost['Z'])} of "
+            f"{series.sizes['depth']} slices are left. Copy them all, or read this file by itself "
+            f"as {location.at(ALONE)}"
+        )
+    return _described(array, axes, series, member, lost)
+
+
+def _described(
+    array: Array, axes: str, series: TiffPageSeries, member: OmeFile, lost: dict[str, list[int]]
+) -> Volume:
+    file, page = member.file, series.keyframe
+    record = records.parsed(file.pages.first.tags.valueof(tags.RECORD))
+    kept = _kept(file, page) | member.metadata(series)
+    array, inverted = planes.through_palette(array, page)
+    if array.dtype == np.uint16 and imagej.is_signed(kept.get("imagej", {})):
+        array, kept["imagej"] = (
+            Mapped(array, _signed, np.int16),
+            imagej.without_sign(kept["imagej"]),
+        )
+
+    # voxmend leaves out a step that it does not know.
+    in_imagej = imagej.calibration(kept.get("imagej", {}), page, "Z" in axes and not record)
+    stated: Calibration = merged(
+        [member.calibration(series, lost), in_imagej, *of_instruments(file, page)]
+    )
+    warnings = [f"{member.path} {stated.warning}"] if stated.warning else []
+    if lost and not member.is_alone:
+        left = ", ".join(f"{axis} {' '.join(map(str, kept))}" for axis, kept in lost.items())
+        warnings.append(f"{member.path} lacks files of its set. Read what is there: {left}.")
+    places = [ome.position(image, {}) for image in member.positions(series, lost)]
+    volume = with_declared_axes(
+        array,
+        axes,
+        stated.voxel_size,
+        stated.unit,
+        stated.origin,
+        time_step=stated.time_step if "T" not in lost else None,
+        channel_names=stated.channel_names,
+        tile_origins=[converted(place, unit, stated.unit) for place, unit in places],
+        white_is_zero=inverted or page.photometric == PHOTOMETRIC.MINISWHITE,
+        source=Source(tuple(member.others), kept, warnings=tuple(warnings)),
+    )
+    return records.completed(_with_recorded_axes(volume, record), record)
+
+
+def _kept(file: TiffFile, page: TiffPage) -> dict[str, Any]:
+    shaped = file.shaped_metadata[0] if file.shaped_metadata else {}
+    kept = {
+        "tags": tags.portable_tags(page),
+        "description": tags.free_text(page),
+        "imagej": file.imagej_metadata,
+        "shaped": {key: value for key, value in shaped.items() if key not in _IN_TIFFFILES_JSON},
+    }
+    # Only ImageJ's: restored values would stray into the colours of Zeiss's annotations.
+    palette = {"palette": page.colormap} if file.is_imagej and planes.has_colours(page) else {}
+    return {name: value for name, value in kept.items() if value} | palette
+
+
+def _signed(block: np.ndarray) -> np.ndarray:
+    return (block ^ 0x8000).view(np.int16)
+
+
+def _with_recorded_axes(volume: Volume, record: records.Record) -> Volume:
+    """Neither ImageJ's description nor OME's can tell an axis of size one from none."""
+    recorded = dict(zip(record.get("axes", ""), record.get("shape", ()), strict=False))
+    own, wanted = (
+        [each for each in sizes.items() if each[1] != 1] for sizes in (volume.sizes, recorded)
+    )
+    if own != wanted or not recorded:
+        return volume
+    return replace(volume, array=reshaped(volume.array, record["shape"]), axes=record["axes"])
+
+
+@contextmanager
+def _damage_as_error() -> Iterator[list[str]]:
+    """tifffile only logs that a file ends early, and goes on with the pages that it found."""
+    complaints: list[str] = []
+
+    def collect(record: logging.LogRecord) -> bool:
+        message = record.getMessage()
+        if "TiffTag" not in message and any(sign in message for sign in _SIGNS_OF_DAMAGE):
+            complaints.append(message.partition("> ")[2] or message)
+        return False
+
+    tifffile.logger().addFilter(collect)
+    try:
+        yield complaints
+    finally:
+        tifffile.logger().removeFilter(collect)
+    if complaints:
+        raise EOFError(complaints[0])
+
+
+def _are_slices(file: TiffFile, images: list[TiffPageSeries]) -> bool:
+    """A stack that was saved page by page looks like many separate images."""
+    alike = len({(series.shape, series.dtype) for series in images}) == 1
+    return alike and images[0].axes in ("YX", "YXS") and not file.is_ome
+
+
+def _axes(series: TiffPageSeries) -> str:
+    axes = series.axes
+    # tifffile itself saves a stack of three or four slices as the planes of a colour image.
+    if axes.endswith("SYX"):
+        axes = axes.replace("S", "Q" if series.kind == "shaped" else "C")
+    spare = [axis for axis in "RTCZ" if axis not in axes]
+    return "".join(spare.pop() if axis in _UNNAMED_AXES else axis for axis in axes[::-1])[::-1]

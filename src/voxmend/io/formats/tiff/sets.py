@@ -1,0 +1,117 @@
+"""OME-TIFF whose planes are spread over a set of files, each of which opens the whole."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError
+
+from tifffile import TiffFile, TiffPageSeries
+
+from voxmend.io.formats.tiff import ome
+from voxmend.io.formats.tiff.calibration import Calibration
+from voxmend.io.location import ALONE, Location
+from voxmend.text import read_text
+
+
+@dataclass(frozen=True)
+class OmeFile:
+    """A TIFF with its OME-XML, if it has any, and the other files that this names.
+
+    Attributes:
+        is_alone: Only this file's own planes are read.
+    """
+
+    path: Path
+    file: TiffFile
+    xml: str
+    others: list[Path]
+    is_alone: bool
+
+    @cached_property
+    def images(self) -> list[Element]:
+        try:
+            return ome.images_with_planes(ome.parse(self.xml)) if self.xml else []
+        except ParseError:  # tifffile then reads the pages without it.
+            return []
+
+    def is_wanted(self, page: Any) -> bool:
+        return not self.is_alone or page.parent.filehandle.name == self.path.name
+
+    def has_part_of(self, series: TiffPageSeries) -> bool:
+        return not self.is_alone or any(map(self.is_wanted, filter(None, series)))
+
+    def explains(self, complaint: str) -> bool:
+        """Whether tifffile's complaint comes of no more than absent files."""
+        is_of_the_set = complaint.startswith(("OME series", "MMStack"))
+        return is_of_the_set and (self.is_alone or not all(path.exists() for path in self.others))
+
+    def calibration(self, series: TiffPageSeries, lost: dict[str, list[int]]) -> Calibration:
+        if (index := self._index(series, lost)) is None:
+            return Calibration()
+        if self._is_one_plane:
+            entry = self._entry(self.images[index])
+            lost = {axis: [int(entry.get(f"First{axis}", 0))] for axis in "ZCT"}
+        first = {axis: kept[0] for axis, kept in lost.items()}
+        return ome.calibration(self.images[index], first, lost.get("C"))
+
+    def positions(self, series: TiffPageSeries, lost: dict[str, list[int]]) -> list[Element]:
+        """Micro-Manager's stage positions are one series to tifffile, and many images to OME."""
+        if series.kind != "mmstack" or "R" not in series.axes:
+            return []
+        return [each for n, each in enumerate(self.images) if n in lost.get("R", [n])]
+
+    def metadata(self, series: TiffPageSeries) -> dict[str, Any]:
+        if self._is_one_plane:
+            return {"member": self.file.pages.first.description.encode()}
+        index = self._index(series, {})
+        return {} if index is None else {"ome": (self.xml, index)}
+
+    @property
+    def _is_one_plane(self) -> bool:
+        return self.is_alone and len(self.file.pages) == 1
+
+    def _index(self, series: TiffPageSeries, lost: dict[str, list[int]]) -> int | None:
+        """Which of the images it is. tifffile skips those of which it finds no plane."""
+        holder = series.keyframe.parent.filehandle.name
+        if self.others and not (series.kind == "mmstack" and "R" in series.axes):
+            found = [n for n, image in enumerate(self.images) if holder in _entries(image)]
+            if len(found) == 1:
+                return found[0]
+        index = lost["R"][0] if "R" in lost else self.file.series.index(series)
+        return index if index < len(self.images) else None
+
+    def _entry(self, image: Element) -> dict[str, str]:
+        return next((each.attrib for each in _entries(image).get(self.path.name, ())), {})
+
+
+def open_member(location: Location, resources: ExitStack) -> OmeFile:
+    path = location.path
+    file = resources.enter_context(TiffFile(path))
+    xml = file.ome_metadata or ""
+    others = ome.other_files(xml, path)
+    is_alone = bool(others) and location.inner == ALONE
+    if "BinaryOnly" in xml and others and (master := others[-1]).is_file():
+        # Such a file holds only planes, and names the one that describes the set.
+        is_tiff = master.suffix.lower() not in (".ome", ".xml")
+        described = resources.enter_context(TiffFile(master)) if is_tiff else None
+        xml = (described.ome_metadata or "") if described else read_text(master)
+        others = [master, *ome.other_files(xml.replace(" UUID=", " Was=", 1), path)]
+        if not (is_alone and len(file.pages) == 1):
+            file = described or resources.enter_context(TiffFile(path, omexml=xml))
+    if is_alone and len(file.pages) == 1:
+        # Else each file of a set would open all the others.
+        file = resources.enter_context(
+            TiffFile(path, is_ome=False, is_mmstack=False, is_imagej=False)
+        )
+    return OmeFile(path, file, xml, others, is_alone)
+
+
+def _entries(image: Element) -> dict[str, list[Element]]:
+    """Its TiffData by the file that they name."""
+    entries: dict[str, list[Element]] = {}
+    for entry in image.iterfind("{*}Pixels/{*}TiffData"):
+        for named in entry.iterfind("{*}UUID"):
+            entries.setdefault(named.get("FileName", ""), []).append(entry)
+    return entries

@@ -1,0 +1,117 @@
+"""Zeiss's CZI, through its maker's pylibCZIrw. Each scene is an image."""
+
+import itertools
+import math
+import threading
+from collections import Counter
+from contextlib import ExitStack
+from typing import Any
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from voxmend.errors import VoxmendError, require_package
+from voxmend.io.arrays import LazyArray, Region, extent
+from voxmend.io.formats.vendors.planes import axis_letters
+from voxmend.io.location import Location
+from voxmend.io.volume import Source, Volume
+
+# From the slowest: blocks, views, illuminations, rotations and phases, then the usual three.
+_DIMENSIONS = "BVIRHTCZ"
+_DTYPES = {"8": "u1", "24": "u1", "16": "u2", "48": "u2", "32Float": "f4", "96Float": "f4"}
+
+
+class _Scene(LazyArray):
+    """Reads only the rectangle that is asked for, since a mosaic can be huge."""
+
+    def __init__(self, file: Any, scene: int | None, box: Any, along: dict[str, list[int]]) -> None:
+        self.file, self.scene, self.box, self.along = file, scene, box, along
+        kinds = {file.get_channel_pixel_type(channel) for channel in along.get("C", [0])}
+        self.is_coloured = any(kind.startswith("Bgr") for kind in kinds)
+        if self.is_coloured and len(kinds) > 1:
+            raise VoxmendError("Grey and coloured channels cannot be one image. Split them in ZEN.")
+        dtype = np.result_type(*(_DTYPES[kind.lstrip("GrayBg")] for kind in kinds))
+        super().__init__([*map(len, along.values()), box.h, box.w, *[3] * self.is_coloured], dtype)
+        self.lock = threading.Lock()
+
+    def read(self, region: Region) -> np.ndarray:
+        rows, columns, *colours = region[len(self.along) :]
+        roi = self.box.x + columns.start, self.box.y + rows.start, *extent((columns, rows))
+        outer = (each[part] for each, part in zip(self.along.values(), region, strict=False))
+        with self.lock:
+            planes = [
+                self.file.read(roi, dict(zip(self.along, place, strict=True)), self.scene)
+                for place in itertools.product(*outer)
+            ]
+        rgb = np.stack(planes)[..., ::-1]
+        return rgb[..., colours[0] if colours else 0].reshape(extent(region))
+
+
+def read(location: Location, resources: ExitStack) -> Volume:
+    require_package("pylibCZIrw")
+    from pylibCZIrw import czi
+
+    file = resources.enter_context(czi.open_czi(str(location.path)))
+    metadata = ElementTree.fromstring(file.raw_metadata or "<none/>")
+    boxes = file.scenes_bounding_rectangle_no_pyramid or {
+        None: file.total_bounding_rectangle_no_pyramid
+    }
+    scenes = [_described(metadata, f".//Scenes/Scene[@Index='{number}']") for number in boxes]
+    index = location.choose_numbered("scenes", [each.get("Name", "") for each in scenes])
+    scene, box = list(boxes.items())[index]
+
+    tiles = _tiles_in_planes(file, scene)
+    found = {name: sorted({plane[n] for plane in tiles}) for n, name in enumerate(_DIMENSIONS)}
+    along = {name: indices for name, indices in found.items() if len(indices) > 1}
+    warnings = []
+    if (absent := math.prod(map(len, along.values())) - len(tiles)) > 0:
+        warnings.append(f"{location} lacks {absent} of its planes, which are read as zeros.")
+    if (count := max(tiles.values())) > 1:
+        warnings.append(
+            f"{location} is a mosaic of {count} tiles, which are read as one image. Where they "
+            "overlap only the top one is kept, so stitch them first."
+        )
+    array = _Scene(file, scene, box, along)
+    sizes = {
+        a: float(metadata.findtext(f".//Scaling//Distance[@Id='{a}']/Value") or 0) * 1e6
+        for a in "ZYX"
+    }
+    channels = metadata.findall(".//Information/Image/Dimensions/Channels/Channel")
+    return Volume(
+        array,
+        axis_letters(along, {axis: axis for axis in "TCZ"}) + "YX" + "S" * array.is_coloured,
+        sizes,
+        "µm",
+        origin=_origin(scenes[index], box, sizes),
+        time_step=float(metadata.findtext(".//Dimensions/T/Positions/Interval/Increment") or 0),
+        channel_names=tuple(channels[c].get("Name", "") for c in found["C"] if c < len(channels)),
+        source=Source(warnings=tuple(warnings)),
+    )
+
+
+def _described(metadata: Element, path: str) -> Element:
+    return next(metadata.iterfind(path), Element("none"))
+
+
+def _tiles_in_planes(file: Any, scene: int | None) -> Counter[tuple[int, ...]]:
+    """The library takes every axis to start at 0, unlike a file that was split from another."""
+    tiles: Counter[tuple[int, ...]] = Counter()
+
+    def count(_: int, block: Any) -> bool:
+        place = block.coordinate.to_dict()
+        if place.get("S", scene) == scene:
+            tiles[tuple(place.get(name, 0) for name in _DIMENSIONS)] += 1
+        return True
+
+    file.enumerate_subblocks_subset(count, only_layer0=True)
+    return tiles
+
+
+def _origin(scene: Element, box: Any, sizes: dict[str, float]) -> dict[str, float]:
+    """The corner, from the stage's position at the centre or else from the pixel coordinates."""
+    if centre := scene.findtext("CenterPosition"):
+        x, y = map(float, centre.split(",")[:2])
+        return {"Y": y - box.h * sizes["Y"] / 2, "X": x - box.w * sizes["X"] / 2}
+    is_placed = (box.x or box.y) and sizes["X"]
+    return {"Y": box.y * sizes["Y"], "X": box.x * sizes["X"]} if is_placed else {}

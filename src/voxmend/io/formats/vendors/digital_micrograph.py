@@ -1,0 +1,115 @@
+"""Gatan's DM3 and DM4: a tree of tags, some of which are images.
+
+The libraries that read both are under the GPL.
+"""
+
+import struct
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+
+from voxmend.errors import VoxmendError
+from voxmend.io.arrays import Array, Raw, require_bytes
+from voxmend.io.location import Location
+from voxmend.io.units import PIXEL, converted, seconds, unit_named
+from voxmend.io.volume import Volume
+
+_GROUP, _STRUCT, _STRING, _ARRAY = 20, 15, 18, 20
+_SIMPLE = {2: "i2", 3: "i4", 4: "u2", 5: "u4", 6: "f4", 7: "f8", 8: "u1", 9: "u1", 10: "i1"}
+_SIMPLE |= {11: "i8", 12: "u8"}
+_PIXELS = {1: "i2", 2: "f4", 6: "u1", 7: "i4", 9: "i1", 10: "u2", 11: "u4", 12: "f8", 14: "u1"}
+_PIXELS |= {39: "i8", 40: "u8"}
+_LONGEST_TEXT = 256
+
+
+@dataclass(frozen=True)
+class _Values:
+    """An array's place in the file."""
+
+    offset: int
+    size: int
+
+
+class _Tags:
+    """The structure is big-endian, in words of 4 or 8 bytes. Values have the file's own order."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file = file
+        self.word = {3: ">I", 4: ">Q"}[self.take(">I")]
+        self.take(self.word)
+        self.order = "<" if self.take(">I") else ">"
+
+    def take(self, layout: str) -> Any:
+        return struct.unpack(layout, self.file.read(struct.calcsize(layout)))[0]
+
+    def group(self) -> dict[Any, Any]:
+        """By name, or by number where they have none."""
+        self.file.read(2)
+        tags = {}
+        for number in range(self.take(self.word)):
+            kind, name = self.take("B"), self.file.read(self.take(">H")).decode("latin-1")
+            if self.word == ">Q":
+                self.take(self.word)
+            tags[name or number] = self.group() if kind == _GROUP else self.value()
+        return tags
+
+    def value(self) -> Any:
+        if self.file.read(4) != b"%%%%":
+            raise ValueError(f"there is no tag at byte {self.file.tell():,}")
+        kind, *about = [self.take(self.word) for _ in range(self.take(self.word))]
+        if kind in _SIMPLE:
+            dtype = np.dtype(self.order + _SIMPLE[kind])
+            return np.frombuffer(self.file.read(dtype.itemsize), dtype).item()
+        if kind == _ARRAY:
+            size = _size(about[0], about[1:-1]) * about[-1]
+        else:
+            size = about[0] if kind == _STRING else _size(kind, about)
+        values = _Values(self.file.tell(), size)
+        self.file.seek(size, 1)
+        return values
+
+    def text(self, values: _Values | None) -> str:
+        if values is None:
+            return ""
+        self.file.seek(values.offset)
+        encoding = "utf-16-le" if self.order == "<" else "utf-16-be"
+        return self.file.read(min(values.size, _LONGEST_TEXT)).decode(encoding, "replace")
+
+
+def _size(kind: int, about: list[int]) -> int:
+    """A struct lists its name's length, its number of fields, and each one's length and type."""
+    return sum(int(_SIMPLE[each][1]) for each in (about[3::2] if kind == _STRUCT else [kind]))
+
+
+def read(location: Location, resources: ExitStack) -> Volume:
+    tags = _Tags(file := resources.enter_context(location.path.open("rb")))
+    root = tags.group()
+    require_bytes(location.path, file.tell())
+    previews = {each.get("ImageIndex") for each in root.get("Thumbnails", {}).values()}
+    images = [each for n, each in enumerate(root["ImageList"].values()) if n not in previews]
+    image = images[
+        location.choose_numbered("images", [tags.text(each.get("Name")) for each in images])
+    ]
+    data = image["ImageData"]
+    if data["DataType"] not in _PIXELS:
+        raise VoxmendError(f"{location} holds complex or coloured values, and no grey image.")
+    shape = list(data["Dimensions"].values())[::-1]
+    array: Array = Raw(
+        location.path, data["Data"].offset, shape, tags.order + _PIXELS[data["DataType"]]
+    )
+    scales = list(data.get("Calibrations", {}).get("Dimension", {}).values())
+    units = [tags.text(each.get("Units")) for each in scales]
+    unit = unit_named(units[0]) if units else PIXEL
+    sizes: dict[str, float] = {}
+    origin: dict[str, float] = {}
+    for axis, scale, spelling in zip("XYZ", scales, units, strict=False):
+        if (own := unit_named(spelling)) != PIXEL:  # That of a diffraction pattern is 1/nm.
+            sizes |= converted({axis: scale["Scale"]}, own, unit)
+            origin |= converted({axis: -scale["Origin"] * scale["Scale"]}, own, unit)
+    axes, step = "TCZYX"[-len(shape) :], None
+    if len(shape) == len(units) == 3 and units[2] and "Z" not in sizes:
+        step = seconds(scales[2]["Scale"], units[2])
+        axes = "TYX" if step else "CYX" if units[2].endswith("eV") else axes
+    return Volume(array, axes, sizes, unit, origin=origin, time_step=step)

@@ -1,0 +1,73 @@
+"""voxmend's own record in an output: what made it, and whatever its format has no place for."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from voxmend.errors import VoxmendError
+from voxmend.io.units import converted
+from voxmend.io.volume import Volume
+
+FORMAT_VERSION = 1
+KEY = "voxmend"
+"""Its name among a file's attributes."""
+
+Record = Mapping[str, Any]
+
+_PLACE = ("voxel_size", "unit", "origin", "tile_origins")
+_FIELDS = (*_PLACE, "time_step", "channel_names", "history")
+
+
+def record_of(volume: Volume) -> dict[str, Any]:
+    stated = {name: value for name in _FIELDS if (value := getattr(volume, name))}
+    return {"format_version": FORMAT_VERSION, "axes": volume.axes, "shape": volume.shape, **stated}
+
+
+def as_text(value: object) -> str:
+    """In ASCII, which every format can hold."""
+    return json.dumps(value, separators=(",", ":"), default=dict)
+
+
+def parsed(stored: object) -> Record:
+    """Empty if it is no record that this release understands. The image opens without one."""
+    try:
+        record: Any = json.loads(stored) if isinstance(stored, str | bytes) else stored
+    except ValueError:
+        return {}
+    is_known = isinstance(record, dict) and record.get("format_version") == FORMAT_VERSION
+    return record if is_known else {}
+
+
+def completed(volume: Volume, record: Record) -> Volume:
+    """With what the record adds. Other programs edit only the format's own fields, which win."""
+    try:
+        volume = replace(volume, history=tuple(map(dict, record.get("history", ()))))
+        if not describes(record, volume):
+            return volume
+        recorded = Volume(
+            volume.array, volume.axes, **{n: record[n] for n in _FIELDS if n in record}
+        )
+    except (VoxmendError, AttributeError, TypeError, ValueError):
+        return volume
+    lacking = [name for name in ("time_step", "channel_names") if not getattr(volume, name)]
+    taken = [*lacking, *(_PLACE if _lies_alike(volume, recorded) else ())]
+    return replace(volume, **{name: getattr(recorded, name) for name in taken})
+
+
+def describes(record: Record, volume: Volume) -> bool:
+    """Programs that crop or reshape an image may copy its attributes as they are."""
+    stored, found = (
+        [n for n in shape if n != 1] for shape in (record.get("shape", ()), volume.shape)
+    )
+    return sorted(stored) == sorted(found) and "shape" in record
+
+
+def _lies_alike(volume: Volume, recorded: Volume) -> bool:
+    for name in ("voxel_size", "origin"):
+        exact = converted(getattr(recorded, name), recorded.unit, volume.unit)
+        for axis, stated in getattr(volume, name).items():
+            if not math.isclose(stated, exact.get(axis, 0), rel_tol=1e-5):
+                return False
+    return True
