@@ -1,5 +1,6 @@
 # What train.yaml and evaluate.yaml share.
 defaults:
+  - slurm: default
   - override /hydra/job_logging: none
   - override /hydra/hydra_logging: none
   - _self_

@@ -1,17 +1,23 @@
 """Where an experiment's cells run: here one by one, or as parallel jobs through submitit."""
 
-import os
+import shlex
+import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, Protocol
 
 import torch
 
 from voxmend.errors import VoxmendError, require_package
+from voxmend.inference.devices import gpus_for_job
 from voxmend.progress import log_to_stderr, progress_bar
+from voxmend.slurm import VISIBLE_GPUS, requeueing, started_tasks
 
 Calls = Sequence[tuple[Any, ...]]
+
+_OF_THE_EXECUTOR = ("slurm_max_num_timeout", "slurm_python")
 
 
 class Launcher(Protocol):
@@ -35,47 +41,75 @@ class Submitit:
     Args:
         cluster: "local" or "slurm".
         jobs: How many run at once.
-        parameters: For submitit's `update_parameters`, such as `timeout_min` or `slurm_partition`.
+        parameters: For submitit, such as `timeout_min` or `slurm_partition`. On this machine,
+            `gpus_per_node` is each job's share of the GPUs; anything but a number means all.
+        unless_given: Further parameters, which give way to those.
     """
 
-    def __init__(self, folder: Path, cluster: str, jobs: int, **parameters: Any) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        cluster: str,
+        jobs: int,
+        *,
+        unless_given: Mapping[str, Any] | None = None,
+        **parameters: Any,
+    ) -> None:
         require_package("submitit")
-        import submitit
-
         if jobs < 1:
             raise ValueError(f"jobs must be 1 or more, not {jobs}")
+        self.folder, self.cluster, self.jobs = folder / "jobs", cluster, jobs
+        self.is_remote = cluster != "local"
+        given = {**(unless_given or {}), **parameters}
+        self.parameters = {name: value for name, value in given.items() if value is not None}
+        self.gpus = self.parameters.pop("gpus_per_node", 1 if cluster == "local" else 0)
+        self._executor(0)
+
+    def _executor(self, slot: int) -> Any:
+        import submitit
+
+        parameters = dict(self.parameters)
+        options = {key: parameters.pop(key) for key in _OF_THE_EXECUTOR if key in parameters}
+        if not self.is_remote:  # submitit would set this itself, and alike for every job.
+            variable = f"{VISIBLE_GPUS}={gpus_for_job(slot, self.gpus)}"
+            options["local_python"] = shlex.join(["env", variable, sys.executable])
+        elif self.gpus:
+            parameters["gpus_per_node"] = self.gpus
         try:
-            self.executor = submitit.AutoExecutor(folder / "jobs", cluster)
-            given = {name: value for name, value in parameters.items() if value is not None}
-            self.executor.update_parameters(**given)
-        except (RuntimeError, NameError) as error:
-            raise VoxmendError(f"Cannot launch on '{cluster}': {error}") from error
-        self.jobs = jobs
-        # Left alone, each local job would start a thread for every core.
-        self.threads = max(1, (os.cpu_count() or 1) // jobs) if cluster == "local" else None
+            executor = submitit.AutoExecutor(self.folder, self.cluster, **options)
+            executor.update_parameters(**parameters)
+        except (RuntimeError, NameError, AssertionError) as error:
+            raise VoxmendError(f"Cannot launch on '{self.cluster}': {error}") from error
+        return executor
 
     def __call__(self, function: Callable[..., Any], calls: Calls, /) -> list[Any]:
-        waiting, outcomes = list(enumerate(calls)), {}
-        running: dict[int, Any] = {}
+        from voxmend.slurm.watching import watching_jobs
+
+        # Left alone, each local job would start a thread for every core.
+        threads = None if self.is_remote else max(1, torch.get_num_threads() // self.jobs)
+        waiting, outcomes, work = list(enumerate(calls)), {}, _Job(function, threads)
+        running: dict[int, tuple[int, Any]] = {}
         try:
-            with progress_bar("Jobs", total=len(calls), unit="job") as bar:
+            with watching_jobs(), progress_bar("Jobs", total=len(calls), unit="job") as bar:
                 while waiting or running:
                     while waiting and len(running) < self.jobs:
+                        slot = min(set(range(len(running) + 1)) - running.keys())
                         index, arguments = waiting.pop(0)
-                        running[index] = self.executor.submit(
-                            _Job(function, self.threads), *arguments
-                        )
-                    time.sleep(0.1)
-                    for index in [index for index, job in running.items() if job.done()]:
-                        outcomes[index] = _outcome(running.pop(index).result)
+                        running[slot] = index, self._executor(slot).submit(work, *arguments)
+                    time.sleep(1 if self.is_remote else 0.1)
+                    for slot in [slot for slot, (_, job) in running.items() if job.done()]:
+                        index, job = running.pop(slot)
+                        outcomes[index] = _outcome(job.task(0).result)
                         bar.update()
         finally:
-            for job in running.values():
+            for _, job in running.values():
                 job.cancel(check=False)
         return [outcomes[index] for index in range(len(calls))]
 
 
 class _Job:
+    """In a job of several tasks, all do the same: they train together, and each then scores."""
+
     def __init__(self, function: Callable[..., Any], threads: int | None) -> None:
         self.function, self.threads = function, threads
 
@@ -83,7 +117,11 @@ class _Job:
         log_to_stderr()
         if self.threads:
             torch.set_num_threads(self.threads)
-        return _outcome(self.function, *arguments)
+        if (tasks := started_tasks()) and (gpus := torch.cuda.device_count()):
+            torch.cuda.set_device(tasks.local_rank % gpus)
+        # A local job leaves the requeueing to the command that waits for it.
+        with nullcontext() if self.threads else requeueing():
+            return _outcome(self.function, *arguments)
 
     def checkpoint(self, *arguments: Any) -> Any:
         """Asks SLURM to requeue a job that is out of time. Its training then resumes."""

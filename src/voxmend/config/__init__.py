@@ -4,11 +4,13 @@ from voxmend.config.building import build, locate, plain, typed
 from voxmend.config.composing import SCALES, compose, method_config
 from voxmend.config.explaining import explaining_config_errors
 from voxmend.config.folders import options, shipped_folder, shipped_weights
+from voxmend.config.needs import count_devices
 
 __all__ = [
     "SCALES",
     "build",
     "compose",
+    "count_devices",
     "explaining_config_errors",
     "locate",
     "method_config",

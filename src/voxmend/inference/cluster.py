@@ -8,13 +8,15 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 import torch
 from dask.system import CPU_COUNT
-from distributed import Client, KilledWorker, LocalCluster, get_worker
+from distributed import Client, KilledWorker, LocalCluster
 
 from voxmend.errors import VoxmendError
+from voxmend.inference.devices import own_gpu, run_on
 from voxmend.inference.plans import StackPlan
 from voxmend.inference.workers import Result, choose_device
 
@@ -91,12 +93,12 @@ class _Task:
         self.function, self.device, self.arguments = function, device, arguments
 
     def __call__(self, plan: StackPlan) -> Any:
-        device, name = choose_device(self.device), get_worker().name
-        if self.device == "auto" and device.type == "cuda" and isinstance(name, int):
-            device = torch.device("cuda", name % torch.cuda.device_count())
+        device = choose_device(self.device)
         with _moving:
+            if device.type == "cuda" and self.device in ("auto", "cuda"):
+                device = own_gpu()
             plan.restorer.to(device)
-        return self.function(plan, device, *self.arguments)
+        return run_on(device, plan.restorer, partial(self.function, plan), *self.arguments)
 
 
 def _result(future: Any) -> Any:

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import torch
 
 from voxmend.errors import VoxmendError
+from voxmend.inference.devices import run_on
 
 Result = TypeVar("Result")
 
@@ -25,7 +27,8 @@ class ThisProcess:
     def map(
         self, function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]]
     ) -> Iterator[Result]:
-        return (function(plan, self.device, *rest) for plan, *rest in tasks)
+        for plan, *rest in tasks:
+            yield run_on(self.device, plan.restorer, partial(function, plan), *rest)
 
 
 def choose_device(name: str) -> torch.device:

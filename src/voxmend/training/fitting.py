@@ -10,19 +10,23 @@ from typing import Any
 from lightning import Callback, Trainer
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.fabric.utilities.warnings import PossibleUserWarning
+from lightning.pytorch.utilities import rank_zero_only
 
 from voxmend.data.modules import Patches
 from voxmend.errors import VoxmendError
+from voxmend.slurm import in_job
 from voxmend.training.callbacks import (
     ExampleImages,
+    KeepSigtermHandler,
     Progress,
     RecordOutcome,
     SeedEachStep,
     StopOnNaN,
 )
-from voxmend.training.checkpoints import CheckpointEachEpoch, SafeCheckpointIO
+from voxmend.training.checkpoints import Checkpoints, SafeCheckpointIO
 from voxmend.training.recipe import Recipe
 from voxmend.training.run_folder import CHECKPOINT, IMAGES
+from voxmend.training.tasks import cluster_environment, placed
 
 log = logging.getLogger(__name__)
 
@@ -30,9 +34,11 @@ log = logging.getLogger(__name__)
 def make_trainer(
     settings: dict[str, Any], folder: Path, patches: Patches, callbacks: Sequence[Callback]
 ) -> Trainer:
+    # Under SLURM, Lightning would load any hpc_ckpt_*.ckpt that lies in its folder.
+    options = placed(settings["trainer"]) | {"default_root_dir": folder / "logs"}
     try:
-        return Trainer(
-            **settings["trainer"],
+        trainer = Trainer(
+            **options,
             # Counted in epochs, since `max_steps` runs fast when a Recipe has several optimisers.
             max_epochs=patches.epochs,
             reload_dataloaders_every_n_epochs=1,
@@ -42,14 +48,15 @@ def make_trainer(
             enable_checkpointing=False,
             enable_progress_bar=False,
             enable_model_summary=False,
-            plugins=[SafeCheckpointIO()],
+            plugins=[SafeCheckpointIO(), *cluster_environment(settings["trainer"])],
             callbacks=[
-                Progress(settings["method"]["name"], patches.steps, patches.epoch_steps),
+                Progress(settings["method"]["name"], patches),
+                KeepSigtermHandler(),
                 SeedEachStep(settings["seed"]),
                 RecordOutcome(folder),
                 StopOnNaN(),
                 ExampleImages(folder / IMAGES),
-                CheckpointEachEpoch(folder / CHECKPOINT),
+                Checkpoints(folder / CHECKPOINT, patches),
                 *callbacks,
             ],
         )
@@ -57,7 +64,12 @@ def make_trainer(
         reason = " ".join(str(error).split())
         if settings["trainer"].get("accelerator") not in ("auto", "cpu"):
             reason += " (trainer.accelerator=auto takes whatever this machine has.)"
+        if in_job() and "GPU" in reason.upper():
+            reason += " A job gets GPUs from `#SBATCH --gpus-per-node=N`, not --gpus-per-task."
         raise VoxmendError(f"The trainer's settings do not work here: {reason}") from error
+    # Lightning reads this from srun's variables, and its loggers would silence a lone task.
+    rank_zero_only.rank = trainer.global_rank
+    return trainer
 
 
 def fit(trainer: Trainer, recipe: Recipe, patches: Patches, checkpoint: Path | None) -> None:

@@ -18,15 +18,20 @@ from torch.multiprocessing.spawn import ProcessException
 
 from voxmend.errors import VoxmendError
 from voxmend.progress import log_to_stderr
+from voxmend.slurm import in_job
 from voxmend.training.fitting import quiet_lightning
+from voxmend.training.tasks import sbatch_advice
 
 
 def must_start_processes(trainer: Trainer) -> bool:
     environment = getattr(trainer.strategy, "cluster_environment", None)
     if trainer.world_size == 1 or environment is None or environment.creates_processes_externally:
         return False
-    if trainer.num_nodes > 1:
-        raise VoxmendError("A training on several nodes must be started by srun or torchrun.")
+    if (nodes := trainer.num_nodes) > 1:
+        raise VoxmendError(
+            "A training on several nodes must be started by srun or torchrun. "
+            + sbatch_advice(trainer.num_devices, nodes)
+        )
     return True
 
 
@@ -65,6 +70,10 @@ def _main(
     os.environ.update(environment, LOCAL_RANK=str(rank))
     # torch sends this when the first process dies. No one is left to be tidy for.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    signal.signal(signal.SIGTERM, lambda number, _: os._exit(128 + number))
+    if in_job():  # The process that started this one answers SLURM's warnings.
+        for warning in (signal.SIGUSR1, signal.SIGUSR2):
+            signal.signal(warning, signal.SIG_IGN)
     torch.set_num_threads(threads)
     if rank == 0:
         log_to_stderr()

@@ -16,7 +16,7 @@ from voxmend.config import build, explaining_config_errors, plain
 from voxmend.errors import DivergedError, VoxmendError, require_package, unknown
 from voxmend.training.records import outcome
 from voxmend.training.run import train
-from voxmend.training.run_folder import claimed
+from voxmend.training.run_folder import claimed, identifying_data
 from voxmend.training.starting import origin
 
 require_package("optuna")
@@ -59,7 +59,8 @@ def search(config: DictConfig) -> str:
     space = {key: _distribution(key, values) for key, values in wanted.space.items()}
     _with(config, dict.fromkeys(space))
     aim = {key: settings["search"].get(key) for key in ("space", "metric", "direction")}
-    identity = aim | {key: settings[key] for key in ("method", "data", "degradation", "seed")}
+    identity = aim | {key: settings[key] for key in ("method", "degradation", "seed")}
+    identity["data"] = identifying_data(settings["data"])
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     with claimed(folder, identity | origin(settings), [STUDY], wait=True):
         study = optuna.create_study(

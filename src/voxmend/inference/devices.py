@@ -1,0 +1,86 @@
+"""Sharing out a machine's GPUs, and leaving one that cannot do the work."""
+
+import hashlib
+import itertools
+import logging
+import os
+import socket
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import torch
+from filelock import BaseFileLock, FileLock, Timeout
+from torch import nn
+
+from voxmend.slurm import VISIBLE_GPUS
+
+log = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+
+_unfit_for_mps: set[type] = set()
+
+
+def gpus_for_job(number: int, each: object) -> str:
+    """`VISIBLE_GPUS` for one of several jobs, which take `each` in turn. No number means all."""
+    count, listed = torch.cuda.device_count(), os.environ.get(VISIBLE_GPUS)
+    names = listed.split(",")[:count] if listed else [str(index) for index in range(count)]
+    if isinstance(each, int) and 0 <= each < count:
+        names = [names[(number * each + offset) % count] for offset in range(each)]
+    return ",".join(name.strip() for name in names)
+
+
+def own_gpu() -> torch.device:
+    """The processes that call this take the machine's GPUs in turn, whoever started them."""
+    return torch.device("cuda", _turn()[0] % torch.cuda.device_count())
+
+
+@cache
+def _turn() -> tuple[int, BaseFileLock]:
+    """The lowest number that no living process holds, with the lock that holds it."""
+    rivals = f"{socket.gethostname()} {Path.home()} {os.environ.get(VISIBLE_GPUS)}"
+    name = f"voxmend-gpus-{hashlib.sha256(rivals.encode()).hexdigest()[:12]}"
+    for number in itertools.count():
+        lock = FileLock(Path(tempfile.gettempdir(), f"{name}-{number}.lock"), thread_local=False)
+        with suppress(Timeout):
+            lock.acquire(blocking=False)
+            break
+    return number, lock
+
+
+def is_beyond_mps(error: BaseException | None) -> bool:
+    """Whether this is how torch says that Apple's GPU lacks an operator, a size or float64."""
+    if error is None:
+        return False
+    said = str(error)
+    is_lack = "MPS" in said and "out of memory" not in said
+    return (
+        is_lack if isinstance(error, RuntimeError | TypeError) else is_beyond_mps(error.__cause__)
+    )
+
+
+def warn_of_leaving_mps(name: str, error: BaseException) -> None:
+    reason = str(error).partition(". ")[0]
+    log.warning("%s cannot run on Apple's GPU, so it runs on the CPU. (%s)", name, reason)
+
+
+def run_on(
+    device: torch.device, module: nn.Module, work: Callable[..., Result], *arguments: Any
+) -> Result:
+    """`work(device, *arguments)` with a module that is there, or on the CPU if MPS cannot do it."""
+    if device.type != "mps":
+        return work(device, *arguments)
+    if type(module) not in _unfit_for_mps:
+        try:
+            return work(device, *arguments)
+        except Exception as error:
+            if not is_beyond_mps(error):
+                raise
+            _unfit_for_mps.add(type(module))
+            warn_of_leaving_mps(type(module).__name__, error)
+    module.cpu()
+    return work(torch.device("cpu"), *arguments)

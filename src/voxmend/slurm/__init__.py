@@ -1,0 +1,6 @@
+"""Being part of a cluster's job, and waiting for the jobs that one has submitted."""
+
+from voxmend.slurm.requeueing import requeueing
+from voxmend.slurm.tasks import VISIBLE_GPUS, Tasks, in_job, started_tasks
+
+__all__ = ["VISIBLE_GPUS", "Tasks", "in_job", "requeueing", "started_tasks"]
