@@ -60,6 +60,7 @@ def search(config: DictConfig) -> str:
     _with(config, dict.fromkeys(space))
     aim = {key: settings["search"].get(key) for key in ("space", "metric", "direction")}
     identity = aim | {key: settings[key] for key in ("method", "degradation", "seed")}
+    identity["method"].pop("paper_parameters", None)  # It only describes, and 0.1.0 lacks it.
     identity["data"] = identifying_data(settings["data"])
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     with claimed(folder, identity | origin(settings), [STUDY], wait=True):
