@@ -18,6 +18,15 @@ data:
 recipe:
   _target_: voxmend.training.Boundaries
   weights: {entropy: 1}
+  emphasis: 1
+  blur: 1.5
+  vary:
+    _target_: voxmend.simulate.Chain
+    steps:
+      - {_target_: voxmend.simulate.Exposure, gain: [0.9, 1.1], mean: [-10, 10]}
+      - _target_: voxmend.simulate.Sometimes
+        chance: 0.3
+        damage: {_target_: voxmend.simulate.FilmNoise, sigma: [0, 20], width: [0.2, 0.8]}
   optimizer:
     _target_: torch.optim.Adam
     _partial_: true
