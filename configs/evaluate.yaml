@@ -20,6 +20,9 @@ experiment:
   overrides: []
   # The labels of the rows to run. By default all.
   only: null
+  # The row that comparisons.csv compares the others with. By default the input.
+  baseline: null
+  claims: []
   metrics:
     psnr: {_target_: voxmend.metrics.PSNR, data_range: 1}
     ssim: {_target_: voxmend.metrics.SSIM, data_range: 1}
@@ -32,7 +35,8 @@ experiment:
       overrides: []
     neurites: {_target_: voxmend.analysis.Neurites, distance: 6, threshold: null}
     somata: {_target_: voxmend.analysis.Somata, distance: 6, threshold: null, radius: 3}
-  figures: {}
+  figures:
+    quality_against_time: {_target_: voxmend.benchmark.QualityAgainstTime, metric: null}
 
 hydra:
   searchpath: ${oc.create:${voxmend_user_folders:}}

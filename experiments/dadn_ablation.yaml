@@ -1,5 +1,10 @@
 # Tables IX, XI and XII of Deng et al. 2024.
+defaults:
+  - rows/blur
+  - _self_
+
 title: What each part of DADn is worth
+baseline: dadn
 
 overrides:
   - method.steps=${by_scale:4,1200,200000}
@@ -55,3 +60,16 @@ datasets:
     degradation: speckle
     item_shape: ${by_scale:[1,64,64],[1,512,512],[1,1024,1024]}
     items: ${by_scale:2,16,16}
+
+claims:
+  - &table
+    method: dadn
+    beats: without adaptation
+    metric: psnr
+    margin: 1.02
+    source: Deng et al. 2024, Table XI
+  - {<<: *table, beats: without semantic consistency, margin: 0.41}
+  - {<<: *table, beats: without content alignment, margin: 0.39}
+  - {<<: *table, beats: without source alignment, margin: 0.30}
+  - {<<: *table, beats: without source denoising, margin: 0.20}
+  - {<<: *table, beats: a CNN for the invertible network, margin: 0.37, source: "Deng et al. 2024, Table XII"}

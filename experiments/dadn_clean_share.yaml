@@ -1,4 +1,8 @@
 # Fig. 9 of Deng et al. 2024. cbdnet learns from true pairs.
+defaults:
+  - rows/blur
+  - _self_
+
 title: Training with fewer clean images
 
 methods:
@@ -24,6 +28,7 @@ methods:
 datasets:
   SEM:
     data: sem_pairs
+    fit_exposure: true
     items: ${by_scale:2,48,48}
 
 figures:

@@ -1,4 +1,8 @@
 # Fig. 8 of Deng et al. 2024.
+defaults:
+  - rows/blur
+  - _self_
+
 title: Where DADn's representations and its made noise lie
 
 methods:
@@ -7,6 +11,7 @@ methods:
 datasets:
   SEM:
     data: sem_pairs
+    fit_exposure: true
     items: ${by_scale:2,48,48}
 
 figures:

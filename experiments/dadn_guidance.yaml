@@ -1,4 +1,8 @@
 # Table VII of Deng et al. 2024.
+defaults:
+  - rows/blur
+  - _self_
+
 title: The filter and the factor that shrink DADn's content guide
 
 methods:
@@ -30,4 +34,5 @@ methods:
 datasets:
   SEM:
     data: sem_pairs
+    fit_exposure: true
     items: ${by_scale:2,48,48}

@@ -1,5 +1,9 @@
 # Table VIII of Deng et al. 2024. A row gives the weights of the source, target and content
 # adversarial losses, and of the guidance.
+defaults:
+  - rows/blur
+  - _self_
+
 title: The weights of DADn's losses
 
 methods:
@@ -35,4 +39,5 @@ methods:
 datasets:
   SEM:
     data: sem_pairs
+    fit_exposure: true
     items: ${by_scale:2,48,48}

@@ -1,5 +1,9 @@
 # Tables V and VI of Deng et al. 2024. LR is scored at the low resolution, and HR after bicubic
 # enlarging.
+defaults:
+  - rows/blur
+  - _self_
+
 title: Denoising images of lower resolution
 
 methods:

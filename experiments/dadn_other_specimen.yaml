@@ -1,4 +1,8 @@
 # Table III of Deng et al. 2024. The noisy images are always those of the dataset.
+defaults:
+  - rows/blur
+  - _self_
+
 title: Clean training images from another specimen
 
 methods:

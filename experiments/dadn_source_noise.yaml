@@ -1,4 +1,8 @@
 # Table IV of Deng et al. 2024.
+defaults:
+  - rows/blur
+  - _self_
+
 title: The noise that DADn simulates in its source domain
 
 methods:
@@ -23,4 +27,5 @@ methods:
 datasets:
   SEM:
     data: sem_pairs
+    fit_exposure: true
     items: ${by_scale:2,48,48}

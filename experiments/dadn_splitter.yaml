@@ -1,4 +1,8 @@
 # Fig. 11 of Deng et al. 2024.
+defaults:
+  - rows/blur
+  - _self_
+
 title: The Haar levels n and content channels r of DADn's invertible networks
 
 methods:
@@ -33,6 +37,7 @@ methods:
 datasets:
   SEM:
     data: sem_pairs
+    fit_exposure: true
     items: ${by_scale:2,48,48}
 
 figures:

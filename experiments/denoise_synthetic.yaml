@@ -4,6 +4,7 @@ defaults:
   - _self_
 
 title: Denoising three simulated noises, after two to three minutes of training
+baseline: gaussian_blur
 
 datasets:
   film: &film
@@ -19,3 +20,27 @@ datasets:
   speckle:
     <<: *film
     degradation: speckle
+  # Isotropic, so its neurons are segmented in 3D.
+  FIB-SEM film:
+    data: medulla_fibsem
+    fallback: phantoms
+    degradation: film
+    item_shape: ${by_scale:[4,32,32],[30,80,80],[50,125,125]}
+    items: ${by_scale:2,9,8}
+    validation_items: ${by_scale:1,1,4}
+
+claims:
+  - &table
+    method: dadn
+    beats: bm3d
+    metric: psnr
+    dataset: film
+    margin: 2.37
+    source: Deng et al. 2024, Table I
+  - {<<: *table, beats: c2n, margin: 1.29}
+  - {<<: *table, metric: voi, margin: 0.036}
+  - {<<: *table, dataset: Poisson-Gaussian, margin: 0.53}
+  - {<<: *table, dataset: Poisson-Gaussian, beats: adn, margin: 1.08}
+  - {<<: *table, dataset: Poisson-Gaussian, metric: voi, margin: 0.127}
+  - {<<: *table, dataset: speckle, margin: 10.11}
+  - {<<: *table, dataset: speckle, beats: c2n, margin: 1.28}

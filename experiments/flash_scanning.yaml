@@ -36,3 +36,15 @@ methods:
 
 times: [0.3, 0.5, 0.7]
 shown: {_target_: voxmend.scanning.Flash, cost: 0.3, iterations: "${by_scale:20,500,500}"}
+
+baseline: uniform
+claims:
+  - &figure
+    method: flash
+    beats: src
+    metric: psnr
+    dataset: time 0.5
+    margin: 3
+    source: Sznitman et al. 2013, Fig. 4
+  - {<<: *figure, beats: entropy, margin: null}
+  - {<<: *figure, beats: uniform, margin: null}

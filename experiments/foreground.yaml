@@ -1,6 +1,7 @@
 # Table 1 of Liu et al. 2021. F1 uses one threshold for each method, chosen on the validation stacks.
 # TUNED F1 uses each test stack's own best threshold, chosen against its truth.
 title: Neurites and somata from a threshold, before and after removing the haze
+baseline: top_hat
 
 metrics:
   psnr: null
@@ -10,13 +11,16 @@ metrics:
 methods:
   top_hat:
     tune:
-      blur: [1, 1.5, 2]
-      radius: [5, 8, 12]
+      blur: [1, 1.5, 2, 3]
+      radius: [3, 5, 8, 12]
   rolling_ball:
     tune:
-      blur: [1, 1.5, 2]
-      radius: [8, 15]
+      blur: [1, 1.5, 2, 3]
+      radius: [2, 4, 8, 15]
   rssm:
+    tune:
+      smoothness: [0.2, 0.6, 1.8, 5]
+      radius: [2, 3, 5, 8]
   rssm_unrolled:
     overrides: [data=fluorescence_phantoms, degradation=haze]
 
@@ -32,3 +36,19 @@ datasets:
     degradation: haze
     item_shape: ${by_scale:[40,128,128],[100,512,512],[100,512,512]}
     items: ${by_scale:2,3,3}
+
+# That one threshold after RSSM is about as good as one that is tuned for each raw stack.
+claims:
+  - method: rssm
+    metric: neurite_f1
+    beats: identity
+    rival_metric: neurite_tuned_f1
+    by: -0.02
+    margin: -0.02
+    source: &table Liu et al. 2021, Table 1
+  - method: rssm
+    metric: soma_f1
+    beats: identity
+    rival_metric: soma_tuned_f1
+    margin: 0.04
+    source: *table

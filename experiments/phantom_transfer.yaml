@@ -1,4 +1,9 @@
+defaults:
+  - rows/blur
+  - _self_
+
 title: A 3D U-Net trained on phantoms alone, scored on real volumes
+baseline: gaussian_blur
 
 methods:
   trained on the same data:

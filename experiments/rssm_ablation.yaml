@@ -1,5 +1,6 @@
 # Fig. 1 of Liu et al. 2021, with the paper's settings. The last row is voxmend's default.
 title: RSSM with and without each term, on rectangles
+baseline: rssm_paper
 
 metrics:
   psnr: null
@@ -34,3 +35,11 @@ datasets:
 
 figures:
   profiles: {_target_: voxmend.benchmark.Profiles}
+
+claims:
+  - &figure
+    method: rssm_paper
+    beats: without the smooth term
+    metric: correlation
+    source: Liu et al. 2021, Fig. 1
+  - {<<: *figure, beats: without the sparse term}

@@ -1,6 +1,7 @@
 # Table 2 of Li et al. 2024. Every network gets USRL's training damage, shading and intensity map,
 # and at the cpu scale about three minutes, which is half of USRL's default.
 title: Pillar stripes on a light-sheet volume
+baseline: notch
 
 overrides:
   - ++method.restorer.pipeline.intensity_map=[0.1,95,100]
@@ -46,3 +47,15 @@ datasets:
     degradation: pillars
     item_shape: ${by_scale:[4,64,64],[12,303,150],[12,303,150]}
     items: ${by_scale:2,8,8}
+
+claims:
+  - &table
+    method: usrl
+    beats: unet2d
+    metric: psnr
+    margin: 3.73
+    source: Li et al. 2024, Table 2
+  - {<<: *table, beats: dncnn, margin: 7.34}
+  - {<<: *table, beats: snrwdnn, margin: 10.93}
+  - {<<: *table, beats: snrcnn, margin: 13.26}
+  - {<<: *table, beats: notch, margin: 17.92}

@@ -1,4 +1,9 @@
+defaults:
+  - rows/blur
+  - _self_
+
 title: Supervised denoising of real electron micrographs
+baseline: gaussian_blur
 
 methods:
   dncnn:
@@ -11,4 +16,5 @@ datasets:
     items: ${by_scale:2,16,16}
   SEM pairs:
     data: sem_pairs
+    fit_exposure: true
     items: ${by_scale:2,48,48}

@@ -1,5 +1,6 @@
 # Section 4.2 of Li et al. 2024. Rows with `settings` use the full model's weights.
 title: What each part of USRL is worth
+baseline: usrl
 
 metrics:
   z_psnr: {_target_: voxmend.metrics.ZPSNR, data_range: 1}
@@ -46,3 +47,11 @@ figures:
     _target_: voxmend.benchmark.LearningCurves
     # Validation is scored on the network's own scale, which differs without the intensity map.
     rows: [usrl, without skip connections, without the second pass]
+
+claims:
+  - method: usrl
+    beats: without skip connections
+    metric: psnr
+    dataset: thin
+    margin: 10.95
+    source: Li et al. 2024, Table 1

@@ -1,6 +1,7 @@
 name: adn
 task: denoise
 summary: Separates artefact from content, and moves it between images (Liao et al. 2019).
+paper_parameters: 11127937
 
 restorer:
   _target_: voxmend.networks.Translator

@@ -1,6 +1,7 @@
 name: b2u
 task: denoise
 summary: Blind-spot training that also uses the visible pixel (Wang et al. 2022).
+paper_parameters: 1099585
 
 restorer:
   _target_: voxmend.networks.DirectUNet

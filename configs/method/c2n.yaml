@@ -1,6 +1,7 @@
 name: c2n
 task: denoise
 summary: Learns to draw your noise, and trains a denoiser on it (Jang et al. 2021).
+paper_parameters: 4361794
 
 restorer:
   _target_: voxmend.networks.CBDNet

@@ -1,6 +1,7 @@
 name: cbdnet
 task: denoise
 summary: A U-Net guided by its own estimate of the noise level (Guo et al. 2019).
+paper_parameters: 4361794
 
 restorer:
   _target_: voxmend.networks.CBDNet

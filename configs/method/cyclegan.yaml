@@ -1,6 +1,7 @@
 name: cyclegan
 task: denoise
 summary: Two translators between noisy and clean that undo each other (Zhu et al. 2017).
+paper_parameters: 11365633
 
 restorer:
   _target_: voxmend.networks.Translator

@@ -5,6 +5,7 @@ defaults:
 name: dadn
 task: denoise
 summary: Learns your noise from noisy scans and unrelated clean ones (Deng et al. 2024).
+paper_parameters: 4361794
 
 restorer:
   _target_: voxmend.networks.CBDNet

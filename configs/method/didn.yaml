@@ -1,6 +1,7 @@
 name: didn
 task: denoise
 summary: A chain of small U-Nets (Yu et al. 2019).
+paper_parameters: 164563842
 
 restorer:
   _target_: voxmend.networks.DIDN

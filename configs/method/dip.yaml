@@ -1,6 +1,7 @@
 name: dip
 task: denoise
 summary: Fits a fresh network to each slice, and stops early (Ulyanov et al. 2018).
+paper_parameters: 2217573
 
 restorer:
   _target_: voxmend.networks.DeepImagePrior

@@ -1,6 +1,7 @@
 name: dncnn
 task: any
 summary: Plain residual CNN on slices (Zhang et al. 2017).
+paper_parameters: 556096
 
 # by_scale takes the values for smoke, cpu and paper.
 restorer:

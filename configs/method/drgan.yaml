@@ -1,6 +1,7 @@
 name: drgan
 task: denoise
 summary: Swaps a short code for the noise between images (Huang et al. 2021).
+paper_parameters: 11300417
 
 restorer:
   _target_: voxmend.networks.Translator

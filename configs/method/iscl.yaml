@@ -1,6 +1,7 @@
 name: iscl
 task: denoise
 summary: A CycleGAN and a noise extractor that teach each other (Lee and Jeong 2021).
+paper_parameters: 1388802
 
 restorer:
   _target_: voxmend.networks.AssistedTranslator

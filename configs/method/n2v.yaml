@@ -1,6 +1,7 @@
 name: n2v
 task: denoise
 summary: Learns from noisy images alone, by hiding pixels (Krull et al. 2019).
+paper_parameters: 333729
 
 restorer:
   _target_: voxmend.networks.DirectUNet

@@ -1,6 +1,7 @@
 name: ridnet
 task: denoise
 summary: Residual modules with channel attention (Anwar and Barnes 2019).
+paper_parameters: 1497041
 
 restorer:
   _target_: voxmend.networks.RIDNet

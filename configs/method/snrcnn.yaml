@@ -7,6 +7,7 @@ method:
   name: snrcnn
   task: destripe
   summary: Three convolutions for column noise in slices (Kuang et al. 2017).
+  paper_parameters: 52673
 
   restorer:
     _target_: voxmend.networks.SNRCNN

@@ -7,6 +7,7 @@ method:
   name: snrwdnn
   task: destripe
   summary: A residual CNN on the Haar bands of slices (Guan et al. 2019).
+  paper_parameters: 300100
 
   restorer:
     _target_: voxmend.networks.SNRWDNN

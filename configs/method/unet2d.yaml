@@ -1,6 +1,7 @@
 name: unet2d
 task: any
 summary: Residual U-Net on slices (Ronneberger et al. 2015).
+paper_parameters: 31042369
 
 # by_scale takes the values for smoke, cpu and paper.
 restorer:

@@ -4,6 +4,7 @@ defaults:
 
 name: unet3d
 summary: Residual U-Net on volumes (Çiçek et al. 2016).
+paper_parameters: 19069955
 
 restorer:
   dimensions: 3

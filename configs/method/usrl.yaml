@@ -8,6 +8,7 @@ method:
   name: usrl
   task: destripe
   summary: A 3D U-Net for light-sheet stripes, applied at two resolutions (Li et al. 2024).
+  paper_parameters: 6475633
 
   restorer:
     _target_: voxmend.networks.USRL

@@ -1,6 +1,7 @@
 name: zs_n2n
 task: denoise
 summary: Learns from the two diagonals of each slice (Mansour and Heckel 2023).
+paper_parameters: 21313
 
 restorer:
   _target_: voxmend.networks.ZeroShotNoise2Noise

@@ -1,9 +1,14 @@
 # The rows of Tables I and II of Deng et al. 2024. At the cpu scale each training gets two to three
-# minutes of one core, which is less than the methods' defaults.
+# minutes of one core, which is less than the methods' defaults. Each row that does not train gets
+# eight trials.
+defaults:
+  - blur@_here_
+  - _self_
+
 methods:
+  gaussian_blur: {group: No learning}
   bm3d:
-    group: No learning
-    tune: &sigma {sigma: [null, 30, 40, 50, 65, 80]}
+    tune: &sigma {sigma: [null, 6, 10, 17, 28, 40, 60, 90]}
   wnnm:
     tune: *sigma
 
@@ -49,8 +54,13 @@ methods:
     method: ridnet
     overrides: [*ridnet, degradation=gaussian, method.data.simulate=true]
 
-  dip: {group: Self-supervised}
+  dip:
+    group: Self-supervised
+    tune:
+      steps: ${by_scale:[2,3],[30,50,75,100,140,200,280,400],[400,700,1000,1500,2000,3000,4500,7000]}
   zs_n2n:
+    tune:
+      steps: ${by_scale:[2,3],[25,40,60,100,150,200,280,400],[300,500,750,1000,1500,2000,3000,5000]}
   n2v:
     overrides: ["method.steps=${by_scale:2,4000,40000}"]
   b2u:

@@ -28,10 +28,11 @@ FOLDERS = {
     "axons_lsfm": "axons-lsfm",
     "neurons_fibsem": "neurons-fibsem",
     "diadem_tracings": "neurites-diadem",
+    "confocal_pairs": "confocal-pairs",
 }
 # The other rows repeat these with other values, or run in another experiment.
 FEW_ROWS = {
-    "denoise_synthetic": "wnnm,dadn",
+    "denoise_synthetic": "gaussian_blur,wnnm,dadn",
     "dadn_clean_share": "'dadn 1%','cbdnet 100%'",
     "dadn_guidance": "'nearest ×2','lanczos ×4'",
     "dadn_loss_weights": "'1, 1, 1, 0.1'",
@@ -58,16 +59,6 @@ class Gain(Restorer):
     def forward(self, damaged):
         return damaged * self.factor
 """
-
-
-@pytest.fixture
-def evaluate(voxmend, own_configs):
-    def run(text, *words, fails=None):
-        folder = own_configs("experiment/mine.yaml", text)
-        arguments = ["--config-dir", folder, "experiment=mine", "scale=smoke", "run_dir=out"]
-        return voxmend("evaluate", *arguments, *words, fails=fails)
-
-    return run
 
 
 def results():
@@ -253,7 +244,7 @@ def test_rows_are_grouped_and_their_work_is_counted(evaluate):
     lines = [
         line.split("|")[1].strip() for line in Path("out/table.md").read_text().splitlines()[4:10]
     ]
-    assert lines[1:] == [r"*Nets \& \<co\>*", "dncnn", "unet3d", "*Filters*", "notch"]
+    assert lines[1:] == [r"*Nets \& \<co\>*", "dncnn †", "unet3d †", "*Filters*", "notch"]
     assert r"\emph{Nets \& \textless{}co" in Path("out/table.tex").read_text()
     assert "Nets &amp; &lt;co&gt;" in Path("out/report.html").read_text()
     work = results().eval("work = flops / voxels").groupby("method").work.mean()
@@ -298,6 +289,14 @@ def test_a_rows_missing_weights_are_named(evaluate):
         ("[0, 1]", "[0, 0]", "repeats a seed"),
         ("[0, 1]", "[0, 1", "not a valid YAML config"),
         ("degradation: gaussian, ", "", "no damage"),
+        ("seeds:", "baseline: dncn\nseeds:", "Did you mean 'dncnn'"),
+        ("items:", "rows: [dncn], items:", "Did you mean 'dncnn'"),
+        ("items:", "rows: {dncnn: seed=1}, items:", "a list of overrides"),
+        ("seeds:", "claims: [{method: dncnn, beats: cpy}]\nseeds:", "Did you mean 'copy'"),
+        ("seeds:", "claims: [{method: dncnn, beats: copy, metric: psrn}]\nseeds:", "'psnr'?"),
+        ("seeds:", "claims: [{method: dncnn, beat: copy}]\nseeds:", "beat"),
+        ("seeds:", "claims: [{method: dncnn}]\nseeds:", "beats"),
+        ("seeds:", "claims: [dncnn beats copy]\nseeds:", "claim"),
     ],
 )
 def test_mistakes_are_found_before_any_work(evaluate, old, new, words):
@@ -307,9 +306,15 @@ def test_mistakes_are_found_before_any_work(evaluate, old, new, words):
 
 
 def test_another_experiments_results_are_not_replaced(evaluate, voxmend):
-    evaluate("datasets: {clean: {data: phantoms, degradation: none}}")
+    evaluate("analyses: {neurons: null}\ndatasets: {clean: {data: phantoms, degradation: none}}")
     assert "∞" in Path("out/table.md").read_text()
-    voxmend("evaluate", "experiment=demo", "scale=smoke", "run_dir=out", fails="was mine, now demo")
+    voxmend(
+        "evaluate",
+        "experiment=rssm_ablation",
+        "scale=smoke",
+        "run_dir=out",
+        fails="was mine, now rssm",
+    )
 
 
 @pytest.mark.parametrize(
@@ -327,6 +332,8 @@ def test_shipped_experiments_run(voxmend, real_data, path):
     voxmend("evaluate", f"experiment={path.stem}", "scale=smoke", "run_dir=out", *few)
     scored = results().query("method != 'clean'")
     assert np.isfinite(scored.iloc[:, 4]).all()
+    if not few:
+        assert pd.read_csv("out/claims.csv").empty == ("claims" not in OmegaConf.load(path))
 
 
 @pytest.mark.parametrize("name", [name for name in FEW_ROWS if name.startswith("dadn")])

@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from voxmend.config import build, compose, plain
+from voxmend.config import build, compose, options, plain
 from voxmend.inference.building import build_restorer
 from voxmend.training.assembly import build_recipe
 
@@ -55,3 +55,17 @@ def test_the_encoder_is_resnet50_up_to_its_second_stage():
     encoder = build_restorer(paper("helpers/encoder")["restorer"], {})
     stem, first_stage, second_stage = 64 * 7 * 7 + 128, 215_808, 1_219_584
     assert size(encoder.layers) == stem + first_stage + second_stage
+
+
+def test_the_sizes_that_tables_quote_are_those_of_the_paper_scale():
+    # The published 3D U-Net doubles its channels before each pooling, and ours after.
+    names = [
+        name
+        for name, path in options("method").items()
+        if "paper_parameters" in path.read_text("utf-8")
+    ]
+    quoted = [paper(name) for name in names if name != "unet3d"]
+    with torch.device("meta"):
+        built = [size(build_restorer(each["restorer"], {})) for each in quoted]
+    assert len(quoted) >= 18
+    assert [each["paper_parameters"] for each in quoted] == built

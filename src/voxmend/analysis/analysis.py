@@ -17,9 +17,11 @@ class Analysis(ABC):
 
     Attributes:
         higher_is_better: For each column.
+        bounds: The lowest and the highest possible score, for each column that has either.
     """
 
     higher_is_better: Mapping[str, bool]
+    bounds: Mapping[str, tuple[float, float]] = {}
 
     @abstractmethod
     def suits(self, item: Item) -> bool:

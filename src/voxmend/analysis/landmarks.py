@@ -36,6 +36,7 @@ class _Landmarks(Analysis):
             f"{self.prefix}_{name}" for name in ("precision", "recall", "f1", "tuned_f1")
         ]
         self.higher_is_better = dict.fromkeys(self.columns, True)
+        self.bounds = dict.fromkeys(self.columns, (0, 1))
 
     @abstractmethod
     def find(self, mask: np.ndarray, spacing: Sequence[float]) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Segmenting neurons: a frozen boundary network, a watershed, and merging."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -27,6 +28,7 @@ class Neurons(Analysis):
     """
 
     higher_is_better = {"voi": False, "arand": False}  # noqa: RUF012
+    bounds = {"voi": (0, math.inf), "arand": (0, 1)}  # noqa: RUF012
 
     def __init__(
         self, dimensions: int | None = None, threshold: float = 0.5, overrides: Sequence[str] = ()

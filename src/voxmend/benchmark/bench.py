@@ -1,7 +1,7 @@
 """The steps of an experiment: a cell's config, a dataset's items, and the scores of both."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -13,7 +13,12 @@ from omegaconf import DictConfig
 
 from voxmend.analysis import Analysis
 from voxmend.benchmark.experiment import Experiment
-from voxmend.benchmark.scoring import restored, score, score_truth
+from voxmend.benchmark.scoring import exposed_like_truth, restored, score, score_truth
+from voxmend.benchmark.source_code import (
+    code_behind,
+    record_code,
+    users_own,
+)
 from voxmend.config import build, compose, plain, shipped_weights
 from voxmend.data import Splits
 from voxmend.data.download import MissingDatasetError
@@ -24,10 +29,11 @@ from voxmend.errors import VoxmendError
 from voxmend.inference.building import build_restorer
 from voxmend.inference.model_file import load_weights
 from voxmend.inference.stacks import StackRestorer
+from voxmend.inference.workers import choose_device
 from voxmend.reports.scores import Scores
 from voxmend.reports.table import REFERENCE_ROW
 from voxmend.training import train
-from voxmend.training.run_folder import file_digest, fingerprint
+from voxmend.training.run_folder import MODEL, file_digest, fingerprint
 
 log = logging.getLogger(__name__)
 
@@ -48,8 +54,17 @@ class Bench:
         """Another process makes its own items, since these may hold open files."""
         return Bench, (self.experiment, self.shared, self.device, self.folder)
 
+    @property
+    def place(self) -> torch.device:
+        """Resolved by the process that does the work, since a login node has no GPU."""
+        return choose_device(self.device)
+
     def config(self, row: str, column: str, seed: int, tuned: Sequence[str] = ()) -> DictConfig:
         return compose([*self.experiment.cell_overrides(row, column, seed), *tuned, *self.shared])
+
+    def method(self, row: str, column: str) -> DictConfig:
+        """As far as neither tuning nor the seed changes it."""
+        return self.config(row, column, self.experiment.seeds[0]).method
 
     def fall_back_where_data_is_missing(self) -> None:
         for column, dataset in self.experiment.datasets.items():
@@ -89,6 +104,8 @@ class Bench:
             "seed": cell.seed,
             "settings": settings,
             "analyses": judges,
+            "fit_exposure": (fit_exposure := self.experiment.datasets[column].fit_exposure),
+            "code": code_behind(plain(cell.method.restorer), settings),
         }
         if not (path := self._path_of_scores(cell.method.name, identity, items)).exists():
             seed_everything(cell.seed, verbose=False)
@@ -96,13 +113,13 @@ class Bench:
 
             @cache
             def validation() -> list:
-                return [
-                    (restored(process, item), item) for item in self.items(column, "validation")
-                ]
+                pairs = [(restored(process, i), i) for i in self.items(column, "validation")]
+                return [(exposed_like_truth(*p), p[1]) for p in pairs] if fit_exposure else pairs
 
             for analysis in analyses:
                 analysis.calibrate(validation)
-            score(process, items, self.experiment.metrics, analyses).save(path)
+            metrics = self.experiment.metrics
+            score(process, items, metrics, analyses, fit_exposure, use == "test").save(path)
         return Scores.load(path), model
 
     def reference_scores(self, column: str) -> Scores:
@@ -114,22 +131,38 @@ class Bench:
             score_truth(items, analyses).save(path)
         return Scores.load(path)
 
+    def scoring_code(self, analyses: Mapping[str, Any]) -> dict[str, str]:
+        return code_behind(
+            {"_target_": f"{score.__module__}.score"}, self.experiment.metrics, analyses
+        )
+
     def _path_of_scores(self, name: str, identity: dict[str, Any], items: Sequence[Item]) -> Path:
         contents = [
             (item.name, item.scale.low, item.scale.high, digest([item.damaged, item.truth]))
             for item in items
         ]
-        common = {"items": contents, "metrics": self.experiment.metrics, "device": self.device}
+        common = {"items": contents, "metrics": self.experiment.metrics, "device": str(self.place)}
+        common["scoring code"] = self.scoring_code(identity["analyses"])
         return self.folder / "scores" / f"{name}-{fingerprint(identity | common)}.npz"
 
     def _train(self, cell: DictConfig) -> Path:
-        return train(cell, self.folder / "models", wait=True)
+        """A change to a user's code trains anew. One to voxmend's is recorded, for a warning."""
+        parent, code = (
+            self.folder / "models",
+            code_behind(plain(cell.method), plain(cell.degradation)),
+        )
+        if own := users_own(code):
+            parent /= f"code-{fingerprint(own)}"
+        finished = set(parent.glob(f"*/{MODEL}"))
+        if (model := train(cell, parent, wait=True)) not in finished:
+            record_code(model, code)
+        return model
 
     def _process(self, cell: DictConfig, model: Path | None, settings: Any) -> StackRestorer:
         restorer = build_restorer(plain(cell.method.restorer), settings)
         if model:
             load_weights(restorer, model)
-        return StackRestorer(restorer.to(self.device), torch.device(self.device))
+        return StackRestorer(restorer.to(self.place), self.place)
 
     def _prepared_analyses(self, column: str) -> tuple[list[Analysis], dict[str, Any]]:
         """With what decides their scores: their settings, their models and their truth."""

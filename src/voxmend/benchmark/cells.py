@@ -3,14 +3,16 @@
 import itertools
 import logging
 import traceback
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from voxmend.benchmark.bench import Bench
 from voxmend.benchmark.launchers import Launcher
-from voxmend.benchmark.tuning import Search, search
+from voxmend.benchmark.provenance import hardware
+from voxmend.benchmark.source_code import changed_since
+from voxmend.benchmark.tuning import Search, search, unfairness
 from voxmend.errors import VoxmendError
 from voxmend.reports.results import Cell
-from voxmend.reports.table import REFERENCE_ROW
+from voxmend.reports.table import INPUT_ROW, REFERENCE_ROW
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +22,7 @@ def all_cells(
 ) -> tuple[list[Search], list[Cell]]:
     """Searches go by the given metric."""
     experiment = bench.experiment
-    pairs = [(row, column) for column in experiment.datasets for row in experiment.methods]
+    pairs = experiment.pairs()
     tuned = [pair for pair in pairs if experiment.methods[pair[0]].tune]
     outcomes = launch(search, [(bench, *pair, metric, higher_is_better) for pair in tuned])
     searches = dict(zip(tuned, outcomes, strict=True))
@@ -48,15 +50,36 @@ def all_cells(
     return [each for each in searches.values() if isinstance(each, Search)], in_order
 
 
+def doubts(bench: Bench, searches: Sequence[Search], cells: Sequence[Cell]) -> Iterator[str]:
+    """What a reader should know before trusting the table."""
+    experiment = bench.experiment
+    if experiment.most_trials is None:
+        rivals = [pair for pair in experiment.pairs() if pair[0] != INPUT_ROW]
+        yield from unfairness(searches, [p for p in rivals if "recipe" not in bench.method(*p)])
+    trained = {c.model: c for c in cells if c.model and c.model.is_relative_to(bench.folder)}
+    for model, cell in trained.items():
+        if (changed := changed_since(model)) != []:
+            since = (
+                f"before {', '.join(changed[:3])} changed"
+                if changed
+                else "by code that is not known"
+            )
+            yield (
+                f"{cell.method} on {cell.dataset} was trained {since}. To train it again, delete "
+                f"{model.parent.relative_to(bench.folder)} in the run's folder."
+            )
+
+
 def _cell(bench: Bench, row: str, column: str, seed: int, tuned: Sequence[str], count: str) -> Cell:
     log.info("%s %s on %s, seed %d", count, row, column, seed)
     try:
+        machine = hardware(bench.place)  # First, so that a missing device costs no training.
         if row == REFERENCE_ROW:
-            return Cell(row, column, seed, bench.reference_scores(column))
+            return Cell(row, column, seed, bench.reference_scores(column), hardware=machine)
         scores, model = bench.scores(row, column, seed, tuned)
     except Exception as error:
         return _failed(row, column, seed, error)
-    return Cell(row, column, seed, scores, model=model)
+    return Cell(row, column, seed, scores, model=model, hardware=machine)
 
 
 def _failed(row: str, column: str, seed: int, error: Exception) -> Cell:

@@ -3,8 +3,9 @@
 import itertools
 import logging
 import math
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
@@ -13,19 +14,24 @@ import pandas as pd
 import torch
 from omegaconf import DictConfig, OmegaConf
 
-from voxmend.benchmark.provenance import machine_notes
-from voxmend.benchmark.runner import OUTPUTS, log_table, run_folder
+from voxmend.benchmark.claims import Claim, claims_frame, claims_table, judge, spelt_out
+from voxmend.benchmark.comparisons import Column, Measure, comparisons, differences_table
+from voxmend.benchmark.provenance import hardware, machine_notes
+from voxmend.benchmark.removals import without_removed
+from voxmend.benchmark.runner import CLAIMS, COMPARISONS, OUTPUTS, log_table, run_folder
+from voxmend.benchmark.source_code import code_behind
+from voxmend.benchmark.summary import summarise
 from voxmend.config import build, compose, explaining_config_errors, plain
 from voxmend.data import Specimen, Splits
 from voxmend.data.download import MissingDatasetError
 from voxmend.data.items import truth_range
 from voxmend.data.specimen import digest, having
-from voxmend.errors import VoxmendError, dimensions
+from voxmend.errors import VoxmendError, dimensions, unknown
 from voxmend.reports.outputs import REPORT, Outcome, write_outputs
 from voxmend.reports.page import render_report
 from voxmend.reports.plotting import as_png
 from voxmend.reports.results import FORMAT_VERSION, as_csv
-from voxmend.reports.scanning_report import Snapshot, curves, evolution, table_at_times
+from voxmend.reports.scanning_report import HEADINGS, Snapshot, at_time, curves, evolution
 from voxmend.reports.typesetting import latex, markdown
 from voxmend.scanning import Acquisition, Detector, Simulator, acquire
 from voxmend.training.run_folder import claimed, fingerprint
@@ -33,6 +39,14 @@ from voxmend.training.run_folder import claimed, fingerprint
 log = logging.getLogger(__name__)
 
 _FIRST_TEST_SEED = 10**6
+_MEASURES = [
+    Measure("psnr", True, title=HEADINGS["psnr"]),
+    Measure("tpr", True, (0, 1), HEADINGS["tpr"]),
+]
+_LEGEND = (
+    "Each method's best settings are interpolated to each time. TPR is the share of target pixels "
+    "that had every scan."
+)
 
 
 @dataclass
@@ -53,6 +67,8 @@ class ScanningExperiment:
         slices, side: Use at most this many slices of each specimen, and rows and columns of each.
         times: Those at which the table compares the methods.
         shown: The method and the settings whose course is pictured.
+        baseline: The method that the others are compared with. By default the first.
+        claims: Their datasets are times, as in "time 0.5", which the table then shows too.
     """
 
     title: str
@@ -68,6 +84,8 @@ class ScanningExperiment:
     shown: dict[str, Any]
     seeds: list[int]
     most_trials: int | None
+    baseline: str | None = None
+    claims: list[Claim] = field(default_factory=list)
 
     def splits(self, shared: Sequence[str]) -> Splits:
         try:
@@ -98,14 +116,25 @@ def evaluate_scanning(
 ) -> Outcome:
     """Train the detectors on the training slices, and scan the test slices in every way."""
     settings = plain(config)
-    own = {field.name for field in fields(ScanningExperiment)}
+    own = {each.name for each in fields(ScanningExperiment)}
     with explaining_config_errors():
-        given = {key: value for key, value in settings["experiment"].items() if key in own}
+        stated = without_removed(settings["experiment"], command)
+        given = {key: value for key, value in stated.items() if key in own}
         merged = OmegaConf.merge(OmegaConf.structured(ScanningExperiment), given)
         experiment = cast(ScanningExperiment, OmegaConf.to_object(merged))
     trials, splits = experiment.trials(), experiment.splits(shared)
     for method, chosen in trials:
         build(experiment.methods[method].strategy, **chosen)
+    if (
+        baseline := experiment.baseline or next(iter(experiment.methods))
+    ) not in experiment.methods:
+        raise unknown("row", baseline, experiment.methods)
+    claimed_times = (re.fullmatch(r"time (\d*\.?\d+)", str(c.dataset)) for c in experiment.claims)
+    times = {f"time {time:g}": time for time in experiment.times}
+    times |= {match[0]: float(match[1]) for match in claimed_times if match}
+    claims = spelt_out(
+        experiment.claims, dict.fromkeys(times, experiment.methods), dict.fromkeys(times, HEADINGS)
+    )
     train, test = (_stacks(use, experiment) for use in (splits.train, splits.test))
     folder, scale = run_folder(settings, name), settings["scale"]["name"]
     launch = build(settings["launcher"], folder=folder)
@@ -121,13 +150,24 @@ def evaluate_scanning(
         if results.empty:
             raise VoxmendError(f"The test slices of {experiment.data} hold no targets.")
         notes = [
+            _LEGEND,
             f"Command: {command}",
             f"Data: {experiment.data}; trained on {sum(len(each.clean) for each in train)} slices, "
             f"tested on {results.item.nunique()} others of {dimensions(test[0].clean.shape[1:])} "
             f"pixels. Each scan: {build(experiment.noise)}.",
-            *machine_notes(scale, experiment.seeds, torch.device("cpu")),
+            *machine_notes(scale, experiment.seeds, [hardware(torch.device("cpu"))]),
         ]
-        table = table_at_times(results, experiment.times, experiment.title, notes)
+        columns = [
+            Column(label, measure, scores)
+            for (label, time), measure in itertools.product(times.items(), _MEASURES)
+            if (scores := at_time(results, time, measure.name))
+        ]
+        verdicts = judge(claims, columns, _MEASURES)
+        table = replace(
+            summarise(experiment.methods, columns, {}, experiment.title, notes),
+            claims=claims_table(verdicts),
+            differences=differences_table(columns, baseline),
+        )
         course = _course(experiment, test[0], next(iter(detectors.values())))
         figures = {
             "curves": as_png(curves(results)),
@@ -136,6 +176,8 @@ def evaluate_scanning(
         outputs = {
             "config.yaml": OmegaConf.to_yaml(settings),
             "results.csv": as_csv(results),
+            COMPARISONS: as_csv(comparisons(columns, baseline)),
+            CLAIMS: as_csv(claims_frame(verdicts)),
             "table.md": markdown(table),
             "table.tex": latex(table),
             REPORT: render_report(table, [], {}, figures),
@@ -158,6 +200,8 @@ def _stacks(specimens: Sequence[Specimen], experiment: ScanningExperiment) -> li
 def _detector(experiment: ScanningExperiment, train: list[_Stack], seed: int, folder: Path) -> Path:
     content = digest(array for stack in train for array in stack[1:])
     identity = {"noise": experiment.noise, "seed": seed, "data": content, **experiment.detector}
+    trainer = {"_target_": "voxmend.scanning.train_detector", **experiment.detector}
+    identity["code"] = code_behind(trainer, experiment.noise)
     path = folder / "models" / f"detector-{fingerprint(identity)}.safetensors"
     if not path.exists():
         noise = build(experiment.noise)
@@ -165,7 +209,6 @@ def _detector(experiment: ScanningExperiment, train: list[_Stack], seed: int, fo
             (Simulator(stack.clean, noise, seed * len(train) + index), stack.targets)
             for index, stack in enumerate(train)
         ]
-        trainer = {"_target_": "voxmend.scanning.train_detector", **experiment.detector}
         build(trainer, examples=examples, seed=seed).save(path)
     return path
 

@@ -3,7 +3,8 @@
 import itertools
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
@@ -12,16 +13,22 @@ from voxmend.benchmark.bench import Bench
 from voxmend.progress import progress_bar
 
 _RESTORER = "method.restorer."
+_UNEQUAL = 1.5
 
 
 @dataclass(frozen=True)
 class Search:
-    """The mean validation score of each point of one row's grid on one dataset."""
+    """The mean validation score of each point of one row's grid on one dataset.
+
+    Attributes:
+        at_edge: The best point's settings beyond which a better one may lie.
+    """
 
     row: str
     column: str
     scores: dict[tuple[str, ...], float]
     best: tuple[str, ...]
+    at_edge: tuple[str, ...] = ()
 
     @property
     def note(self) -> str:
@@ -49,15 +56,60 @@ def grid(choices: Mapping[str, Sequence[Any]]) -> list[tuple[str, ...]]:
 def search(bench: Bench, row: str, column: str, metric: str, higher_is_better: bool) -> Search:
     """Try each point with the experiment's first seed. A method that learns is trained for each."""
     experiment, scores = bench.experiment, {}
-    points = grid(experiment.methods[row].tune)[: experiment.most_trials]
+    choices = experiment.methods[row].tune
+    points = grid(choices)[: experiment.most_trials]
     for point in progress_bar(f"Tuning {row}", points, unit="setting"):
         rows = bench.scores(row, column, experiment.seeds[0], point, "validation")[0].rows
         scores[point] = fmean(each[metric] for each in rows)
     sign = 1 if higher_is_better else -1
-    best = max(
-        scores, key=lambda point: -math.inf if math.isnan(scores[point]) else sign * scores[point]
-    )
-    return Search(row, column, scores, best)
+    merits = {
+        point: -math.inf if math.isnan(each) else sign * each for point, each in scores.items()
+    }
+    best = max(merits, key=merits.__getitem__)
+    is_whole = len(points) == len(grid(choices))
+    return Search(row, column, scores, best, _at_edge(choices, merits, best) if is_whole else ())
+
+
+def unfairness(searches: Sequence[Search], untrained: Iterable[tuple[str, str]]) -> Iterator[str]:
+    """What may hold a row back.
+
+    Args:
+        untrained: The (row, dataset) pairs that learn nothing from data except by a search.
+    """
+    trials: dict[str, dict[str, int]] = defaultdict(dict)
+    for row, column in untrained:
+        trials[column][row] = 1
+    for each in searches:
+        trials[each.column][each.row] = len(each.scores)
+        if each.at_edge:
+            yield (
+                f"The best setting of {each.row} on {each.column} lies at the edge of its grid "
+                f"({_short(each.at_edge)}). A wider grid may hold a better one."
+            )
+    for column, counts in trials.items():
+        most = max(counts, key=counts.__getitem__)
+        if few := [f"{row} {n}" for row, n in counts.items() if _UNEQUAL * n < counts[most]]:
+            yield (
+                f"Tuning on {column} is unequal: {most} has {counts[most]} trials, and "
+                f"{', '.join(few)}."
+            )
+
+
+def _at_edge(
+    choices: Mapping[str, Sequence[Any]],
+    merits: Mapping[tuple[str, ...], float],
+    best: tuple[str, ...],
+) -> tuple[str, ...]:
+    """Numbers only. Nothing lies below 0, and a setting that makes no difference has no edge."""
+    edges = []
+    for axis, (key, values) in enumerate(choices.items()):
+        numbers = sorted({value for value in values if type(value) in (int, float)})
+        words = [word for (word,) in grid({key: numbers})]
+        for end, inner in ((0, 1), (-1, -2)) if len(numbers) > 1 else ():
+            neighbour = (*best[:axis], words[inner], *best[axis + 1 :])
+            if best[axis] == words[end] and numbers[end] and merits[neighbour] < merits[best]:
+                edges.append(best[axis])
+    return tuple(edges)
 
 
 def _short(point: Sequence[str]) -> str:

@@ -36,6 +36,7 @@ class Correlation(ItemMean):
     """Pearson's correlation with the truth, which ignores gain and offset. 0 for a blank result."""
 
     higher_is_better = True
+    plot_lower_bound, plot_upper_bound = -1.0, 1.0
 
     def scores(self, result: Tensor, truth: Tensor) -> Tensor:
         x, y = (each.flatten(1).double() for each in (result, truth))
@@ -52,6 +53,7 @@ class SSIM(ItemMean):
     """
 
     higher_is_better = True
+    plot_lower_bound, plot_upper_bound = -1.0, 1.0
     WINDOW = 11
 
     def __init__(self, data_range: float) -> None:

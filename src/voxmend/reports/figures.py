@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -13,9 +14,9 @@ from voxmend.config import build
 from voxmend.data.items import Item
 from voxmend.errors import VoxmendError, unknown
 from voxmend.reports.plotting import as_png, literal, panels
-from voxmend.reports.results import Cell
+from voxmend.reports.results import NOT_SCORES, Cell
 from voxmend.reports.scores import views_of
-from voxmend.reports.table import row_label
+from voxmend.reports.table import INPUT_ROW, REFERENCE_ROW, row_label
 from voxmend.training.records import curves
 
 
@@ -54,9 +55,9 @@ def draw_figures(
     return drawn, failures
 
 
-def _by_dataset(findings: Findings) -> tuple[Figure, Iterator[tuple[str, Any]]]:
+def _by_dataset(findings: Findings, **layout: Any) -> tuple[Figure, Iterator[tuple[str, Any]]]:
     datasets = findings.items
-    figure, axes = panels(len(datasets))
+    figure, axes = panels(len(datasets), **layout)
     for dataset, panel in zip(datasets, axes, strict=True):
         panel.set_title(literal(dataset))
         panel.grid(alpha=0.25)
@@ -121,6 +122,42 @@ class Trend:
             panel.set_xscale("log" if self.logarithmic else "linear")
             if panel.lines:
                 panel.legend(fontsize="small")
+        return figure
+
+
+@dataclass(frozen=True)
+class QualityAgainstTime:
+    """A metric, by default the first, against the time to restore. A dashed line is the input's."""
+
+    metric: str | None = None
+
+    def __call__(self, findings: Findings) -> Figure:
+        results = findings.results.query("error == ''")
+        metrics = results.columns.difference(NOT_SCORES, sort=False)
+        if (metric := self.metric or metrics[0]) not in metrics:
+            raise unknown("metric", metric, metrics)
+        rows = results.method[~results.method.isin([INPUT_ROW, REFERENCE_ROW])].unique()
+        # A row has one colour and one shape in all the panels.
+        styles = {
+            row: {"color": f"C{n}", "marker": "os^Dv"[n // 10 % 5], "linestyle": ""}
+            for n, row in enumerate(rows)
+        }
+        figure, by_dataset = _by_dataset(findings, columns=2, size=(6, max(3.6, len(rows) / 5)))
+        for dataset, panel in by_dataset:
+            for row, part in results[results.dataset == dataset].groupby("method", sort=False):
+                if not np.isfinite(score := part[metric].mean()):
+                    continue
+                if row in styles:
+                    seconds = 1e6 * part.seconds.sum() / part.voxels.sum()
+                    panel.plot(seconds, score, label=literal(row), **styles[row])
+                elif row == INPUT_ROW:
+                    panel.axhline(score, color="grey", linestyle="--", linewidth=1, label="input")
+            panel.set(xlabel="seconds for a million voxels", ylabel=literal(metric.upper()))
+            if panel.lines:
+                panel.set_xscale("log")
+                panel.legend(
+                    fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+                )
         return figure
 
 

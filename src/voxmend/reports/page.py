@@ -11,6 +11,7 @@ from matplotlib import colormaps
 from PIL import Image
 
 from voxmend.data.items import Item
+from voxmend.reports.paging import parts
 from voxmend.reports.results import Cell
 from voxmend.reports.scores import PICTURED_ITEMS, views_of
 from voxmend.reports.table import REFERENCE_ROW, Table, row_label
@@ -60,6 +61,7 @@ def render_report(
     )
     return templates.get_template("page.html.jinja").render(
         table=table,
+        parts=parts,
         comparisons=comparisons,
         legend=_png(_ERROR_COLOURS(np.linspace(0, 1, 256)[None], bytes=True)),
         figures={name: _address(png) for name, png in figures.items()},

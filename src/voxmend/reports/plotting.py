@@ -12,10 +12,12 @@ def as_png(figure: Figure) -> bytes:
     return encoded.getvalue()
 
 
-def panels(count: int, columns: int = 4) -> tuple[Figure, list[Any]]:
+def panels(
+    count: int, columns: int = 4, size: tuple[float, float] = (4, 3.6)
+) -> tuple[Figure, list[Any]]:
     columns = min(count, columns)
     rows = -(-count // columns)
-    figure = Figure((max(6, 4 * columns), 3.6 * rows), layout="constrained")
+    figure = Figure((max(6, size[0] * columns), size[1] * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 

@@ -36,6 +36,11 @@ class Cell:
     error: str = ""
     model: Path | None = None
     traceback: str = ""
+    hardware: str = ""
+
+    @property
+    def failure(self) -> str:
+        return f"{self.method} failed on {self.dataset} with seed {self.seed}: {self.error}"
 
     @property
     def training_seconds(self) -> float:

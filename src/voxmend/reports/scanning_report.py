@@ -1,4 +1,4 @@
-"""The table and the figures that compare scanning strategies."""
+"""The scores and the figures that compare scanning strategies."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,13 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from voxmend.reports.plotting import literal, panels
-from voxmend.reports.table import Entry, Table
 
-_HEADINGS = {"psnr": "PSNR on targets", "tpr": "TPR"}
-_LEGEND = (
-    "Each method's best settings, averaged over test slices and seeds, and interpolated to each "
-    "time. TPR is the share of target pixels that had every scan. The best is bold."
-)
+HEADINGS = {"psnr": "PSNR on targets", "tpr": "TPR"}
 
 
 class Snapshot(NamedTuple):
@@ -24,7 +19,7 @@ class Snapshot(NamedTuple):
 
 def _points(results: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """For each method, the mean of each of its settings, quickest first."""
-    means = results.groupby(["method", "setting"], sort=False)[["time", *_HEADINGS]].mean()
+    means = results.groupby(["method", "setting"], sort=False)[["time", *HEADINGS]].mean()
     return {method: means.loc[method].sort_values("time") for method in results.method.unique()}
 
 
@@ -33,34 +28,27 @@ def _front(points: pd.DataFrame, metric: str) -> pd.DataFrame:
     return points[points[metric] >= points[metric].cummax()]
 
 
-def table_at_times(
-    results: pd.DataFrame, times: Sequence[float], title: str, notes: Sequence[str]
-) -> Table:
-    points, columns = _points(results), {}
-    for time in times:
-        for metric, heading in _HEADINGS.items():
-            fronts = {method: _front(each, metric) for method, each in points.items()}
-            reached = {
-                method: float(np.interp(time, front.time, front[metric]))
-                for method, front in fronts.items()
-                if front.time.min() - 1e-9 <= time <= points[method].time.max() + 1e-9
-            }
-            columns[f"time {time}", f"{heading} ↑"] = {
-                method: Entry(
-                    f"{value:.{2 if metric == 'psnr' else 3}f}", "", value == max(reached.values())
-                )
-                for method, value in reached.items()
-            }
-    rows = {
-        method: [each.get(method, Entry("–")) for each in columns.values()] for method in points
-    }
-    return Table(title, list(columns), rows, [_LEGEND, *notes], [])
+def at_time(results: pd.DataFrame, time: float, metric: str) -> dict[str, np.ndarray]:
+    """For each method that reaches this time, its (seeds, items) scores there.
+
+    They are interpolated between the two best settings whose mean times lie on either side.
+    """
+    reached = {}
+    for method, points in _points(results).items():
+        front = _front(points, metric)
+        if front.time.min() - 1e-9 <= time <= points.time.max() + 1e-9:
+            own = results[results.method == method]
+            scores = np.array([own[metric][own.setting == each] for each in front.index])
+            shares = np.array([np.interp(time, front.time, each) for each in np.eye(len(front))])
+            mixed = shares[shares > 0] @ scores[shares > 0]
+            reached[method] = mixed.reshape(own.seed.nunique(), -1)
+    return reached
 
 
 def curves(results: pd.DataFrame) -> Figure:
     """The paper's Fig. 4. A dot is a setting, and a line joins a method's best."""
-    figure, axes = panels(len(_HEADINGS))
-    for panel, (metric, heading) in zip(axes, _HEADINGS.items(), strict=True):
+    figure, axes = panels(len(HEADINGS))
+    for panel, (metric, heading) in zip(axes, HEADINGS.items(), strict=True):
         for method, points in _points(results).items():
             front = _front(points, metric)
             (line,) = panel.plot(front.time, front[metric], label=literal(method))

@@ -87,7 +87,8 @@ def _table(scores: pd.DataFrame, labels: pd.Series, title: str, notes: list[str]
             text, interval = (
                 "" if math.isnan(each) else f"{each:.{digits}f}" for each in (mean, spread)
             )
-            rows[label].append(Entry(text or "–", interval, mean == best and metric != "seconds"))
+            is_best = mean == best and metric != "seconds"
+            rows[label].append(Entry(text or "–", interval and f"± {interval}", is_best))
     for label, part in groups.items():
         rows[label].append(Entry(str(len(part))))
     columns = [("", heading) for heading in (*map(_heading, scores), "seeds")]

@@ -1,5 +1,6 @@
 """A table before it is given a format."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 INPUT_ROW, REFERENCE_ROW = "identity", "clean"
@@ -8,9 +9,16 @@ _LABELS = {INPUT_ROW: f"input ({INPUT_ROW})", REFERENCE_ROW: f"{REFERENCE_ROW} (
 
 @dataclass(frozen=True)
 class Entry:
+    """A table's cell. `spread` follows its text, as in "± 0.2" or "[0, 0.4]"."""
+
     text: str
-    interval: str = ""
+    spread: str = ""
     is_best: bool = False
+
+
+ABSENT = Entry("–")
+Columns = Mapping[tuple[str, str], Mapping[str, Entry]]
+"""By dataset and heading, and then by method."""
 
 
 @dataclass(frozen=True)
@@ -20,18 +28,38 @@ class Table:
     Attributes:
         columns: (dataset, heading) for each column. The dataset is empty where none applies.
         rows: By method label.
+        notes: The first says how to read the entries.
         failures: One line for each cell that failed.
         groups: Headings, by the label of the row that each stands above.
         corner: The heading of the rows' labels.
+        undersized: The rows whose networks are far smaller than their papers'.
+        warnings: What makes the comparison doubtful.
+        claims, differences: Tables that follow this one, the second only on a page.
     """
 
     title: str
     columns: list[tuple[str, str]]
     rows: dict[str, list[Entry]]
     notes: list[str]
-    failures: list[str]
+    failures: list[str] = field(default_factory=list)
     groups: dict[str, str] = field(default_factory=dict)
     corner: str = "Method"
+    undersized: frozenset[str] = frozenset()
+    warnings: list[str] = field(default_factory=list)
+    claims: "Table | None" = None
+    differences: "Table | None" = None
+
+    @classmethod
+    def of(cls, title: str, columns: Columns, methods: Iterable[str], notes: list[str]) -> "Table":
+        rows = {
+            row_label(method): [column.get(method, ABSENT) for column in columns.values()]
+            for method in methods
+        }
+        return cls(title, list(columns), rows, notes)
+
+    @property
+    def remarks(self) -> list[str]:
+        return [*self.failures, *(f"Warning: {each}" for each in self.warnings), *self.notes]
 
 
 def row_label(method: str) -> str:

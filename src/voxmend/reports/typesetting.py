@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterable
 
 import rich.table
 from rich import box
+from rich.console import Group
 from rich.text import Text
 
+from voxmend.reports.paging import parts
 from voxmend.reports.table import Entry, Table
 
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
@@ -36,6 +38,7 @@ _LATEX = str.maketrans(
         "±": r"$\pm$",
         "↑": r"$\uparrow$",
         "↓": r"$\downarrow$",
+        "†": r"$\dagger$",
         "∞": r"$\infty$",
         "µ": r"$\mu$",
         "≤": r"$\leq$",
@@ -48,55 +51,68 @@ _LATEX = str.maketrans(
 
 
 def markdown(table: Table) -> str:
-    def line(cells: Iterable[str]) -> str:
-        return f"| {' | '.join(cells)} |"
-
-    headings = [f"{dataset} {heading}".strip() for dataset, heading in table.columns]
     lines = [f"# {_markdown(table.title)}", ""]
-    lines.append(line(map(_markdown, [table.corner, *headings])))
-    lines.append(line(["---", *["---:"] * len(headings)]))
-    for label, entries in table.rows.items():
-        if group := table.groups.get(label):
-            lines.append(line([f"*{_markdown(group)}*", *[""] * len(entries)]))
-        lines.append(
-            line([_markdown(label), *(_cell(entry, "**{}**".format) for entry in entries)])
-        )
-    lines += ["", *(f"- {_markdown(note)}" for note in table.failures + table.notes)]
+    for part in parts(table):
+        lines += _markdown_part(part)
+    lines += [f"- {_markdown(note)}" for note in table.remarks]
+    if claims := table.claims:
+        lines += ["", *_markdown_part(claims), *(f"- {_markdown(note)}" for note in claims.notes)]
     return "\n".join(lines) + "\n"
 
 
+def _markdown_part(part: Table) -> list[str]:
+    def line(cells: Iterable[str]) -> str:
+        return f"| {' | '.join(cells)} |"
+
+    headings = [f"{dataset} {heading}".strip() for dataset, heading in part.columns]
+    lines = [f"## {_markdown(part.title)}", ""] if part.title else []
+    lines.append(line(map(_markdown, [part.corner, *headings])))
+    lines.append(line(["---", *["---:"] * len(headings)]))
+    for label, entries in part.rows.items():
+        if group := part.groups.get(label):
+            lines.append(line([f"*{_markdown(group)}*", *[""] * len(entries)]))
+        cells = (_cell(entry, "**{}**".format, _markdown_entry) for entry in entries)
+        lines.append(line([_markdown(label), *cells]))
+    return [*lines, ""]
+
+
 def latex(table: Table) -> str:
-    """A `table` environment that needs only booktabs. With graphicx, it shrinks to fit the page."""
-
-    def cell(entry: Entry) -> str:
-        escaped = Entry(_latex(entry.text), entry.interval, entry.is_best)
-        return _cell(escaped, r"\textbf{{{}}}".format).replace("±", _latex("±"))
-
-    body = []
-    for label, entries in table.rows.items():
-        if group := table.groups.get(label):
-            heading = rf"\multicolumn{{{len(entries) + 1}}}{{l}}{{\emph{{{_latex(group)}}}}}"
-            body += [r"\midrule", _latex_row([heading])]
-        body.append(_latex_row([_latex(label), *map(cell, entries)]))
+    """`table` environments that need only booktabs. With graphicx, they shrink to fit the page."""
     lines = [
         r"% Needs \usepackage{booktabs}. With \usepackage{graphicx}, it shrinks to fit the page.",
-        *(f"% {_one_line(note)}" for note in table.failures + table.notes[1:]),
+        *(f"% {_one_line(note)}" for note in table.remarks if note != table.notes[0]),
+    ]
+    for part in parts(table):
+        title = ": ".join(filter(None, [table.title.rstrip("."), part.title]))
+        lines += _latex_part(part, " ".join([f"{title}.", *part.notes]))
+    return "\n".join(lines) + "\n"
+
+
+def _latex_part(part: Table, caption: str) -> list[str]:
+    body: list[str] = []
+    for label, entries in part.rows.items():
+        if group := part.groups.get(label):
+            heading = rf"\multicolumn{{{len(entries) + 1}}}{{l}}{{\emph{{{_latex(group)}}}}}"
+            body += [r"\midrule"] * bool(body) + [_latex_row([heading])]
+        cells = (_cell(entry, r"\textbf{{{}}}".format, _latex_entry) for entry in entries)
+        body.append(_latex_row([_latex(label), *cells]))
+    return [
         r"\begin{table}",
         r"\centering",
-        rf"\caption{{{_latex(table.title.rstrip('.'))}. {_latex(table.notes[0])}}}",
+        rf"\caption{{{_latex(caption)}}}",
+        r"\smallskip\footnotesize\setlength{\tabcolsep}{4pt}",
         r"\providecommand{\resizebox}[3]{#3}",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-        rf"\begin{{tabular}}{{l{'r' * len(table.columns)}}}",
+        rf"\begin{{tabular}}{{l{'r' * len(part.columns)}}}",
         r"\toprule",
-        *_latex_datasets(table),
-        _latex_row([table.corner, *(_latex(heading) for _, heading in table.columns)]),
+        *_latex_datasets(part),
+        _latex_row([part.corner, *(_latex(heading) for _, heading in part.columns)]),
         r"\midrule",
         *body,
         r"\bottomrule",
         r"\end{tabular}}",
         r"\end{table}",
     ]
-    return "\n".join(lines) + "\n"
 
 
 def _latex_datasets(table: Table) -> list[str]:
@@ -114,21 +130,37 @@ def _latex_row(cells: Iterable[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 
-def terminal(table: Table) -> rich.table.Table:
-    shown = rich.table.Table(table.corner, title=Text(table.title), box=box.SIMPLE_HEAD)
-    for dataset, heading in table.columns:
-        shown.add_column(Text(f"{dataset}\n{heading}"), justify="right")
-    for label, entries in table.rows.items():
-        if group := table.groups.get(label):
+def terminal(table: Table) -> Group:
+    shown = [*parts(table), *filter(None, [table.claims])]
+    return Group(Text(table.title, "bold"), *map(_terminal_part, shown))
+
+
+def _terminal_part(part: Table) -> rich.table.Table:
+    shown = rich.table.Table(
+        part.corner, title=Text(part.title, "italic"), title_justify="left", box=box.SIMPLE_HEAD
+    )
+    for dataset, heading in part.columns:
+        shown.add_column(Text(f"{dataset}\n{heading}".strip()), justify="right")
+    for label, entries in part.rows.items():
+        if group := part.groups.get(label):
             shown.add_row(Text(group, "italic"))
-        cells = (Text(_cell(entry, str), "bold" if entry.is_best else "") for entry in entries)
+        cells = (Text(_cell(entry, str, str), "bold" if entry.is_best else "") for entry in entries)
         shown.add_row(Text(label), *cells)
     return shown
 
 
-def _cell(entry: Entry, bold: Callable[[str], str]) -> str:
-    mean = bold(entry.text) if entry.is_best else entry.text
-    return f"{mean} ± {entry.interval}" if entry.interval else mean
+def _cell(entry: Entry, bold: Callable[[str], str], escaped: Callable[[str], str]) -> str:
+    text = escaped(entry.text)
+    return f"{bold(text) if entry.is_best else text} {escaped(entry.spread)}".strip()
+
+
+def _markdown_entry(text: str) -> str:
+    """An interval's brackets make no link, and are easier to read bare."""
+    return text if re.fullmatch(r"\[[^][<|]*\]", text) else _markdown(text)
+
+
+def _latex_entry(text: str) -> str:
+    return _latex(text.replace("-", "−"))  # noqa: RUF001
 
 
 def _markdown(text: str) -> str:

@@ -1,0 +1,164 @@
+"""What an experiment's file claims, and whether its results bear that out."""
+
+import logging
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from voxmend.benchmark.comparisons import Column, Measure
+from voxmend.benchmark.statistics import Estimate
+from voxmend.errors import VoxmendError, suggestion, unknown
+from voxmend.reports.table import ABSENT, Entry, Table
+
+log = logging.getLogger(__name__)
+
+_NOTE = (
+    "A difference is the first row minus the second, with its paired 95% interval. A claim holds "
+    "if all of that interval bears it out, and fails if none does. "
+    "The paper's figure decides nothing."
+)
+_FIELDS = "claim dataset metric method baseline difference low high verdict paper_difference source"
+
+
+@dataclass
+class Claim:
+    """That the row `method` beats the row `beats`.
+
+    Attributes:
+        metric: By default the first.
+        dataset: By default each that has the metric and both rows.
+        margin: By how much it is better in the paper, whichever way the metric runs.
+        source: Where the paper says so.
+        by: By how much it must be better. A negative number claims that it is nearly as good.
+        rival_metric: That by which `beats` is scored, if it is another.
+    """
+
+    method: str
+    beats: str
+    metric: str | None = None
+    dataset: str | None = None
+    margin: float | None = None
+    source: str = ""
+    by: float = 0
+    rival_metric: str | None = None
+
+    @property
+    def rows(self) -> tuple[str, str]:
+        return self.method, self.beats
+
+
+@dataclass(frozen=True)
+class Verdict:
+    claim: Claim
+    measure: Measure
+    difference: Estimate
+
+    @property
+    def word(self) -> str:
+        _, low, high = self.measure.advantage(self.difference)
+        return "holds" if low > self.claim.by else "fails" if high <= self.claim.by else "undecided"
+
+    @property
+    def statement(self) -> str:
+        claim = self.claim
+        rival = claim.beats
+        if claim.rival_metric != claim.metric:
+            rival += f"'s {Measure(str(claim.rival_metric), True).label}"
+        relation = f"is within {-claim.by:g} of {rival}" if claim.by < 0 else f"beats {rival}"
+        relation += f" by {claim.by:g}" if claim.by > 0 else ""
+        return f"{claim.method} {relation} in {self.measure.label} on {claim.dataset}"
+
+    @property
+    def paper_difference(self) -> float:
+        margin = math.nan if self.claim.margin is None else self.claim.margin
+        return margin if self.measure.higher_is_better else -margin
+
+
+def spelt_out(
+    claims: Sequence[Claim],
+    rows: Mapping[str, Collection[str]],
+    metrics: Mapping[str, Collection[str]],
+) -> list[Claim]:
+    """Each claim for each dataset that it covers, given each dataset's rows and metrics.
+
+    Which metrics there are depends on the truth that is at hand, so a missing one is no mistake.
+    """
+    all_rows, all_metrics = (
+        dict.fromkeys(name for each in names.values() for name in each) for names in (rows, metrics)
+    )
+    whole = []
+    for claim in claims:
+        metric = (claim.metric or next(iter(all_metrics))).lower()
+        rival_metric = (claim.rival_metric or metric).lower()
+        missing = {metric, rival_metric} - all_metrics.keys()
+        for kind, names, known in (
+            ("row", claim.rows, all_rows),
+            ("metric", [name for name in missing if suggestion(name, all_metrics)], all_metrics),
+            ("dataset", filter(None, [claim.dataset]), rows),
+        ):
+            for name in set(names) - set(known):
+                raise VoxmendError(f"A claim cannot be tested. {unknown(kind, name, known)}")
+        datasets = [
+            dataset
+            for dataset in ([claim.dataset] if claim.dataset else rows)
+            if {*claim.rows} <= {*rows[dataset]} and {metric, rival_metric} <= {*metrics[dataset]}
+        ]
+        if not datasets:
+            log.warning(
+                "The claim that %s beats %s is left out: they are not both scored by %s%s.",
+                *claim.rows,
+                metric,
+                f" on {claim.dataset}" if claim.dataset else "",
+            )
+        whole += [
+            replace(claim, dataset=each, metric=metric, rival_metric=rival_metric)
+            for each in datasets
+        ]
+    return whole
+
+
+def judge(
+    claims: Sequence[Claim], columns: Sequence[Column], measures: Sequence[Measure]
+) -> list[Verdict]:
+    """Claims that are spelt out. One that lacks its scores is undecided."""
+    by_name = {measure.name: measure for measure in measures}
+    found = {(column.dataset, column.measure.name): column for column in columns}
+    verdicts = []
+    for claim in claims:
+        dataset, difference = str(claim.dataset), Estimate(math.nan, math.nan, math.nan)
+        ours, theirs = (found.get((dataset, str(m))) for m in (claim.metric, claim.rival_metric))
+        if ours and theirs and claim.method in ours.scores and claim.beats in theirs.scores:
+            difference = ours.difference(claim.method, theirs.scores[claim.beats])
+        verdicts.append(Verdict(claim, by_name[str(claim.metric)], difference))
+    return verdicts
+
+
+def claims_frame(verdicts: Sequence[Verdict]) -> pd.DataFrame:
+    records = [
+        (
+            each.statement,
+            *(each.claim.dataset, each.claim.metric, *each.claim.rows),
+            *each.difference,
+            *(each.word, each.paper_difference, each.claim.source),
+        )
+        for each in verdicts
+    ]
+    return pd.DataFrame(records, columns=_FIELDS.split())
+
+
+def claims_table(verdicts: Sequence[Verdict], notes: Sequence[str] = ()) -> Table | None:
+    rows = {
+        each.statement: [
+            Entry(each.word, is_best=True),
+            ABSENT if math.isnan(each.difference.mean) else each.measure.entry(each.difference),
+            ABSENT
+            if each.claim.margin is None
+            else Entry(each.measure.text(each.paper_difference, "+")),
+            Entry(each.claim.source) if each.claim.source else ABSENT,
+        ]
+        for each in verdicts
+    }
+    columns = [("", heading) for heading in ("Verdict", "Difference", "The paper's", "Source")]
+    return Table("Claims", columns, rows, [_NOTE, *notes], corner="Claim") if rows else None
