@@ -27,7 +27,7 @@ def data_root() -> Path:
 
 def dataset_folder(name: str) -> Path:
     folder = data_root() / name
-    if not folder.is_dir():
+    if not folder.is_dir() or not any(folder.iterdir()):  # A failed download leaves it empty.
         remedy = f"Run `voxmend download {name}`" if name in ADDRESSES else "See data/README.md"
         raise MissingDatasetError(
             f"The dataset {name} is not at {folder}. {remedy}, or set VOXMEND_DATA to the folder "
@@ -37,14 +37,31 @@ def dataset_folder(name: str) -> Path:
 
 
 def download(name: str) -> Path:
-    """Fetch whichever of a dataset's files are missing, verify them, and return its folder."""
+    """Fetch whichever of a dataset's files are missing, verify them all, and return its folder."""
     if name not in ADDRESSES:
         raise unknown("download", name, ADDRESSES)
     store = pooch.create(data_root() / name, ADDRESSES[name], allow_updates=False)
     store.load_registry(CHECKSUMS / f"{name}.txt")
-    for file in store.registry_files:
+    folder = Path(store.abspath)
+    missing = [file for file in store.registry if not (folder / file).exists()]
+    # First those that are there, since they may have been fetched by hand.
+    for file in sorted(store.registry.keys() - missing):
+        if (found := pooch.file_hash(str(folder / file))) != store.registry[file]:
+            raise VoxmendError(
+                f"{folder / file} is damaged, or another file: its SHA-256 sum is {found}, not "
+                f"{store.registry[file]}. Move it away, and run this command again."
+            )
+    for done, file in enumerate(missing):
         try:
             store.fetch(file, progressbar=True)
         except (OSError, ValueError) as error:
-            raise VoxmendError(f"Could not get {store.get_url(file)}: {error}") from error
+            later = missing[done + 1 :]
+            listing = ", ".join(later[:3]) + f" and {len(later) - 3} more" * (len(later) > 3)
+            raise VoxmendError(
+                f"Could not get {store.get_url(file)}: {error}\n"
+                f"Fetch it by hand, save it as {folder / file}, and run `voxmend download {name}` "
+                f"again, which checks that its SHA-256 sum is {store.registry[file]}."
+                + f" Also missing from the same place: {listing}."
+                * bool(later)
+            ) from error
     return Path(store.path)
