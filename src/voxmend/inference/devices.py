@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import logging
 import os
+import re
 import socket
 import tempfile
 from collections.abc import Callable
@@ -57,7 +58,7 @@ def is_beyond_mps(error: BaseException | None) -> bool:
     if error is None:
         return False
     said = str(error)
-    is_lack = "MPS" in said and "out of memory" not in said
+    is_lack = bool(re.search(r"\bMPS\b", said)) and "out of memory" not in said
     return (
         is_lack if isinstance(error, RuntimeError | TypeError) else is_beyond_mps(error.__cause__)
     )
