@@ -5,5 +5,6 @@ noisy: null
 labels: null
 paired: false
 match_grey: false
+register: false
 axes: null
 split: [0.8, 0.1, 0.1]

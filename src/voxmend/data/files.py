@@ -1,14 +1,17 @@
 """A user's own files as a dataset."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any, cast
 
 import numpy as np
 import torch
 
+from voxmend.data.pairs.likeness import warn_of_unlike_pairs
+from voxmend.data.pairs.matching import Found, partners
+from voxmend.data.registration import in_register
 from voxmend.data.specimen import Specimen, Splits
 from voxmend.data.splitting import split_spatially
 from voxmend.errors import VoxmendError
@@ -16,7 +19,8 @@ from voxmend.intensity.noise_level import grain_level
 from voxmend.intensity.samples import central_slices, sample_of
 from voxmend.io import open_volumes
 from voxmend.io.arrays import Mapped
-from voxmend.io.location import PathLike
+from voxmend.io.location import Location, PathLike
+from voxmend.io.reading import is_folder
 
 log = logging.getLogger(__name__)
 
@@ -33,44 +37,91 @@ def files(
     match_grey: bool = False,
     axes: str | None = None,
     split: Sequence[float] = (0.8, 0.1, 0.1),
+    register: bool = False,
 ) -> Splits:
     """Each path is a file, a folder or a list of them. Channels and times are separate specimens.
 
     Args:
         labels: Segment IDs of the clean images.
-        paired: The clean and the noisy images are registered and in the same order.
+        paired: The clean and the noisy images show the same places. They are matched by name.
         match_grey: Fit a gain and an offset that bring each clean image to its pair's grey scale.
         axes: Replaces the files' own names for their axes.
         split: The shares for training, validation and testing.
+        register: Warp each clean image onto its noisy pair, and give it that exposure.
     """
     if clean is None and noisy is None:
         raise VoxmendError("data=files needs data.clean=PATH, data.noisy=PATH or both.")
     if len(split) != 3:
         raise VoxmendError("data.split is three shares: training, validation and testing.")
-    cleans, noisies = specimens_in(clean, "clean", axes), specimens_in(noisy, "noisy", axes)
-    if cleans and noisies and _graininess(cleans[0]) > _SUSPICIOUS * _graininess(noisies[0]) > 0:
+    if register and not paired:
+        raise VoxmendError("data.register=true needs data.paired=true.")
+    if (paired and None in (clean, noisy)) or (labels is not None and clean is None):
+        wanted = "data.paired=true needs data.noisy=PATH and" if paired else "data.labels needs"
+        raise VoxmendError(f"{wanted} data.clean=PATH.")
+    matched = {"clean": clean, "labels": labels, "noisy": noisy if paired else None}
+    cleans = _specimens(
+        {role: _found(paths, axes) for role, paths in matched.items() if paths is not None}
+    )
+    noisies = cleans if paired else specimens_in(noisy, "noisy", axes)
+    if (
+        cleans
+        and noisies
+        and _graininess(cleans[0], "clean") > _SUSPICIOUS * _graininess(noisies[0], "noisy") > 0
+    ):
         log.warning("data.clean looks noisier than data.noisy. Are the two swapped?")
-    if labels is not None:
-        cleans = joined(cleans, specimens_in(labels, "labels", axes))
     if paired:
-        pairs = [_on_one_grey_scale(pair, match_grey) for pair in joined(cleans, noisies)]
-        return Splits(*split_spatially(pairs, split))
+        if not register:
+            cleans = [_on_one_grey_scale(pair, match_grey) for pair in cleans]
+            warn_of_unlike_pairs(cleans, exposure=not match_grey)
+        return Splits(*split_spatially(in_register(cleans, register), split))
     both = zip(split_spatially(cleans, split), split_spatially(noisies, split), strict=True)
     return Splits(*(first + second for first, second in both))
 
 
 def specimens_in(paths: Paths, role: str, axes: str | None = None) -> list[Specimen]:
+    return [specimen for found in _found(paths, axes) for specimen in _stacks_of(found, role)]
+
+
+def _found(paths: Paths, axes: str | None) -> list[Found]:
     listed = [] if paths is None else paths if isinstance(paths, list | tuple) else [paths]
-    specimens = []
+    found = []
     for number, path in enumerate(listed, start=1):
         # Hydra reads a folder named 2024 as a number, and two folders may hold the same names.
-        for name, volume in open_volumes(str(path)).items():
-            origin = name if len(listed) == 1 else f"{number}:{name}"
+        volumes, in_a_folder = open_volumes(str(path)), is_folder(Location.parse(str(path)))
+        for name, volume in volumes.items():
+            within = f"{number}/{name}" if in_a_folder and len(listed) > 1 else name
+            is_listed = not in_a_folder or name == Location.parse(str(path)).path.name
             volume = replace(volume, axes=axes) if axes else volume
-            for position in volume.positions():
-                place = "".join(f" {axis}{index}" for axis, index in position.items())
-                stack: dict[str, Any] = {role: volume.stack(**position)}
-                specimens.append(Specimen(origin + place, origin=origin, **stack))
+            volume = volume if "Z" in volume.axes else replace(volume, slice_names=())
+            found.append(
+                Found(name if len(listed) == 1 else f"{number}:{name}", within, volume, is_listed)
+            )
+    return found
+
+
+def _specimens(roles: Mapping[str, Sequence[Found]]) -> list[Specimen]:
+    """Each with a stack of every role."""
+    roles = {role: side for role, side in roles.items() if side}
+    if len(roles) < 2:
+        return [
+            each
+            for role, side in roles.items()
+            for found in side
+            for each in _stacks_of(found, role)
+        ]
+    return [
+        specimen
+        for row in partners(roles)
+        for specimen in reduce(joined, (_stacks_of(found, role) for role, found in row.items()))
+    ]
+
+
+def _stacks_of(found: Found, role: str) -> list[Specimen]:
+    specimens = []
+    for position in found.volume.positions():
+        place = "".join(f" {axis}{index}" for axis, index in position.items())
+        stack: dict[str, Any] = {role: found.volume.stack(**position)}
+        specimens.append(Specimen(found.name + place, origin=found.name, **stack))
     return specimens
 
 
@@ -78,8 +129,8 @@ def joined(specimens: Sequence[Specimen], others: Sequence[Specimen]) -> list[Sp
     """Each specimen with the stacks of its counterpart added."""
     if len(specimens) != len(others):
         raise VoxmendError(
-            f"Cannot pair {len(specimens)} clean stacks with {len(others)} others. Pairs and "
-            "labels need one stack for each clean one, in the same order."
+            f"{specimens[0].origin} has {len(specimens)} channels and time points, but its partner "
+            f"{others[0].origin} has {len(others)}."
         )
     return [
         replace(first, **cast(dict[str, Any], second.stacks))
@@ -87,9 +138,9 @@ def joined(specimens: Sequence[Specimen], others: Sequence[Specimen]) -> list[Sp
     ]
 
 
-def _graininess(specimen: Specimen) -> float:
+def _graininess(specimen: Specimen, role: str) -> float:
     """The noise's share of the contrast, which is the same on any grey scale."""
-    (stack,) = specimen.stacks.values()
+    stack = specimen.stacks[role]
     image = torch.from_numpy(next(central_slices(stack, count=1)).astype(np.float32))
     return float(grain_level(image) / image.std(correction=0))
 

@@ -1,0 +1,1 @@
+"""Matching the halves of a pair, and checking that they belong together."""
