@@ -1,10 +1,12 @@
 """Files as microscopes and Fiji write them. The expected values are those in their headers."""
 
+import re
+
 import numpy as np
 import pytest
 import tifffile
 
-from voxmend import open_volume, restore_file
+from voxmend import open_volume, restore_file, write_volume
 
 KIDNEY = {"Z": 160e3, "Y": 65603.9, "X": 65621.1}
 
@@ -79,3 +81,41 @@ def test_bigdataviewer_holds_the_same_kidney_as_imagej(real_data):
     views = open_volume(real_data("formats/bdv/kidney.xml")).array[0]
     hyperstack = tifffile.imread(real_data("formats/imagej_hyperstack_kidney.tif"))
     np.testing.assert_array_equal(views, hyperstack.swapaxes(0, 1))
+
+
+# The sums are those that rosettasciio, liffile and nd2 give.
+VENDORS = {
+    "test_STEM_image.dm3": ("YX", (68, 68), 150998555, 0.24854),
+    "test-MonarcCL_mono-image.dm4": ("YX", (2, 2), 39, 18325),
+    "fei_example_tem_stack.emd": ("TYX", (2, 3, 3), 153, 0.0081729),
+    "test_loading_image_saved_with_DM.tif": ("YX", (68, 68), 15422830, 168.67),
+    "JEOL-SightX-TEM-mag-dummy.tif": ("YX", (556, 556), 158586768, 1.8208),
+    "xz-example.lif:/xzt": ("TCYX", (20, 2, 128, 128), 5529504, 140.3),
+    "xz-example.lif:/1": ("ZCYX", (23, 2, 128, 128), 4624148, 140.3),
+    "LeicaLASX_wavelength-sweep_example.lif:/1": ("CYX", (15, 64, 64), 1485476, 104.8),
+    "LeicaLASX_wavelength-sweep_example.lif:/2": ("TCZYX", (2, 10, 11, 64, 64), 4846106, 104.8),
+    "cluster.nd2": ("TZCYX", (3, 10, 2, 31, 38), 4832891, 167.81),
+    "two-channels.czi": ("CZYX", (2, 5, 96, 128), 21103690, 500),
+}
+
+
+@pytest.mark.parametrize("name", VENDORS)
+def test_vendors_files(real_data, name):
+    axes, shape, total, nanometres = VENDORS[name]
+    original = open_volume(real_data("vendor-formats") / name)
+    write_volume("out.tif", original)
+    for volume in original, open_volume("out.tif"):
+        assert (volume.axes, volume.shape, volume.array[...].sum()) == (axes, shape, total)
+        assert volume.voxel_size_in("nm")["X"] == pytest.approx(nanometres, rel=1e-3)
+        assert volume.geometry == original.geometry
+
+
+def test_each_of_micro_managers_positions_keeps_its_place(real_data):
+    source = real_data("formats/181003_multi_pos_time_course_1_MMStack.ome.tif")
+    restore_file(source, "out.ome.tif", "identity")
+
+    def places(path):
+        return set(re.findall(r'PositionX="([^"]*)"', tifffile.tiffcomment(path)))
+
+    assert len(places(source)) == 2
+    assert places("out.ome.tif") == places(source)

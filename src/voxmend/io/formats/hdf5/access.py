@@ -15,7 +15,7 @@ def readable(dataset: h5py.Dataset) -> h5py.Dataset:
     """With the filters loaded that it needs, such as LZ4 or Blosc, and its linked files there."""
     if _lacking_filters(dataset):
         require_package("hdf5plugin")
-        import_module("hdf5plugin")
+        import_module("hdf5plugin").register(force=False)
     if lacking := _lacking_filters(dataset):
         raise VoxmendError(
             f"{dataset.file.filename} is compressed with HDF5's filter {lacking[0]}, for which "
