@@ -7,7 +7,7 @@ from skimage import metrics, segmentation
 
 from voxmend import Volume, VoxmendError, write_volume
 from voxmend.analysis import Neurites, Neurons, Somata
-from voxmend.analysis.neurons import segment
+from voxmend.analysis.neurons import segmentations
 from voxmend.data import Specimen, traced_files
 from voxmend.data.items import Item
 from voxmend.intensity.ranges import IntensityRange
@@ -15,6 +15,10 @@ from voxmend.io.swc import read_swc
 from voxmend.simulate import em_phantom
 
 SWC = "# a comment\n1 1 10 20 2 4 -1\n2 3 14 20 2 1 1\n3 3 14 23 2 1 2\n"
+
+
+def segment(boundaries, threshold):
+    return next(segmentations(boundaries, [threshold]))
 
 
 def item_of(stack, **truth):
@@ -36,6 +40,15 @@ def test_a_small_gap_in_a_membrane_merges_nothing_and_a_faint_line_splits_nothin
     boundaries[:, 30], boundaries[18:21, 30], boundaries[::4, 60] = 1, 0, 0.6
     found = segment(ndimage.maximum_filter1d(boundaries, 3, axis=1), 0.5)
     assert found[20, 10] != found[20, 45] == found[20, 80]
+
+
+def test_rising_thresholds_give_what_each_gives_alone():
+    field = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(90, 90)), 2)
+    boundaries, thresholds = (0.5 + 2 * field).clip(0, 1), [0.4, 0.5, 0.6]
+    together = list(segmentations(boundaries, thresholds))
+    assert together[0].max() > together[1].max() > together[2].max()
+    for found, threshold in zip(together, thresholds, strict=True):
+        assert metrics.variation_of_information(found, segment(boundaries, threshold)).sum() < 1e-9
 
 
 def test_neurons_are_scored_as_scikit_image_would():

@@ -1,7 +1,7 @@
 """Segmenting neurons: a frozen boundary network, a watershed, and merging."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,9 @@ from voxmend.inference.stacks import StackRestorer
 from voxmend.intensity.ranges import IntensityRange
 from voxmend.metrics import VOI, AdaptedRand
 
+_AROUND = np.linspace(-0.3, 0.3, 13)
+"""As shares of the way from the threshold to the nearer of 0 and 1."""
+
 
 class Neurons(Analysis):
     """VOI and adapted Rand error of the neurons that are found in a restored image.
@@ -24,6 +27,8 @@ class Neurons(Analysis):
         dimensions: 2 segments each section alone, and 3 the volume. By default 3 if an item's
             labels continue from section to section.
         threshold: Fragments are merged while the mean boundary probability between them is lower.
+            Scores are averaged over thresholds around it. At any single one, a trifle can merge
+            two large neurons, and that jump would drown the differences between images.
         overrides: For the training of `method=helpers/boundaries`.
     """
 
@@ -52,15 +57,17 @@ class Neurons(Analysis):
         boundaries = np.stack(list(self.find_boundaries(item.scale.normalise(result))))
         labels = item.specimen.stacks["labels"][...].astype(np.int64).clip(min=0)
         metrics = {"voi": VOI(), "arand": AdaptedRand()}
+        thresholds = self.threshold + _AROUND * min(self.threshold, 1 - self.threshold)
         parts = (
             zip(boundaries, labels, strict=True) if self.dimensions == 2 else [(boundaries, labels)]
         )
         for probability, ids in parts:
             if ids.any():
                 # Pieces of a neuron that meet only outside this part cannot be joined from within.
-                pair = segment(probability, self.threshold), measure.label(ids, connectivity=1)
-                for metric in metrics.values():
-                    metric.update(*(torch.from_numpy(each)[None] for each in pair))
+                true = torch.from_numpy(measure.label(ids, connectivity=1))[None]
+                for found in segmentations(probability, thresholds):
+                    for metric in metrics.values():
+                        metric.update(torch.from_numpy(found)[None], true)
         return (
             {name: float(metric.compute()) for name, metric in metrics.items()}
             if labels.any()
@@ -68,16 +75,18 @@ class Neurons(Analysis):
         )
 
 
-def segment(boundaries: np.ndarray, threshold: float) -> np.ndarray:
-    """Segment IDs from a 2D or 3D map of boundary probabilities."""
+def segmentations(boundaries: np.ndarray, thresholds: Iterable[float]) -> Iterator[np.ndarray]:
+    """Segment IDs from a 2D or 3D map of boundary probabilities, for each rising threshold."""
     seeds, count = ndimage.label(_is_seed(boundaries))
     if count < 2:
-        return np.ones(boundaries.shape, np.int64)
+        yield from (np.ones(boundaries.shape, np.int64) for _ in thresholds)
+        return
     fragments = segmentation.watershed(ndimage.gaussian_filter(boundaries, 0.5), seeds)
     faces = graph.rag_boundary(fragments, boundaries.astype(float), connectivity=1)
-    return graph.merge_hierarchical(
-        fragments, faces, threshold, False, True, lambda *_: None, _joined_face
-    ).astype(np.int64)
+    for threshold in thresholds:  # Each goes on merging the same graph.
+        yield graph.merge_hierarchical(
+            fragments, faces, threshold, False, True, lambda *_: None, _joined_face
+        ).astype(np.int64)
 
 
 def _is_seed(boundaries: np.ndarray) -> np.ndarray:

@@ -4,12 +4,13 @@ import logging
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 
 import pandas as pd
 
 from voxmend.benchmark.comparisons import Column, Measure
 from voxmend.benchmark.statistics import Estimate
-from voxmend.errors import VoxmendError, suggestion, unknown
+from voxmend.errors import VoxmendError, unknown
 from voxmend.reports.table import ABSENT, Entry, Table
 
 log = logging.getLogger(__name__)
@@ -95,7 +96,7 @@ def spelt_out(
         missing = {metric, rival_metric} - all_metrics.keys()
         for kind, names, known in (
             ("row", claim.rows, all_rows),
-            ("metric", [name for name in missing if suggestion(name, all_metrics)], all_metrics),
+            ("metric", [name for name in missing if _is_near(name, all_metrics)], all_metrics),
             ("dataset", filter(None, [claim.dataset]), rows),
         ):
             for name in set(names) - set(known):
@@ -117,6 +118,11 @@ def spelt_out(
             for each in datasets
         ]
     return whole
+
+
+def _is_near(name: str, known: Collection[str]) -> bool:
+    """Near enough to be misspelt, as the columns of two analyses are not."""
+    return bool(get_close_matches(name, known, cutoff=0.75))
 
 
 def judge(
