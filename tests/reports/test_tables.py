@@ -104,7 +104,7 @@ def test_a_wide_table_is_cut_into_parts_that_lose_nothing(datasets, metrics, tit
 def test_a_part_leaves_out_empty_rows_and_keeps_their_heading():
     whole = wide_table(3, 4)
     whole.rows["first row"][:4] = [ABSENT] * 4
-    whole.groups["first row"] = "Group"
+    whole.groups.update({"first row": "Group", "second row": ""})
     first = parts(whole)[0]
     assert (list(first.rows), first.groups) == (["second row †"], {"second row †": "Group"})
 

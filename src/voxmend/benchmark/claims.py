@@ -11,7 +11,7 @@ import pandas as pd
 from voxmend.benchmark.comparisons import Column, Measure
 from voxmend.benchmark.statistics import Estimate
 from voxmend.errors import VoxmendError, unknown
-from voxmend.reports.table import ABSENT, Entry, Table
+from voxmend.reports.table import Entry, Table
 
 log = logging.getLogger(__name__)
 
@@ -155,16 +155,18 @@ def claims_frame(verdicts: Sequence[Verdict]) -> pd.DataFrame:
 
 
 def claims_table(verdicts: Sequence[Verdict], notes: Sequence[str] = ()) -> Table | None:
-    rows = {
-        each.statement: [
-            Entry(each.word, is_best=True),
-            ABSENT if math.isnan(each.difference.mean) else each.measure.entry(each.difference),
-            ABSENT
-            if each.claim.margin is None
-            else Entry(each.measure.text(each.paper_difference, "+")),
-            Entry(each.claim.source) if each.claim.source else ABSENT,
-        ]
-        for each in verdicts
+    columns: dict[tuple[str, str], dict[str, Entry]] = {
+        ("", heading): {} for heading in ("Verdict", "Difference", "The paper's", "Source")
     }
-    columns = [("", heading) for heading in ("Verdict", "Difference", "The paper's", "Source")]
-    return Table("Claims", columns, rows, [_NOTE, *notes], corner="Claim") if rows else None
+    words, ours, papers, sources = columns.values()
+    for each in verdicts:
+        words[each.statement] = Entry(each.word, is_best=True)
+        if not math.isnan(each.difference.mean):
+            ours[each.statement] = each.measure.entry(each.difference)
+        if each.claim.margin is not None:
+            papers[each.statement] = Entry(each.measure.text(each.paper_difference, "+"))
+        if each.claim.source:
+            sources[each.statement] = Entry(each.claim.source)
+    filled = {heading: entries for heading, entries in columns.items() if entries}
+    table = Table.of("Claims", filled, words, [_NOTE, *notes])
+    return replace(table, corner="Claim") if verdicts else None

@@ -1,7 +1,7 @@
 """The scores behind each column of a table, and the paired differences between its rows."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -128,7 +128,9 @@ def comparisons(columns: Sequence[Column], baseline: str) -> pd.DataFrame:
     return pd.DataFrame(records, columns=_COMPARISON)
 
 
-def differences_table(columns: Sequence[Column], baseline: str) -> Table | None:
+def differences_table(
+    columns: Sequence[Column], baseline: str, order: Iterable[str]
+) -> Table | None:
     entries: dict[tuple[str, str], Mapping[str, Entry]] = {}
     notes = ["Each row minus the baseline, with its paired 95% interval. Bold rows are better."]
     for column in columns:
@@ -139,6 +141,6 @@ def differences_table(columns: Sequence[Column], baseline: str) -> Table | None:
         }
         if used != baseline:
             notes.append(f"On {column.dataset} the baseline is {row_label(used)}.")
-    rows = dict.fromkeys(row for column in entries.values() for row in column)
+    rows = [row for row in order if any(row in column for column in entries.values())]
     title = f"Differences from {row_label(baseline)}"
     return Table.of(title, entries, rows, list(dict.fromkeys(notes))) if rows else None

@@ -166,7 +166,7 @@ def evaluate_scanning(
         table = replace(
             summarise(experiment.methods, columns, {}, experiment.title, notes),
             claims=claims_table(verdicts),
-            differences=differences_table(columns, baseline),
+            differences=differences_table(columns, baseline, experiment.methods),
         )
         course = _course(experiment, test[0], next(iter(detectors.values())))
         figures = {

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 
 from voxmend.reports.table import ABSENT, Table
 
-UNDERSIZED = "† Far smaller than the network of its paper."
-
 _PAGE = 105
 """In characters of a small font."""
 _COSTS = "Costs"
@@ -62,14 +60,12 @@ def _part(table: Table, title: str, columns: Sequence[int]) -> Table:
     marked = set() if has_costs else table.undersized
     rows, groups, group = {}, {}, ""
     for label, entries in table.rows.items():
-        group = table.groups.get(label, group)
+        group = table.groups.get(label) or group
         kept = [entries[index] for index in columns]
         if set(kept) - {ABSENT}:
             rows[name := f"{label} †" if label in marked else label] = kept
             groups[name], group = group, ""
     notes = table.notes[:1] if has_scores or not title else []
-    if any(f"{label} †" in rows for label in marked):
-        notes.append(UNDERSIZED)
     if title:
         headings = [("", heading) for _, heading in headings]
     groups = {name: group for name, group in groups.items() if group}
