@@ -183,6 +183,8 @@ def test_every_suggested_path_can_be_pasted(save, suggested, stack):
         group.create_array(name, data=stack)
     save(folder / "stacks/a b.tif", stack)
     save(folder / "stacks/b.tif", stack)
+    for name in "a1", "a2", "b1", "b2":
+        save(folder / f"series of stacks/{name}.tif", stack)
     for z, plane in enumerate(stack):
         save(folder / f"tiles/x 1/y 1/{z}.tif", plane)
     for path in sorted(folder.iterdir()):

@@ -310,6 +310,9 @@ def test_compression_loses_nothing(voxmend, target, dtype):
     voxmend("restore", "in.h5", target, "--method", "identity", "--compress")
     written = open_volume(target).array[...]
     np.testing.assert_array_equal(written.swapaxes(0, 1) if target == "slices" else written, values)
+    if target.endswith(".tif"):
+        with tifffile.TiffFile(target) as file:
+            assert file.pages[0].predictor == 1  # With another, ImageJ 1.52 shows wrong values.
     files = [Path(target), *Path(target).glob("*")]
     assert sum(each.stat().st_size for each in files if each.is_file()) < values.nbytes / 4
 

@@ -39,7 +39,7 @@ def test_an_unknown_spacing_stays_unknown(stack, target, sizes, unit):
 
 
 @pytest.mark.parametrize("target", ["a.tif", "a.ome.tif", "a.h5", "a.zarr", "slices"])
-@pytest.mark.parametrize("axes", ["ZCYX", "CZYX", "TZCYX", "TCZYX", "ZYXS"])
+@pytest.mark.parametrize("axes", ["ZCYX", "CZYX", "TZCYX", "TCZYX", "ZYXS", "ZYXC"])
 def test_channels_and_times_survive(target, axes):
     shape = [{"T": 2, "C": 3, "S": 3, "Z": 4, "Y": 9, "X": 11}[axis] for axis in axes]
     values = np.random.default_rng(0).integers(0, 255, shape, dtype=np.uint8)

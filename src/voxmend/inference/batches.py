@@ -5,29 +5,24 @@ slices of a stack wait in a hidden folder beside their places until all are ther
 """
 
 import logging
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
 from voxmend.atomic import locked
 from voxmend.errors import VoxmendError
 from voxmend.inference.fingerprints import of_an_output, of_method
 from voxmend.inference.outputs import Job
-from voxmend.inference.plans import StackPlan
-from voxmend.inference.stacks import StackRestorer
+from voxmend.inference.sparing import Sparing
 from voxmend.io import Volume, write_volume
-from voxmend.io.arrays import Array
 from voxmend.io.folders.mirroring import UNFINISHED, Outputs
 from voxmend.io.folders.stacks import open_slice, without_slices
 from voxmend.io.folders.trees import Image, Survey, survey
 from voxmend.io.formats.slices import along
 from voxmend.io.frames import Frames
-from voxmend.io.location import Location, PathLike
+from voxmend.io.location import Location, PathLike, listed
 from voxmend.io.opening import DamagedError, first_colour
 from voxmend.io.reading import ready
 from voxmend.io.writing import Inputs, NoRoomError, names_a_folder
@@ -85,7 +80,14 @@ class Tree:
                 except NoRoomError:
                     raise
                 except (VoxmendError, OSError, MemoryError, RuntimeError) as error:
-                    batch.fail(image.series.files[0], error)
+                    batch.fail(image, error)
+        if others := self.found.passed_over:
+            kinds = listed(sorted({path.suffix.lower() or path.name for path in others}), 6)
+            log.info(
+                "Not copied, as they are no images that voxmend reads: %d files (%s).",
+                len(others),
+                kinds,
+            )
         if skipped:
             log.info(
                 "Skipped %d of %d images, which were finished.", skipped, len(self.found.images)
@@ -116,6 +118,20 @@ def _held(root: Path) -> Iterator[None]:
                     root.rmdir()
 
 
+@dataclass(frozen=True)
+class _Part:
+    """One file of an image, with its output and the fingerprint that this must have."""
+
+    file: Path
+    place: Path
+    mark: str
+    is_due: bool
+
+    @property
+    def draft(self) -> Path:
+        return self.place.parent / UNFINISHED / self.place.name
+
+
 @dataclass
 class _Batch:
     outputs: Outputs
@@ -128,76 +144,70 @@ class _Batch:
     def method(self) -> str:
         return of_method(self.job.process)
 
-    def fail(self, path: Path, error: Exception) -> None:
-        text = str(error) or "Out of memory."
-        named = VoxmendError(text if str(path.parent) in text else f"{path}: {text}")
+    def fail(self, image: Image, error: Exception) -> None:
+        text, first = str(error) or "Out of memory.", image.series.files[0]
+        name = f"The stack from {first}" if image.is_stack else str(first)
+        named = VoxmendError(text if str(first) in text else f"{name}: {text}")
         named.__cause__ = error
         self.failures.append(named)
 
     def restore(self, image: Image) -> bool:
         """Whether anything was left to do."""
-        files, job = image.series.files, self.job
-        marks = {
-            file: of_an_output(Location(file, image.inner), self.axes, self.method)
-            for file in files
-        }
-        places = {file: self.outputs.path(file, image.inner) for file in files}
-        missing = [file for file in files if self._is_due(places[file], marks[file])]
-        if not missing and self.removed is None:
-            job.process.on_progress(image.voxels)
+        parts = self._parts(image, self.outputs)
+        removals = self._parts(image, self.removed) if self.removed else []
+        if not any(part.is_due for part in parts + removals):
+            self.job.process.on_progress(image.voxels)
             return False
         try:
             volume = ready(image.open(), self.axes)
             if image.is_stack:
-                self._restore_slices(volume, files, {file: places[file] for file in missing}, marks)
-            elif missing:
-                stamped = job.stamped(
-                    _as_member(volume, files[0], places[files[0]]), fingerprint=marks[files[0]]
-                )
-                job.write(
-                    stamped, Location(files[0], image.inner), _at_its_name(volume, places[files[0]])
+                self._restore_slices(volume, parts)
+            elif (part := parts[0]).is_due:
+                stamped = self.job.stamped(_as_member(volume, part), fingerprint=part.mark)
+                self.job.write(
+                    stamped, Location(part.file, image.inner), _at_its_name(volume, part.place)
                 )
         except DamagedError as error:
-            sound = [file for file in files if file.absolute() != error.path]
-            if not 0 < len(sound) < len(files):
+            sound = [part.file for part in parts if part.file.absolute() != error.path]
+            if not 0 < len(sound) < len(parts):
                 raise
             self.failures.append(error)
             return self.restore(replace(image, series=replace(image.series, files=sound)))
-        for file in files if self.removed else ():
-            assert self.removed
-            if self._is_due(target := self.removed.path(file, image.inner), marks[file]):
-                original = _like(open_slice(file), volume) if image.is_stack else volume
-                job.write_removed(original, places[file], target)
-        return bool(missing)
+        for part, removal in zip(parts, removals, strict=False):
+            if removal.is_due:
+                original = _like(open_slice(part.file), volume) if image.is_stack else volume
+                self.job.write_removed(original, part.place, removal.place)
+        return True
 
-    def _is_due(self, path: Path, mark: str) -> bool:
-        if self.job.overwrite or not path.exists():
-            return True
-        if not _is_marked(path, mark):
-            raise VoxmendError(
-                f"{path} exists, but was not made from this input with these settings. Delete it, "
-                "or pass --overwrite to do everything again."
-            )
-        return False
+    def _parts(self, image: Image, outputs: Outputs) -> list[_Part]:
+        parts = []
+        for file in image.series.files:
+            mark = of_an_output(Location(file, image.inner), self.axes, self.method)
+            place = outputs.path(file, image.inner)
+            is_due = self.job.overwrite or not place.exists()
+            if not (is_due or _is_marked(place, mark)):
+                raise VoxmendError(
+                    f"{place} exists, but was not made from this input with these settings. "
+                    "Delete it, or pass --overwrite to do everything again."
+                )
+            parts.append(_Part(file, place, mark, is_due))
+        return parts
 
-    def _restore_slices(
-        self, stack: Volume, files: Sequence[Path], places: dict[Path, Path], marks: dict[Path, str]
-    ) -> None:
-        drafts = {file: place.parent / UNFINISHED / place.name for file, place in places.items()}
-        due = [file in drafts and not _is_marked(drafts[file], marks[file]) for file in files]
+    def _restore_slices(self, stack: Volume, parts: Sequence[_Part]) -> None:
+        due = [part.is_due and not _is_marked(part.draft, part.mark) for part in parts]
         process = self.job.process
-        frames = Frames(stack, _Sparing(process, due) if stack.axes[0] == "Z" else process)
-        for file, is_due, values in zip(files, due, along(frames, stack.axes[0]), strict=True):
+        frames = Frames(stack, Sparing(process, due) if stack.axes[0] == "Z" else process)
+        for part, is_due, values in zip(parts, due, along(frames, stack.axes[0]), strict=True):
             if is_due:
-                own = _as_member(_like(open_slice(file), stack), file, places[file])
+                own = _as_member(_like(open_slice(part.file), stack), part)
                 restored = replace(own, array=values.reshape(own.shape))
-                stamped = self.job.stamped(restored, fingerprint=marks[file])
-                write_volume(drafts[file], stamped, overwrite=True, **asdict(self.job.storage))
-        for file, draft in drafts.items():
-            draft.replace(places[file])
-        for folder in {draft.parent for draft in drafts.values()}:
-            with suppress(OSError):
-                folder.rmdir()
+                stamped = self.job.stamped(restored, fingerprint=part.mark)
+                write_volume(part.draft, stamped, overwrite=True, **asdict(self.job.storage))
+        for part in parts:
+            if part.is_due:
+                part.draft.replace(part.place)
+        with suppress(OSError):  # Another stack's slices may still wait there.
+            parts[0].draft.parent.rmdir()
 
 
 def _is_marked(path: Path, mark: str) -> bool:
@@ -213,10 +223,10 @@ def _like(own: Volume, stack: Volume) -> Volume:
     return first_colour(own) if own.axes.endswith("S") and stack.axes.endswith("X") else own
 
 
-def _as_member(volume: Volume, file: Path, place: Path) -> Volume:
+def _as_member(volume: Volume, part: _Part) -> Volume:
     """A plane of a multi-file OME-TIFF that keeps its name keeps the set's description too."""
     metadata = volume.source.metadata
-    if "member" not in metadata or file.name != place.name or not volume.is_as_read:
+    if "member" not in metadata or part.file.name != part.place.name or not volume.is_as_read:
         return volume
     return replace(
         volume, source=replace(volume.source, metadata={**metadata, "set": metadata["member"]})
@@ -228,36 +238,3 @@ def _at_its_name(volume: Volume, place: Path) -> str:
     return str(
         Location(place, name.strip("/") if place.suffix.lower() in (".h5", ".hdf5", ".hdf") else "")
     )
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Planned(StackRestorer):
-    fixed: StackPlan
-
-    def plan(self, stack: Array) -> StackPlan:
-        return self.fixed
-
-
-@dataclass(frozen=True)
-class _Sparing:
-    """Restores only the layers of blocks that hold a slice which is due. The others are zeros."""
-
-    process: StackRestorer
-    due: Sequence[bool]
-
-    def __call__(self, stack: Array) -> Iterator[np.ndarray]:
-        done = np.zeros(len(self.due), bool)
-        restored: Iterator[np.ndarray] = iter(())
-        if any(self.due):
-            plan = self.process.plan(stack)
-            spans = [slice(run[0].core.start, run[-1].core.stop) for run in plan.runs[0]]
-            layers = [
-                run for run, span in zip(plan.runs[0], spans, strict=True) if any(self.due[span])
-            ]
-            for span in spans:
-                done[span] = any(self.due[span])
-            fewer = replace(plan, runs=[layers, *plan.runs[1:]])
-            restored = _Planned(**vars(self.process), fixed=fewer)(stack)
-        self.process.on_progress(int((~done).sum()) * math.prod(stack.shape[1:]))
-        blank = np.zeros(stack.shape[1:], stack.dtype)
-        return (next(restored) if each else blank for each in done)

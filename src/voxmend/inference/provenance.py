@@ -33,7 +33,7 @@ def provenance(
         step |= {"method": method or info.method, "restorer": info.restorer}
     else:
         step["restorer"] = plain(config.restorer)
-    return _public(step)
+    return _public(step) | {"method": step["method"]}  # Its name may have a slash.
 
 
 def _of_a_built(restorer: Restorer) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from voxmend.io.volume import Source, Volume, likely_axes, with_declared_axes
 _VOXEL_SIZES = {"voxel_size": "nm", "element_size_um": "µm", "resolution": "nm"}
 _ORIGINS = ("offset", "origin")
 _AXES = ("axes", "axis_names", "DIMENSION_LABELS", "_ARRAY_DIMENSIONS")
-_GEOMETRY = {*_VOXEL_SIZES, *_ORIGINS, *_AXES, "axistags", "unit", "units", "channel_names"}
+GEOMETRY = {*_VOXEL_SIZES, *_ORIGINS, *_AXES, "axistags", "unit", "units", "channel_names"}
 
 
 def volume_from_attributes(array: Array, attributes: Mapping[str, Any]) -> Volume:
@@ -60,7 +60,7 @@ def attributes_of(volume: Volume) -> dict[str, Any]:
 def inherited_attributes(volume: Volume, axes: str) -> dict[str, Any]:
     """Those of its source that still hold for an array with these axes."""
     attributes = volume.source.metadata.get("attributes", {})
-    outdated = {records.KEY} | (set() if volume.is_as_read and axes == volume.axes else _GEOMETRY)
+    outdated = {records.KEY} | (set() if volume.is_as_read and axes == volume.axes else GEOMETRY)
     return {name: value for name, value in attributes.items() if name not in outdated}
 
 

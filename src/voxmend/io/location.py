@@ -15,7 +15,7 @@ ALONE = "alone"
 """The place in a TIFF that holds its own planes, without the rest of a multi-file set."""
 
 _INSIDE = re.compile(
-    r"(.+?\.(?:h5|hdf5?|he5|ims|mat|nxs|emd|zarr|n5|zip|tiff?|btf|mrc|png|lif|czi|dm[34]))/?:(.+)",
+    r"(.+?\.(?:h5|hdf5?|he5|ims|mat|nxs|emd|zarr|n5|zip|xml|tiff?|btf|mrc|png|lif|czi|dm[34]))/?:(.+)",
     re.IGNORECASE,
 )
 _MOST_LISTED = 12
@@ -71,7 +71,7 @@ class Location:
         if os.path.lexists(path):
             return cls(path)
         name = path.as_posix()
-        for colon in re.finditer("(?<=.):", name):
+        for colon in re.compile(":").finditer(name, len(path.drive) or 1):
             container, inner = Path(name[: colon.start()]), name[colon.end() :]
             # A folder "run" does not make "run:2" a place inside it.
             if container.is_file() or (container.is_dir() and inner.startswith("/")):

@@ -38,7 +38,7 @@ class Outputs:
         counts = Counter(str(name).lower() for name in names.values())
         for (file, inner), name in names.items():
             if counts[str(name).lower()] > 1 and name.name != file.name:  # As a.jpg beside a.tif.
-                names[file, inner] = name.with_name(_name(file, inner, file.name))
+                names[file, inner] = name.with_name(file.name + _ending(file, inner))
         self.paths = {key: root / name for key, name in names.items()}
         self.of_stacks = {
             self.path(image.series.files[0], ALONE).parent
@@ -75,21 +75,18 @@ class Outputs:
                 )
 
 
-def _name(file: Path, inner: str, stem: str = "") -> str:
+def _name(file: Path, inner: str) -> str:
     name = file.name.lower()
-    if (
-        name.endswith(writing.SUFFIXES)
-        and not name.endswith(".png")
-        and inner == ALONE
-        and not stem
-    ):
+    is_written = name.endswith(writing.SUFFIXES) and not name.endswith(PICTURES)
+    if is_written and inner == ALONE:
         return file.name
-    known = [
-        end for end in (*opening.SUFFIXES, ".n5", ".ome.tif", ".ome.tiff") if name.endswith(end)
-    ]
-    stem = stem or file.name.removesuffix(file.name[len(name) - max(map(len, known), default=0) :])
-    suffix = next(
-        (new for old, new in _INSTEAD.items() if name.endswith(old)),
-        ".ome.zarr" if file.is_dir() else ".ome.tif",
-    )
-    return stem + ("" if inner == ALONE else f"_{inner}") + suffix
+    known = (*opening.SUFFIXES, *writing.SUFFIXES, ".n5")
+    length = max((len(suffix) for suffix in known if name.endswith(suffix)), default=0)
+    return file.name[: len(name) - length] + _ending(file, inner)
+
+
+def _ending(file: Path, inner: str) -> str:
+    """The number of one of its several images, and the suffix of a format that is written."""
+    usual = ".ome.zarr" if file.is_dir() else ".ome.tif"
+    suffixes = (new for old, new in _INSTEAD.items() if file.name.lower().endswith(old))
+    return ("" if inner == ALONE else f"_{inner}") + next(suffixes, usual)

@@ -116,25 +116,33 @@ def _as_one_set(files: Sequence[Path]) -> Volume | None:
 def _only_family(folder: Path, files: Sequence[Path], strict: bool) -> list[Series]:
     """The series of the one stack, beside which there may be a few single images."""
     families = grouped(series_in(files), lambda series: series.family)
-    counts = [sum(len(each.files) for each in family if not each.doubt) for family in families]
-    if len(families) > 1 and not strict and max(counts) > 1:
-        families = [
-            family
-            for family, count in zip(families, counts, strict=True)
-            if count > 1 or sum(len(each.files) for each in family) >= max(counts)
-        ]
-    if len(families) > 1 and not strict and max(counts) <= 1:
+    if len(families) == 1:
+        return families[0]
+    numbered = [each for each in families if _count(each) > 1 and not each[0].doubt]
+    others = sum(_count(each) for each in families if each not in numbered)
+    if not strict and not numbered:
         return [Series(files, doubt="their names do not number them")]
-    if len(families) > 1:
-        raise _several(folder, [each for family in families for each in family])
-    return families[0]
+    if not strict and len(numbered) == 1 and others <= _count(numbered[0]):
+        return numbered[0]
+    ranked = sorted(families, key=_count, reverse=True)
+    raise _several(folder, [series for family in ranked for series in family])
+
+
+def _count(family: Sequence[Series]) -> int:
+    return sum(len(series.files) for series in family)
 
 
 def _several(folder: Path, found: Sequence[Series]) -> NotOneStackError:
     names = [f"{len(each.files)} from {each.files[0].name}" for each in found]
+    first = found[0].files[0]
+    try:
+        _checked(found[0].files, strict=False)
+        example = Location(folder).at(first.name)
+    except NotOneStackError:
+        example = pasteable(first)
     return NotOneStackError(
         f"{folder} holds {len(found)} series of images ({listed(names, 6)}). {_ONE_BY_ONE} "
-        f"Or choose one, e.g. {Location(folder).at(found[0].files[0].name)}"
+        f"Or choose one, e.g. {example}"
     )
 
 
@@ -173,9 +181,10 @@ def stack_of(family: Sequence[Series], strict: bool = False) -> Volume:
 
 def _checked(files: Sequence[Path], strict: bool) -> tuple[Volume, list[str]]:
     """The first slice, with what all have in common, and warnings."""
-    first = _as_slice(files[0])
-    size, warnings = first.voxel_size_in("nm"), list(first.source.warnings)
-    for path in progress_bar(f"Checking {files[0].parent.name}", files, unit="file", leave=False):
+    first, fault = _as_slice(files[0]), ""
+    for path in progress_bar(
+        f"Checking {files[0].parent.name}", files[1:], unit="file", leave=False
+    ):
         image = _as_slice(path)
         if (image.shape, image.dtype) != (first.shape, first.dtype):
             raise NotOneStackError(
@@ -183,16 +192,20 @@ def _checked(files: Sequence[Path], strict: bool) -> tuple[Volume, list[str]]:
                 f"{dimensions(first.shape)} {first.dtype}. The slices of a stack must be alike: "
                 f"move the odd one out of the folder. {_ONE_BY_ONE}"
             )
-        own = image.voxel_size_in("nm")
-        if size is not None and not all(
-            math.isclose(own.get(a, 0), size.get(a, 0), rel_tol=_SAME_PIXEL_SIZE) for a in "YX"
-        ):
+        if not (fault or _have_like_pixels(image, first)):
             fault = f"{path} has {_pixels(image)}, but {files[0].name} has {_pixels(first)}."
             if strict:
                 raise NotOneStackError(fault)
-            warnings.append(f"{fault} The stack gets no pixel size. {_ONE_BY_ONE}")
-            first, size = replace(first, voxel_size={}), None  # type: ignore[assignment]
-    return first, warnings
+    if not fault:
+        return first, list(first.source.warnings)
+    # The first one's own tags would state its pixel size again.
+    uncalibrated = replace(first, voxel_size={}, source=replace(first.source, metadata={}))
+    return uncalibrated, [f"{fault} The stack gets no pixel size. {_ONE_BY_ONE}"]
+
+
+def _have_like_pixels(*images: Volume) -> bool:
+    one, other = ([each.voxel_size_in("nm").get(axis, 0) for axis in "YX"] for each in images)
+    return np.allclose(one, other, rtol=_SAME_PIXEL_SIZE, atol=0)
 
 
 def _pixels(image: Volume) -> str:

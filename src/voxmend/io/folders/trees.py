@@ -8,7 +8,7 @@ from pathlib import Path
 from voxmend.errors import VoxmendError
 from voxmend.io.folders import stacks
 from voxmend.io.folders.naming import Series, series_in
-from voxmend.io.location import ALONE, Location, SeveralImagesError
+from voxmend.io.location import ALONE, Location, SeveralImagesError, is_clutter
 from voxmend.io.opening import SUFFIXES, is_store, open_file, without_idle_colours
 from voxmend.io.volume import Volume
 from voxmend.progress import progress_bar
@@ -44,14 +44,18 @@ class Image:
 
 @dataclass
 class Survey:
-    """Attributes:
-    inputs: Every file that the images are read from.
-    failures: One for each file that cannot be opened.
+    """What was found.
+
+    Attributes:
+        inputs: Every file that the images are read from.
+        failures: One for each file that cannot be opened.
+        passed_over: The files of other types.
     """
 
     images: list[Image] = field(default_factory=list)
     inputs: set[Path] = field(default_factory=set)
     failures: list[Exception] = field(default_factory=list)
+    passed_over: list[Path] = field(default_factory=list)
 
 
 def survey(root: Path, deep: bool = True, previews: bool = True) -> Survey:
@@ -77,8 +81,10 @@ def _listings(
     except OSError as error:
         found.failures.append(error)
         return
-    others = (path for path in paths if path not in folders)
-    yield [path for path in others if path.is_dir() or path.name.lower().endswith(SUFFIXES)]
+    others = [path for path in paths if path not in folders and not is_clutter(path.name)]
+    images = [path for path in others if path.is_dir() or path.name.lower().endswith(SUFFIXES)]
+    found.passed_over += sorted(set(others) - set(images))
+    yield images
     above |= {folder.resolve()}
     for each in folders if deep else ():
         if each.resolve() not in above and each.name != "__MACOSX":

@@ -20,9 +20,8 @@ _ONE_VIEW = re.compile(r"(t\d+)/(s\d+)/0/cells")
 
 
 def holds(file: h5py.File, inner: str) -> bool:
-    has_header = Path(file.filename).with_suffix(".xml").is_file()
     is_meant = not inner or (_ONE_VIEW.fullmatch(inner) is not None and inner in file)
-    return has_header and is_meant and "s00/resolutions" in file
+    return is_meant and "s00/resolutions" in file
 
 
 def read(location: Location, resources: ExitStack) -> Volume:
@@ -30,8 +29,8 @@ def read(location: Location, resources: ExitStack) -> Volume:
     name = header.findtext("SequenceDescription/ImageLoader/hdf5")
     if name is None:
         raise VoxmendError(f"{location} is no header of a BigDataViewer HDF5. Name the image file.")
-    data = Location(location.path.parent / name.strip(), location.inner)
-    return _volume(data, resources.enter_context(h5py.File(data.path, "r")), location.path)
+    file = resources.enter_context(h5py.File(location.path.parent / name.strip(), "r"))
+    return _volume(location, file, location.path)
 
 
 def read_data(location: Location, file: h5py.File) -> Volume:
@@ -40,7 +39,7 @@ def read_data(location: Location, file: h5py.File) -> Volume:
 
 def _volume(location: Location, file: h5py.File, header_path: Path) -> Volume:
     """The views become channels, so they must be of one size."""
-    header = ElementTree.parse(header_path).getroot()
+    header = ElementTree.parse(header_path).getroot() if header_path.exists() else Element("none")
     times = sorted(key for key in file if re.fullmatch(r"t\d+", key))
     views = sorted(file[times[0]], key=lambda view: int(view[1:]))
     names = [f"{time}/{view}/0/cells" for time in times for view in views]

@@ -10,7 +10,12 @@ from typing import Any
 import h5py
 
 from voxmend.io import records
-from voxmend.io.attributes import attributes_of, inherited_attributes, volume_from_attributes
+from voxmend.io.attributes import (
+    GEOMETRY,
+    attributes_of,
+    inherited_attributes,
+    volume_from_attributes,
+)
 from voxmend.io.formats.hdf5 import bigdataviewer, emd, imaris
 from voxmend.io.formats.hdf5.access import linked_files, links, plain_attributes, readable
 from voxmend.io.frames import Frames
@@ -70,9 +75,13 @@ def write(draft: Path, location: Location, frames: Frames, storage: Storage) -> 
 
 
 def _describe(dataset: h5py.Dataset, volume: Volume) -> None:
-    kept = inherited_attributes(volume, volume.axes)
+    fresh, kept = attributes_of(volume), inherited_attributes(volume, volume.axes)
+    if "ngff" in volume.source.metadata:  # Its place came from the transforms, not from these.
+        kept = {name: value for name, value in kept.items() if name not in GEOMETRY}
+    elif kept.keys() & GEOMETRY - {"axes"}:  # They say it already, perhaps in another unit.
+        fresh = {name: fresh[name] for name in fresh.keys() - {"voxel_size", "offset", "unit"}}
     own = {records.KEY: records.as_text(records.record_of(volume))}
-    for name, value in (attributes_of(volume) | kept | own).items():
+    for name, value in (fresh | kept | own).items():
         try:
             dataset.attrs[name] = value
         except (TypeError, ValueError):  # Zarr's attributes may be nested.

@@ -1,6 +1,7 @@
 """The NGFF metadata of an output."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,11 +25,14 @@ def attributes_of(volume: Volume, axes: str, version: str, coarsest: Array) -> d
     others = {k: v for k, v in (group | group.get("ome", {})).items() if k not in _LEFT_BEHIND}
     named = {key: value for key, value in kept.get("multiscale", {}).items() if key == "name"}
     ome: dict[str, Any] = {"multiscales": [named | _multiscale(volume, axes)]}
-    omero = others.pop("omero", None)
-    if omero and volume.is_as_read:
-        ome["omero"] = omero
+    omero = others.pop("omero", {})
+    if volume.is_as_read and omero:
+        # Real stores often lack the colour or the window that the standard demands.
+        stated = omero.get("channels", [])
+        shown = _channels(volume, [""] * len(stated), axes, coarsest)
+        ome["omero"] = omero | {"channels": [a | b for a, b in zip(shown, stated, strict=True)]}
     elif volume.channel_names:
-        ome["omero"] = _omero(volume, axes, coarsest)
+        ome["omero"] = {"channels": _channels(volume, volume.channel_names, axes, coarsest)}
     own = {
         UNCALIBRATED: "".join(axis for axis in "ZYX" if axis not in volume.voxel_size),
         records.KEY: json.loads(records.as_text(records.record_of(volume))),
@@ -68,11 +72,13 @@ def _multiscale(volume: Volume, axes: str) -> dict[str, Any]:
     return {"axes": list(described.values()), "datasets": datasets, **method}
 
 
-def _omero(volume: Volume, axes: str, coarsest: Array) -> dict[str, Any]:
+def _channels(
+    volume: Volume, names: Sequence[str], axes: str, coarsest: Array
+) -> list[dict[str, Any]]:
     """NGFF has a place for a channel's name only beside a colour and a range to show it in."""
     channels = []
-    for index, name in enumerate(volume.channel_names):
-        middle = {"C": index, "Y": slice(None), "X": slice(None)}
+    for index, name in enumerate(names):
+        middle = {"C": index % volume.sizes.get("C", 1), "Y": slice(None), "X": slice(None)}
         key = tuple(
             middle.get(axis, size // 2) for axis, size in zip(axes, coarsest.shape, strict=True)
         )
@@ -84,6 +90,6 @@ def _omero(volume: Volume, axes: str, coarsest: Array) -> dict[str, Any]:
         window |= (
             {"min": limits.min, "max": limits.max} if limits else {"min": low, "max": window["end"]}
         )
-        colour = _COLOURS[index % len(_COLOURS)] if len(volume.channel_names) > 1 else "FFFFFF"
-        channels.append({"label": name, "color": colour, "window": window, "active": True})
-    return {"channels": channels}
+        colour = _COLOURS[index % len(_COLOURS)] if len(names) > 1 else "FFFFFF"
+        channels.append({"label": name, "color": colour, "window": window})
+    return channels

@@ -14,7 +14,7 @@ from voxmend.io.units import NANOMETRES, PIXEL, convert, converted, seconds, uni
 from voxmend.io.volume import Volume
 
 ORDER = "TZCYXS"
-_DTYPES = ("uint8", "int16", "uint16", "int32", "uint32", "float32", "float64")
+_DTYPES = ("uint8", "int16", "uint16", "int32", "uint32", "float32")
 _TAGGED = ("Info", "Labels", "Ranges", "LUTs", "Plot", "ROI", "Overlays", "Properties")
 _SIGNED = {"cf": 0, "c0": -32768, "c1": 1}
 _OF_THE_LAYOUT = {
@@ -100,15 +100,18 @@ def description_and_tags(volume: Volume, notes: str) -> tuple[str, list[Any], di
 
 
 def _scale(volume: Volume) -> tuple[dict[str, Any], dict[str, Any]]:
-    if not {"Y", "X"} <= volume.voxel_size.keys():
-        return {}, {}
     unit = volume.unit
+    if not {"Y", "X"} <= volume.voxel_size.keys():
+        origin = volume.origin if unit == PIXEL else {}
+        return {f"{axis.lower()}origin": -at for axis, at in origin.items()}, {}
     if unit != PIXEL and not 1e-6 < volume.voxel_size["X"] < 1e6:  # TIFF's fractions have 32 bits.
         width = volume.voxel_size_in("nm")["X"]
         unit = min(NANOMETRES, key=lambda each: abs(math.log(width / NANOMETRES[each])))
     sizes = converted(volume.voxel_size, volume.unit, unit)
     # The description is ASCII.
     entries: dict[str, Any] = {"unit": {"µm": "micron", "Å": "angstrom"}.get(unit, unit)}
+    if unit == PIXEL and volume.is_as_read:  # Such as 1/nm, which is no length.
+        entries["unit"] = volume.source.metadata.get("imagej", {}).get("unit", unit)
     if "Z" in sizes:
         entries["spacing"] = sizes["Z"]
     for axis, at in converted(volume.origin, volume.unit, unit).items():

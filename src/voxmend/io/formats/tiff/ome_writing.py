@@ -1,7 +1,6 @@
 """Writing OME-XML: tifffile describes the planes, inside the source's document if there is one."""
 
 import re
-import uuid
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
@@ -34,7 +33,8 @@ def document(volume: Volume, stored: str, notes: str = "") -> bytes:
     if kept := volume.source.metadata.get("ome"):
         xml, index = kept
         root = _grafted(root, xml, index, keeps_planes=volume.is_as_read)
-    root.attrib |= {"UUID": uuid.uuid4().urn, "Creator": f"voxmend {__version__}"}
+    root.set("Creator", f"voxmend {__version__}")
+    root.attrib.pop("UUID", None)  # Only a set of files needs one, and it would differ every time.
     return (
         b'<?xml version="1.0" encoding="UTF-8"?>' + ElementTree.tostring(root, "unicode").encode()
     )

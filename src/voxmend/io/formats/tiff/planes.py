@@ -30,6 +30,11 @@ def pixels(series: TiffPageSeries) -> Array:
     return zarr.open_array(series.aszarr(level=0), mode="r")
 
 
+def files_of(series: TiffPageSeries) -> set[Path]:
+    pages = filter(None, series) if series.is_multifile else ()
+    return {Path(page.parent.filehandle.path) for page in pages}
+
+
 def present_part(
     series: TiffPageSeries, is_wanted: Callable[[Any], bool]
 ) -> tuple[Array, dict[str, list[int]]]:

@@ -84,7 +84,9 @@ def _described(
         channel_names=stated.channel_names,
         tile_origins=[converted(place, unit, stated.unit) for place, unit in places],
         white_is_zero=inverted or page.photometric == PHOTOMETRIC.MINISWHITE,
-        source=Source(tuple(member.others), kept, warnings=tuple(warnings)),
+        source=Source(
+            (*member.others, *sorted(planes.files_of(series))), kept, warnings=tuple(warnings)
+        ),
     )
     return records.completed(_with_recorded_axes(volume, record), record)
 
@@ -112,6 +114,8 @@ def _with_recorded_axes(volume: Volume, record: records.Record) -> Volume:
     own, wanted = (
         [each for each in sizes.items() if each[1] != 1] for sizes in (volume.sizes, recorded)
     )
+    if own[-1:] == [("S", recorded.get("C"))] and "S" not in recorded:  # Channels within a pixel.
+        own[-1] = "C", recorded["C"]
     if own != wanted or not recorded:
         return volume
     return replace(volume, array=reshaped(volume.array, record["shape"]), axes=record["axes"])

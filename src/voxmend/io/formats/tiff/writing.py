@@ -56,9 +56,10 @@ def write_ome(draft: Path, location: Location, frames: Frames, storage: Storage)
 def _exact_description(volume: Volume, stored: str, notes: str) -> bytes:
     """OME-XML, which Fiji reads through Bio-Formats, or else tifffile's JSON."""
     own = volume.source.metadata.get("shaped", {})
-    if stored != volume.axes or not (1 in volume.shape or own):
+    # Only the JSON has a place for axes of size one, and for a user's own entries.
+    if stored != volume.axes or not _fits_classic(volume) or not (1 in volume.shape or own):
         with suppress(VoxmendError):
-            return ome_writing.document(volume, stored, notes)
+            return ome_writing.document(volume, stored, notes or (json.dumps(own) if own else ""))
     entries = {**own, "shape": [volume.sizes[axis] for axis in stored], "axes": stored}
     if volume.voxel_size:
         entries |= {"voxel_size": dict(volume.voxel_size), "unit": volume.unit}
@@ -89,9 +90,7 @@ def _write(
     elif volume.is_as_read and (palette := volume.source.metadata.get("palette")) is not None:
         options |= {"photometric": "palette", "colormap": palette}
     if storage.compress:
-        # Deflate with this predictor is what ImageJ, Bio-Formats and libtiff all decode.
-        is_predictable = volume.dtype.kind in "iu" and volume.dtype.itemsize <= 2
-        options |= {"compression": "zlib", "predictor": is_predictable}
+        options["compression"] = "zlib"  # With a predictor, ImageJ 1.52 reads wrong values.
     tifffile.imwrite(
         path,
         (frame.reshape(page) for _, frame in frames.in_order(stored)),

@@ -35,7 +35,8 @@ def read(location: Location, resources: ExitStack) -> Volume:
     def frame(*place: int) -> np.ndarray:
         # Copied, since it is a view of a memory map that closes with the file.
         values = np.array(file.read_frame(index(**dict(zip(loops, place, strict=True)))))
-        return values[..., ::-1] if "S" in file.sizes else values  # Stored as blue, green, red.
+        is_bgr = "S" in file.sizes and not file.is_legacy
+        return values[..., ::-1] if is_bgr else values
 
     def moment(**place: int) -> Any:
         return None if file.is_legacy else file.frame_metadata(index(**place)).channels[0]
