@@ -98,7 +98,7 @@ def test_every_kind_of_image_gets_its_place_and_the_model_is_loaded_once(
     monkeypatch.setattr(
         restoring, "_choose_restorer", lambda *given: loads.append(1) or choose(*given)
     )
-    assert "1 files (.txt)" in voxmend("restore", "in", "out", *COPY).err
+    assert ".txt (1 in all)" in voxmend("restore", "in", "out", *COPY).err
     stacks = [
         "a.npy.tif",
         "a.tif",

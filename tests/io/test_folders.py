@@ -3,6 +3,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import ome_types
 import pytest
 import zarr
 from hypothesis import given
@@ -186,7 +187,10 @@ def test_every_suggested_path_can_be_pasted(save, suggested, stack):
     for name in "a1", "a2", "b1", "b2":
         save(folder / f"series of stacks/{name}.tif", stack)
     for z, plane in enumerate(stack):
-        save(folder / f"tiles/x 1/y 1/{z}.tif", plane)
+        for name in f"tiles/x 1/y 1/{z}", f"detectors/day 1/a{z}", f"detectors/day 1/b{z}":
+            save(folder / f"{name}.tif", plane)
+    (folder / "containers").mkdir()
+    (folder / "containers/a.h5").hardlink_to(folder / "a.emd")
     for path in sorted(folder.iterdir()):
         np.testing.assert_array_equal(open_volume(suggested(path)).array[...], stack)
 
@@ -201,3 +205,10 @@ def test_a_restored_set_has_the_same_files(ome_set, by_plane):
     volume = open_volume("out/c1_3.ome.tif")
     np.testing.assert_array_equal(volume.array[...], whole if by_plane else whole[1:])
     assert volume.channel_names[-1] == "blue"
+
+
+def test_the_planes_of_a_set_with_a_companion_file_describe_themselves(ome_set):
+    ome_set("in", companion=True)
+    restore_file("in", "out", "identity")
+    (image,) = ome_types.from_tiff("out/c1_3.ome.tif").images
+    assert (image.pixels.physical_size_x, image.pixels.channels[0].name) == (2, "blue")

@@ -97,3 +97,4 @@ def test_one_image_of_a_tiff_is_no_output(save, stack):
     save("two.tif", stack)
     save("two.tif", stack[0], append=True)
     assert_refused("in.tif", "two.tif:/1", "Leave out ':/1'")
+    assert_refused("in.tif", "two.tif", "also holds image 1")

@@ -84,9 +84,9 @@ class Tree:
         if others := self.found.passed_over:
             kinds = listed(sorted({path.suffix.lower() or path.name for path in others}), 6)
             log.info(
-                "Not copied, as they are no images that voxmend reads: %d files (%s).",
-                len(others),
+                "Not copied, as they are no images that voxmend reads: %s (%d in all).",
                 kinds,
+                len(others),
             )
         if skipped:
             log.info(

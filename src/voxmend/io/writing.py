@@ -6,7 +6,7 @@ import math
 import os
 import re
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from pkgutil import resolve_name
@@ -14,7 +14,8 @@ from pkgutil import resolve_name
 from voxmend.atomic import refuse_existing, staged
 from voxmend.errors import VoxmendError
 from voxmend.io.frames import Frames, Process, unchanged
-from voxmend.io.location import Location, PathLike
+from voxmend.io.location import ALONE, Location, PathLike, SeveralImagesError
+from voxmend.io.opening import open_file
 from voxmend.io.storage import Storage
 from voxmend.io.volume import Volume
 
@@ -137,6 +138,17 @@ def check_target(path: PathLike, *, overwrite: bool, inputs: Inputs | None = Non
     if target.exists() and target.is_dir() != is_folder:
         found, wanted = ("file", "folder") if is_folder else ("folder", "file")
         raise VoxmendError(f"{target} is a {found}, and the output is a {wanted}. Write elsewhere.")
+    if target.is_file() and writer.startswith("tiff"):
+        location.refuse_to_lose([f"image {name}" for name in _image_names(location)[1:]])
+
+
+def _image_names(location: Location) -> Sequence[str]:
+    """If the file holds several."""
+    try:
+        open_file(Location(location.path, ALONE))
+    except VoxmendError as error:
+        return error.names if isinstance(error, SeveralImagesError) else ()
+    return ()
 
 
 def names_a_folder(path: PathLike) -> bool:

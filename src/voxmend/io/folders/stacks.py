@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -35,6 +36,10 @@ def visible(folder: Path) -> list[Path]:
     return in_natural_order(path for path in folder.iterdir() if not path.name.startswith("."))
 
 
+def _slice_files(folder: Path) -> list[Path]:
+    return [path for path in visible(folder) if path.suffix.lower() in SLICES and not path.is_dir()]
+
+
 def open_slice(path: Path) -> Volume:
     return open_file(Location(path, ALONE))
 
@@ -58,9 +63,7 @@ def read(location: Location, strict: bool = False) -> Volume:
         strict: Refuse what would otherwise be stacked or left out with a warning, bar previews.
     """
     folder = location.path
-    files = [
-        path for path in visible(folder) if path.suffix.lower() in SLICES and not path.is_dir()
-    ]
+    files = _slice_files(folder)
     if not files:
         raise without_slices(folder)
     if location.inner:
@@ -89,17 +92,30 @@ def read(location: Location, strict: bool = False) -> Volume:
 
 def without_slices(folder: Path) -> NotOneStackError:
     paths = visible(folder)
-    images = [path for path in paths if path.name.lower().endswith(SUFFIXES) or is_store(path)]
     advice = f" It holds {listed([path.name for path in paths], 5)}." if paths else " It is empty."
-    if example := next(iter(images), None) or _first_folder_of_images(folder):
-        advice += f" {_ONE_BY_ONE} Or choose one, e.g. {pasteable(example)}"
+    below = (
+        path
+        for path in folder.rglob("[!.]*")
+        if path.name.lower().endswith(SUFFIXES) or is_store(path)
+    )
+    if first := next(below, None):
+        advice += f" {_ONE_BY_ONE} Or choose one, e.g. {_example(first)}"
     return NotOneStackError(f"{folder} holds no TIFF, PNG or JPEG slices.{advice}")
 
 
-def _first_folder_of_images(folder: Path) -> Path | None:
-    paths = (path for path in folder.glob("*/**/[!.]*") if path.name.lower().endswith(SUFFIXES))
-    first = next(paths, None)
-    return first and (first.parent if first.suffix.lower() in SLICES else first)
+def _example(file: Path) -> str:
+    """A path that opens: that of the stack which the file is a slice of, or else of its image."""
+    found = series_in(_slice_files(file.parent))
+    for series in found:
+        if file in series.files and not series.doubt:
+            with suppress(VoxmendError):
+                _checked(series.files, strict=False)
+                return pasteable(Location(file.parent, file.name if found[1:] else ""))
+    try:
+        open_file(Location(file))
+    except SeveralImagesError as error:
+        return Location(file).at(error.names[0])
+    return pasteable(file)
 
 
 def _as_one_set(files: Sequence[Path]) -> Volume | None:
@@ -134,15 +150,9 @@ def _count(family: Sequence[Series]) -> int:
 
 def _several(folder: Path, found: Sequence[Series]) -> NotOneStackError:
     names = [f"{len(each.files)} from {each.files[0].name}" for each in found]
-    first = found[0].files[0]
-    try:
-        _checked(found[0].files, strict=False)
-        example = Location(folder).at(first.name)
-    except NotOneStackError:
-        example = pasteable(first)
     return NotOneStackError(
         f"{folder} holds {len(found)} series of images ({listed(names, 6)}). {_ONE_BY_ONE} "
-        f"Or choose one, e.g. {example}"
+        f"Or choose one, e.g. {_example(found[0].files[0])}"
     )
 
 

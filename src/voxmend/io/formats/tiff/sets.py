@@ -14,6 +14,8 @@ from voxmend.io.formats.tiff.calibration import Calibration
 from voxmend.io.location import ALONE, Location
 from voxmend.text import read_text
 
+_COMPANIONS = (".ome", ".xml")
+
 
 @dataclass(frozen=True)
 class OmeFile:
@@ -64,7 +66,9 @@ class OmeFile:
 
     def metadata(self, series: TiffPageSeries) -> dict[str, Any]:
         if self._is_one_plane:
-            return {"member": self.file.pages.first.description.encode()}
+            # A copy of the set is whole only if all that describes it is in its TIFFs.
+            is_whole = not any(path.suffix.lower() in _COMPANIONS for path in self.others)
+            return {"member": self.file.pages.first.description.encode()} if is_whole else {}
         index = self._index(series, {})
         return {} if index is None else {"ome": (self.xml, index)}
 
@@ -94,7 +98,7 @@ def open_member(location: Location, resources: ExitStack) -> OmeFile:
     is_alone = bool(others) and location.inner == ALONE
     if "BinaryOnly" in xml and others and (master := others[-1]).is_file():
         # Such a file holds only planes, and names the one that describes the set.
-        is_tiff = master.suffix.lower() not in (".ome", ".xml")
+        is_tiff = master.suffix.lower() not in _COMPANIONS
         described = resources.enter_context(TiffFile(master)) if is_tiff else None
         xml = (described.ome_metadata or "") if described else read_text(master)
         others = [master, *ome.other_files(xml.replace(" UUID=", " Was=", 1), path)]
