@@ -38,6 +38,7 @@ def slice_errors(splits):
         ("clean_{}.tif", "noisy_{:03d}.tiff"),
         ("cell{}_gt_a.tif", "cell{}_low_a.tif"),
         ("30us_{:03d}.tif", "100ns_{:03d}.tif"),
+        ("cell{0}_at_{0}15.tif", "cell{0}_at_{0}40.tif"),
         ("day {}/gt.tif", "day {}/raw.tif"),
     ],
 )

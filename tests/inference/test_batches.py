@@ -207,3 +207,12 @@ def test_a_folder_of_something_else_is_not_filled_unasked(small):
     assert listing("out") == ["a.tif", "mine.tif"]
     with pytest.raises(VoxmendError, match="would change the input"):
         restore_file("in", "in/restored", "identity")
+
+
+@pytest.mark.parametrize(("saved", "axes"), [("TYX", None), ("CYX", "ZYX")])
+def test_numbered_films_and_mislabelled_stacks_are_not_stacked(small, saved, axes):
+    for number, stack in enumerate([small, small[::-1]]):
+        save(f"in/{number}.tif", stack, imagej=True, metadata={"axes": saved})
+    restore_file("in", "out", AlongZ(), axes=axes)
+    expected = restore(small[::-1], AlongZ(), axes=axes or saved)
+    np.testing.assert_array_equal(tifffile.imread("out/1.tif"), expected)

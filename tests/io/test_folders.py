@@ -130,6 +130,11 @@ def test_previews_are_left_out_and_named(numbered, caplog, extras):
     assert all(name in caplog.text for name in extras)
 
 
+def test_a_stack_of_overviews_is_no_preview(numbered):
+    numbered(["overview_1", "overview_2", "overview_3", "scale bar"])
+    assert values() == [0, 1, 2]
+
+
 @pytest.mark.parametrize("shape", [(1, 5, 6), (1, 1, 5, 6)])
 def test_slices_with_axes_of_size_one(save, shape):
     for z in range(3):

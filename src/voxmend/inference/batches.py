@@ -53,7 +53,7 @@ class Tree:
         roots = [Path(each).expanduser() for each in (target, removed) if each is not None]
         for root in roots:
             Inputs(read).protect_from(root)
-        if not (found := survey(source)).images:
+        if not (found := survey(source, axes=axes)).images:
             raise _all_failures(found.failures) if found.failures else without_slices(source)
         inputs, trees = (
             Inputs([*read, *found.inputs]),

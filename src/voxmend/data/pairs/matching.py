@@ -101,15 +101,16 @@ def _part(files: Sequence[_File]) -> Found:
 def _matched(
     firsts: list[_File], seconds: list[_File], first: str, second: str
 ) -> dict[_File, _File]:
-    """By whichever reading of the names pairs the most. If none pairs any, by their order."""
+    """By the most literal reading of the names that pairs any. If none does, by their order."""
     sides = [file.words for file in firsts], [file.words for file in seconds]
     pairs: dict[_File, _File] = {}
-    for reading in _as_they_are, _without_own_words, _without_common_ends:
+    for reading in _as_they_are, _without_own_words, _without_common_ends, _first_count:
         keys, other_keys = reading(*sides), reading(*sides[::-1])
         by_key = dict(zip(other_keys, seconds, strict=True))
         found = {file: by_key[key] for key, file in zip(keys, firsts, strict=True) if key in by_key}
-        if len(set(keys)) == len(keys) and len(by_key) == len(seconds) and len(found) > len(pairs):
+        if len(set(keys)) == len(keys) and len(by_key) == len(seconds) and found:
             pairs = found
+            break
     if not pairs:
         return _in_order(firsts, seconds, first, second)
     for role, files, paired in (first, firsts, set(pairs)), (second, seconds, set(pairs.values())):
@@ -156,6 +157,13 @@ def _without_common_ends(names: list[Words], others: list[Words]) -> list[Words]
     start = _shared_length(names)
     end = _shared_length([name[start:][::-1] for name in names])
     return [name[start : len(name) - end] for name in names]
+
+
+def _first_count(names: list[Words], others: list[Words]) -> list[Words]:
+    """The first number that differs between the names, as 7 in image_7_at_1432."""
+    start = _shared_length(names)
+    rests = (name[start:] for name in names)
+    return [rest[:1] if rest and isinstance(rest[0], float) else () for rest in rests]
 
 
 def _shared_length(names: list[Words]) -> int:

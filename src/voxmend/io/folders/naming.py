@@ -23,8 +23,8 @@ _WORDS = {
     "R": "tile pos position row col column x y view angle scene well field fov",
 }
 _MEANINGS = {word: axis for axis, words in _WORDS.items() for word in words.split()}
-_MOST_CHANNELS = 8
-"""When they are all that differs. More files named so are taken for slices."""
+MOST_CHANNELS = 8
+"""More are taken for slices, if nothing else says what they are."""
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ def _split(files: Sequence[Path]) -> list[Series]:
 
 def _is_outer(number: _Number, files: Sequence[Path], count: int) -> bool:
     """A number that differs in every name counts slices, even after a t or a c."""
-    is_few = number.meaning == "C" and len(files) <= _MOST_CHANNELS and count == 1
+    is_few = number.meaning == "C" and len(files) <= MOST_CHANNELS and count == 1
     return number.meaning in ("C", "T") and (is_few or not number.tells_apart(files))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from voxmend.errors import VoxmendError, dimensions
 from voxmend.io.arrays import Array, Stacked, reshaped
-from voxmend.io.folders.naming import Series, grouped, in_natural_order, series_in
+from voxmend.io.folders.naming import MOST_CHANNELS, Series, grouped, in_natural_order, series_in
 from voxmend.io.location import ALONE, Location, SeveralImagesError, listed, pasteable
 from voxmend.io.opening import SUFFIXES, is_store, open_file
 from voxmend.io.volume import Volume
@@ -47,13 +47,12 @@ def open_slice(path: Path) -> Volume:
 def previews_among(files: Sequence[Path]) -> list[Path]:
     """Those named as previews, and the pictures that are copies of the TIFFs beside them."""
     originals = {file.stem for file in files if file.suffix.lower() not in PICTURES}
-    found = [
-        file
-        for file in files
-        if _PREVIEW.search(file.stem)
-        or (file.suffix.lower() in PICTURES and file.stem in originals)
-    ]
-    return found if len(found) < len(files) else []
+    copies = {each for each in files if each.suffix.lower() in PICTURES and each.stem in originals}
+    named = {file for file in files if _PREVIEW.search(file.stem)} - copies
+    # If most files are named so, they are the data.
+    return in_natural_order(
+        copies | named if 2 * len(named) <= len(files) - len(copies) else copies
+    )
 
 
 def read(location: Location, strict: bool = False) -> Volume:
@@ -169,6 +168,8 @@ def stack_of(family: Sequence[Series], strict: bool = False) -> Volume:
     first, warnings = _checked([file for row in rows for file in row], strict)
     if grid.keys() & first.sizes.keys():
         raise _several(folder, family)
+    if strict and ("T" in first.axes or first.sizes.get("C", 1) > MOST_CHANNELS):
+        raise NotOneStackError(f"The files in {folder} are films or stacks themselves.")
     if family[0].doubt:
         warnings.append(
             f"The files in {folder} are stacked from {rows[0][0].name} to {rows[0][-1].name}, "

@@ -1,5 +1,6 @@
 """All the images in a tree of folders."""
 
+import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -7,11 +8,13 @@ from pathlib import Path
 
 from voxmend.errors import VoxmendError
 from voxmend.io.folders import stacks
-from voxmend.io.folders.naming import Series, series_in
-from voxmend.io.location import ALONE, Location, SeveralImagesError, is_clutter
+from voxmend.io.folders.naming import Series, in_natural_order, series_in
+from voxmend.io.location import ALONE, Location, SeveralImagesError, is_clutter, listed
 from voxmend.io.opening import SUFFIXES, is_store, open_file, without_idle_colours
 from voxmend.io.volume import Volume
 from voxmend.progress import progress_bar
+
+log = logging.getLogger(__name__)
 
 # The several datasets of these may be an image and its labels, so one must be asked for by name.
 _GENERAL_CONTAINERS = (".h5", ".hdf5", ".hdf", ".zip", ".ozx")
@@ -50,22 +53,26 @@ class Survey:
         inputs: Every file that the images are read from.
         failures: One for each file that cannot be opened.
         passed_over: The files of other types.
+        axes: The user's names for them, which tell whether they mean a stack or each file.
     """
 
     images: list[Image] = field(default_factory=list)
     inputs: set[Path] = field(default_factory=set)
     failures: list[Exception] = field(default_factory=list)
     passed_over: list[Path] = field(default_factory=list)
+    axes: str | None = None
 
 
-def survey(root: Path, deep: bool = True, previews: bool = True) -> Survey:
+def survey(root: Path, deep: bool = True, previews: bool = True, axes: str | None = None) -> Survey:
     """Hidden files and those of other types are passed over."""
-    found = Survey()
+    found = Survey(axes=axes)
     listings = list(_listings(root, deep, frozenset(), found))
     with progress_bar("Looking", total=sum(map(len, listings)), unit="file", leave=False) as bar:
         for paths in listings:
-            unwanted = set() if previews else set(stacks.previews_among(paths))
-            for series in _series([path for path in paths if path not in unwanted]):
+            unwanted = [] if previews else stacks.previews_among(paths)
+            if unwanted:
+                log.warning("Left out as previews: %s.", listed(unwanted, 5))
+            for series in _series(in_natural_order(set(paths) - set(unwanted))):
                 _add(series, found)
                 bar.update(len(series.files))
     return found
@@ -140,5 +147,7 @@ def _add_file(image: Image, found: Survey) -> None:
 
 def _add_image(image: Image, found: Survey) -> None:
     volume = image.open_as_stored()
+    if image.is_stack and len(found.axes or "") == len(volume.axes.removesuffix("S")) - 1:
+        raise stacks.NotOneStackError(f"The axes {found.axes} are those of each file.")
     found.images.append(replace(image, voxels=math.prod(volume.shape)))
     found.inputs.update(volume.source.files)

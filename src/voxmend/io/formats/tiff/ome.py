@@ -17,9 +17,12 @@ def parse(xml: str) -> Element:
     return ElementTree.fromstring(_SCHEMAS.sub(NAMESPACE, xml))
 
 
-def other_files(xml: str, path: Path) -> list[Path]:
-    """Those of a set to which the file belongs. It may have been renamed, but keeps its UUID."""
-    own = re.search(r"<(?:\w+:)?OME\s[^>]*\bUUID=\"([^\"]*)", xml)
+def other_files(xml: str, path: Path, is_own: bool = True) -> list[Path]:
+    """Those of a set to which the file belongs.
+
+    If the XML is its own, the file is known by its UUID, since it may have been renamed.
+    """
+    own = re.search(r"<(?:\w+:)?OME\s[^>]*\bUUID=\"([^\"]*)", xml) if is_own else None
     # Not parsed as XML, which takes long when each of a thousand files lists all the others.
     listed = re.findall(r"UUID\s+FileName=\"([^\"]*)\"\s*>([^<]*)<", xml)
     names = [name for name, uuid in listed if not own or uuid != own[1]]

@@ -101,7 +101,7 @@ def open_member(location: Location, resources: ExitStack) -> OmeFile:
         is_tiff = master.suffix.lower() not in _COMPANIONS
         described = resources.enter_context(TiffFile(master)) if is_tiff else None
         xml = (described.ome_metadata or "") if described else read_text(master)
-        others = [master, *ome.other_files(xml.replace(" UUID=", " Was=", 1), path)]
+        others = [master, *ome.other_files(xml, path, is_own=False)]
         if not (is_alone and len(file.pages) == 1):
             file = described or resources.enter_context(TiffFile(path, omexml=xml))
     if is_alone and len(file.pages) == 1:
