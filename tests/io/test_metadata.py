@@ -122,6 +122,16 @@ def test_ome_tiff_keeps_the_rest_of_its_metadata(save, stack):
     np.testing.assert_array_equal(tifffile.imread("twice.ome.tif"), stack)
 
 
+@pytest.mark.parametrize("axes", ["ZSYX", "ZYXS", "TEZYX"])
+def test_ome_xml_describes_the_pages_as_they_are_now_stored(save, axes):
+    shape = [{"S": 3, "Y": 7, "X": 9}.get(axis, 2) for axis in axes]
+    values = np.random.default_rng(0).integers(0, 255, shape, np.uint8)
+    colours = {"photometric": "rgb", "planarconfig": "contig" if axes[-1] == "S" else "separate"}
+    save("in.ome.tif", values, metadata={"axes": axes}, **(colours if "S" in axes else {}))
+    restore_file("in.ome.tif", "out.ome.tif", "identity")
+    np.testing.assert_array_equal(tifffile.imread("out.ome.tif"), values, strict=True)
+
+
 def test_imagej_keeps_its_display_labels_and_calibration(save, stack, caplog):
     lut = np.arange(3 * 256).astype(np.uint8).reshape(3, 256)
     metadata = {

@@ -105,7 +105,7 @@ def _grafted(fresh: Element, xml: str, index: int, keeps_planes: bool) -> Elemen
     _remove(root, outdated)
 
     (old,), (new,) = image.iterfind("{*}Pixels"), fresh.iterfind(".//{*}Pixels")
-    if keeps_planes and all(old.get(f"Size{a}") == new.get(f"Size{a}") for a in "ZCT"):
+    if keeps_planes and _layout(old) == _layout(new):
         described = {key: value for key, value in old.items() if key not in _OF_THE_STORAGE}
         layout = {key: new.attrib[key] for key in ("DimensionOrder", "Type")}
         new.attrib |= described | layout
@@ -130,6 +130,12 @@ def _grafted(fresh: Element, xml: str, index: int, keeps_planes: bool) -> Elemen
     start = len(image) if former is None else list(image).index(former)
     image[start:start] = list(references)
     return root
+
+
+def _layout(pixels: Element) -> list[str | None]:
+    """Colours that were stored in planes of their own are written as channels."""
+    samples = (each.get("SamplesPerPixel", "1") for each in pixels.iterfind("{*}Channel"))
+    return [next(samples, "1"), *(pixels.get(f"Size{axis}") for axis in "ZCT")]
 
 
 def _remove(root: Element, elements: list[Element]) -> None:
