@@ -1,4 +1,4 @@
-# Each training gets about 40 seconds, and each row that does not train eight trials.
+# Each training gets half a minute or so, and each row that does not train eight or nine trials.
 defaults:
   - rows/blur
   - _self_
@@ -12,30 +12,36 @@ analyses: {neurons: null, neurites: null, somata: null}
 
 methods:
   notch:
-    tune: {logarithm: [false], radius: [0.25, 0.5, 1, 2], cutoff: [1, 3]}
+    overrides: [method.restorer.logarithm=false]
+    tune: {radius: [0.1, 0.3, 1], cutoff: [0.5, 3, 8]}
   top_hat:
-    tune: {blur: [1, 1.5], radius: [3, 5, 8, 12]}
+    tune: {blur: [0.5, 1, 1.5], radius: [3, 6, 12]}
   dncnn:
   unet2d:
   dadn:
     overrides:
-      - method.steps=${by_scale:4,400,200000}
+      - &quick scale.validations=${by_scale:2,2,100}
+      - method.steps=${by_scale:4,300,200000}
       - method.helpers.encoder.steps=${by_scale:2,40,100000}
       - method.recipe.average_over=${by_scale:0,40,0}
   usrl:
     overrides:
+      - *quick
       - method.data.patch=${by_scale:[2,64,32],[8,160,80],[64,128,128]}
       - method.data.batch_size=${by_scale:2,2,10}
       - method.steps=${by_scale:4,400,125000}
       - method.recipe.average_over=${by_scale:0,20,0}
   fft_ring_v2:
-    tune: {margin: [3, 12], stripe_smoothness: [30, 100, 300, 1000]}
+    tune: {margin: [4, 12, 36], stripe_smoothness: [200, 1000, 5000]}
   fft_ring_unrolled:
-    overrides: ["method.data.patch=${by_scale:[2,64,64],[2,160,160],[4,256,256]}"]
+    overrides:
+      - *quick
+      - method.data.patch=${by_scale:[2,64,64],[2,160,160],[4,256,256]}
+      - method.steps=${by_scale:4,200,20000}
   rssm:
-    tune: {smoothness: [0.4, 1.2], radius: [2, 3, 5, 8]}
+    tune: {smoothness: [0.05, 0.2, 0.6], radius: [5, 9, 16]}
   rssm_unrolled:
-    overrides: ["method.steps=${by_scale:4,80,20000}"]
+    overrides: [*quick, "method.steps=${by_scale:4,70,20000}"]
 
 datasets:
   noise:
@@ -53,17 +59,18 @@ datasets:
   pillars:
     data: fluorescence_phantoms
     degradation: pillars
+    overrides:
+      - &shape data.shape=${by_scale:[4,64,64],[16,192,192],[64,256,256]}
+      - &counts data.counts=${by_scale:[2,1,2],[12,2,8],[100,10,20]}
     item_shape: [16, 192, 192]
     items: 8
-    validation_items: 2
     rows: [notch, unet2d, usrl]
   haze:
     data: fluorescence_phantoms
     degradation: haze
-    overrides: [++data.foreground=true]
+    overrides: [*shape, *counts, ++data.foreground=true]
     item_shape: [16, 192, 192]
     items: 8
-    validation_items: 2
     rows: [top_hat, rssm, rssm_unrolled]
 
 claims:
