@@ -12,8 +12,8 @@ analyses: {neurons: null, neurites: null, somata: null}
 
 methods:
   notch:
-    overrides: [method.restorer.logarithm=false]
-    tune: {radius: [0.1, 0.3, 1], cutoff: [0.5, 3, 8]}
+    overrides: [method.restorer.logarithm=false, method.restorer.radius=0.25]
+    tune: {cutoff: [0.5, 1, 1.5, 2, 3, 4, 6, 8, 12]}
   top_hat:
     tune: {blur: [0.5, 1, 1.5], radius: [3, 6, 12]}
   dncnn:
@@ -39,7 +39,7 @@ methods:
       - method.data.patch=${by_scale:[2,64,64],[2,160,160],[4,256,256]}
       - method.steps=${by_scale:4,200,20000}
   rssm:
-    tune: {smoothness: [0.05, 0.2, 0.6], radius: [5, 9, 16]}
+    tune: {sparsity: [0.1, 0.3, 0.8], smoothness: [0.1, 0.3, 0.9]}
   rssm_unrolled:
     overrides: [*quick, "method.steps=${by_scale:4,70,20000}"]
 

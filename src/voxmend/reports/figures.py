@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from voxmend.config import build
 from voxmend.data.items import Item
@@ -155,6 +156,11 @@ class QualityAgainstTime:
             panel.set(xlabel="seconds for a million voxels", ylabel=literal(metric.upper()))
             if panel.lines:
                 panel.set_xscale("log")
+                left, right = panel.get_xlim()
+                panel.set_xlim(left / 2, right * 2)  # So that a tick falls within.
+                panel.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+                panel.xaxis.set_major_formatter("{x:g}")
+                panel.minorticks_off()
                 panel.legend(
                     fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False
                 )
