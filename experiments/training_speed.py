@@ -1,6 +1,7 @@
 """The time of a training step beside that of a bare PyTorch loop on the same network.
 
 python experiments/training_speed.py [--steps N] [METHOD ...] > training_speed.md
+python experiments/training_speed.py --large [METHOD ...] > training_batches.md
 """
 
 import argparse
@@ -12,14 +13,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tifffile
 import torch
+import zarr
 from lightning import Callback
-from measuring import print_notes, print_table
+from measuring import apart, peak_megabytes, print_notes, print_table
 
+from voxmend import Scaling
 from voxmend.config import build, compose, plain
+from voxmend.data import sources
+from voxmend.errors import dimensions
 from voxmend.inference.building import build_restorer
+from voxmend.simulate import em_phantom
 from voxmend.training import train
+from voxmend.training.assembly import build_patches
 
+LARGE, CHUNKS = (384, 2048, 2048), (32, 256, 256)
 TURN = 20
 """The two loops take turns of this many steps, so that both meet the same machine."""
 
@@ -58,12 +67,61 @@ class TakeTurns(Callback):
             self.start = end
 
 
+def batch_seconds(stored: Path, method: str, scale: str, steps: int) -> tuple[float, float, float]:
+    """To start, and then for a batch on average with the first ones, and the peak megabytes."""
+    words = [f"method={method}", f"scale={scale}", "data=files", f"data.clean={stored}"]
+    settings, start = plain(compose(words)), time.perf_counter()
+    if stored.name.startswith("held"):
+        sources._IN_MEMORY_BYTES = 2**40
+    patches = build_patches(settings, build(settings["data"]), Scaling())
+    ready = time.perf_counter()
+    for step in range(steps):
+        patches.on_after_batch_transfer(patches.batches[0][step])
+    return ready - start, (time.perf_counter() - ready) / steps, peak_megabytes()
+
+
+def write_large_stack(folder: Path) -> dict[str, Path]:
+    tissue = np.tile(em_phantom((8, 256, 256), seed=0).image, (1, 8, 8))
+    paths = {"Memory": "held.zarr", "LZW TIFF": "lzw.tif", "Zarr": "chunks.zarr"}
+    store = zarr.create_array(folder / paths["Zarr"], shape=LARGE, chunks=CHUNKS, dtype="u1")
+    for z in range(0, LARGE[0], CHUNKS[0]):
+        grain = np.random.default_rng(z).integers(8, size=LARGE[1:], dtype="u1")
+        store[z : z + CHUNKS[0]] = np.tile(tissue // 2 + grain, (CHUNKS[0] // 8, 1, 1))
+    slices = (each for z in range(0, LARGE[0], CHUNKS[0]) for each in store[z : z + CHUNKS[0]])
+    tifffile.imwrite(folder / "lzw.tif", slices, shape=LARGE, dtype="u1", compression="lzw")
+    (folder / paths["Memory"]).symlink_to(paths["Zarr"])
+    return {name: folder / path for name, path in paths.items()}
+
+
+def print_batches(methods: list[str], scale: str, steps: int) -> None:
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        paths = apart(write_large_stack, Path(folder))
+        for method in methods:
+            found = {
+                n: apart(batch_seconds, path, method, scale, steps) for n, path in paths.items()
+            }
+            for name, (start, batch, megabytes) in found.items():
+                cells = [f"{start:.1f}", f"{1e3 * batch:.1f}", f"{batch / found['Memory'][1]:.1f}"]
+                rows.append([f"{method}, {name}", *cells, f"{megabytes:.0f}"])
+    print("# The cost of a batch from more data than is held in memory\n")
+    print_table(["Batches", "Start, s", "Batch, ms", "Times memory's", "Peak memory, MB"], rows)
+    print_notes(
+        f"Data: {dimensions(LARGE)} bytes. The Zarr chunks are {dimensions(CHUNKS)}.",
+        f"Scale: {scale}. Means over the first {steps} batches, with their noise and all decoding.",
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("methods", nargs="*", default=["dncnn", "unet2d", "unet3d"])
     parser.add_argument("--steps", type=int, default=1000)
     parser.add_argument("--scale", default="cpu")
+    parser.add_argument("--large", action="store_true", help="time batches from large files")
     given, rows = parser.parse_args(), []
+    if given.large:
+        print_batches(given.methods, given.scale, given.steps)
+        return
     for name in given.methods:
         words = [f"method={name}", f"scale={given.scale}", f"method.steps={given.steps}"]
         config = compose(

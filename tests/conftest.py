@@ -55,7 +55,9 @@ def _isolated(tmp_path, monkeypatch):
     torch.manual_seed(0)
     log, on_terminate = logging.getLogger("voxmend"), signal.getsignal(signal.SIGTERM)
     with patch.dict(os.environ):
-        os.environ.pop("VOXMEND_CONFIGS", None)
+        # Inside a job, a test of SIGTERM would otherwise requeue that job.
+        for name in [name for name in os.environ if name.startswith(("SLURM_", "VOXMEND_CONFIGS"))]:
+            del os.environ[name]
         yield
     log.handlers, log.propagate = [], True
     signal.signal(signal.SIGTERM, on_terminate)

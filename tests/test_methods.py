@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from scipy import ndimage
 
 import voxmend as library
 from voxmend.config import SCALES, build, compose, options, plain
@@ -88,6 +89,53 @@ def test_keeps_shape_and_dtype(restorer, dtype, tissue):
     restored = library.restore(image, restorer)
     assert (restored.shape, restored.dtype) == (image.shape, image.dtype)
     assert np.isfinite(restored).all()
+
+
+@pytest.fixture(scope="module")
+def problems(tissue):
+    """For each task, a damaged stack and its truth, in 16 bits with an offset."""
+    rng, truth = np.random.default_rng(0), tissue[:2].astype(float)
+    stripes = ndimage.gaussian_filter1d(rng.normal(0, 40, (2, 1, 96)), 1)
+    fibres = np.zeros(truth.shape)
+    fibres[:, [20, 70], 10:80] = fibres[:, 15:85, 48] = 500
+    fibres = ndimage.gaussian_filter(fibres, (0, 1, 1))
+    haze = np.linspace(40, 90, 96) + rng.normal(0, 4, truth.shape)
+    return {
+        "destripe": (8 * (truth + stripes) + 20000, 8 * truth + 20000),
+        "foreground": (8 * (fibres + haze) + 2000, 8 * fibres),
+        "denoise": (8 * rng.normal(truth[:, :48, :48], 20) + 20000, 8 * truth[:, :48, :48] + 20000),
+    }
+
+
+def with_gaps(stack, kind):
+    """The stack with more in it, where that is, and where the stack now lies."""
+    stack, slices = stack.round().astype("u2"), [0, 1]
+    gaps = np.zeros(stack.shape, bool)
+    if kind == "border":
+        margins = ((0, 0), (9, 20), (24, 3))
+        return np.pad(stack, margins), np.pad(gaps, margins, constant_values=True), slices
+    if kind == "slices":
+        stack, gaps = np.insert(stack, [1, 1], 0, axis=0), np.insert(gaps, [1, 1], True, axis=0)
+        return stack, gaps, [0, 3]
+    gaps[:, :, 30] = gaps[:, 5::17, 7::13] = True
+    return np.where(gaps, 65535, stack), gaps, slices
+
+
+def test_is_not_spoilt_by_what_is_not_specimen(name, restorer, problems):
+    task = compose([f"method={name}"]).method.task
+    damaged, truth = problems.get(task, problems["denoise"])
+    if is_scored := name not in LEARNED or name == "auto_destripe":
+        restorer = name if name == "auto_destripe" else restorer
+        plain = library.restore(damaged.round().astype("u2"), restorer)
+    for kind in ("border", "slices", "defects"):
+        stack, gaps, slices = with_gaps(damaged, kind)
+        restored = library.restore(stack, restorer)
+        np.testing.assert_array_equal(restored[gaps], stack[gaps])
+        if is_scored:
+            there = ~gaps[slices] if kind == "defects" else ...
+            errors = restored[~gaps] - truth[there].ravel(), (plain - truth)[there]
+            loss = 10 * np.log10(np.mean(errors[0] ** 2) / np.mean(errors[1] ** 2))
+            assert loss < 1, kind
 
 
 # auto_destripe's damage is too varied to learn in seconds. Its own tests cover it.

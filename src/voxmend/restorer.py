@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Protocol
+from os import PathLike
+from typing import Any, Protocol
 
 from torch import Tensor, nn
 
@@ -36,6 +37,7 @@ class Scaling:
             stretched when it was saved, and papers state noise levels on that scale.
         knee, exact_inverse: Set by a `Pipeline` with an intensity map.
         keep_zero: Only divide, so that a result of 0 is a grey value of 0.
+        mask, fill_value: Set by a `Pipeline`. Only specimen counts towards the percentiles.
     """
 
     percentiles: tuple[float, float] = (0.1, 99.9)
@@ -43,6 +45,8 @@ class Scaling:
     knee: float | None = None
     exact_inverse: bool = True
     keep_zero: bool = False
+    mask: Any = True
+    fill_value: float | None = None
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,9 @@ class Pipeline:
         mirror: Extend the stack's borders by this much, rounded up to the context's multiple.
         overlap: Replaces the Restorer's halo, where that is too large to be practical.
         tile: The default size of a tile's core.
+        mask: Which voxels are specimen: `True` finds out, `False` takes all, and an array or the
+            path of an image is nonzero on them. The others come back unchanged.
+        fill_value: Voxels of this value are not specimen either.
     """
 
     flat_field: bool | str = False
@@ -67,8 +74,14 @@ class Pipeline:
     mirror: Sequence[int] = (0, 0, 0)
     overlap: Sequence[int] | None = None
     tile: Sequence[int] | None = None
+    mask: Any = True
+    fill_value: float | None = None
 
     def __post_init__(self) -> None:
+        if not (isinstance(self.mask, bool | str | PathLike) or hasattr(self.mask, "shape")):
+            raise ValueError(f"mask must be true, false, a file or an array, not {self.mask!r}")
+        if not isinstance(self.fill_value, Real | None) or isinstance(self.fill_value, bool):
+            raise ValueError(f"fill_value must be a number, not {self.fill_value!r}")
         for name, sizes in self._sizes().items():
             if not _are_three(sizes, int) or min(sizes) < 0:
                 raise ValueError(f"{name} must be three sizes [Z, Y, X], not {sizes!r}")
@@ -92,7 +105,7 @@ def _are_three(values: object, kind: type) -> bool:
 
 
 class Sample(Protocol):
-    """Reads the centres of evenly spaced slices of a stack, as a (K, Y, X) tensor."""
+    """Reads the centres of evenly spaced slices that show specimen, as a (K, Y, X) tensor."""
 
     def __call__(self, count: int = 5, side: int = 1024, run: int = 1) -> Tensor:
         """Up to `count` runs, each of `run` adjacent slices or of all, at most `side` wide."""
@@ -117,6 +130,7 @@ class Restorer(nn.Module):
             if self.scaling.keep_zero:
                 raise VoxmendError("This method needs linear grey values, not an intensity map.")
             self.scaling = Scaling((low, high), False, knee, pipeline.exact_inverse)
+        self.scaling = replace(self.scaling, mask=pipeline.mask, fill_value=pipeline.fill_value)
 
     def for_stack(self, sample: Sample) -> "Restorer":
         """The Restorer to use on all tiles of one stack.

@@ -122,7 +122,7 @@ def test_training_sees_the_scale_that_inference_will(tissue):
 
 
 def test_patches_come_from_a_volume_larger_than_memory():
-    zarr.create_array("a.zarr", shape=(40000,) * 3, chunks=(8, 64, 64), dtype="u1", fill_value=51)
+    zarr.create_array("a.zarr", shape=(40000,) * 3, chunks=(8, 999, 999), dtype="u1", fill_value=51)
     patches = module(PairedPatches, files("a.zarr"), GaussianNoise(25.5), steps=2)
     assert drawn(patches)["noisy"].shape == (32, 1, 1, 8, 8)
 

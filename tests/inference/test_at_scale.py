@@ -112,16 +112,27 @@ def test_a_worker_killed_halfway_loses_nothing(cluster, small_blocks):
     assert np.array_equal(read("out.zarr"), restore(stack, "top_hat"))
 
 
+def test_workers_agree_on_what_is_not_specimen(cluster, small_blocks, tissue):
+    stack = np.tile(tissue[:6].astype(np.uint16) * 9 + 500, (1, 2, 2))
+    stack[:, np.tri(192, k=-120, dtype=bool)] = stack[2] = stack[4, :, :50] = 0
+    stack[:, 70, 70] = stack[:, :, 150] = 65535
+    write_volume("in.tif", Volume(stack))
+    address = cluster.scheduler_address
+    restore_file("in.tif", "out.zarr", "gaussian_blur", tile=(2, 32, 32), scheduler=address)
+    assert np.array_equal(read("out.zarr"), restore(stack, "gaussian_blur", tile=stack.shape))
+
+
 def test_a_workers_error_is_one_message(cluster, small_blocks):
     stack = np.random.default_rng(0).random((9, 40, 40), np.float32)
-    stack[7, 3, 3] = np.nan
+    stack[7] *= 1e38  # Too large to be squared, or even scaled.
     write_volume("in.tif", Volume(stack))
     with pytest.raises(VoxmendError, match="NaN"):
         restore_file(
             "in.tif",
             "out.tif",
-            "identity",
-            intensity_range=(0, 1),
+            "gaussian_blur",
+            intensity_range=(0, 1e-3),
+            pipeline={"mask": False},
             scheduler=cluster.scheduler_address,
         )
     assert files() == ["in.tif"]

@@ -12,7 +12,7 @@ class Probe(Restorer):
     def __init__(self, change=lambda tile: tile, context=None, **pipeline):
         super().__init__(context or Context())
         self.change = change
-        self.use(Pipeline(**pipeline))
+        self.use(Pipeline(mask=False, **pipeline))  # Single bright voxels stand for structures.
 
     def forward(self, damaged):
         return self.change(damaged)

@@ -66,7 +66,7 @@ def test_a_constant_channel_is_left_alone_but_a_sparse_one_is_not():
     image[1, 0, 9, 9] = 355
     restored = restore(image, Shift(0.1))
     assert (restored[0] == 255).all()
-    assert (restored[1] == image[1] + 10).all()
+    assert (restored[1, 0, :10, :10] == image[1, 0, :10, :10] + 10).all()
 
 
 def test_the_callers_array_and_restorer_are_untouched(tissue):
@@ -102,6 +102,8 @@ def test_mistakes_are_named(stack, arguments, words):
 
 
 @pytest.mark.parametrize("options", [{}, {"intensity_range": (0, 1)}])
-def test_nan_pixels_are_refused(options):
-    with pytest.raises(VoxmendError, match="NaN or infinite pixels"):
-        restore(np.array([[1, np.nan], [2, 3]]), "identity", **options)
+def test_nan_and_infinite_pixels_stay_and_do_not_spread(options):
+    image = np.array([[1, np.nan, 2], [2, 3, -np.inf]])
+    restored = restore(image, "gaussian_blur", **options)
+    np.testing.assert_array_equal(restored[:, 1:].diagonal(), [np.nan, -np.inf])
+    assert np.isfinite(restored).sum() == 4

@@ -2,14 +2,13 @@ import numpy as np
 import pytest
 
 from voxmend import Scaling
-from voxmend.intensity.ranges import measure, measure_unless_constant
+from voxmend.intensity.ranges import measure
 
 
 def test_signal_that_the_sample_misses_is_still_found():
     stack = np.zeros((3, 1200, 1200), np.uint16)
     stack[2, 0, 0] = 500
-    assert measure(stack, Scaling()).high == 0
-    assert measure_unless_constant(stack, Scaling()).high == 500
+    assert measure(stack, Scaling()).high == 500
 
 
 def test_a_large_stack_is_measured_from_a_fair_sample():

@@ -10,7 +10,7 @@ from scipy import ndimage
 from voxmend.data.specimen import Specimen
 from voxmend.data.warps import SMALLEST_SIDE, Warp, exposure, fit_warp, mismatch
 from voxmend.errors import VoxmendError, dimensions
-from voxmend.intensity.ranges import require_finite, stored_as
+from voxmend.intensity.storing import stored_as
 from voxmend.io.arrays import View
 from voxmend.progress import progress_bar
 
@@ -43,8 +43,8 @@ def registered(pair: Specimen) -> Specimen:
     pair = _at_one_depth(pair)
     stacks = {role: stack[...] for role, stack in pair.stacks.items()}
     clean, noisy = stacks["clean"], stacks["noisy"]
-    require_finite(clean)
-    require_finite(noisy)
+    if not (np.isfinite(clean).all() and np.isfinite(noisy).all()):
+        raise VoxmendError(f"{pair.name} has NaN or infinite pixels, so it cannot be registered.")
     warps = _warps(pair.name, clean, noisy)
     box = _shared_box(pair.name, warps, clean.shape[1:])
     moved, labels, gains = [], [], []

@@ -7,7 +7,7 @@ import torch
 
 from voxmend.data.specimen import Specimen, Splits, having
 from voxmend.errors import VoxmendError
-from voxmend.intensity.ranges import stored_as
+from voxmend.intensity.storing import stored_as
 from voxmend.resampling import resized
 
 

@@ -2,9 +2,13 @@
 
 import hashlib
 import itertools
+import os
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from voxmend import __version__
 from voxmend.inference.stacks import StackRestorer
@@ -32,10 +36,17 @@ def of_method(process: StackRestorer) -> str:
     )
     described = repr((process.tile, process.intensity_range, *modules))
     weights = (value.cpu().numpy().tobytes() for value in restorer.state_dict().values())
-    reference = restorer.pipeline.flat_field
-    flat_field = _states(Location.parse(reference).path) if isinstance(reference, str) else ()
+    named = map(_identity, (restorer.pipeline.flat_field, restorer.pipeline.mask))
     # The address in an object's default description differs from one start to the next.
-    return _hashed([re.sub(r" at 0x\w+", "", described).encode()], weights, flat_field)
+    return _hashed([re.sub(r" at 0x\w+", "", described).encode()], weights, *named)
+
+
+def _identity(image: Any) -> Iterator[bytes]:
+    """That of a setting which may be a file or an array."""
+    if isinstance(image, str | os.PathLike):
+        yield from _states(Location.parse(image).path)
+    elif not isinstance(image, bool):
+        yield from (np.asarray(image[index]).tobytes() for index in range(image.shape[0]))
 
 
 def _states(path: Path) -> Iterator[bytes]:

@@ -1,21 +1,25 @@
 """What `voxmend inspect` says about a file."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import torch
 
-from voxmend.errors import dimensions
+from voxmend.errors import VoxmendError, dimensions
 from voxmend.intensity.noise_level import noise_level
-from voxmend.intensity.ranges import measure, require_finite
-from voxmend.intensity.samples import central_slices
+from voxmend.intensity.ranges import measure
+from voxmend.intensity.samples import telling_regions
+from voxmend.intensity.screening import screened
+from voxmend.intensity.voxel_kinds import Kind, in_words, tally
 from voxmend.io import Volume
 from voxmend.io.arrays import Array
 from voxmend.restorer import Scaling
 from voxmend.solvers.stripes.detection import Stripes, detect_stripes
 
 _MOST_SLICES, _MOST_STACKS, _LARGEST_SIDE = 9, 6, 2048
+_SCREENED_SLICES, _SCREENED_SIDE = 32, 8192
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,8 @@ class Findings:
     stripes: list[Stripes]
     span: float
     noise: float
+    kinds: Counter[Kind]
+    screened_slices: int = 0
 
     @property
     def clearest(self) -> Stripes:
@@ -45,12 +51,15 @@ def examine(volume: Volume) -> list[Findings]:
 
 
 def _examine_stack(name: str, stack: Array) -> Findings:
-    scale, stripes, noises = measure(stack, Scaling()), [], []
-    for values in central_slices(stack, _MOST_SLICES, _LARGEST_SIDE):
-        require_finite(values)
+    if (found := screened(stack)).is_empty:
+        return Findings(name, [], 1, 0, Counter())
+    scale, stripes, noises = measure(found, Scaling()), [], []
+    for values in found.central_slices(_MOST_SLICES, _LARGEST_SIDE):
         stripes.append(detect_stripes(torch.from_numpy(scale.normalise(values))))
         noises.append(float(noise_level(torch.from_numpy(values.astype(float)))))
-    return Findings(name, stripes, scale.span, float(np.median(noises)))
+    evenly = telling_regions(stack.shape, lambda _: 1, _SCREENED_SLICES, _SCREENED_SIDE)
+    kinds = sum((tally(found.read(region).kinds) for region in evenly), Counter[Kind]())
+    return Findings(name, stripes, scale.span, float(np.median(noises)), kinds, len(evenly))
 
 
 def describe(volume: Volume, findings: list[Findings]) -> Iterator[tuple[str, str]]:
@@ -59,6 +68,11 @@ def describe(volume: Volume, findings: list[Findings]) -> Iterator[tuple[str, st
     yield "dtype", volume.dtype.name
     yield "voxel size", f"{sizes} {volume.unit}" if sizes else "not stated"
     for each in findings:
+        if not each.stripes:
+            yield f"specimen {each.name}".strip(), "none: every slice is blank"
+            continue
+        rest = f"all but {words}" if (words := in_words(each.kinds)) else "every voxel"
+        yield f"specimen {each.name}".strip(), f"{rest} (slices examined: {each.screened_slices})"
         yield f"stripes {each.name}".strip(), _describe_stripes(each)
         yield f"noise {each.name}".strip(), f"{each.noise:.3g} grey values (standard deviation)"
 
@@ -78,7 +92,9 @@ def _describe_stripes(findings: Findings) -> str:
 
 def spectrum_picture(findings: list[Findings]) -> Volume:
     """The centred log spectrum of the most clearly striped slice, with its mask tinted red."""
-    stripes = max((each.clearest for each in findings), key=_clarity)
+    if not any(each.stripes for each in findings):
+        raise VoxmendError("Every slice is blank, so there is no spectrum to draw.")
+    stripes = max((each.clearest for each in findings if each.stripes), key=_clarity)
     width = stripes.band.grid.width
 
     def whole(half: torch.Tensor) -> np.ndarray:

@@ -1,8 +1,9 @@
 """A stack with all decided that concerns it as a whole, so that its blocks are independent."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,19 +11,19 @@ import torch
 from torch import Tensor
 
 from voxmend.errors import VoxmendError
-from voxmend.inference.tiling import Block, Span, plan_blocks, plan_tiles, round_up
+from voxmend.inference.batching import Room
+from voxmend.inference.tiling import Block, Span, Tile, plan_blocks, plan_tiles, round_up
+from voxmend.intensity.areas import bounding_box
 from voxmend.intensity.flat_field import flat_fielded
-from voxmend.intensity.ranges import (
-    IntensityRange,
-    bent,
-    measure_unless_constant,
-    require_finite,
-    stored_as,
-)
-from voxmend.intensity.samples import central_slices
-from voxmend.io.arrays import Array, extent
+from voxmend.intensity.ranges import IntensityRange, bent, measure
+from voxmend.intensity.regions import within
+from voxmend.intensity.screening import Screened, screened
+from voxmend.intensity.storing import stored_as
+from voxmend.intensity.voxel_kinds import Kind, is_specimen, tally
+from voxmend.io.arrays import Array
 from voxmend.resampling import mirrored
 from voxmend.restorer import Context, Identity, Restorer
+from voxmend.solvers.stripes.direction import find_direction
 
 
 @dataclass(frozen=True)
@@ -31,33 +32,57 @@ class StackPlan:
 
     Attributes:
         runs: Along Z, Y and X, the runs of tiles whose product is the blocks.
+        may_join: Whether larger tiles than those would give the same result, and are allowed.
     """
 
-    stack: Array
+    stack: Screened
     restorer: Restorer
     scale: IntensityRange
     runs: list[list[list[Span]]]
+    may_join: bool = False
+    room: Room = field(default_factory=Room)
 
     def blocks(self) -> Iterator[Block]:
         """Layer by layer."""
         return map(Block, itertools.product(*self.runs))
 
-    def restore(self, block: Block, device: torch.device) -> np.ndarray:
-        """The block's core, in the stack's own dtype and grey values."""
-        values = self.stack[block.seen]  # Compressed data is decoded once, not once per tile.
-        restored = np.empty(extent(block.core), self.stack.dtype)
-        for spans, seen, core in block.tiles():
-            restored[core] = self._restore_tile(values[seen], spans, device)
-        return restored
+    def restore(self, block: Block, device: torch.device) -> tuple[np.ndarray, Counter[Kind]]:
+        """The block's core, in the stack's own dtype and grey values, and what it holds."""
+        if type(self.restorer) is Identity and self.stack.gain is None:
+            values = self.stack.stack[block.core]
+            return values, Counter({Kind.SPECIMEN: values.size})
+        seen, core, context = block.seen, block.core, _context(self.restorer)
+        reading = self.stack.read(seen)  # Compressed data is decoded once, not once per tile.
+        shown = self.stack.filled(seen, reading, _reach(context, self.stack.stack.shape))
+        values, kinds = (each[within(core, seen)] for each in reading)
+        if self.restorer.scaling.keep_zero:  # It splits an image, and mends nothing.
+            kinds = np.where(is_specimen(kinds), Kind.SPECIMEN.value, kinds).astype(np.uint8)
+        restored, is_open = values.copy(), kinds == Kind.SPECIMEN.value
 
-    def _restore_tile(
-        self, values: np.ndarray, spans: Sequence[Span], device: torch.device
-    ) -> np.ndarray:
-        kept, scaling, scale = tuple(span.kept for span in spans), self.restorer.scaling, self.scale
+        def restore_tiles(tiles: list[Tile]) -> None:
+            parts = np.stack([shown[within(tile.seen, seen)] for tile in tiles])
+            for tile, result in zip(tiles, self._restored(parts, tiles, device), strict=True):
+                place = within(tile.core, core)
+                np.copyto(restored[place], result, where=is_open[place])
+
+        if context.halo == (0, None, None) and not (specimen := is_specimen(kinds)).all():
+            tiles = list(_cut_to_specimen(block, specimen, context.multiple[0]))
+        else:
+            tiles = [block.joined()] if self.may_join and device.type != "cpu" else block.tiles()
+        wanted = [tile for tile in tiles if is_open[within(tile.core, core)].any()]
+        self.room.work_through(wanted, restore_tiles, context, device)
+        if (ceiling := self.stack.ceiling) is not None and (over := restored > ceiling).any():
+            restored[over] = np.minimum(restored[over], np.maximum(values[over], ceiling))
+        return restored, tally(kinds)
+
+    def _restored(self, values: np.ndarray, tiles: list[Tile], device: torch.device) -> np.ndarray:
+        """The cores of (N, Z, Y, X) tiles that are alike."""
+        kept, scaling, scale = (slice(None), *tiles[0].kept), self.restorer.scaling, self.scale
         # Not inference_mode, under which a method could not fit itself to the image.
         with torch.no_grad():
             seen = _as_seen(values, self.restorer, scale, device)
-            before, after = seen[kept].clone(), _restore_mirrored(self.restorer, seen, spans)[kept]
+            before = seen[kept].clone()
+            after = _restore_mirrored(self.restorer, seen, tiles[0])[kept]
             if scaling.exact_inverse:
                 before, after = (bent(each, scaling, 1 / scale.slope) for each in (before, after))
             outcome = (after if scaling.keep_zero else after - before).cpu().numpy()
@@ -75,49 +100,78 @@ def plan_stack(
     tile: Sequence[int] | None = None,
     scale: IntensityRange | None = None,
 ) -> StackPlan:
-    """Measure the flat field, the intensity range and whatever the Restorer wants to know."""
-    _tiles(stack, restorer, tile)  # Refuses a size before anything is read.
-    stack = flat_fielded(stack, restorer.pipeline.flat_field)
-    if (known := scale or measure_unless_constant(stack, restorer.scaling)) is None:
-        # An empty channel or an opaque alpha: nothing to restore.
-        return StackPlan(
-            stack, Identity(), IntensityRange(0, 1), plan_blocks(plan_tiles(stack.shape, Context()))
-        )
+    """Measure the specimen: its flat field, its range and whatever the Restorer wants to know."""
+    pipeline = restorer.pipeline
+    tiles = _tiles(stack, restorer, tile)  # Refuses a size before anything is read.
+    if type(restorer) is Identity and not pipeline.flat_field:
+        return _copying(stack, tiles)
+    found = screened(stack, pipeline.mask, pipeline.fill_value)
+    if found.is_empty:  # Such as an unused channel, or an opaque alpha.
+        return _copying(stack, plan_tiles(stack.shape, Context()))
+    found = flat_fielded(found, pipeline.flat_field)
+    known = scale or measure(found, restorer.scaling)
     scale = IntensityRange(0, known.span) if restorer.scaling.keep_zero else known
 
     def sample(count: int = 5, side: int = 1024, run: int = 1) -> Tensor:
-        slices = np.stack(list(central_slices(stack, count, side, run)))
+        slices = np.stack(list(found.central_slices(count, side, run)))
         return _as_seen(slices, restorer, scale, device)
 
+    if found.has_large_gaps:
+        stripes = find_direction(sample(count=3, side=2048))
+        found = replace(found, angle=stripes.angle, stripes_fan_out=bool(stripes.fan))
     fixed = restorer.for_stack(sample)
-    return StackPlan(stack, fixed, scale, plan_blocks(_tiles(stack, fixed, tile)))
+    if fixed.context.halo[1:] != (None, None):  # A slanting line would leave its tile.
+        found = replace(found, angle=90 * (abs(found.angle) > 45))
+    may_join = tile is None and fixed.pipeline.tile is None and fixed.pipeline.overlap is None
+    return StackPlan(found, fixed, scale, plan_blocks(_tiles(stack, fixed, tile)), may_join)
+
+
+def _copying(stack: Array, tiles: list[list[Span]]) -> StackPlan:
+    return StackPlan(Screened(stack, None), Identity(), IntensityRange(0, 1), plan_blocks(tiles))
 
 
 def _tiles(stack: Array, restorer: Restorer, tile: Sequence[int] | None) -> list[list[Span]]:
-    context, pipeline = restorer.context, restorer.pipeline
-    if pipeline.overlap is not None:
-        halo: Any = [
-            None if own is None else given
-            for own, given in zip(context.halo, pipeline.overlap, strict=True)
-        ]
-        context = replace(context, halo=tuple(halo))
-    return plan_tiles(stack.shape, context, tile, pipeline.tile)
+    return plan_tiles(stack.shape, _context(restorer), tile, restorer.pipeline.tile)
+
+
+def _context(restorer: Restorer) -> Context:
+    context, overlap = restorer.context, restorer.pipeline.overlap
+    if overlap is None:
+        return context
+    pairs = zip(context.halo, overlap, strict=True)
+    halo: Any = tuple(None if own is None else given for own, given in pairs)
+    return replace(context, halo=halo)
+
+
+def _reach(context: Context, shape: Sequence[int]) -> list[int]:
+    """How far from the specimen a voxel can still affect it."""
+    axes = zip(context.halo, context.multiple, shape, strict=True)
+    return [size if halo is None else halo + 2 * (multiple - 1) for halo, multiple, size in axes]
+
+
+def _cut_to_specimen(block: Block, specimen: np.ndarray, depth: int) -> Iterator[Tile]:
+    """A method that sees whole slices is shown the box around their specimen, and no more."""
+    whole = block.joined()
+    for first in range(0, len(specimen), depth):
+        if (part := specimen[first : first + depth]).any():
+            z = slice(whole.z.core.start + first, whole.z.core.start + first + len(part))
+            boxes = zip((z, *bounding_box(part)), whole, strict=True)
+            yield Tile(*(Span(box, box, span.size) for box, span in boxes))
 
 
 def _as_seen(
     values: np.ndarray, restorer: Restorer, scale: IntensityRange, device: torch.device
 ) -> Tensor:
-    require_finite(values)
     return bent(torch.from_numpy(scale.normalise(values)).to(device), restorer.scaling, scale.slope)
 
 
-def _restore_mirrored(restorer: Restorer, tile: Tensor, spans: Sequence[Span]) -> Tensor:
-    """Restore a (Z, Y, X) tile, extended on the sides where it meets the stack's border."""
+def _restore_mirrored(restorer: Restorer, tiles: Tensor, like: Tile) -> Tensor:
+    """Restore (N, Z, Y, X) tiles, extended on the sides where they meet the stack's border."""
     inside = []
-    margins = zip(spans, restorer.pipeline.mirror, restorer.context.multiple, strict=True)
-    for axis, (span, wanted, multiple) in enumerate(margins):
+    margins = zip(like, restorer.pipeline.mirror, restorer.context.multiple, strict=True)
+    for axis, (span, wanted, multiple) in enumerate(margins, start=1):
         # A whole multiple before the tile keeps it on the pooling grid.
-        before = round_up(wanted, multiple) * (span.seen.start == 0)
-        inside.append(slice(before, before + tile.shape[axis]))
-        tile = mirrored(tile, axis, before, wanted * (span.seen.stop == span.size))
-    return restorer.restore(tile[None, None])[0, 0][tuple(inside)]
+        before = round_up(wanted, multiple) * span.ends[0]
+        inside.append(slice(before, before + tiles.shape[axis]))
+        tiles = mirrored(tiles, axis, before, wanted * span.ends[1])
+    return restorer.restore(tiles[:, None])[:, 0][:, *inside]

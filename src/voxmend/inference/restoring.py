@@ -155,7 +155,8 @@ def _restoring(
     with progress_bar(
         "Restoring", total=total, unit="voxel", unit_scale=True, disable=not progress
     ) as bar:
-        yield StackRestorer(restorer, place, tile, scale, bar.update)
+        yield (process := StackRestorer(restorer, place, tile, scale, bar.update))
+    process.say_what_was_left()
 
 
 def _choose_restorer(

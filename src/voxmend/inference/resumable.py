@@ -8,6 +8,7 @@ import json
 import logging
 import math
 import shutil
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -23,6 +24,7 @@ from voxmend.errors import VoxmendError, check_format_version
 from voxmend.inference.plans import StackPlan
 from voxmend.inference.stacks import StackRestorer
 from voxmend.inference.tiling import Block
+from voxmend.intensity.voxel_kinds import Kind
 from voxmend.io import Volume
 from voxmend.io.arrays import Region, extent
 from voxmend.io.formats.ngff import pyramid
@@ -68,9 +70,9 @@ def restore_into_zarr(
 
         with (folder / _JOURNAL).open("a", buffering=1) as journal:
             journal.write("\n")  # Ends a line that a kill cut short.
-            for name, voxels in process.crew.map(_write_block, tasks()):
+            for name, kinds in process.crew.map(_write_block, tasks()):
                 journal.write(f"{name}.\n")
-                process.on_progress(voxels)
+                process.finished(kinds)
             # One level after the other, since each is made from the one before.
             for level, array in enumerate(ome_zarr.levels(store, volume)[1:], start=1):
                 named = ((f"level {level} {_span(each)}", each) for each in pyramid.regions(array))
@@ -109,15 +111,15 @@ def _chunks(plan: StackPlan) -> list[int]:
 
 def _write_block(
     plan: StackPlan, device: torch.device, block: Block, store: Path, place: list[Any], name: str
-) -> tuple[str, int]:
-    core = plan.restore(block, device)
+) -> tuple[str, Counter[Kind]]:
+    core, kinds = plan.restore(block, device)
     try:
         array = zarr.open_array(store / "0", mode="r+")
     except FileNotFoundError as error:
         raise VoxmendError(f"A worker cannot see {store}. All must share a file system.") from error
     with _sharing_chunks(array, place, store):
         array[tuple(place)] = core.reshape(extent(tuple(p for p in place if isinstance(p, slice))))
-    return name, core.size
+    return name, kinds
 
 
 def _write_coarser(

@@ -2,11 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from voxmend.errors import VoxmendError
-from voxmend.io.arrays import Region
+from voxmend.io.arrays import Region, extent
 from voxmend.restorer import Context
 
 # (voxels in a tile, halos that its core must still span). Tiles shrink to what suits a cache while
@@ -30,7 +31,48 @@ class Span:
     @property
     def kept(self) -> slice:
         """The core, counted from the start of what is seen."""
-        return _within(self.core, self.seen)
+        return slice(self.core.start - self.seen.start, self.core.stop - self.seen.start)
+
+    @property
+    def ends(self) -> tuple[bool, bool]:
+        """Whether it sees the stack's first and its last voxel."""
+        return self.seen.start == 0, self.seen.stop == self.size
+
+
+class Tile(NamedTuple):
+    z: Span
+    y: Span
+    x: Span
+
+    @property
+    def core(self) -> Region:
+        return tuple(span.core for span in self)
+
+    @property
+    def seen(self) -> Region:
+        return tuple(span.seen for span in self)
+
+    @property
+    def kept(self) -> Region:
+        return tuple(span.kept for span in self)
+
+    def halves(self, context: Context) -> list["Tile"]:
+        """Cut where that wastes least on halos. Empty if no cut would make it smaller."""
+        cuts = []
+        for index, (span, halo, multiple) in enumerate(
+            zip(self, context.halo, context.multiple, strict=True)
+        ):
+            (start, stop), before = (span.core.start, span.core.stop), extent(self.seen)[index]
+            reach = span.size if halo is None else round_up(halo, multiple)
+            axis = _Axis(span.size, reach, multiple, stop - start)
+            if halo is not None and (middle := start + axis.half) < stop:
+                parts = axis.span(start, middle), axis.span(middle, stop)
+                if max(sizes := extent(tuple(part.seen for part in parts))) < before:
+                    cuts.append((sum(sizes) / before, index, parts))
+        if not cuts:
+            return []
+        _, index, parts = min(cuts)
+        return [self._replace(**{self._fields[index]: part}) for part in parts]
 
 
 @dataclass(frozen=True)
@@ -41,27 +83,21 @@ class Block:
 
     @property
     def core(self) -> Region:
-        return tuple(slice(run[0].core.start, run[-1].core.stop) for run in self.runs)
+        return self.joined().core
 
     @property
     def seen(self) -> Region:
-        return tuple(
-            slice(min(span.seen.start for span in run), run[-1].seen.stop) for run in self.runs
-        )
+        return self.joined().seen
 
-    def tiles(self) -> Iterator[tuple[tuple[Span, ...], Region, Region]]:
-        """Each with what it sees within what the block sees, and its core within the block's."""
-        seen, core = self.seen, self.core
-        for spans in itertools.product(*self.runs):
-            yield (
-                spans,
-                tuple(map(_within, (span.seen for span in spans), seen)),
-                tuple(map(_within, (span.core for span in spans), core)),
-            )
+    def tiles(self) -> list[Tile]:
+        return list(itertools.starmap(Tile, itertools.product(*self.runs)))
 
+    def joined(self) -> Tile:
+        def span(run: Sequence[Span]) -> Span:
+            seen = slice(min(span.seen.start for span in run), run[-1].seen.stop)
+            return Span(slice(run[0].core.start, run[-1].core.stop), seen, run[0].size)
 
-def _within(part: slice, whole: slice) -> slice:
-    return slice(part.start - whole.start, part.stop - whole.start)
+        return Tile(*map(span, self.runs))
 
 
 @dataclass
@@ -80,17 +116,13 @@ class _Axis:
         return round_up(math.ceil(self.core / 2), self.multiple)
 
     def spans(self) -> list[Span]:
-        def clipped(start: int, stop: int) -> slice:
-            return slice(max(start, 0), min(stop, self.size))
+        return [self.span(start, start + self.core) for start in range(0, self.size, self.core)]
 
-        spans = []
-        for start in range(0, self.size, self.core):
-            # A last tile shorter than the multiple must also see what is mirrored into its padding.
-            before = max(self.halo, self.multiple if self.size - start < self.multiple else 0)
-            stop = start + self.core
-            seen = clipped(start - before, stop + self.halo)
-            spans.append(Span(clipped(start, stop), seen, self.size))
-        return spans
+    def span(self, start: int, stop: int) -> Span:
+        # A last tile shorter than the multiple must also see what is mirrored into its padding.
+        before = max(self.halo, self.multiple if self.size - start < self.multiple else 0)
+        seen = slice(max(start - before, 0), min(stop + self.halo, self.size))
+        return Span(slice(start, min(stop, self.size)), seen, self.size)
 
 
 def plan_tiles(

@@ -1,20 +1,21 @@
 """Evening out vignetting (Li et al. 2024, section 3.3.1)."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 
 from voxmend.errors import VoxmendError, dimensions
-from voxmend.intensity.ranges import require_finite, stored_as
-from voxmend.intensity.samples import central_slices
+from voxmend.intensity.screening import Screened
 from voxmend.io import open_volume
-from voxmend.io.arrays import Array, LazyArray, Region
+from voxmend.io.arrays import Array
 
 _SAMPLE_SLICES, _BLUR, _BRIGHT_PERCENTILE = 10, 64, 95
 _HIGHEST_GAIN = 10
 """Where a reference is next to black there is no light to bring back, only noise."""
 
 
-def flat_fielded(stack: Array, reference: bool | str) -> Array:
+def flat_fielded(stack: Screened, reference: bool | str) -> Screened:
     """The stack with each slice divided by a reference image and multiplied by that image's mean.
 
     Args:
@@ -22,19 +23,19 @@ def flat_fielded(stack: Array, reference: bool | str) -> Array:
     """
     if not reference:
         return stack
-    field = estimate_flat_field(stack) if reference is True else _read(str(reference), stack)
+    field = estimate_flat_field(stack) if reference is True else _read(str(reference), stack.stack)
     if field.mean() <= 0:
-        if reference is True and not field.any():  # An empty channel.
-            return stack
         raise VoxmendError("A flat field needs positive grey values, but its mean is not above 0.")
-    return _Scaled(stack, field.mean() / field.clip(min=field.mean() / _HIGHEST_GAIN))
+    gain = field.mean() / field.clip(min=field.mean() / _HIGHEST_GAIN)
+    return replace(stack, gain=gain.astype(np.float32))
 
 
-def estimate_flat_field(stack: Array) -> np.ndarray:
+def estimate_flat_field(stack: Screened) -> np.ndarray:
     """Eq. 3: the blurred mean of sample slices, whose brightest pixels are set to the mode."""
-    total, count = np.zeros(stack.shape[1:]), 0
-    for image in central_slices(stack, _SAMPLE_SLICES, side=max(stack.shape)):
-        require_finite(image)
+    shape = stack.stack.shape
+    total, count = np.zeros(shape[1:]), 0
+    for region in stack.regions_with_specimen(_SAMPLE_SLICES, side=max(shape)):
+        (image,) = stack.filled(region, stack.read(region), (0, *shape[1:]))
         is_bright = image > np.percentile(image, _BRIGHT_PERCENTILE)
         total, count = total + np.where(is_bright, _mode(image[~is_bright]), image), count + 1
     return ndimage.gaussian_filter(total / count, _BLUR, truncate=2)
@@ -55,14 +56,6 @@ def _read(path: str, stack: Array) -> np.ndarray:
             f"{dimensions(stack.shape[1:])}."
         )
     field = sum(frames[z].astype(float) for z in range(frames.shape[0])) / frames.shape[0]
-    require_finite(field := np.asarray(field))
-    return field
-
-
-class _Scaled(LazyArray):
-    def __init__(self, stack: Array, gain: np.ndarray) -> None:
-        super().__init__(stack.shape, stack.dtype)
-        self.stack, self.gain = stack, gain.astype(np.float32)
-
-    def read(self, region: Region) -> np.ndarray:
-        return stored_as(self.stack[region] * self.gain[region[1:]], self.dtype)
+    if not np.isfinite(field).all():
+        raise VoxmendError(f"The flat field {path} has NaN or infinite pixels.")
+    return np.asarray(field)

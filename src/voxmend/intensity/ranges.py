@@ -1,16 +1,14 @@
 """Between a file's grey values and the scale on which Restorers work."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import DTypeLike
 from torch import Tensor
 
-from voxmend.errors import VoxmendError
-from voxmend.intensity.samples import sample_of
+from voxmend.intensity.screening import Screened, screened
+from voxmend.intensity.storing import limits, stored_as
+from voxmend.intensity.voxel_kinds import is_specimen
 from voxmend.io.arrays import Array
-from voxmend.progress import progress_bar
 from voxmend.restorer import Scaling
 
 
@@ -51,32 +49,27 @@ def bent(normalised: Tensor, scaling: Scaling, slope: Tensor | float) -> Tensor:
     return normalised + (slope - 1) * (normalised - scaling.knee / 100).relu()
 
 
-def stored_as(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """Floats, rounded and clipped to a dtype."""
-    if dtype.kind == "f" and dtype.itemsize > values.itemsize:
-        return values.astype(dtype, copy=False)
-    exact = values.astype(np.result_type(values, dtype), copy=False)
-    return (exact if dtype.kind == "f" else np.rint(exact)).clip(*limits(dtype)).astype(dtype)
+def measure(stack: Array | Screened, scaling: Scaling) -> IntensityRange:
+    """The range of the specimen in a (Z, Y, X) stack, from a sample if it is large."""
+    dtype = (stack.stack if isinstance(stack, Screened) else stack).dtype
+    if scaling.nominal_8bit and dtype.itemsize == 1:
+        return range_of(np.empty(0, dtype), scaling)
+    found = screened(stack, scaling.mask, scaling.fill_value)
+    sample = found.specimen_values()
+    if found.survey and (not sample.size or sample.min() == sample.max()):  # It missed the signal.
+        values, kinds = found.read(found.survey.place)
+        sample = np.concatenate([sample, values[is_specimen(kinds)]])
+    return range_of(sample, scaling)
 
 
-def limits(dtype: DTypeLike) -> tuple[float, float]:
-    """The lowest and highest float that can be stored as `dtype`."""
-    if np.dtype(dtype).kind == "f":
-        highest = float(np.finfo(np.dtype(dtype).name).max)
-        return -highest, highest
-    known = np.iinfo(np.dtype(dtype).name)
-    # As a float, the largest 64-bit integer rounds up to one that no longer fits.
-    return float(known.min), float(known.max - (2047 if known.bits == 64 else 0))
-
-
-def measure(stack: Array, scaling: Scaling) -> IntensityRange:
-    """The range of a (Z, Y, X) stack, from a sample if it is large."""
+def range_of(sample: np.ndarray, scaling: Scaling) -> IntensityRange:
+    """That of values which are all specimen."""
     if scaling.keep_zero:
-        return IntensityRange(0, measure(stack, replace(scaling, keep_zero=False)).span)
-    if scaling.nominal_8bit and stack.dtype.itemsize == 1:
-        return IntensityRange(*limits(stack.dtype))
-    sample = _as_float(sample_of(stack))
-    require_finite(sample)
+        return IntensityRange(0, range_of(sample, replace(scaling, keep_zero=False)).span)
+    if scaling.nominal_8bit and sample.itemsize == 1:
+        return IntensityRange(*limits(sample.dtype))
+    if not (sample := _as_float(sample)).size:
+        return IntensityRange(0, 1)
     low, high = np.percentile(sample, scaling.percentiles).tolist()
     if low == high:  # Nearly blank.
         return IntensityRange(float(sample.min()), float(sample.max()))
@@ -86,26 +79,6 @@ def measure(stack: Array, scaling: Scaling) -> IntensityRange:
             low, low + span, (1 - share) * span / (high - knee) if high > knee else 1
         )
     return IntensityRange(low, high)
-
-
-def measure_unless_constant(stack: Array, scaling: Scaling) -> IntensityRange | None:
-    """Like `measure`, but searches a stack whose sample is blank for whatever signal it has."""
-    low, high = math.inf, -math.inf
-    for z in progress_bar("Looking for signal", range(stack.shape[0]), unit="slice", leave=False):
-        require_finite(values := stack[z])
-        low, high = min(low, float(values.min())), max(high, float(values.max()))
-        if low < high:
-            measured = measure(stack, scaling)
-            return measured if measured.low < measured.high else IntensityRange(low, high)
-    return None
-
-
-def require_finite(values: np.ndarray) -> None:
-    if values.dtype.kind == "f" and not np.isfinite(values).all():
-        raise VoxmendError(
-            "The image has NaN or infinite pixels, which would spread when it is restored. "
-            "Replace them first, e.g. with numpy.nan_to_num."
-        )
 
 
 def _as_float(values: np.ndarray) -> np.ndarray:

@@ -1,34 +1,80 @@
 """The few places from which a large stack is measured."""
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from voxmend.io.arrays import Array, Region, region_at, whole
+from voxmend.progress import progress_bar
 
 _SAMPLE_BLOCKS, _BLOCK_SIDE = 64, 256
 # Steps of the R2 sequence, which covers a plane evenly without falling into step with a pattern.
 _SPREAD = (0.7548776662, 0.5698402910)
+_ENOUGH, _PROBES = 0.2, 4
 
 
 def sample_of(stack: Array) -> np.ndarray:
     """All the values of a small stack, or those of blocks spread evenly through a large one."""
-    return np.concatenate([stack[region].ravel() for region in _sample_regions(stack.shape)])
+    return np.concatenate([stack[region].ravel() for region in sample_regions(stack.shape)])
 
 
 def central_slices(
     stack: Array, count: int = 5, side: int = 1024, run: int = 1
 ) -> Iterator[np.ndarray]:
-    """See `Sample`."""
-    depth, *sides = stack.shape
-    centre = [slice(max(0, size - side) // 2, (size + side) // 2) for size in sides]
-    run = min(run, depth)
-    for first in np.unique(((np.arange(count) + 0.5) * (depth - run + 1) / count).astype(int)):
-        yield from stack[(slice(first, first + run), *centre)]
+    """The centres of evenly spaced slices, whatever they show."""
+    for region in telling_regions(stack.shape, lambda _: 1, count, side, run):
+        yield from stack[region]
 
 
-def _sample_regions(shape: tuple[int, ...]) -> list[Region]:
+def telling_regions(
+    shape: tuple[int, ...],
+    worth: Callable[[Region], float],
+    count: int,
+    side: int,
+    run: int = 1,
+    most_tries: int | None = None,
+) -> list[Region]:
+    """Up to `count` runs of `run` slices, evenly spaced, each cut to a centre `side` wide.
+
+    One whose `worth`, from 0 to 1, is low gives way to another nearby. If none has any, the whole
+    stack is searched for one, or `most_tries` places from all over it.
+    """
+    size = np.minimum(shape, (run, side, side))
+    last, *centre = (np.array(shape) - size).tolist()
+    worths: dict[int, float] = {}
+
+    def at(first: int) -> Region:
+        return region_at((first, *(room // 2 for room in centre)), size.tolist())
+
+    def best_near(wanted: int) -> int:
+        steps = [0, *(sign * 4**n for n in range(_PROBES) for sign in (1, -1))]
+        for first in (near := [min(max(wanted + step, 0), last) for step in steps]):
+            if first not in worths:
+                worths[first] = worth(at(first))
+            if worths[first] >= _ENOUGH:
+                return first
+        return max(near, key=worths.__getitem__)
+
+    evenly = ((np.arange(count) + 0.5) * (last + 1) / count).astype(int).tolist()
+    if found := [at(first) for first in sorted(set(map(best_near, evenly))) if worths[first]]:
+        return found
+    grid = (shape[0], *(math.ceil(each / side) for each in shape[1:]))
+    cells = math.prod(grid)
+    # A stride near the golden section visits every cell once, and distant ones first.
+    stride = next(n for n in itertools.count(round(0.618 * cells)) if math.gcd(n, cells) == 1)
+    tries = range(min(cells, most_tries or cells))
+    for number in progress_bar("Looking for specimen", tries, unit="place", leave=False):
+        z, *cell = map(int, np.unravel_index(number * stride % cells, grid))
+        origin = np.minimum((z, *(side * each for each in cell)), (last, *centre))
+        region = region_at(origin.tolist(), size.tolist())
+        if worth((slice(z, z + 1), *region[1:])):
+            return [region]
+    return []
+
+
+def sample_regions(shape: tuple[int, ...]) -> list[Region]:
     if math.prod(shape) <= _SAMPLE_BLOCKS * _BLOCK_SIDE**2:
         return [whole(shape)]
     block = np.minimum(shape, (1, _BLOCK_SIDE, _BLOCK_SIDE))

@@ -12,7 +12,6 @@ from voxmend.config import method_config, plain, shipped_weights
 from voxmend.data.items import damage, truth_range
 from voxmend.inference.model_file import read_model_info
 from voxmend.networks.destriping.adaptation import adapt_to
-from voxmend.networks.destriping.blank import _grown, is_blank
 from voxmend.simulate import (
     AssortedStripes,
     Curtains,
@@ -151,18 +150,6 @@ def test_training_from_scratch_improves_on_its_start(voxmend):
     for steps in (2, 80):
         voxmend("train", *words, f"method.steps={steps}", f"run_dir={steps}")
     assert outcome(Path("80"))["val/psnr"] > outcome(Path("2"))["val/psnr"] + 2
-
-
-@pytest.mark.parametrize("reach", [1, 2, 3, 10, 50])
-def test_growing_a_mask_is_scipys_dilation(reach):
-    mask = torch.rand(40, 31) < 0.003
-    mask[17, 30] = True
-    expected = ndimage.maximum_filter(mask.numpy(), 2 * reach + 1, mode="constant")
-    np.testing.assert_array_equal(_grown(mask, reach), expected)
-
-
-def test_noise_is_not_blank(em):
-    assert is_blank(torch.tensor(em) / 255).float().mean() < 0.001
 
 
 def test_assorted_specimens_and_stripes_are_seeded_and_stripes_are_upright():

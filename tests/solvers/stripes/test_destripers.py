@@ -10,7 +10,8 @@ from hydra.utils import get_class
 from voxmend import VoxmendError, restore
 from voxmend.config import method_config, options, plain
 from voxmend.inference.building import build_restorer
-from voxmend.solvers import FFTRingV2, Notch, admm
+from voxmend.solvers import FFTRingV2, Notch
+from voxmend.solvers.stripes import admm
 from voxmend.solvers.stripes.destriper import Destriper
 
 CONFIGS = {name: plain(method_config(name).restorer) for name in options("method")}

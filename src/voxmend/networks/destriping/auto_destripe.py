@@ -1,6 +1,7 @@
 """A destriper that needs no settings."""
 
 import copy
+import logging
 from collections.abc import Sequence
 from functools import partial
 
@@ -9,20 +10,21 @@ from torch import Tensor
 
 from voxmend.checks import require_positive
 from voxmend.networks.destriping.adaptation import adapt_to
-from voxmend.networks.destriping.blank import is_blank
 from voxmend.networks.destriping.directional import Directional, two_pass_context
 from voxmend.networks.destriping.neighbours import Neighbours
 from voxmend.networks.destriping.stripe_net import StripeNet
 from voxmend.resampling import averaged, enlarged, in_multiples
-from voxmend.restorer import Sample
+from voxmend.restorer import Identity, Restorer, Sample
 
-_ADAPT_ON_SLICES = 4
+log = logging.getLogger(__name__)
+
+_ADAPT_ON_SLICES, _NARROWEST = 4, 8
 _SMALLEST_COPY = 128
 """In a smaller image the network cannot tell a band from the specimen."""
 
 
 class AutoDestripe(Directional):
-    """A `StripeNet` along the stripes' own direction, kept off whatever holds no signal.
+    """A `StripeNet` along the stripes' own direction.
 
     Args:
         second_pass: Broad bands are then sought in a copy this many times smaller. 0 leaves it out.
@@ -52,8 +54,13 @@ class AutoDestripe(Directional):
         self.second_pass, self.faintest = second_pass, faintest
         self.neighbours = Neighbours()
 
-    def for_stack(self, sample: Sample) -> "AutoDestripe":
-        fixed, needed = super().for_stack(sample), self.second_pass * _SMALLEST_COPY
+    def for_stack(self, sample: Sample) -> Restorer:
+        if (side := min(sample(count=1, side=_NARROWEST).shape[1:])) < _NARROWEST:
+            log.warning(
+                "In a strip %d pixels wide no stripe can be told, so none is removed.", side
+            )
+            return Identity()
+        fixed, needed = self.turned_for(sample), self.second_pass * _SMALLEST_COPY
         if needed and min(sample(count=1, side=needed).shape[1:]) < needed:
             fixed.second_pass = 0
         with torch.no_grad():
@@ -67,9 +74,6 @@ class AutoDestripe(Directional):
             fixed = copy.deepcopy(fixed)
             adapt_to(fixed.network, destriped, self.adapt)
         return fixed
-
-    def forward(self, damaged: Tensor) -> Tensor:
-        return torch.where(is_blank(damaged), damaged, super().forward(damaged))
 
     def correction(self, upright: Tensor) -> Tensor:
         if self.training:

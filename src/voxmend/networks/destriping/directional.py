@@ -37,7 +37,10 @@ class Directional(Restorer, ABC):
     def correction(self, upright: Tensor) -> Tensor:
         """What to add to volumes of any size with vertical stripes."""
 
-    def for_stack(self, sample: Sample) -> Self:
+    def for_stack(self, sample: Sample) -> Restorer:
+        return self.turned_for(sample)
+
+    def turned_for(self, sample: Sample) -> Self:
         fixed = copy.copy(self)
         if self.angle is None:
             fixed.turn_to(find_direction(sample(count=3, side=4096)))

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool1d, avg_pool2d, grid_sample, pad
 
-_TILE, _SMALLEST_TILE, _GRID = 256, 16, 5
+_TILE, _SMALLEST_TILE, _GRID, _STRIP = 256, 16, 5, 32
 _STEPS_PER_DEGREE, _RIDGE_DEGREES = 4, 12
 _MOST_FAN_DEGREES = 12
 _SNAP_DEGREES = 0.75
@@ -36,7 +36,10 @@ class Direction:
 @torch.no_grad()
 def find_direction(slices: Tensor) -> Direction:
     """That of (K, Y, X) slices. Without clear stripes it is the likelier axis."""
-    if min(slices.shape[1:]) < _SMALLEST_TILE:
+    narrow, long = sorted(slices.shape[1:])
+    if narrow < _STRIP and long > 2 * narrow:  # No stripe across it could be told from specimen.
+        return Direction(0 if slices.shape[1] == long else 90)
+    if narrow < _SMALLEST_TILE:
         return Direction(0)
     tiles, centres = _tiles(slices.float())
     votes = _ridges(tiles)

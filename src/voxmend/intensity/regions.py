@@ -1,0 +1,30 @@
+"""Regions with a margin, and in parts."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from voxmend.io.arrays import Region, extent
+
+_SLAB_VOXELS = 2**25
+
+
+def slabs(region: Region) -> Iterator[Region]:
+    """Runs of its slices, each small enough to be read at once."""
+    depth, step = region[0], max(1, _SLAB_VOXELS // math.prod(extent(region[1:])))
+    for z in range(depth.start, depth.stop, step):
+        yield slice(z, min(z + step, depth.stop)), *region[1:]
+
+
+def widened(region: Region, margins: Sequence[int], shape: Sequence[int]) -> Region:
+    return tuple(
+        slice(max(0, part.start - margin), min(size, part.stop + margin))
+        for part, margin, size in zip(region, margins, shape, strict=True)
+    )
+
+
+def within(region: Region, outer: Region) -> Region:
+    """Counted from the outer region's start."""
+    return tuple(
+        slice(part.start - whole.start, part.stop - whole.start)
+        for part, whole in zip(region, outer, strict=True)
+    )

@@ -1,0 +1,176 @@
+"""A stack as a method should meet it: with the specimen told from the rest, and the rest filled."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from voxmend.errors import VoxmendError, dimensions
+from voxmend.intensity.areas import bounding_box
+from voxmend.intensity.filling import mirror_along, mirror_in_slice
+from voxmend.intensity.regions import slabs, widened, within
+from voxmend.intensity.samples import sample_regions, telling_regions
+from voxmend.intensity.storing import stored_as
+from voxmend.intensity.survey import Survey, survey
+from voxmend.intensity.voxel_kinds import REACH, Kind, is_specimen, kinds_of
+from voxmend.io import open_volume
+from voxmend.io.arrays import Array, Region, View, extent, whole
+
+_VOXELS_AT_ONCE, _PROBE = 2**20, 2048
+
+
+class Reading(NamedTuple):
+    values: np.ndarray
+    kinds: np.ndarray
+
+
+@dataclass(frozen=True)
+class Screened:
+    """What it says of a voxel does not depend on the region that is asked for, so tiles agree.
+
+    Attributes:
+        survey: `None` for a stack that holds nothing.
+        mask: `True` goes by the survey, `False` takes all for specimen, and an array is nonzero
+            on it. NaN and `fill_value` are never specimen.
+        gain: A (Y, X) flat field's factor on the specimen.
+        angle: That of any stripes, which the filling continues.
+    """
+
+    stack: Array
+    survey: Survey | None
+    mask: Array | bool = True
+    fill_value: float | None = None
+    gain: np.ndarray | None = None
+    angle: float = 0
+    stripes_fan_out: bool = False
+
+    @property
+    def ceiling(self) -> float | None:
+        """The highest value that the detector can record."""
+        applies = self.mask is not False and self.gain is None
+        return self.survey.ceiling if self.survey and applies else None
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.survey and self.regions_with_specimen(1, _PROBE))
+
+    @property
+    def has_large_gaps(self) -> bool:
+        """Whether slices with specimen also hold enough else for the filling's angle to matter."""
+        readings = map(self.read, self.regions_with_specimen(3, _PROBE))
+        return any(is_specimen(each.kinds).mean() < 0.99 for each in readings)
+
+    def read(self, region: Region) -> Reading:
+        if self.mask is True and self.survey:
+            wider = widened(region, (0, REACH, REACH), self.stack.shape)
+            values, inside = self.stack[wider], within(region, wider)
+            parts = np.array_split(values, min(len(values), -(-values.size // _VOXELS_AT_ONCE)))
+            kinds = np.concatenate([kinds_of(part, self.survey)[:, *inside[1:]] for part in parts])
+            values, bar, top = values[inside], self.survey.bar, region[1].start
+            kinds[:, max(0, bar.start - top) : max(0, bar.stop - top)] = Kind.DATA_BAR
+        else:
+            values = self.stack[region]
+            kinds = np.zeros(values.shape, np.uint8)
+        if not isinstance(self.mask, bool):
+            slices = region[0] if self.mask.shape[0] > 1 else slice(0, 1)
+            np.copyto(kinds, Kind.MASKED.value, where=self.mask[slices, *region[1:]] == 0)
+        if self.fill_value is not None:
+            kinds[values == self.fill_value] = Kind.MASKED
+        if values.dtype.kind == "f":
+            kinds[~np.isfinite(values)] = Kind.MISSING
+        if self.gain is not None:
+            evened = stored_as(values * self.gain[region[1:]], values.dtype)
+            values = np.where(is_specimen(kinds), evened, values)
+        return Reading(values, kinds)
+
+    def filled(self, region: Region, reading: Reading, reach: Sequence[int]) -> np.ndarray:
+        """The region's values, with a mirror image of the specimen up to `reach` beyond it."""
+        if is_specimen(reading.kinds).all():
+            return reading.values
+        values, is_known = self._filled_in_slices(region, reach, reading)
+        if reach[0] and not is_known.all():
+            deeper = widened(region, (2 * reach[0], 0, 0), self.stack.shape)[0]
+            ends = slice(deeper.start, region[0].start), slice(region[0].stop, deeper.stop)
+            above, below = (self._filled_in_slices((end, *region[1:]), reach) for end in ends)
+            both = zip(above, (values, is_known), below, strict=True)
+            values, is_known = map(np.concatenate, both)
+            for y in range(values.shape[1]):
+                mirror_along(values[:, y].T, is_known[:, y].T, reach[0])
+            inside = within(region[:1], (deeper,))
+            values, is_known = values[inside], is_known[inside]
+        values[~is_known] = self.survey.level if self.survey else 0
+        return values
+
+    def _filled_in_slices(
+        self, region: Region, reach: Sequence[int], reading: Reading | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The values, and which of them are known."""
+        wider = widened(region, (0, 2 * reach[1], 2 * reach[2]), self.stack.shape)
+        values, is_known = (
+            np.empty(extent(region), self.stack.dtype),
+            np.empty(extent(region), bool),
+        )
+        parts = [reading] if reading and wider == region else map(self.read, slabs(wider))
+        slices = (each for part in parts for each in zip(*part, strict=True))
+        inside = within(region, wider)[1:]
+        for z, (image, kinds) in enumerate(slices):
+            image, known = image.copy(), is_specimen(kinds)
+            if not known[inside].all():
+                mirror_in_slice(image, known, reach[1:], self.angle)
+            values[z], is_known[z] = image[inside], known[inside]
+        return values, is_known
+
+    def specimen_values(self) -> np.ndarray:
+        """All those of a small stack, or a sample from all over a large one."""
+        readings = map(self.read, sample_regions(self.stack.shape))
+        return np.concatenate([values[is_specimen(kinds)] for values, kinds in readings])
+
+    def regions_with_specimen(self, count: int, side: int, run: int = 1) -> list[Region]:
+        def share(region: Region) -> float:
+            return is_specimen(self.read(region).kinds).mean((1, 2)).min()
+
+        return telling_regions(self.stack.shape, share, count, side, run)
+
+    def central_slices(
+        self, count: int = 5, side: int = 1024, run: int = 1
+    ) -> Iterator[np.ndarray]:
+        """See `Sample`. Margins without specimen are cut off."""
+        regions = self.regions_with_specimen(count, side, run)
+        readings = [self.read(region) for region in regions]
+        shown = np.concatenate([is_specimen(each.kinds) for each in readings])
+        kept: Sequence[slice] = bounding_box(shown)
+        if self.stripes_fan_out:  # Their angle is stated at the centre, so that must stay.
+            boxes = zip(kept, shown.shape[1:], strict=True)
+            kept = [slice(cut := min(box.start, n - box.stop), n - cut) for box, n in boxes]
+        for region, reading in zip(regions, readings, strict=True):
+            yield from self.filled(region, reading, (run - 1, *shown.shape[1:]))[:, *kept]
+
+
+def screened(
+    stack: Array | Screened,
+    mask: Any = True,
+    fill_value: float | None = None,
+    most_tries: int | None = None,
+) -> Screened:
+    """`mask` may also be the path of an image or a stack. `most_tries` limits the survey."""
+    if isinstance(stack, Screened):
+        return stack
+    given = mask if isinstance(mask, bool) else _fitting(mask, stack)
+    return Screened(stack, survey(stack, most_tries), given, fill_value)
+
+
+def _fitting(mask: Any, stack: Array) -> Array:
+    if hasattr(mask, "shape"):
+        name, found = "The mask", mask
+        if len(found.shape) == 2:
+            found = View(found, whole(found.shape), (None, 0, 1))
+    else:
+        name, volume = f"The mask {mask}", open_volume(mask)
+        found = volume.stack(**volume.positions()[0])
+    if tuple(found.shape) not in (tuple(stack.shape), (1, *stack.shape[1:])):
+        raise VoxmendError(
+            f"{name} is {dimensions(found.shape)}, but it must be the size of the stack, "
+            f"{dimensions(stack.shape)}, or of one slice."
+        )
+    return found

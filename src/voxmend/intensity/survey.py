@@ -1,0 +1,218 @@
+"""What a few slices say about a whole stack: which grey values are the specimen's own.
+
+An area of one value may have been put there, as a border is, or be the specimen's, as a background
+that was clipped to zero is. Only its surroundings tell, so each value is judged here once, and
+every block of the stack then goes by that verdict.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from voxmend.intensity.areas import constant_areas, equal_neighbours, flooded, grown, opened
+from voxmend.intensity.data_bar import data_bar_rows
+from voxmend.intensity.samples import telling_regions
+from voxmend.io.arrays import Array, Region
+
+SQUARE, LINE, EDGE_LINE = 7, 64, 24
+"""One value is no accident over a square of this side, along a line, or along the image's edge."""
+FLOOD, SKIRT = 24, 10
+"""How far an area of one value is followed, and how far the glow around saturation reaches."""
+
+_SIDE, _MOST_SLICES, _MOST_VOXELS, _PICKS = 2048, 5, 2**23, 2**16
+_MOST_VALUES = 12
+_FENCE, _GLARE = 2, 8
+"""In spans of the specimen's range: how far beyond it a defect lies, and glaring saturation."""
+_FADES, _COMMON = 0.3, 0.15
+_GRAINY, _NOISE_FREE = 0.6, 0.8
+"""Shares of voxels that equal their neighbour."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    """
+    Attributes:
+        low, level, high: The specimen's range and its median, whatever the defects.
+        own: An area of one value in this interval is specimen, unless the value is one of `fills`.
+        absent: Those of `fills` that the specimen never takes, so that each such voxel is blank.
+        floor, ceiling: Where the detector clips.
+        glares: Whether the ceiling lies so far above the specimen that it would spoil the rest.
+        bar: The rows of a data bar.
+        place: One that was surveyed, and so is not constant.
+    """
+
+    low: float = -math.inf
+    level: float = 0
+    high: float = math.inf
+    own: tuple[float, float] = (math.inf, -math.inf)
+    fills: tuple[float, ...] = ()
+    absent: tuple[float, ...] = ()
+    floor: float | None = None
+    ceiling: float | None = None
+    glares: bool = False
+    bar: range = range(0)
+    place: Region = ()
+
+    @property
+    def span(self) -> float:
+        return self.high - self.low or math.inf
+
+    def is_fill(self, values: np.ndarray) -> np.ndarray:
+        return np.isin(values, self.fills) | (values < self.own[0]) | (values > self.own[1])
+
+    def is_beyond(self, values: np.ndarray, spans: float = _FENCE) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            return (values < self.low - spans * self.span) | (
+                values > self.high + spans * self.span
+            )
+
+
+def flat_areas(values: np.ndarray) -> np.ndarray:
+    """Where (Z, Y, X) slices have one value for longer than noise would allow."""
+    height, width = (max(EDGE_LINE, min(LINE, size)) for size in values.shape[1:])
+    flat = constant_areas(values, [(SQUARE, SQUARE), (height, 1), (1, width)])
+    for edge in (slice(0, 1), slice(-1, None)):
+        flat[:, edge] |= constant_areas(values[:, edge], [(1, EDGE_LINE)])
+        flat[:, :, edge] |= constant_areas(values[:, :, edge], [(EDGE_LINE, 1)])
+    return flat
+
+
+def survey(stack: Array, most_tries: int | None = None) -> Survey | None:
+    """`None` if no slice has two grey values, as in an empty channel. See `telling_regions`."""
+    area = math.prod(min(_SIDE, size) for size in stack.shape[1:])
+    count, seen = min(_MOST_SLICES, _MOST_VOXELS // area), {}
+
+    def varies(region: Region) -> float:
+        finite = (values := stack[region])[np.isfinite(values)]
+        if finite.size and finite.min() < finite.max():
+            seen[region[0].start] = values
+        return region[0].start in seen
+
+    if not (regions := telling_regions(stack.shape, varies, count, _SIDE, most_tries=most_tries)):
+        return None
+    slices = [region[0].start for region in regions]
+    bar, rows = data_bar_rows(stack, slices), regions[0][1]
+    values = np.concatenate([seen[z] for z in slices])
+    if (outside := ~np.isin(np.arange(rows.start, rows.stop), bar)).any() and bar:
+        values = values[:, outside]
+    return replace(_judged(values), bar=bar, place=regions[0])
+
+
+def _judged(values: np.ndarray) -> Survey:
+    is_finite, flat = np.isfinite(values), flat_areas(values)
+    if flat.any():
+        flat = flooded(flat, values, FLOOD) & is_finite
+    if not (rest := is_finite & ~flat).any():
+        return Survey(own=(-math.inf, math.inf))
+    found = _with_ceiling(values, rest)
+    candidates, counts = np.unique(values[flat], return_counts=True)
+    fills: list[float] = []
+    own: list[float] = []
+    for value in candidates[np.argsort(-counts)][:_MOST_VALUES].tolist():
+        is_own = _is_own(value, values, flat & (values == value), rest, found)
+        (own if is_own else fills).append(value)
+    if _evenness(values, rest) > _GRAINY / 2:  # Such data has flat areas by chance.
+        own += [found.low, found.high]
+    ends = min(own, default=math.inf), max(own, default=-math.inf)
+    away = values[rest & ~grown(flat, SQUARE)]
+    absent = [each for each in fills if away.size and (away == each).mean() < 1e-4]
+    found = replace(found, own=ends, fills=tuple(fills), absent=tuple(absent))
+    if not found.glares:
+        found = replace(found, low=min(found.low, ends[0]), high=max(found.high, ends[1]))
+    lowest = float(values[is_finite].min())
+    unclipped = is_finite & (values > lowest) & (values != found.ceiling) & ~np.isin(values, fills)
+    if _evenness(values, unclipped) > _NOISE_FREE:  # A drawing: nothing in it was clipped.
+        return replace(found, ceiling=None, glares=False)
+    return replace(found, floor=lowest if lowest in own else None)
+
+
+def _is_own(
+    value: float, values: np.ndarray, area: np.ndarray, rest: np.ndarray, found: Survey
+) -> bool:
+    """Whether the area of this value belongs to the specimen, of which `rest` is the other part."""
+    near = rest & grown(area, 4)
+    if np.count_nonzero(near) > np.count_nonzero(rest) / 2:  # A background around specks.
+        return not found.is_beyond(np.array(value), 1)
+    rim, further = rest & grown(area, 1), rest & grown(area, 8) & ~near
+    if found.is_beyond(np.array(value), 1) or not (rim.any() and further.any()):
+        return False
+    steps, distances = (np.abs(values[each].astype(float) - value) for each in (rim, further))
+    step, distance = np.median(steps), np.median(distances)
+    if step <= _FADES * distance:  # The specimen fades into it.
+        return True
+    if found.is_beyond(np.array(value), 0.1):
+        return False
+    if _evenness(values, further) > _GRAINY:
+        return True
+    if _is_a_frame(area):
+        return False
+    # With little noise, one grey level covers an area by chance.
+    quantum = np.diff(np.unique(np.concatenate([[0], steps, distances]))).min()
+    is_common = (distances == 0).mean() > _COMMON
+    return bool(is_common or step <= 2 * quantum or step <= distance / 2)
+
+
+def _is_a_frame(area: np.ndarray) -> bool:
+    """Solid, and along a good part of the image's edge."""
+    edge = np.concatenate([area[:, [0, -1]].ravel(), area[:, :, [0, -1]].ravel()])
+    return edge.mean() > 0.15 and opened(area, SQUARE).sum() > 0.95 * area.sum()
+
+
+def _evenness(values: np.ndarray, among: np.ndarray) -> float:
+    """The share of voxels that equal their neighbour, along the axis where most do."""
+    across, down = equal_neighbours(values)
+    pairs = across & among[..., 1:], down & among[..., 1:, :]
+    return max(int(np.count_nonzero(each)) for each in pairs) / max(1, int(np.count_nonzero(among)))
+
+
+def _with_ceiling(values: np.ndarray, rest: np.ndarray) -> Survey:
+    found = _range(values, rest)
+    if (ceiling := _ceiling(values, found)) is None:
+        return found
+    glow = rest & grown(opened(values == ceiling, 2), SKIRT)
+    if values.itemsize > 1 and np.count_nonzero(glow) < np.count_nonzero(rest) / 2:
+        dim = _range(values, rest & ~glow) if glow.any() else found
+        if ceiling > dim.high + _GLARE * dim.span:
+            return replace(dim, ceiling=ceiling, glares=True)
+    return replace(found, ceiling=ceiling)
+
+
+def _range(values: np.ndarray, among: np.ndarray) -> Survey:
+    """By medians of 3 x 3 voxels, which no point or line can move, widened to hold the noise."""
+    inner = among & ~grown(~among, 2)
+    among = inner if np.count_nonzero(inner) > np.count_nonzero(among) / 2 else among
+    places = np.flatnonzero(among)
+    if len(places) > _PICKS:
+        places = places[np.random.default_rng(0).integers(len(places), size=_PICKS)]
+    around = neighbourhoods(values, np.unravel_index(places, values.shape))
+    centres = around[4]
+    medians = np.sort(np.where(np.isfinite(around), around, centres), axis=0)[4]
+    low, level, high = np.percentile(medians, (0.1, 50, 99.9)).tolist()
+    noise = np.percentile(centres, (1, 99)).tolist()
+    return Survey(min(low, noise[0]), level, max(high, noise[1]))
+
+
+def _ceiling(values: np.ndarray, found: Survey) -> float | None:
+    """The highest value, but for hot pixels, if voxels pile up on it. Or else the dtype's."""
+    highest = float(np.iinfo(values.dtype).max) if values.dtype.kind in "iu" else None
+    is_high = (values >= found.high) & np.isfinite(values)
+    paired = values[..., 1:][is_high[..., 1:] & equal_neighbours(values)[0]]
+    if not paired.size:
+        return highest
+    top, bright = float(paired.max()), values[is_high]
+    if not found.is_beyond(bright[bright > top]).all():
+        return highest
+    below = np.unique(values[(values < top) & (values >= found.level)], return_counts=True)[1][-2:]
+    is_piled = np.count_nonzero(bright == top) > max(8, 2 * below.sum())
+    return top if is_piled or (top >= 255 and math.log2(top + 1).is_integer()) else highest
+
+
+def neighbourhoods(values: np.ndarray, places: tuple[np.ndarray, ...]) -> np.ndarray:
+    """The 3 x 3 voxels around each place, as (9, places) floats. Edges are mirrored."""
+    z, y, x = places
+    rows, columns = (
+        [np.abs(size - 1 - np.abs(size - 1 - np.abs(at + step))) % size for step in (-1, 0, 1)]
+        for at, size in zip((y, x), values.shape[1:], strict=True)
+    )
+    return np.array([values[z, row, column] for row in rows for column in columns], float)

@@ -1,0 +1,111 @@
+"""Which voxels are specimen. Each is judged by the survey, and by those near it in its slice."""
+
+from collections import Counter
+from enum import IntEnum
+
+import numpy as np
+
+from voxmend.intensity.areas import constant_areas, flooded, grown, opened
+from voxmend.intensity.survey import FLOOD, LINE, SKIRT, SQUARE, Survey, flat_areas, neighbourhoods
+
+_STROKE = 9
+"""What is thinner than this, and lies apart in a blank area, is lettering."""
+_CLEAR_OF_RANGE = 0.5
+_EMPTY_WINDOWS = ((23, 23), (8, LINE), (LINE, 8))
+REACH = LINE + 2 * FLOOD + _STROKE
+"""A voxel's kind depends on no voxel that is further off."""
+
+
+class Kind(IntEnum):
+    SPECIMEN = 0
+    CLIPPED = 1
+    """Specimen where the detector recorded nothing but its limit, so there is nothing to mend."""
+    BLANK = 2
+    DATA_BAR = 3
+    DEFECTIVE = 4
+    SATURATED = 5
+    MISSING = 6
+    MASKED = 7
+
+
+_NAMES = {
+    Kind.CLIPPED: "clipped areas",
+    Kind.BLANK: "borders, blank slices or stuck lines",
+    Kind.DATA_BAR: "a data bar",
+    Kind.DEFECTIVE: "hot or dead pixels",
+    Kind.SATURATED: "saturated spots",
+    Kind.MISSING: "NaN or infinite values",
+    Kind.MASKED: "what you masked",
+}
+
+
+def is_specimen(kinds: np.ndarray) -> np.ndarray:
+    return kinds <= Kind.CLIPPED
+
+
+def tally(kinds: np.ndarray) -> Counter[Kind]:
+    if not kinds.any():
+        return Counter({Kind.SPECIMEN: kinds.size})
+    return +Counter({kind: int(np.count_nonzero(kinds == kind.value)) for kind in Kind})
+
+
+def in_words(counts: Counter[Kind]) -> str:
+    """Such as `a data bar (6.2% of the voxels), hot or dead pixels (74 voxels)`."""
+    return ", ".join(
+        f"{_NAMES[kind]} ({_amount(count, counts.total())})"
+        for kind, count in counts.most_common()
+        if kind
+    )
+
+
+def _amount(count: int, total: int) -> str:
+    if count < total / 1000:
+        return f"{count:,} voxel{'s' * (count > 1)}"
+    return f"{count / total:.1%} of the voxels"
+
+
+def kinds_of(values: np.ndarray, survey: Survey) -> np.ndarray:
+    """The `Kind` of each voxel of (Z, Y, X) slices, as far as their grey values tell."""
+    kinds = np.zeros(values.shape, np.uint8)
+    if survey.floor is not None:
+        kinds[constant_areas(values, _EMPTY_WINDOWS) & (values == survey.floor)] = Kind.CLIPPED
+    if survey.ceiling is not None and (at_ceiling := values == survey.ceiling).any():
+        if survey.glares:
+            glow = grown(opened(at_ceiling, 2), SKIRT) & survey.is_beyond(values, _CLEAR_OF_RANGE)
+            kinds[glow] = Kind.SATURATED
+        else:  # Single voxels were more likely driven there by noise or a stripe.
+            kinds[at_ceiling & grown(opened(at_ceiling, 3), 2)] = Kind.CLIPPED
+    if (blank := _blank(values, survey)).any():
+        # Interpolation leaves a seam of values between a border's and the specimen's.
+        blank |= grown(blank, 2) & survey.is_beyond(values, _CLEAR_OF_RANGE)
+    kinds[_defects(values, survey, ~blank)] = Kind.DEFECTIVE
+    kinds[blank] = Kind.BLANK
+    return kinds
+
+
+def _blank(values: np.ndarray, survey: Survey) -> np.ndarray:
+    blank = flat_areas(values)
+    blank[blank] = survey.is_fill(values[blank])
+    for value in survey.fills:
+        # A value that is known for a border's needs less evidence, so ragged ends are found too.
+        if (found := values == value).any() and value not in survey.absent:
+            is_likely = constant_areas(values, [(1, SQUARE), (SQUARE, 1)])
+            is_likely[:, [0, -1]] = is_likely[:, :, [0, -1]] = True
+            found &= is_likely
+        blank |= found
+    if not blank.any():
+        return blank
+    blank = flooded(blank, values, FLOOD)
+    is_stroke = ~flooded(opened(~blank, _STROKE), blank, FLOOD)
+    return blank | (is_stroke & grown(opened(blank, 3), _STROKE + 3))
+
+
+def _defects(values: np.ndarray, survey: Survey, among: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Far beyond the specimen's range, and with no glow around them, as any lens would give."""
+    places = np.nonzero(survey.is_beyond(values) & among & np.isfinite(values))
+    around = neighbourhoods(values, places) - survey.level
+    shares = np.delete(around, 4, axis=0) / around[4]
+    glowing, dark = ((shares > 0.25) & (shares != 1)).sum(0), (shares <= 0.25).sum(0)
+    may_be_a_line = np.abs(around[4]) > 10 * survey.span
+    is_defect = (glowing <= 1 + may_be_a_line) & (dark >= 2)
+    return tuple(axis[is_defect] for axis in places)
