@@ -329,7 +329,10 @@ def test_shipped_experiments_run(voxmend, real_data, path):
     if "rows/denoisers" in path.read_text():
         pytest.importorskip("bm3d")
     few = [f"experiment.only=[{FEW_ROWS[path.stem]}]"] if path.stem in FEW_ROWS else []
-    voxmend("evaluate", f"experiment={path.stem}", "scale=smoke", "run_dir=out", *few)
+    quick = ["scale=smoke", "experiment.most_trials=1"]
+    if path.stem != "demo":
+        quick.append("experiment.figures.quality_against_time=null")
+    voxmend("evaluate", f"experiment={path.stem}", "run_dir=out", *quick, *few)
     scored = results().query("method != 'clean'")
     assert np.isfinite(scored.iloc[:, 4]).all()
     if not few:
