@@ -40,6 +40,7 @@ class Server(BaseHTTPRequestHandler):
             "viewer": {"id": "v", "entity": "lab", "username": "lab", "flags": "{}"},
             "upsertBucket": {"bucket": run, "inserted": True},
             "project": None,
+            "serverInfo": {"features": []},
         }
         answer = json.dumps({"data": data}).encode()
         is_upload = b"createArtifact" in body or b"createRunFiles" in body
