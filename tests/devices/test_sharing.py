@@ -142,10 +142,15 @@ class Exact(Restorer):
         return (damaged.double() * self.gain).float()
 
 
+class Measuring(Exact):
+    def for_stack(self, sample):
+        return Identity() if (sample() * self.gain).median() >= 0 else self
+
+
 @pytest.mark.parametrize(
     ("method", "lacks"),
-    [(Exact(), []), ("wnnm", [torch.ops.aten.topk]), ("notch", [torch.ops.aten._fft_r2c])],
-    ids=["float64", "while restoring", "while planning"],
+    [(Exact(), []), (Measuring(), [torch.ops.aten.median]), ("notch", [torch.ops.aten._fft_r2c])],
+    ids=["float64", "while planning", "while restoring"],
 )
 def test_what_mps_cannot_do_is_done_on_the_cpu(method, lacks, pretend, tissue, caplog):
     stack = tissue[:2, :48, :48]

@@ -77,6 +77,7 @@ def run_on(
         return work(device, *arguments)
     if type(module) not in _unfit_for_mps:
         try:
+            module.to(device)  # It may share layers with one that has had to leave.
             return work(device, *arguments)
         except Exception as error:
             if not is_beyond_mps(error):

@@ -14,7 +14,7 @@ from voxmend.atomic import staged
 from voxmend.errors import VoxmendError, check_format_version
 from voxmend.inference.building import build_restorer
 from voxmend.inference.trust import OWN_NETWORKS
-from voxmend.io.location import PathLike
+from voxmend.io.location import PathLike, pasteable
 from voxmend.restorer import Restorer
 
 FORMAT_VERSION = 1
@@ -44,7 +44,7 @@ def save_model(path: Path, restorer: Restorer, info: ModelInfo) -> None:
 
 def read_model_info(path: PathLike) -> ModelInfo:
     if (inside := Path(path, "model.safetensors")).is_file():
-        raise VoxmendError(f"{path} is a run's folder. Its model file is {inside}.")
+        raise VoxmendError(f"{path} is a run's folder. Its model file is {pasteable(inside)}")
     if not Path(path).is_file():
         raise VoxmendError(f"There is no model file at {path}. Training writes model.safetensors.")
     try:
