@@ -8,6 +8,8 @@ from collections.abc import Iterable
 import numpy as np
 
 Window = tuple[int, int]
+_RARE = 8
+"""Most images have no run of this length, and so no longer one need be sought."""
 
 
 def constant_areas(values: np.ndarray, windows: Iterable[Window]) -> np.ndarray:
@@ -52,7 +54,8 @@ def flooded(seeds: np.ndarray, values: np.ndarray, steps: int) -> np.ndarray:
 def opened(mask: np.ndarray, side: int) -> np.ndarray:
     """The parts of a mask that hold a square."""
     height, width = (min(side, size) for size in mask.shape[-2:])
-    return _covered(_all(_all(mask, -1, width), -2, height), (height, width))
+    corners = _all(_all(mask, -1, width), -2, height)
+    return _covered(corners, (height, width)) if corners.any() else np.zeros_like(mask)
 
 
 def grown(mask: np.ndarray, reach: int) -> np.ndarray:
@@ -75,6 +78,8 @@ def _all(mask: np.ndarray, axis: int, length: int) -> np.ndarray:
     while done < length:
         step = min(done, length - done)
         mask, done = mask[..., :-step] & mask[..., step:], done + step
+        if done >= _RARE and not mask.any():
+            return mask[..., : mask.shape[-1] - (length - done)].swapaxes(axis, -1)
     return mask.swapaxes(axis, -1)
 
 

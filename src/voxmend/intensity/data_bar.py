@@ -37,7 +37,7 @@ def _bar_at_the_foot(image: np.ndarray) -> slice:
     image = np.nan_to_num(image.astype(np.float32), posinf=0, neginf=0)
     if not (varies := image[1:] != image[:-1]).any():
         return none
-    plainness = _plainness(image[:, bounding_box(varies)[1]])
+    plainness = _plainness(image[:, bounding_box(varies)[1]][:, :: max(1, image.shape[1] // 256)])
     # Zeiss leaves a few rows of specimen below its bar.
     last_rough = np.flatnonzero(plainness[:-_ROWS_BEYOND] < _ANY_ROW).max(initial=0)
     stop = np.flatnonzero(plainness >= _ANY_ROW).max(initial=-1) + 1

@@ -1,7 +1,7 @@
 """A stack as a method should meet it: with the specimen told from the rest, and the rest filled."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from voxmend.intensity.voxel_kinds import REACH, Kind, is_specimen, kinds_of
 from voxmend.io import open_volume
 from voxmend.io.arrays import Array, Region, View, extent, whole
 
-_VOXELS_AT_ONCE, _PROBE = 2**20, 2048
+_VOXELS_AT_ONCE, _PROBE, _KNOWN_SLICES = 2**20, 2048, 64
 
 
 class Reading(NamedTuple):
@@ -35,6 +35,7 @@ class Screened:
             on it. NaN and `fill_value` are never specimen.
         gain: A (Y, X) flat field's factor on the specimen.
         angle: That of any stripes, which the filling continues.
+        known: The few marked voxels of some slices, since planning reads those again and again.
     """
 
     stack: Array
@@ -44,6 +45,7 @@ class Screened:
     gain: np.ndarray | None = None
     angle: float = 0
     stripes_fan_out: bool = False
+    known: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
     @property
     def ceiling(self) -> float | None:
@@ -59,15 +61,14 @@ class Screened:
     def has_large_gaps(self) -> bool:
         """Whether slices with specimen also hold enough else for the filling's angle to matter."""
         readings = map(self.read, self.regions_with_specimen(3, _PROBE))
-        return any(is_specimen(each.kinds).mean() < 0.99 for each in readings)
+        return any(
+            np.count_nonzero(is_specimen(kinds)) < 0.99 * kinds.size for _, kinds in readings
+        )
 
     def read(self, region: Region) -> Reading:
         if self.mask is True and self.survey:
-            wider = widened(region, (0, REACH, REACH), self.stack.shape)
-            values, inside = self.stack[wider], within(region, wider)
-            parts = np.array_split(values, min(len(values), -(-values.size // _VOXELS_AT_ONCE)))
-            kinds = np.concatenate([kinds_of(part, self.survey)[:, *inside[1:]] for part in parts])
-            values, bar, top = values[inside], self.survey.bar, region[1].start
+            values, kinds = self._judged(region, self.survey)
+            bar, top = self.survey.bar, region[1].start
             kinds[:, max(0, bar.start - top) : max(0, bar.stop - top)] = Kind.DATA_BAR
         else:
             values = self.stack[region]
@@ -83,6 +84,25 @@ class Screened:
             evened = stored_as(values * self.gain[region[1:]], values.dtype)
             values = np.where(is_specimen(kinds), evened, values)
         return Reading(values, kinds)
+
+    def _judged(self, region: Region, found: Survey) -> Reading:
+        shape, slices = self.stack.shape, range(region[0].start, region[0].stop)
+        if all(z in self.known for z in slices):
+            kinds = np.zeros((len(slices), *shape[1:]), np.uint8)
+            for image, z in zip(kinds, slices, strict=True):
+                image.put(*self.known[z])
+            return Reading(self.stack[region], kinds[:, *region[1:]])
+        wider = widened(region, (0, REACH, REACH), shape)
+        values, inside = self.stack[wider], within(region, wider)
+        parts = np.array_split(values, min(len(values), -(-values.size // _VOXELS_AT_ONCE)))
+        kinds = np.concatenate([kinds_of(part, found) for part in parts])
+        if kinds.shape[1:] == tuple(shape[1:]):
+            for image, z in zip(
+                kinds, slices[: max(0, _KNOWN_SLICES - len(self.known))], strict=False
+            ):
+                if np.count_nonzero(image) < image.size / 256:
+                    self.known[z] = (places := np.flatnonzero(image != 0)), image.flat[places]
+        return Reading(values[inside], kinds[inside])
 
     def filled(self, region: Region, reading: Reading, reach: Sequence[int]) -> np.ndarray:
         """The region's values, with a mirror image of the specimen up to `reach` beyond it."""
@@ -128,7 +148,9 @@ class Screened:
 
     def regions_with_specimen(self, count: int, side: int, run: int = 1) -> list[Region]:
         def share(region: Region) -> float:
-            return is_specimen(self.read(region).kinds).mean((1, 2)).min()
+            return min(
+                np.count_nonzero(each) / each.size for each in is_specimen(self.read(region).kinds)
+            )
 
         return telling_regions(self.stack.shape, share, count, side, run)
 
@@ -157,7 +179,7 @@ def screened(
     if isinstance(stack, Screened):
         return stack
     given = mask if isinstance(mask, bool) else _fitting(mask, stack)
-    return Screened(stack, survey(stack, most_tries), given, fill_value)
+    return Screened(stack, survey(stack, most_tries, judge=mask is not False), given, fill_value)
 
 
 def _fitting(mask: Any, stack: Array) -> Array:

@@ -20,7 +20,7 @@ SQUARE, LINE, EDGE_LINE = 7, 64, 24
 FLOOD, SKIRT = 24, 10
 """How far an area of one value is followed, and how far the glow around saturation reaches."""
 
-_SIDE, _MOST_SLICES, _MOST_VOXELS, _PICKS = 2048, 5, 2**23, 2**16
+_SIDE, _MOST_SLICES, _MOST_VOXELS, _PICKS = 2048, 5, 2**23, 2**14
 _MOST_VALUES = 12
 _FENCE, _GLARE = 2, 8
 """In spans of the specimen's range: how far beyond it a defect lies, and glaring saturation."""
@@ -34,9 +34,11 @@ class Survey:
     """
     Attributes:
         low, level, high: The specimen's range and its median, whatever the defects.
-        own: An area of one value in this interval is specimen, unless the value is one of `fills`.
+        own, fills: The values whose areas were judged to be specimen, and not to be.
+        is_even: With so little noise, any other value in the range may cover an area by chance.
         absent: Those of `fills` that the specimen never takes, so that each such voxel is blank.
-        floor, ceiling: Where the detector clips.
+        is_drawn: Free of noise, so that an even area says nothing.
+        ceiling: Where the detector saturates.
         glares: Whether the ceiling lies so far above the specimen that it would spoil the rest.
         bar: The rows of a data bar.
         place: One that was surveyed, and so is not constant.
@@ -45,10 +47,11 @@ class Survey:
     low: float = -math.inf
     level: float = 0
     high: float = math.inf
-    own: tuple[float, float] = (math.inf, -math.inf)
+    own: tuple[float, ...] = ()
     fills: tuple[float, ...] = ()
+    is_even: bool = False
     absent: tuple[float, ...] = ()
-    floor: float | None = None
+    is_drawn: bool = False
     ceiling: float | None = None
     glares: bool = False
     bar: range = range(0)
@@ -59,13 +62,17 @@ class Survey:
         return self.high - self.low or math.inf
 
     def is_fill(self, values: np.ndarray) -> np.ndarray:
-        return np.isin(values, self.fills) | (values < self.own[0]) | (values > self.own[1])
+        """For the values of flat areas."""
+        if self.is_even:
+            return np.isin(values, self.fills) | (values < self.low) | (values > self.high)
+        return ~np.isin(values, self.own)
 
     def is_beyond(self, values: np.ndarray, spans: float = _FENCE) -> np.ndarray:
+        low, high = self.low - spans * self.span, self.high + spans * self.span
+        if values.dtype.kind in "iu" and math.isfinite(low):  # Spares a copy as floats.
+            low, high = math.ceil(low), math.floor(high)
         with np.errstate(over="ignore"):
-            return (values < self.low - spans * self.span) | (
-                values > self.high + spans * self.span
-            )
+            return (values < low) | (values > high)
 
 
 def flat_areas(values: np.ndarray) -> np.ndarray:
@@ -78,7 +85,7 @@ def flat_areas(values: np.ndarray) -> np.ndarray:
     return flat
 
 
-def survey(stack: Array, most_tries: int | None = None) -> Survey | None:
+def survey(stack: Array, most_tries: int | None = None, judge: bool = True) -> Survey | None:
     """`None` if no slice has two grey values, as in an empty channel. See `telling_regions`."""
     area = math.prod(min(_SIDE, size) for size in stack.shape[1:])
     count, seen = min(_MOST_SLICES, _MOST_VOXELS // area), {}
@@ -92,6 +99,9 @@ def survey(stack: Array, most_tries: int | None = None) -> Survey | None:
     if not (regions := telling_regions(stack.shape, varies, count, _SIDE, most_tries=most_tries)):
         return None
     slices = [region[0].start for region in regions]
+    if not judge:
+        first = seen[slices[0]]
+        return Survey(level=float(first[np.isfinite(first)].mean(dtype=float)), place=regions[0])
     bar, rows = data_bar_rows(stack, slices), regions[0][1]
     values = np.concatenate([seen[z] for z in slices])
     if (outside := ~np.isin(np.arange(rows.start, rows.stop), bar)).any() and bar:
@@ -104,7 +114,7 @@ def _judged(values: np.ndarray) -> Survey:
     if flat.any():
         flat = flooded(flat, values, FLOOD) & is_finite
     if not (rest := is_finite & ~flat).any():
-        return Survey(own=(-math.inf, math.inf))
+        return Survey(is_even=True, is_drawn=True)
     found = _with_ceiling(values, rest)
     candidates, counts = np.unique(values[flat], return_counts=True)
     fills: list[float] = []
@@ -112,19 +122,24 @@ def _judged(values: np.ndarray) -> Survey:
     for value in candidates[np.argsort(-counts)][:_MOST_VALUES].tolist():
         is_own = _is_own(value, values, flat & (values == value), rest, found)
         (own if is_own else fills).append(value)
-    if _evenness(values, rest) > _GRAINY / 2:  # Such data has flat areas by chance.
-        own += [found.low, found.high]
-    ends = min(own, default=math.inf), max(own, default=-math.inf)
-    away = values[rest & ~grown(flat, SQUARE)]
-    absent = [each for each in fills if away.size and (away == each).mean() < 1e-4]
-    found = replace(found, own=ends, fills=tuple(fills), absent=tuple(absent))
-    if not found.glares:
-        found = replace(found, low=min(found.low, ends[0]), high=max(found.high, ends[1]))
+    away = values[rest & ~grown(flat, SQUARE)] if fills else np.empty(0)
+    found = replace(
+        found,
+        low=min([found.low, *own]),
+        high=max(
+            [found.high, *(each for each in own if each != found.ceiling or not found.glares)]
+        ),
+        own=tuple(own),
+        fills=tuple(fills),
+        is_even=len(candidates) > _MOST_VALUES > len(fills)
+        or _evenness(values, rest) > _GRAINY / 2,
+        absent=tuple(each for each in fills if away.size and (away == each).mean() < 1e-4),
+    )
     lowest = float(values[is_finite].min())
     unclipped = is_finite & (values > lowest) & (values != found.ceiling) & ~np.isin(values, fills)
     if _evenness(values, unclipped) > _NOISE_FREE:  # A drawing: nothing in it was clipped.
-        return replace(found, ceiling=None, glares=False)
-    return replace(found, floor=lowest if lowest in own else None)
+        return replace(found, ceiling=None, glares=False, is_drawn=True)
+    return found
 
 
 def _is_own(
@@ -182,9 +197,10 @@ def _range(values: np.ndarray, among: np.ndarray) -> Survey:
     """By medians of 3 x 3 voxels, which no point or line can move, widened to hold the noise."""
     inner = among & ~grown(~among, 2)
     among = inner if np.count_nonzero(inner) > np.count_nonzero(among) / 2 else among
-    places = np.flatnonzero(among)
-    if len(places) > _PICKS:
-        places = places[np.random.default_rng(0).integers(len(places), size=_PICKS)]
+    places = np.random.default_rng(0).integers(among.size, size=_PICKS)
+    if len(places := places[among.flat[places]]) < _PICKS / 2 or among.size < _PICKS:
+        places = np.flatnonzero(among)
+        places = places[:: -(-len(places) // _PICKS)]
     around = neighbourhoods(values, np.unravel_index(places, values.shape))
     centres = around[4]
     medians = np.sort(np.where(np.isfinite(around), around, centres), axis=0)[4]
@@ -195,16 +211,17 @@ def _range(values: np.ndarray, among: np.ndarray) -> Survey:
 
 def _ceiling(values: np.ndarray, found: Survey) -> float | None:
     """The highest value, but for hot pixels, if voxels pile up on it. Or else the dtype's."""
-    highest = float(np.iinfo(values.dtype).max) if values.dtype.kind in "iu" else None
-    is_high = (values >= found.high) & np.isfinite(values)
-    paired = values[..., 1:][is_high[..., 1:] & equal_neighbours(values)[0]]
-    if not paired.size:
+    highest = np.iinfo(values.dtype).max if values.dtype.kind in "iu" else None
+    places = np.flatnonzero(values >= np.array(found.high).astype(values.dtype))
+    bright, beside = values.flat[places], values.flat[places - 1]
+    if not (paired := bright[(bright == beside) & np.isfinite(bright)]).size:
         return highest
-    top, bright = float(paired.max()), values[is_high]
+    top = paired.max().item()
     if not found.is_beyond(bright[bright > top]).all():
         return highest
-    below = np.unique(values[(values < top) & (values >= found.level)], return_counts=True)[1][-2:]
-    is_piled = np.count_nonzero(bright == top) > max(8, 2 * below.sum())
+    rows = values[:, :: max(1, values.size // _PICKS // 16)]
+    below = np.unique(rows[(rows < top) & (rows >= found.level)], return_counts=True)[1][-2:]
+    is_piled = np.count_nonzero(bright == top) > max(8, 2 * below.sum() * values.size / rows.size)
     return top if is_piled or (top >= 255 and math.log2(top + 1).is_integer()) else highest
 
 

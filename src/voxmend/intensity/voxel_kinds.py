@@ -10,7 +10,7 @@ from voxmend.intensity.survey import FLOOD, LINE, SKIRT, SQUARE, Survey, flat_ar
 
 _STROKE = 9
 """What is thinner than this, and lies apart in a blank area, is lettering."""
-_CLEAR_OF_RANGE = 0.5
+_CLEAR_OF_RANGE, _SPOT = 0.5, 5
 _EMPTY_WINDOWS = ((23, 23), (8, LINE), (LINE, 8))
 REACH = LINE + 2 * FLOOD + _STROKE
 """A voxel's kind depends on no voxel that is further off."""
@@ -19,7 +19,7 @@ REACH = LINE + 2 * FLOOD + _STROKE
 class Kind(IntEnum):
     SPECIMEN = 0
     CLIPPED = 1
-    """Specimen where the detector recorded nothing but its limit, so there is nothing to mend."""
+    """Specimen where the detector recorded one value alone, so there is nothing to mend."""
     BLANK = 2
     DATA_BAR = 3
     DEFECTIVE = 4
@@ -29,7 +29,7 @@ class Kind(IntEnum):
 
 
 _NAMES = {
-    Kind.CLIPPED: "clipped areas",
+    Kind.CLIPPED: "clipped or even areas",
     Kind.BLANK: "borders, blank slices or stuck lines",
     Kind.DATA_BAR: "a data bar",
     Kind.DEFECTIVE: "hot or dead pixels",
@@ -40,7 +40,7 @@ _NAMES = {
 
 
 def is_specimen(kinds: np.ndarray) -> np.ndarray:
-    return kinds <= Kind.CLIPPED
+    return kinds <= Kind.CLIPPED.value
 
 
 def tally(kinds: np.ndarray) -> Counter[Kind]:
@@ -67,25 +67,26 @@ def _amount(count: int, total: int) -> str:
 def kinds_of(values: np.ndarray, survey: Survey) -> np.ndarray:
     """The `Kind` of each voxel of (Z, Y, X) slices, as far as their grey values tell."""
     kinds = np.zeros(values.shape, np.uint8)
-    if survey.floor is not None:
-        kinds[constant_areas(values, _EMPTY_WINDOWS) & (values == survey.floor)] = Kind.CLIPPED
+    if (flat := flat_areas(values)).any() and not survey.is_drawn:
+        kinds[constant_areas(values, _EMPTY_WINDOWS)] = Kind.CLIPPED
     if survey.ceiling is not None and (at_ceiling := values == survey.ceiling).any():
         if survey.glares:
             glow = grown(opened(at_ceiling, 2), SKIRT) & survey.is_beyond(values, _CLEAR_OF_RANGE)
             kinds[glow] = Kind.SATURATED
         else:  # Single voxels were more likely driven there by noise or a stripe.
-            kinds[at_ceiling & grown(opened(at_ceiling, 3), 2)] = Kind.CLIPPED
-    if (blank := _blank(values, survey)).any():
+            kinds[at_ceiling & grown(opened(at_ceiling, _SPOT), 2)] = Kind.CLIPPED
+    if (blank := _blank(values, flat, survey)).any():
         # Interpolation leaves a seam of values between a border's and the specimen's.
         blank |= grown(blank, 2) & survey.is_beyond(values, _CLEAR_OF_RANGE)
-    kinds[_defects(values, survey, ~blank)] = Kind.DEFECTIVE
-    kinds[blank] = Kind.BLANK
+    if (suspects := np.flatnonzero(survey.is_beyond(values) & ~blank)).size:
+        kinds.put(_defects(values, survey, suspects), Kind.DEFECTIVE)
+    np.copyto(kinds, Kind.BLANK.value, where=blank)
     return kinds
 
 
-def _blank(values: np.ndarray, survey: Survey) -> np.ndarray:
-    blank = flat_areas(values)
-    blank[blank] = survey.is_fill(values[blank])
+def _blank(values: np.ndarray, flat: np.ndarray, survey: Survey) -> np.ndarray:
+    if (blank := flat.copy()).any():
+        blank[flat] = survey.is_fill(values[flat])
     for value in survey.fills:
         # A value that is known for a border's needs less evidence, so ragged ends are found too.
         if (found := values == value).any() and value not in survey.absent:
@@ -100,12 +101,12 @@ def _blank(values: np.ndarray, survey: Survey) -> np.ndarray:
     return blank | (is_stroke & grown(opened(blank, 3), _STROKE + 3))
 
 
-def _defects(values: np.ndarray, survey: Survey, among: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Far beyond the specimen's range, and with no glow around them, as any lens would give."""
-    places = np.nonzero(survey.is_beyond(values) & among & np.isfinite(values))
+def _defects(values: np.ndarray, survey: Survey, suspects: np.ndarray) -> np.ndarray:
+    """Those of some flat indices that have no glow around them, as any lens would give."""
+    suspects = suspects[np.isfinite(values.flat[suspects])]
+    places = np.unravel_index(suspects, values.shape)
     around = neighbourhoods(values, places) - survey.level
     shares = np.delete(around, 4, axis=0) / around[4]
     glowing, dark = ((shares > 0.25) & (shares != 1)).sum(0), (shares <= 0.25).sum(0)
     may_be_a_line = np.abs(around[4]) > 10 * survey.span
-    is_defect = (glowing <= 1 + may_be_a_line) & (dark >= 2)
-    return tuple(axis[is_defect] for axis in places)
+    return suspects[(glowing <= 1 + may_be_a_line) & (dark >= 2)]
