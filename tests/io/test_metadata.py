@@ -327,6 +327,16 @@ def test_compression_loses_nothing(voxmend, target, dtype):
     assert sum(each.stat().st_size for each in files if each.is_file()) < values.nbytes / 4
 
 
+def test_mrcs_statistics_leave_out_nan(stack):
+    values = stack.astype(np.float32)
+    values[0], values[1, :9] = np.nan, np.nan
+    write_volume("a.mrc", Volume(values))
+    with mrcfile.open("a.mrc") as file:
+        stated = [file.header[name] for name in ("dmin", "dmax", "dmean", "rms")]
+    truth = [each(values) for each in (np.nanmin, np.nanmax, np.nanmean, np.nanstd)]
+    assert stated == pytest.approx(truth, rel=1e-5)
+
+
 def test_mrc_cannot_be_compressed(stack):
     with pytest.raises(VoxmendError, match="no compression"):
         write_volume("a.mrc", Volume(stack), compress=True)

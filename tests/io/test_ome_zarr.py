@@ -75,6 +75,15 @@ def test_an_odd_edge_is_not_darkened(small_levels):
     assert [(each.shape, each[:].min()) for each in levels("a.zarr")][-1] == ((3, 5, 9), 255)
 
 
+def test_nan_does_not_spread_through_the_levels(small_levels):
+    values = np.full((64, 64), 5, np.float32)
+    values[::3, ::3] = values[:8] = np.nan
+    write_volume("a.zarr", Volume(values))
+    coarsest = levels("a.zarr")[-1][:]
+    assert np.isnan(coarsest[:2]).all()
+    assert (coarsest[2:] == 5).all()
+
+
 def test_a_pyramid_that_was_cut_short_is_finished(small_levels, monkeypatch, tissue):
     write_volume("in.tif", Volume(tissue[:2]))
     fill, calls, most = pyramid.fill, [], 5

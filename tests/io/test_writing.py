@@ -73,7 +73,7 @@ def test_other_programs_read_what_is_written(tissue):
     for values in (
         mrcfile.read("a.mrc"),
         zarr.open("a.ome.zarr/0")[:],
-        tifffile.imread("slices/*.tif"),
+        tifffile.imread(sorted(Path("slices").glob("*.tif"))),
     ):
         np.testing.assert_array_equal(values, tissue)
 

@@ -93,6 +93,7 @@ class Tree:
                 "Skipped %d of %d images, which were finished.", skipped, len(self.found.images)
             )
         if batch.failures:
+            job.process.say_what_was_left()
             raise _all_failures(batch.failures) from batch.failures[0]
 
 

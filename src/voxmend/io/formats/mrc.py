@@ -158,11 +158,15 @@ def write(draft: Path, location: Location, frames: Frames, storage: Storage) -> 
         summaries = []
         for frame in frames:
             stream.write(frame.astype(stored).tobytes())
-            values = frame.astype(np.float64)
-            summaries.append((values.min(), values.max(), values.mean(), values.var()))
-        lows, highs, means, variances = np.transpose(summaries)
-        header.dmin, header.dmax, header.dmean = lows.min(), highs.max(), means.mean()
-        header.rms = math.sqrt(variances.mean() + means.var())
+            if (values := frame[np.isfinite(frame)].astype(np.float64)).size:
+                summaries.append(
+                    (values.min(), values.max(), values.mean(), values.var(), values.size)
+                )
+        if summaries:  # Of the finite values, since viewers take their range from it.
+            lows, highs, means, variances, counts = np.transpose(summaries)
+            mean = np.average(means, weights=counts)
+            header.dmin, header.dmax, header.dmean = lows.min(), highs.max(), mean
+            header.rms = math.sqrt(np.average(variances + (means - mean) ** 2, weights=counts))
         stream.seek(0)
         stream.write(header.tobytes())
 

@@ -55,14 +55,19 @@ def fill(store: Path, level: int, region: Region) -> None:
     values, means = np.asarray(finer[wanted]), np.empty(extent(region), coarser.dtype)
     for index in np.ndindex(means.shape[:-2]):  # Slice by slice, to hold few floats.
         under = [slice(2 * n, 2 * n + 2) if axis in halved else n for axis, n in enumerate(index)]
-        plane = values[tuple(under)].reshape(-1, *values.shape[-2:]).mean(axis=0, dtype=float)
-        for axis in (-2, -1):
-            plane = _halved(plane, axis) if finer.ndim + axis in halved else plane
-        means[index] = plane if means.dtype.kind == "f" else np.rint(plane)
+        planes = values[tuple(under)].reshape(-1, *values.shape[-2:])
+        # A NaN would otherwise spread over ever more of each level.
+        known = np.isfinite(planes)
+        sums = np.sum(planes, axis=0, dtype=float, where=known), known.sum(axis=0, dtype=np.uint8)
+        total, count = (_in_pairs(each, [axis - finer.ndim for axis in halved]) for each in sums)
+        mean = np.divide(total, count, out=np.full(total.shape, np.nan), where=count > 0)
+        means[index] = mean if means.dtype.kind == "f" else np.rint(mean)
     coarser[region] = means
 
 
-def _halved(plane: np.ndarray, axis: int) -> np.ndarray:
-    """An odd last row or column stays as it is."""
-    firsts = np.arange(0, plane.shape[axis], 2)
-    return (plane.take(firsts, axis) + plane.take(firsts + 1, axis, mode="clip")) / 2
+def _in_pairs(plane: np.ndarray, axes: list[int]) -> np.ndarray:
+    """Summed along those of the axes that it has. An odd last row or column stays as it is."""
+    for axis in axes:
+        if axis >= -2:
+            plane = np.add.reduceat(plane, np.arange(0, plane.shape[axis], 2), axis, plane.dtype)
+    return plane
