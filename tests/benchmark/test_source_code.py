@@ -63,6 +63,10 @@ def test_only_a_change_to_what_runs_is_noticed(edit, module, text, is_noticed):
     assert (code_behind({"_target_": "lab.Net"}) != before) == is_noticed
 
 
+def test_a_target_may_be_a_classs_method(edit):
+    assert code_behind({"_target_": "lab.Net.forward"}) == code_behind({"_target_": "lab.Net"})
+
+
 def test_an_import_within_a_function_counts_before_it_has_run(edit):
     edit("late", "VALUE = 0")
     edit("network", f"{NETWORK}\ndef later():\n    from lab import late")

@@ -46,10 +46,8 @@ def code_behind(*nodes: Any) -> dict[str, str]:
     Of installed libraries, only those count that hold a target.
     """
     targets = list(_targets(nodes))
-    for target in targets:
-        locate(target)
     packages = {target.partition(".")[0] for target in targets} - _FRAMEWORKS | {"voxmend"}
-    waiting = [tuple(target.rsplit(".", 1)) for target in targets if "." in target]
+    waiting = list(map(_home, targets))
     seen, code = set(), {}
     while waiting:
         if (wanted := waiting.pop()) in seen:
@@ -98,6 +96,15 @@ def _targets(node: Any) -> Iterator[str]:
         node = list(node.values())
     for child in node if isinstance(node, list | tuple) else ():
         yield from _targets(child)
+
+
+def _home(target: str) -> tuple[str, str]:
+    """Its module and its name there, which for a class's method is the class's."""
+    locate(target)
+    name, _, member = target.rpartition(".")
+    while name and name not in sys.modules:
+        name, _, member = name.rpartition(".")
+    return name, member
 
 
 def _spec(name: str, packages: set[str]) -> ModuleSpec | None:

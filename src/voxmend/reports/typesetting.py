@@ -156,7 +156,7 @@ def _cell(entry: Entry, bold: Callable[[str], str], escaped: Callable[[str], str
 
 def _markdown_entry(text: str) -> str:
     """An interval's brackets make no link, and are easier to read bare."""
-    return text if re.fullmatch(r"\[[^][<|]*\]", text) else _markdown(text)
+    return text if re.fullmatch(r"\[[-+\d.∞, ]*\]", text) else _markdown(text)
 
 
 def _latex_entry(text: str) -> str:
