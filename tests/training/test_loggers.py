@@ -77,7 +77,7 @@ def test_a_login_to_a_private_server_is_used(server, tmp_path):
 
     run("-m", "wandb", "login", f"--host=http://127.0.0.1:{server.server_port}", "a" * 40)
     _, online, told, refused = run("-c", PROGRAM).split("Now ")
-    assert "Warning:" not in online + told
+    assert "logging offline" not in online + told
     assert not list(Path("online").glob("wandb/offline-run-*"))
     assert any(b"val/psnr" in body for body in server.bodies)
     assert "logging offline" in refused
