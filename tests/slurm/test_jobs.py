@@ -106,7 +106,7 @@ def test_an_experiments_jobs_get_what_the_trainer_needs(slurm, voxmend, evaluate
     words = [*evaluate, "launcher=slurm", "trainer=ddp", "run_dir=out"]
     voxmend(*words[:-1], "slurm.partition=nowhere", fails="invalid partition")
     voxmend(*words)
-    (log,) = Path("out/jobs").glob("*_0_log.err")
+    (log,) = [each for each in Path("out/jobs").glob("*_0_log.err") if "dncnn" in each.read_text()]
     job = slurm.finish(log.name.partition("_")[0])
     assert (job["NumTasks"], job["TresPerNode"].split(":")[-1]) == ("2", "2")
     assert job["TimeLimit"] == "1-00:00:00"
