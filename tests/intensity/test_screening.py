@@ -88,9 +88,10 @@ def beads(height, width=2.5):
 
 
 @pytest.mark.parametrize("ceiling", [4095, 65535])
-def test_saturated_beads_and_their_glow_do_not_stretch_the_range(ceiling):
+@pytest.mark.parametrize(("height", "width"), [(3, 2.5), (1.1, 1.3)])
+def test_saturated_beads_and_their_glow_do_not_stretch_the_range(ceiling, height, width):
     values = grainy(mean=150, contrast=12)
-    stack = np.minimum(values + beads(3 * ceiling), ceiling).astype("u2")
+    stack = np.minimum(values + beads(height * ceiling, width), ceiling).astype("u2")
     assert not is_specimen(kinds(stack))[stack == ceiling].any()
     assert measure(stack, Scaling()).span < 1.5 * measure(values, Scaling()).span
 

@@ -17,8 +17,9 @@ from voxmend.io.arrays import Array, Region
 
 SQUARE, LINE, EDGE_LINE = 7, 64, 24
 """One value is no accident over a square of this side, along a line, or along the image's edge."""
-FLOOD, SKIRT = 24, 10
+FLOOD, _SKIRT = 24, 10
 """How far an area of one value is followed, and how far the glow around saturation reaches."""
+_FULL_SCALES = (2**10 - 1, 2**12 - 1, 2**14 - 1)
 
 _SIDE, _MOST_SLICES, _MOST_VOXELS, _PICKS = 2048, 5, 2**23, 2**14
 _MOST_VALUES = 12
@@ -83,6 +84,13 @@ def flat_areas(values: np.ndarray) -> np.ndarray:
         flat[:, edge] |= constant_areas(values[:, edge], [(1, EDGE_LINE)])
         flat[:, :, edge] |= constant_areas(values[:, :, edge], [(EDGE_LINE, 1)])
     return flat
+
+
+def around_saturation(values: np.ndarray, level: float, ceiling: float) -> np.ndarray:
+    """Near voxels at the ceiling that have bright neighbours, as a hot pixel has not."""
+    if not (at_ceiling := values == ceiling).any():
+        return at_ceiling
+    return grown(at_ceiling & opened(values > level + (ceiling - level) / 4, 2), _SKIRT)
 
 
 def survey(stack: Array, most_tries: int | None = None, judge: bool = True) -> Survey | None:
@@ -185,7 +193,7 @@ def _with_ceiling(values: np.ndarray, rest: np.ndarray) -> Survey:
     found = _range(values, rest)
     if (ceiling := _ceiling(values, found)) is None:
         return found
-    glow = rest & grown(opened(values == ceiling, 2), SKIRT)
+    glow = rest & around_saturation(values, found.level, ceiling)
     if values.itemsize > 1 and np.count_nonzero(glow) < np.count_nonzero(rest) / 2:
         dim = _range(values, rest & ~glow) if glow.any() else found
         if ceiling > dim.high + _GLARE * dim.span:
@@ -214,15 +222,17 @@ def _ceiling(values: np.ndarray, found: Survey) -> float | None:
     highest = np.iinfo(values.dtype).max if values.dtype.kind in "iu" else None
     places = np.flatnonzero(values >= np.array(found.high).astype(values.dtype))
     bright, beside = values.flat[places], values.flat[places - 1]
-    if not (paired := bright[(bright == beside) & np.isfinite(bright)]).size:
+    repeated = [each for each in _FULL_SCALES if np.count_nonzero(bright == each) > 2]
+    if (paired := bright[(bright == beside) & np.isfinite(bright)]).size:
+        repeated.append(paired.max().item())
+    if (top := max(repeated, default=None)) is None:
         return highest
-    top = paired.max().item()
     if not found.is_beyond(bright[bright > top]).all():
         return highest
     rows = values[:, :: max(1, values.size // _PICKS // 16)]
     below = np.unique(rows[(rows < top) & (rows >= found.level)], return_counts=True)[1][-2:]
     is_piled = np.count_nonzero(bright == top) > max(8, 2 * below.sum() * values.size / rows.size)
-    return top if is_piled or (top >= 255 and math.log2(top + 1).is_integer()) else highest
+    return top if is_piled or top in (255, *_FULL_SCALES) else highest
 
 
 def neighbourhoods(values: np.ndarray, places: tuple[np.ndarray, ...]) -> np.ndarray:

@@ -6,7 +6,15 @@ from enum import IntEnum
 import numpy as np
 
 from voxmend.intensity.areas import constant_areas, flooded, grown, opened
-from voxmend.intensity.survey import FLOOD, LINE, SKIRT, SQUARE, Survey, flat_areas, neighbourhoods
+from voxmend.intensity.survey import (
+    FLOOD,
+    LINE,
+    SQUARE,
+    Survey,
+    around_saturation,
+    flat_areas,
+    neighbourhoods,
+)
 
 _STROKE = 9
 """What is thinner than this, and lies apart in a blank area, is lettering."""
@@ -69,12 +77,12 @@ def kinds_of(values: np.ndarray, survey: Survey) -> np.ndarray:
     kinds = np.zeros(values.shape, np.uint8)
     if (flat := flat_areas(values)).any() and not survey.is_drawn:
         kinds[constant_areas(values, _EMPTY_WINDOWS)] = Kind.CLIPPED
-    if survey.ceiling is not None and (at_ceiling := values == survey.ceiling).any():
-        if survey.glares:
-            glow = grown(opened(at_ceiling, 2), SKIRT) & survey.is_beyond(values, _CLEAR_OF_RANGE)
-            kinds[glow] = Kind.SATURATED
-        else:  # Single voxels were more likely driven there by noise or a stripe.
-            kinds[at_ceiling & grown(opened(at_ceiling, _SPOT), 2)] = Kind.CLIPPED
+    if survey.ceiling is not None and survey.glares:
+        near = around_saturation(values, survey.level, survey.ceiling)
+        kinds[near & survey.is_beyond(values, _CLEAR_OF_RANGE)] = Kind.SATURATED
+    elif survey.ceiling is not None and (at_ceiling := values == survey.ceiling).any():
+        # Smaller spots were more likely driven there by noise or a stripe.
+        kinds[at_ceiling & grown(opened(at_ceiling, _SPOT), 2)] = Kind.CLIPPED
     if (blank := _blank(values, flat, survey)).any():
         # Interpolation leaves a seam of values between a border's and the specimen's.
         blank |= grown(blank, 2) & survey.is_beyond(values, _CLEAR_OF_RANGE)
