@@ -35,7 +35,7 @@ def make_trainer(
     settings: dict[str, Any], folder: Path, patches: Patches, callbacks: Sequence[Callback]
 ) -> Trainer:
     # Under SLURM, Lightning would load any hpc_ckpt_*.ckpt that lies in its folder.
-    options = placed(settings["trainer"]) | {"default_root_dir": folder / "logs"}
+    options: dict[str, Any] = placed(settings["trainer"]) | {"default_root_dir": folder / "logs"}
     try:
         trainer = Trainer(
             **options,
@@ -68,7 +68,7 @@ def make_trainer(
             reason += " A job gets GPUs from `#SBATCH --gpus-per-node=N`, not --gpus-per-task."
         raise VoxmendError(f"The trainer's settings do not work here: {reason}") from error
     # Lightning reads this from srun's variables, and its loggers would silence a lone task.
-    rank_zero_only.rank = trainer.global_rank
+    rank_zero_only.rank = trainer.global_rank  # type: ignore[attr-defined]
     return trainer
 
 
