@@ -121,7 +121,8 @@ def test_finished_work_is_skipped_and_changed_work_is_not(evaluate):
 
 def test_tuning_picks_the_best_on_validation_items_alone(evaluate, own_configs):
     own_configs("gains.py", GAIN)
-    own_configs("method/gain.yaml", "name: gain\nrestorer: {_target_: gains.Gain, factor: 1}")
+    gain = "{_target_: gains.Gain, factor: 1, pipeline: {mask: false}}"  # The slices are flat.
+    own_configs("method/gain.yaml", f"name: gain\nrestorer: {gain}")
     clean = np.full((10, 16, 16), 100, np.uint8)
     clean[:, 0, 0] = 0
     noisy = clean.copy()
