@@ -53,21 +53,23 @@ def fill(store: Path, level: int, region: Region) -> None:
         for axis, part in enumerate(region)
     )
     values, means = np.asarray(finer[wanted]), np.empty(extent(region), coarser.dtype)
+    in_plane = [1 + (finer.ndim + axis in halved) for axis in (-2, -1)]
     for index in np.ndindex(means.shape[:-2]):  # Slice by slice, to hold few floats.
         under = [slice(2 * n, 2 * n + 2) if axis in halved else n for axis, n in enumerate(index)]
         planes = values[tuple(under)].reshape(-1, *values.shape[-2:])
         # A NaN would otherwise spread over ever more of each level.
         known = np.isfinite(planes)
-        sums = np.sum(planes, axis=0, dtype=float, where=known), known.sum(axis=0, dtype=np.uint8)
-        total, count = (_in_pairs(each, [axis - finer.ndim for axis in halved]) for each in sums)
-        mean = np.divide(total, count, out=np.full(total.shape, np.nan), where=count > 0)
+        sums = _summed(np.where(known, planes, 0), in_plane, float)
+        counts = _summed(known, in_plane, np.uint8)
+        mean = np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=counts > 0)
         means[index] = mean if means.dtype.kind == "f" else np.rint(mean)
     coarser[region] = means
 
 
-def _in_pairs(plane: np.ndarray, axes: list[int]) -> np.ndarray:
-    """Summed along those of the axes that it has. An odd last row or column stays as it is."""
-    for axis in axes:
-        if axis >= -2:
-            plane = np.add.reduceat(plane, np.arange(0, plane.shape[axis], 2), axis, plane.dtype)
-    return plane
+def _summed(planes: np.ndarray, steps: list[int], dtype: type) -> np.ndarray:
+    """Over the planes, and over blocks of `steps` rows and columns. The last may be smaller."""
+    total = np.zeros(planes[0, :: steps[0], :: steps[1]].shape, dtype)
+    for plane, row, column in np.ndindex(len(planes), *steps):
+        part = planes[plane, row :: steps[0], column :: steps[1]]
+        total[: part.shape[0], : part.shape[1]] += part
+    return total
