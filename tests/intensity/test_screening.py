@@ -113,6 +113,7 @@ def photons(mean):
         pytest.param(grainy(mean=200, contrast=10) + beads(30000, 1), id="bright puncta"),
         pytest.param(np.rint(ndimage.gaussian_filter(grainy() / 60, (0, 9, 9))), id="smooth"),
         pytest.param((X // 40 + 2 * (Y // 50))[None] * 20, id="a drawing"),
+        pytest.param((X // 40 * 200 + (X * Y % 7) * (X == 3))[None], id="a drawing with a detail"),
         pytest.param((X // 40 * 20 + 30 * (X % 13 < 3))[None], id="a striped drawing"),
     ],
 )

@@ -121,10 +121,12 @@ def _judged(values: np.ndarray) -> Survey:
     is_finite, flat = np.isfinite(values), flat_areas(values)
     if flat.any():
         flat = flooded(flat, values, FLOOD) & is_finite
-    if not (rest := is_finite & ~flat).any():
+    rest = is_finite & ~flat
+    candidates, counts = np.unique(values[flat], return_counts=True)
+    # A border and a background have a value each. A drawing has flat areas of many.
+    if not rest.any() or np.sort(counts)[:-2].sum() > 4 * np.count_nonzero(rest):
         return Survey(is_even=True, is_drawn=True)
     found = _with_ceiling(values, rest)
-    candidates, counts = np.unique(values[flat], return_counts=True)
     fills: list[float] = []
     own: list[float] = []
     for value in candidates[np.argsort(-counts)][:_MOST_VALUES].tolist():
