@@ -68,7 +68,7 @@ def fill(store: Path, level: int, region: Region) -> None:
 
 def _summed(planes: np.ndarray, steps: list[int], dtype: type) -> np.ndarray:
     """Over the planes, and over blocks of `steps` rows and columns. The last may be smaller."""
-    total = np.zeros(planes[0, :: steps[0], :: steps[1]].shape, dtype)
+    total: np.ndarray = np.zeros(planes[0, :: steps[0], :: steps[1]].shape, dtype)
     for plane, row, column in np.ndindex(len(planes), *steps):
         part = planes[plane, row :: steps[0], column :: steps[1]]
         total[: part.shape[0], : part.shape[1]] += part
