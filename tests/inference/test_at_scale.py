@@ -30,8 +30,8 @@ from voxmend import (
     write_volume,
 )
 from voxmend.inference import tiling
+from voxmend.inference.files.resumable import _chunks
 from voxmend.inference.plans import StackPlan, plan_stack
-from voxmend.inference.resumable import _chunks
 from voxmend.networks import ResidualUNet
 from voxmend.restorer import Identity
 

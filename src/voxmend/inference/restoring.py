@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 
 from voxmend.config import method_config, plain, shipped_weights
 from voxmend.errors import VoxmendError, require_package
-from voxmend.inference.batches import Tree
 from voxmend.inference.building import build_restorer
+from voxmend.inference.files.outputs import Job, OneVolume
+from voxmend.inference.files.provenance import provenance
+from voxmend.inference.files.trees import Tree
 from voxmend.inference.model_file import load_model, read_model_info
-from voxmend.inference.outputs import Job, OneVolume
-from voxmend.inference.provenance import provenance
 from voxmend.inference.stacks import StackRestorer
 from voxmend.inference.workers import choose_device
 from voxmend.intensity.ranges import IntensityRange

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from voxmend.errors import VoxmendError
-from voxmend.inference.fingerprints import of_files, of_method
+from voxmend.inference.files.fingerprints import of_files, of_method
 from voxmend.inference.stacks import StackRestorer
 from voxmend.io import Volume, open_volume, write_volume
 from voxmend.io.difference import difference
@@ -37,7 +37,7 @@ class Job:
                 process=self.process,
                 **asdict(self.storage),
             )
-        from voxmend.inference.resumable import restore_into_zarr
+        from voxmend.inference.files.resumable import restore_into_zarr
 
         identity = {
             "input": of_files(source, volume),

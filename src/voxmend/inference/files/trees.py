@@ -13,9 +13,9 @@ from pathlib import Path
 
 from voxmend.atomic import locked
 from voxmend.errors import VoxmendError
-from voxmend.inference.fingerprints import of_an_output, of_method
-from voxmend.inference.outputs import Job
-from voxmend.inference.sparing import Sparing
+from voxmend.inference.files.fingerprints import of_an_output, of_method
+from voxmend.inference.files.outputs import Job
+from voxmend.inference.files.sparing import Sparing
 from voxmend.io import Volume, write_volume
 from voxmend.io.folders.mirroring import UNFINISHED, Outputs
 from voxmend.io.folders.stacks import open_slice, without_slices
