@@ -155,7 +155,7 @@ def test_imagej_keeps_its_display_labels_and_calibration(save, stack, caplog):
     restore_file("in.tif", "out.tif", "identity")
     with tifffile.TiffFile("out.tif") as file:
         kept = file.imagej_metadata
-    np.testing.assert_array_equal(kept["LUTs"], lut)
+    np.testing.assert_array_equal(np.squeeze(kept["LUTs"]), lut)
     assert kept["Info"].startswith("Lens = 63×\nvoxmend = ")
     assert all(kept[key] == metadata[key] for key in metadata.keys() - {"axes", "LUTs", "Info"})
     assert not caplog.text

@@ -32,7 +32,7 @@ def read(location: Location, resources: ExitStack) -> Volume:
     def frame(*place: int) -> np.ndarray:
         return image.frame(**dict(zip(outer, place, strict=True)))
 
-    along = {axis: at for axis, at in image.coords.items() if len(at) > 1}
+    along = {axis: at for axis, at in image.coords.items() if axis in "TZYX" and len(at) > 1}
     steps = {axis: abs(float(at[1] - at[0])) for axis, at in along.items()}
     tiles = [] if image.tilescan is None else image.tilescan.tiles
     places = [{axis: tile[f"pos_{axis.lower()}"] * 1e6 for axis in "ZYX"} for tile in tiles]
