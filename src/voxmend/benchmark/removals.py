@@ -12,7 +12,7 @@ def without_removed(experiment: dict[str, Any], command: str) -> dict[str, Any]:
     gone = {match[1] for word in shlex.split(command) if (match := _REMOVAL.fullmatch(word))}
     if not gone:
         return experiment
-    kept = experiment | {
+    kept: dict[str, Any] = experiment | {
         "baseline": None if experiment["baseline"] in gone else experiment["baseline"],
         "claims": [
             claim
