@@ -14,6 +14,13 @@ from voxmend.training.records import outcome
 
 SEARCH = ("train", "+sweep=optuna", "scale=smoke", "run_dir=search")
 
+SMALL_DEMO = (
+    "experiment=demo",
+    "experiment.only=[dncnn,unet2d]",
+    "~experiment.datasets.pillars",
+    "~experiment.datasets.haze",
+)
+
 
 def rows(folder):
     lines = Path(folder, "report/table.md").read_text().splitlines()
@@ -52,7 +59,7 @@ def test_what_follows_from_a_choice_gets_no_column(voxmend):
 
 def test_a_sweep_of_experiments(voxmend):
     untrained = [f"experiment.methods.{name}={{method:identity}}" for name in ("dncnn", "unet2d")]
-    words = ("experiment=demo", "scale=smoke", *untrained, "experiment.datasets.noise.items=1,2")
+    words = (*SMALL_DEMO, "scale=smoke", *untrained, "experiment.datasets.noise.items=1,2")
     voxmend("evaluate", "--multirun", *words, "run_dir=sweep")
     voxmend("report", "sweep")
     assert rows("sweep")[0][0] == "method=dncnn dataset=noise items=1"
@@ -146,7 +153,7 @@ def test_the_wandb_sweeps_command_runs_as_an_agent_would_give_it(tmp_path):
 
 
 def test_wandb_gets_an_experiments_table(tmp_path):
-    words = ("experiment=demo", "experiment.methods.dncnn={method:identity}")
+    words = (*SMALL_DEMO, "experiment.methods.dncnn={method:identity}")
     offline(tmp_path, "voxmend", "evaluate", *words, "logger=wandb", "run_dir=out")
     (table,) = Path("out/wandb").glob("offline-run-*/files/**/*.table.json")
     assert len(list(Path("out/models").glob("*/wandb/offline-run-*"))) == 2
