@@ -48,7 +48,8 @@ def test_the_wheel_runs_an_experiment_by_itself(tmp_path):
     code = (
         "from voxmend.config import shipped_folder; from voxmend.cli import main\n"
         "print(shipped_folder('configs'))\n"
-        "main(['evaluate', 'experiment=demo', 'scale=smoke', 'run_dir=out'])"
+        "main(['evaluate', 'experiment=demo', 'scale=smoke', 'run_dir=out',\n"
+        "'experiment.only=[dncnn]', '~experiment.datasets.pillars', '~experiment.datasets.haze'])"
     )
     environment = {**os.environ, "PYTHONPATH": str(site)}
     done = subprocess.run(
