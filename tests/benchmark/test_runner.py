@@ -32,6 +32,7 @@ FOLDERS = {
 }
 # The other rows repeat these with other values, or run in another experiment.
 FEW_ROWS = {
+    "denoise_real": "gaussian_blur,bm3d,'dncnn, σ 10 to 85',n2v,dadn",
     "denoise_synthetic": "gaussian_blur,wnnm,dadn",
     "dadn_clean_share": "'dadn 1%','cbdnet 100%'",
     "dadn_guidance": "'nearest ×2','lanczos ×4'",

@@ -11,7 +11,7 @@ import torch
 
 from voxmend.data.pairs.likeness import warn_of_unlike_pairs
 from voxmend.data.pairs.matching import Found, partners
-from voxmend.data.registration import in_register
+from voxmend.data.pairs.registration import in_register
 from voxmend.data.specimen import Specimen, Splits
 from voxmend.data.splitting import split_spatially
 from voxmend.errors import VoxmendError

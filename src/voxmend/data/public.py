@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from voxmend.data.download import dataset_folder
 from voxmend.data.files import files, joined, specimens_in
-from voxmend.data.registration import registered
+from voxmend.data.pairs.registration import registered
 from voxmend.data.specimen import Specimen, Splits
 from voxmend.data.splitting import split_spatially
 from voxmend.errors import VoxmendError

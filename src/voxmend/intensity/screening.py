@@ -1,5 +1,6 @@
 """A stack as a method should meet it: with the specimen told from the rest, and the rest filled."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -18,6 +19,8 @@ from voxmend.io import open_volume
 from voxmend.io.arrays import Array, Region, View, extent, whole
 
 _VOXELS_AT_ONCE, _PROBE, _KNOWN_SLICES = 2**20, 2048, 64
+_SMALL, _REMEMBERED = 2**21, 1024
+_surveyed: dict[tuple, tuple[Survey | None, dict]] = {}
 
 
 class Reading(NamedTuple):
@@ -100,7 +103,7 @@ class Screened:
             for image, z in zip(
                 kinds, slices[: max(0, _KNOWN_SLICES - len(self.known))], strict=False
             ):
-                if np.count_nonzero(image) < image.size / 256:
+                if np.count_nonzero(image) < image.size / 64:
                     self.known[z] = (places := np.flatnonzero(image != 0)), image.flat[places]
         return Reading(values[inside], kinds[inside])
 
@@ -179,7 +182,14 @@ def screened(
     if isinstance(stack, Screened):
         return stack
     given = mask if isinstance(mask, bool) else _fitting(mask, stack)
-    return Screened(stack, survey(stack, most_tries, judge=mask is not False), given, fill_value)
+    if mask is False or not isinstance(stack, np.ndarray) or stack.size > _SMALL:
+        return Screened(stack, survey(stack, most_tries, mask is not False), given, fill_value)
+    # An experiment meets the same small images in every row and every trial.
+    key = stack.shape, stack.dtype, hashlib.sha256(np.ascontiguousarray(stack).data).digest()
+    found, known = _surveyed[key] = _surveyed.pop(key, None) or (survey(stack), {})
+    for stale in list(_surveyed)[:-_REMEMBERED]:
+        _surveyed.pop(stale, None)
+    return Screened(stack, found, given, fill_value, known=known)
 
 
 def _fitting(mask: Any, stack: Array) -> Array:

@@ -1,1 +1,1 @@
-"""Matching the halves of a pair, and checking that they belong together."""
+"""Matching the halves of a pair, checking that they belong together, and registering them."""

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from voxmend.data.pairs.warps import SMALLEST_SIDE, Warp, exposure, fit_warp, mismatch
 from voxmend.data.specimen import Specimen
-from voxmend.data.warps import SMALLEST_SIDE, Warp, exposure, fit_warp, mismatch
 from voxmend.errors import VoxmendError, dimensions
 from voxmend.intensity.storing import stored_as
 from voxmend.io.arrays import View

@@ -4,8 +4,8 @@ from scipy import ndimage
 
 from voxmend import VoxmendError
 from voxmend.data import Specimen
-from voxmend.data.registration import in_register, misregistration, registered
-from voxmend.data.warps import fit_warp
+from voxmend.data.pairs.registration import in_register, misregistration, registered
+from voxmend.data.pairs.warps import fit_warp
 from voxmend.simulate import em_phantom
 
 SIDE = 160
