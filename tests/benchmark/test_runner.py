@@ -34,6 +34,8 @@ FOLDERS = {
 FEW_ROWS = {
     "denoise_real": "gaussian_blur,bm3d,'dncnn, σ 10 to 85',n2v,dadn",
     "denoise_synthetic": "gaussian_blur,wnnm,dadn",
+    "dadn_ablation": "'without adaptation','a CNN for the invertible network'",
+    "dadn_source_noise": "film",
     "dadn_clean_share": "'dadn 1%','cbdnet 100%'",
     "dadn_guidance": "'nearest ×2','lanczos ×4'",
     "dadn_loss_weights": "'1, 1, 1, 0.1'",
