@@ -186,7 +186,8 @@ def screened(
         return Screened(stack, survey(stack, most_tries, mask is not False), given, fill_value)
     # An experiment meets the same small images in every row and every trial.
     key = stack.shape, stack.dtype, hashlib.sha256(np.ascontiguousarray(stack).data).digest()
-    found, known = _surveyed[key] = _surveyed.pop(key, None) or (survey(stack), {})
+    remembered = _surveyed.pop(key, None)
+    found, known = _surveyed[key] = remembered or (survey(stack), {})
     for stale in list(_surveyed)[:-_REMEMBERED]:
         _surveyed.pop(stale, None)
     return Screened(stack, found, given, fill_value, known=known)
