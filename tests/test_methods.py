@@ -61,7 +61,7 @@ def test_sees_no_further_than_its_halo(restorer, axis):
     shape = [2, 24, 24]
     shape[axis] = 2 * halo + 3 * multiple
     volume = torch.rand(1, 1, *shape)
-    restorer = restorer.for_stack(lambda **_: volume[0, 0, :2, :15])
+    restorer = restorer.for_stack(lambda **_: volume[0, 0, :2, :15, :15])
     with torch.no_grad():
         before = restorer.restore(volume)
         for shift in range(0, multiple, math.ceil(multiple / 3)):

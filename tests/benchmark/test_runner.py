@@ -346,5 +346,8 @@ def test_shipped_experiments_run(voxmend, real_data, path):
 @pytest.mark.parametrize("name", [name for name in FEW_ROWS if name.startswith("dadn")])
 def test_the_rows_that_are_not_run_change_real_and_different_settings(name):
     rows = OmegaConf.load(shipped_folder("experiments") / f"{name}.yaml").methods.values()
-    configs = {repr(compose([f"method={row.method}", *row.overrides])) for row in rows}
+    changes = [(row or {}).get("overrides", []) for row in rows]
+    methods = [(row or {}).get("method", "dadn") for row in rows]
+    pairs = zip(methods, changes, strict=True)
+    configs = {repr(compose([f"method={method}", *words])) for method, words in pairs}
     assert len(configs) == len(rows)
