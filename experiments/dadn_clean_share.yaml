@@ -5,6 +5,12 @@ defaults:
 
 title: Training with fewer clean images
 
+# A minute of one core for each, with DADn's optimiser.
+overrides:
+  - method.steps=${by_scale:4,400,200000}
+  - scale.validations=${by_scale:1,2,100}
+  - method.recipe.optimizer._target_=${by_scale:voxmend.training.Muon,voxmend.training.Muon,torch.optim.Adam}
+
 methods:
   dadn 100%:
     method: dadn
@@ -17,19 +23,20 @@ methods:
     overrides: [+method.data.clean_share=0.01]
   cbdnet 100%:
     method: cbdnet
-    overrides: [+method.data.clean_share=1.0]
+    overrides: [+method.data.clean_share=1.0, &rate "method.recipe.optimizer.lr=${by_scale:3e-3,4e-3,1e-3}"]
   cbdnet 10%:
     method: cbdnet
-    overrides: [+method.data.clean_share=0.1]
+    overrides: [+method.data.clean_share=0.1, *rate]
   cbdnet 1%:
     method: cbdnet
-    overrides: [+method.data.clean_share=0.01]
+    overrides: [+method.data.clean_share=0.01, *rate]
 
 datasets:
   SEM:
     data: sem_pairs
     fit_exposure: true
-    items: ${by_scale:2,48,48}
+    item_shape: ${by_scale:[1,64,64],[1,256,256],[1,512,512]}
+    items: ${by_scale:2,24,48}
 
 figures:
   clean_share:

@@ -1,9 +1,12 @@
 # Table III of Deng et al. 2024. The noisy images are always those of the dataset.
 defaults:
-  - rows/blur
+  - rows/brief_dadn
   - _self_
 
 title: Clean training images from another specimen
+seeds: ${by_scale:[0],[0,1,2],[0,1,2]}
+
+analyses: {neurons: null}
 
 methods:
   clean from the same specimen:
@@ -20,7 +23,7 @@ datasets:
     data: vnc
     fallback: wide_phantoms
     degradation: speckle
-    item_shape: ${by_scale:[1,64,64],[1,512,512],[1,1024,1024]}
+    item_shape: ${by_scale:[1,64,64],[1,256,256],[1,1024,1024]}
     items: ${by_scale:2,16,16}
 
 # Over the paper's six changes of specimen, DADn loses 0.32 dB on average and 0.51 at most.

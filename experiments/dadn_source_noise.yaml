@@ -1,25 +1,25 @@
 # Table IV of Deng et al. 2024.
 defaults:
-  - rows/blur
+  - rows/brief_dadn
   - _self_
 
 title: The noise that DADn simulates in its source domain
 
 methods:
   Gaussian:
-    method: dadn
+    method: dadn_paper
   film:
-    method: dadn
+    method: dadn_paper
     overrides:
       - ~method.recipe.source_noise
       - +method.recipe.source_noise._target_=voxmend.simulate.FilmNoise
   Poisson-Gaussian:
-    method: dadn
+    method: dadn_paper
     overrides:
       - ~method.recipe.source_noise
       - +method.recipe.source_noise._target_=voxmend.simulate.PoissonGaussianNoise
   speckle:
-    method: dadn
+    method: dadn_paper
     overrides:
       - ~method.recipe.source_noise
       - +method.recipe.source_noise._target_=voxmend.simulate.SpeckleNoise
@@ -28,4 +28,5 @@ datasets:
   SEM:
     data: sem_pairs
     fit_exposure: true
-    items: ${by_scale:2,48,48}
+    item_shape: ${by_scale:[1,64,64],[1,256,256],[1,512,512]}
+    items: ${by_scale:2,24,48}

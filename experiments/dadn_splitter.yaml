@@ -1,44 +1,45 @@
 # Fig. 11 of Deng et al. 2024.
 defaults:
-  - rows/blur
+  - rows/brief_dadn
   - _self_
 
 title: The Haar levels n and content channels r of DADn's invertible networks
 
 methods:
   n=1 r=1:
-    method: dadn
+    method: dadn_paper
     overrides: [method.recipe.splitter.levels=1, method.recipe.splitter.content_channels=1]
   n=1 r=2:
-    method: dadn
+    method: dadn_paper
     overrides: [method.recipe.splitter.levels=1, method.recipe.splitter.content_channels=2]
   n=1 r=3:
-    method: dadn
+    method: dadn_paper
     overrides: [method.recipe.splitter.levels=1, method.recipe.splitter.content_channels=3]
   n=2 r=1:
-    method: dadn
+    method: dadn_paper
     overrides: [method.recipe.splitter.levels=2, method.recipe.splitter.content_channels=1]
   n=2 r=2:
-    method: dadn
+    method: dadn_paper
     overrides: [method.recipe.splitter.levels=2, method.recipe.splitter.content_channels=2]
   n=2 r=3:
-    method: dadn
+    method: dadn_paper
     overrides: [method.recipe.splitter.levels=2, method.recipe.splitter.content_channels=3]
   n=3 r=1:
-    method: dadn
+    method: dadn_paper
     overrides: [method.recipe.splitter.levels=3, method.recipe.splitter.content_channels=1]
   n=3 r=2:
-    method: dadn
+    method: dadn_paper
     overrides: [method.recipe.splitter.levels=3, method.recipe.splitter.content_channels=2]
   n=3 r=3:
-    method: dadn
+    method: dadn_paper
     overrides: [method.recipe.splitter.levels=3, method.recipe.splitter.content_channels=3]
 
 datasets:
   SEM:
     data: sem_pairs
     fit_exposure: true
-    items: ${by_scale:2,48,48}
+    item_shape: ${by_scale:[1,64,64],[1,256,256],[1,512,512]}
+    items: ${by_scale:2,24,48}
 
 figures:
   content_channels:

@@ -30,8 +30,8 @@ recipe:
   splitter:
     _target_: voxmend.networks.InvertibleSplitter
     _partial_: true
-    levels: ${by_scale:1,1,2}
-    content_channels: ${by_scale:3,3,1}
+    levels: 1
+    content_channels: 1
     blocks: ${by_scale:1,2,8}
     width: ${by_scale:4,16,32}
     depth: ${by_scale:1,1,4}
@@ -45,6 +45,7 @@ recipe:
     _target_: voxmend.simulate.GaussianNoise
     sigma: 55
   match_source: ${by_scale:true,true,false}
+  centred: ${.match_source}
   guidance: bilinear
   detach_pseudo: ${by_scale:true,true,false}
   history: 0
@@ -59,21 +60,23 @@ recipe:
     critic_content: 1
     critic_source: 1
     critic_target: 1
+    # 1 or 0. Splitters that must find the tone themselves would be held back by it.
+    match_noise: ${..match_source}
     # For ablations: see docs/dadn.md.
     round_trip: 0
     translation: 0
   rates:
     source_splitter: ${by_scale:0.5,0.5,1}
     target_splitter: ${.source_splitter}
-  average_over: ${by_scale:0,300,0}
+  average_over: 0
   optimizer:
-    _target_: torch.optim.Adam
+    _target_: ${by_scale:voxmend.training.Muon,voxmend.training.Muon,torch.optim.Adam}
     _partial_: true
-    lr: ${by_scale:3e-3,2e-3,1e-4}
+    lr: ${by_scale:3e-3,4e-3,1e-4}
     betas: ${by_scale:[0.5,0.99],[0.5,0.99],[0.9,0.999]}
     fused: true
-  # Constant: once the splitters come to rest, the denoiser overfits to their flaws.
   schedule:
     _target_: voxmend.training.Schedule
     steps: ${method.steps}
     warmup: ${by_scale:0,0.02,0}
+    fade_from: ${by_scale:0.4,0.4,1}

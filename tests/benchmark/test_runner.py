@@ -34,8 +34,9 @@ FOLDERS = {
 FEW_ROWS = {
     "denoise_real": "gaussian_blur,bm3d,'dncnn, σ 10 to 85',n2v,dadn",
     "denoise_unaided": "gaussian_blur,auto_denoise",
+    "denoise_unpaired": "dadn",
     "denoise_synthetic": "gaussian_blur,wnnm,dadn",
-    "dadn_ablation": "'without adaptation','a CNN for the invertible network'",
+    "dadn_ablation": "dadn,'without adaptation','a CNN for the invertible network'",
     "dadn_source_noise": "film",
     "fft_ring_ablation": "fft_ring_paper,'fft_ring_v2 in 2D'",
     "dadn_clean_share": "'dadn 1%','cbdnet 100%'",
@@ -324,7 +325,13 @@ def test_another_experiments_results_are_not_replaced(evaluate, voxmend):
 
 
 def is_a_variant(name):
-    others = ("supervised", "phantom_transfer", "usrl_ablation", "rssm_ablation")
+    others = (
+        "supervised",
+        "phantom_transfer",
+        "usrl_ablation",
+        "rssm_ablation",
+        "denoise_unpaired",
+    )
     return name in others or (name.startswith("dadn_") and name != "dadn_ablation")
 
 
@@ -333,6 +340,7 @@ def is_a_variant(name):
     [
         pytest.param(path, id=path.stem, marks=[pytest.mark.thorough] * is_a_variant(path.stem))
         for path in sorted(shipped_folder("experiments").glob("*.yaml"))
+        if path.stem != "denoise_cremi"  # tests/data runs it, on small files of its own.
     ],
 )
 def test_shipped_experiments_run(voxmend, real_data, path):
@@ -356,9 +364,10 @@ def test_shipped_experiments_run(voxmend, real_data, path):
 
 @pytest.mark.parametrize("name", [name for name in FEW_ROWS if name.startswith("dadn")])
 def test_the_rows_that_are_not_run_change_real_and_different_settings(name):
-    rows = OmegaConf.load(shipped_folder("experiments") / f"{name}.yaml").methods.values()
-    changes = [(row or {}).get("overrides", []) for row in rows]
-    methods = [(row or {}).get("method", "dadn") for row in rows]
+    rows = OmegaConf.load(shipped_folder("experiments") / f"{name}.yaml").methods
+    as_written = OmegaConf.to_container(rows).items()
+    changes = [(row or {}).get("overrides", []) for _, row in as_written]
+    methods = [(row or {}).get("method", label) for label, row in as_written]
     pairs = zip(methods, changes, strict=True)
     configs = {repr(compose([f"method={method}", *words])) for method, words in pairs}
     assert len(configs) == len(rows)

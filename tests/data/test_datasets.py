@@ -6,6 +6,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,7 +15,7 @@ from skimage.metrics import peak_signal_noise_ratio
 
 from voxmend import Volume, VoxmendError, write_volume
 from voxmend.config import build, compose, plain
-from voxmend.data import Specimen, cremi, download, files
+from voxmend.data import Specimen, cremi, cremi_swapped, download, files
 from voxmend.data.placement import spread_regions
 from voxmend.data.splitting import split_spatially
 
@@ -69,6 +70,44 @@ def test_cremi_layout(tissue):
     (test,) = cremi(path="sample.hdf").test
     np.testing.assert_array_equal(test.clean[...], tissue[11:])
     np.testing.assert_array_equal(test.labels[...] - 2**40, tissue[11:])
+
+
+@pytest.fixture
+def small_cremi(monkeypatch, tissue):
+    """The six files, with 125 sections each. A section's corner holds its file's number."""
+    monkeypatch.setenv("VOXMEND_DATA", ".")
+    Path("cremi").mkdir()
+    names = [f"{sample}{end}" for sample in "ABC" for end in ("_20160501", "+_20160601")]
+    for number, name in enumerate(names):
+        sections = np.resize(tissue[:, :48, :48], (125, 48, 48))
+        sections[:, 0, 0] = number
+        with h5py.File(f"cremi/sample_{name}.hdf", "w") as file:
+            file["volumes/raw"] = sections
+            if "+" not in name:
+                file["volumes/labels/neuron_ids"] = ndimage.label(sections > 100)[0].astype("u8")
+
+
+@pytest.mark.usefixtures("small_cremi")
+def test_cremi_as_dadns_paper_splits_it():
+    def held(splits):
+        parts = (splits.train, splits.validation, splits.test)
+        return [(each.clean[0, 0, 0], each.shape[0]) for (each,) in parts]
+
+    assert held(cremi_swapped("B")) == [(3, 120), (3, 5), (2, 125)]
+    assert {number for number, _ in held(cremi_swapped("C", for_segmenter=True))} == {0}
+    Path("cremi/sample_A+_20160601.hdf").unlink()
+    with pytest.raises(VoxmendError, match=r"A\+_20160601.hdf is missing"):
+        cremi_swapped("A")
+
+
+@pytest.mark.usefixtures("small_cremi")
+def test_the_cremi_experiment_has_the_papers_columns(voxmend):
+    quick = ("scale=smoke", "experiment.figures.quality_against_time=null")
+    voxmend("evaluate", "experiment=denoise_cremi", "experiment.only=[n2v]", *quick, "run_dir=out")
+    scores = pd.read_csv("out/results.csv").query("method == 'n2v'").groupby("dataset")
+    means = scores[["psnr", "ssim", "voi", "arand"]].mean()
+    assert list(means.index) == ["CREMI-A", "CREMI-B", "CREMI-C"]
+    assert np.isfinite(means).all(axis=None)
 
 
 @pytest.mark.parametrize("name", ["phantoms", "fluorescence_phantoms"])

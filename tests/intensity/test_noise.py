@@ -160,3 +160,11 @@ def test_interpolates_as_numpy_does():
     values, knots = torch.linspace(-2, 9, 50), ([0.0, 1, 4, 6], [3.0, 1, 2, 8])
     found = interpolated(values, *map(torch.tensor, knots))
     np.testing.assert_allclose(found, np.interp(values, *knots), atol=1e-5)
+
+
+@pytest.mark.parametrize(("sigma", "smear"), [(25, "blurred both ways"), (12, "white")])
+def test_clean_images_tell_grain_from_fine_texture(cells, rng, sigma, smear):
+    first, second = (cells + 14 * grain(rng, cells.shape, "blurred both ways") for _ in range(2))
+    noisy = first + sigma * grain(rng, cells.shape, smear)
+    found = measure_noise(torch.tensor(noisy), unrelated=torch.tensor(second))
+    assert found.sigma == pytest.approx(sigma, rel=0.15)

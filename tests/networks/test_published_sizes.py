@@ -45,7 +45,7 @@ def test_the_unpaired_methods_helpers():
 
 
 def test_dadns_helpers_add_up_to_the_papers_count():
-    recipe = paper("dadn", "method.recipe.splitter.levels=1")["recipe"]
+    recipe = paper("dadn")["recipe"]
     splitter, discriminator = (size(build(recipe[key])) for key in ("splitter", "discriminator"))
     assert (splitter, discriminator) == (1_441_472, 444_360)
     assert 2 * splitter + 3 * discriminator == 4_216_024

@@ -9,6 +9,7 @@ from voxmend.data.phantoms import assorted_phantoms, em_phantoms, fluorescence_p
 from voxmend.data.public import (
     confocal_pairs,
     cremi,
+    cremi_swapped,
     medulla_fibsem,
     neurons_fibsem,
     public_files,
@@ -32,6 +33,7 @@ __all__ = [
     "combined",
     "confocal_pairs",
     "cremi",
+    "cremi_swapped",
     "diadem_tracings",
     "em_phantoms",
     "files",

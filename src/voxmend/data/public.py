@@ -9,14 +9,16 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from voxmend.data.download import dataset_folder
+from voxmend.data.download import MissingDatasetError, dataset_folder
 from voxmend.data.files import files, joined, specimens_in
 from voxmend.data.pairs.registration import registered
 from voxmend.data.specimen import Specimen, Splits
 from voxmend.data.splitting import split_spatially
-from voxmend.errors import VoxmendError
+from voxmend.errors import VoxmendError, unknown
 from voxmend.io import open_volume
 from voxmend.progress import progress_bar
+
+_NEXT_SAMPLE = {"A": "B", "B": "C", "C": "A"}
 
 
 def public_files(
@@ -33,6 +35,22 @@ def cremi(
     """A CREMI sample, or the file at `path` if it has the same layout."""
     file = path or dataset_folder("cremi") / f"sample_{sample}_20160501.hdf"
     return files(f"{file}:/volumes/raw", labels=f"{file}:/volumes/labels/neuron_ids", split=split)
+
+
+def cremi_swapped(sample: str = "A", for_segmenter: bool = False) -> Splits:
+    """As in Deng et al. 2024: trains on the challenge's test volume, and tests on the labelled one.
+
+    Args:
+        for_segmenter: Give the next sample's labelled volume, so that it sees no scored section.
+    """
+    if sample not in _NEXT_SAMPLE:
+        raise unknown("sample", sample, _NEXT_SAMPLE)
+    if for_segmenter:
+        return cremi(_NEXT_SAMPLE[sample])
+    if not (file := dataset_folder("cremi") / f"sample_{sample}+_20160601.hdf").is_file():
+        raise MissingDatasetError(f"{file} is missing. Fetch it by hand, as data/README.md says.")
+    unlabelled = files(f"{file}:/volumes/raw", split=(0.96, 0.04, 0))
+    return replace(unlabelled, test=cremi(sample, split=(0, 0, 1)).test)
 
 
 def vnc(mitochondria: bool = False) -> Splits:

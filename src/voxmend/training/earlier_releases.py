@@ -1,32 +1,76 @@
 """Going on with a run that an earlier release began."""
 
+import inspect
 import json
+import logging
 from contextlib import suppress
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
 from voxmend import __version__
-from voxmend.config import compose, options, plain
-from voxmend.training.run_folder import RECORD
+from voxmend.config import compose, locate, options, plain
+from voxmend.training.run_folder import RECORD, flattened
+
+log = logging.getLogger(__name__)
+
+_NO_PART_IN_TRAINING = ("restorer.pipeline.overlap", "restorer.pipeline.tile")
+_CHANGED_DEFAULTS = {
+    "dadn": (
+        "recipe.splitter.levels",
+        "recipe.splitter.content_channels",
+        "recipe.average_over",
+        "recipe.optimizer._target_",
+        "recipe.optimizer.lr",
+    )
+}
 
 
-def drop_later_settings(settings: dict[str, Any]) -> None:
-    """Those that the user left at their defaults. Without them a class works as it did then."""
+def restore_earlier_defaults(settings: dict[str, Any]) -> None:
+    """Of the settings that the user left alone, drop the new ones and revert the changed ones.
+
+    Without its new settings, a class works as it did then.
+    """
     method, name = settings["method"], settings["method"]["name"]
     version, begun = _beginning(settings["run_dir"])
     if version == __version__ or name not in options("method"):
         return
     defaults = plain(compose([f"method={name}", f"scale={settings['scale']['name']}"]).method)
     for part in {"restorer", "recipe", "data"} & method.keys() & begun.keys() & defaults.keys():
-        for key in (method[part].keys() - begun[part]) & defaults[part].keys():
-            if method[part][key] == defaults[part][key]:
-                del method[part][key]
-    now, then, default = (
-        each["restorer"].get("pipeline", {}) for each in (method, begun, defaults)
-    )
-    for key in {"overlap", "tile"} & now.keys() & then.keys():  # They play no part in training.
-        if now[key] == default.get(key):
-            now[key] = then[key]
+        _drop_new(method[part], begun[part], defaults[part])
+    if "recipe" in method.keys() & begun.keys():  # A loss that is left out has no weight.
+        weights = method["recipe"].get("weights", {})
+        for loss in weights.keys() - begun["recipe"].get("weights", {}).keys():
+            if not weights[loss]:
+                del weights[loss]
+    now, then, default = map(flattened, (method, begun, defaults))
+    reverted = [
+        key
+        for key in (*_NO_PART_IN_TRAINING, *_CHANGED_DEFAULTS.get(name, ()))
+        if key in now.keys() & then.keys() and now[key] == default.get(key) != then[key]
+    ]
+    for key in reverted:
+        *parents, last = key.split(".")
+        reduce(getitem, parents, method)[last] = then[key]
+    if kept := [f"{key}={then[key]}" for key in reverted if key not in _NO_PART_IN_TRAINING]:
+        log.warning(
+            "voxmend %s began this run, which keeps its %s. For today's %s choose another run_dir.",
+            *(version, ", ".join(kept), name),
+        )
+
+
+def _drop_new(now: dict[str, Any], then: dict[str, Any], defaults: dict[str, Any]) -> None:
+    for key in now.keys() & defaults.keys():
+        if key not in then and now[key] in (defaults[key], _when_left_out(now, key)):
+            del now[key]
+        elif all(isinstance(each.get(key), dict) for each in (now, then, defaults)):
+            _drop_new(now[key], then[key], defaults[key])
+
+
+def _when_left_out(node: dict[str, Any], key: str) -> object:
+    known = inspect.signature(locate(node["_target_"])).parameters if "_target_" in node else {}
+    return known[key].default if key in known else inspect.Parameter.empty
 
 
 def data_as_then(settings: dict[str, Any]) -> dict[str, Any]:
@@ -40,5 +84,5 @@ def _beginning(run_dir: object) -> tuple[str, dict[str, Any]]:
     if run_dir is not None:
         with suppress(OSError, ValueError, KeyError, TypeError):  # Claiming it explains these.
             record = json.loads(Path(str(run_dir), RECORD).expanduser().read_text(encoding="utf-8"))
-            return record["voxmend_version"], {"restorer": {}} | record["settings"]["method"]
+            return record["voxmend_version"], record["settings"]["method"]
     return __version__, {}

@@ -14,10 +14,13 @@ class Muon(torch.optim.AdamW):
     """Steps along orthogonalised momentum. Biases and the narrowest layers get AdamW's step.
 
     The orthogonal step is scaled to the size of AdamW's, so that they share a learning rate.
+    Further arguments are AdamW's.
     """
 
-    def __init__(self, weights: Iterable[Any], lr: float, weight_decay: float = 0) -> None:
-        super().__init__(weights, lr, betas=(0.9, 0.99), weight_decay=weight_decay)
+    def __init__(
+        self, weights: Iterable[Any], lr: float, weight_decay: float = 0, **adam: Any
+    ) -> None:
+        super().__init__(weights, lr, weight_decay=weight_decay, **{"betas": (0.9, 0.99)} | adam)
 
     @torch.no_grad()
     def step(self, closure: Callable[[], float] | None = None) -> float | None:  # type: ignore[override]

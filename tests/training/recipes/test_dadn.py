@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 from omegaconf import OmegaConf
+from scipy import ndimage
 from torch.nn.functional import l1_loss
 
 from voxmend import Scaling, Volume, VoxmendError, load_model, open_volume, restore, write_volume
@@ -46,6 +47,7 @@ def batch(tissue):
         ("align_target", SPLITTERS),
         ("align_content", {"source_splitter"}),
         ("guidance", SPLITTERS),
+        ("match_noise", SPLITTERS),
         ("critic_content", {"content_critic"}),
         ("critic_source", {"source_critic"}),
         ("critic_target", {"target_critic"}),
@@ -90,12 +92,44 @@ def test_the_source_noise_is_matched_to_the_real_one(tissue, sigma):
 
 def test_the_source_takes_on_the_real_tone(tissue):
     source, generator = MatchedSourceDomain(GaussianNoise()), torch.Generator().manual_seed(0)
-    patches = torch.from_numpy(tissue[:, None, None] / np.float32(510))
+    patches = torch.from_numpy(tissue[:, None] / np.float32(510))
     for _ in range(200):
-        first, second = patches[torch.randperm(12)].chunk(2)
-        source(first, GaussianNoise(10)(1.3 * second + 0.1, generator), generator)
-    made = source.eval()(patches, GaussianNoise(10)(1.3 * patches + 0.1, generator), generator)
-    assert np.polyfit(patches.flatten(), made.flatten(), 1) == pytest.approx([1.3, 0.1], abs=0.03)
+        first, second = patches[torch.randperm(12, generator=generator)].chunk(2)
+        source.follow(first, source.toned(first), 1.3 * second + 0.1)
+    line = np.polyfit(patches.flatten(), source.toned(patches).flatten(), 1)
+    assert line == pytest.approx([1.3, 0.1], abs=0.03)
+
+
+@pytest.mark.parametrize("centred", [True, False])
+def test_centred_pairs_average_to_the_clean_image_whatever_the_splitters(recipe, batch, centred):
+    dadn = recipe(f"method.recipe.centred={centred}", "method.recipe.match_source=false")
+    clean, copies = batch["clean"][:1, ..., :8, :8].expand(2000, -1, -1, -1, -1), (500, 1, 1, 1, 1)
+    real = batch["noisy"][..., :8, :8].repeat(copies)
+    real[0, ..., 0, :2] = torch.tensor([-9, 9])  # So that nothing is clipped.
+    with torch.no_grad():
+        noise = (dadn.swap_noise(clean, real)[1].pseudo - clean[:, 0])[1:]
+    assert ((noise.mean(0).abs() / noise.std(0)).max() < 0.1) == centred
+
+
+def test_the_made_noise_becomes_like_the_real_one(voxmend, tissue):
+    """Shot noise that is smeared along X, where the source's is white and even."""
+    grain = np.random.default_rng(0).normal(size=tissue.shape)
+    smooth = ndimage.gaussian_filter(tissue / 1.5 + 20, (0, 1.5, 1.5))
+    noisy = smooth + (grain + np.roll(grain, 1, -1)) * smooth / 10
+    write_volume("clean.tif", Volume(smooth.mT.round().astype("u1")))
+    write_volume("noisy.tif", Volume(noisy.round().clip(0, 255).astype("u1")))
+    files = ("data=files", "data.clean=clean.tif", "data.noisy=noisy.tif")
+    longer = (
+        "method.steps=120",
+        "method.recipe.splitter.blocks=2",
+        "method.recipe.optimizer.lr=0.02",
+    )
+    said = voxmend(*DADN, *files, *longer, "run_dir=run").err
+    made = {key: each.dropna().iloc[-1] for key, each in curves(Path("run")).items()}
+    assert (made["val/made_along"], made["val/made_across"]) == pytest.approx((0.5, 0), abs=0.15)
+    assert (made["val/made_dark"], made["val/made_bright"]) == pytest.approx((1, 1), abs=0.2)
+    assert (made["val/made_offset"], made["val/made_gain"]) == pytest.approx((0, 1), abs=0.03)
+    assert f"correlated by {made['val/made_along']:.2f} along X" in said
 
 
 def test_the_encoder_sees_content_and_not_noise(voxmend):
@@ -115,7 +149,13 @@ def test_the_encoder_sees_content_and_not_noise(voxmend):
     assert trained < 0.8 * ratio(lambda images: images)
 
 
-def test_learns_a_brightness_shift_from_unpaired_files_without_any_truth(voxmend):
+BY_THE_SPLITTERS = ["method.recipe.match_source=false", "method.steps=400"]
+
+
+@pytest.mark.parametrize(
+    "how", [["method.steps=150"], pytest.param(BY_THE_SPLITTERS, marks=pytest.mark.thorough)]
+)
+def test_learns_a_brightness_shift_from_unpaired_files_without_any_truth(voxmend, how):
     clean, others, truth = (em_phantom((12, 96, 96), seed=5).image // 2 + 30 for _ in range(3))
     others = others[:, ::-1]
     shift = SpeckleNoise(mean=0.4, variance=0.03)
@@ -125,9 +165,8 @@ def test_learns_a_brightness_shift_from_unpaired_files_without_any_truth(voxmend
     voxmend(
         *DADN,
         *files,
-        "method.steps=400",
+        *how,
         "method.recipe.weights.denoise_source=0",
-        "method.recipe.match_source=false",
         "run_dir=run",
     )
     noisy = damage(truth.mT, truth_range(truth), shift, 1)

@@ -8,7 +8,7 @@ import tifffile
 import torch
 from scipy import ndimage
 
-from voxmend import restore
+from voxmend import Volume, restore, write_volume
 from voxmend.config import compose, plain
 from voxmend.intensity.noise import Noise
 from voxmend.training.assembly import build_recipe
@@ -78,6 +78,21 @@ def test_matched_noise_learns_from_clean_images_with_that_noise():
     noise = shown[0][:, 2] - 0.5
     assert noise.std() == pytest.approx(0.05, rel=0.05)
     assert (noise[..., 1:] * noise[..., :-1]).mean() / noise.var() == pytest.approx(0.45, abs=0.04)
+
+
+def test_grain_that_only_the_clean_images_reveal_is_warned_of(voxmend):
+    rng = np.random.default_rng(0)
+    coarse, grain = (
+        ndimage.gaussian_filter(rng.normal(size=(2, 160, 160)), (0, width, width))
+        for width in (1.5, 0.5)
+    )
+    clean = 128 + 45 * coarse / coarse.std()
+    write_volume("clean.tif", Volume(clean[:1].clip(0, 255).astype("u1")))
+    noisy = clean + 15 * grain / grain.std()
+    write_volume("noisy.tif", Volume(noisy[1:].clip(0, 255).astype("u1")))
+    said = voxmend(*TRAIN, "method=matched_noise", "data.clean=clean.tif").err
+    found = re.search(r"Warning: The noisy images have noise of (\S+) .* fine texture", said)
+    assert float(found[1]) == pytest.approx(15, rel=0.2)
 
 
 @pytest.mark.parametrize("depth", [2, 3, 6])

@@ -1,7 +1,7 @@
 """The spectra of an image's flattest blocks, at each brightness."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -37,6 +37,11 @@ class Spectra:
     def knots(self) -> np.ndarray:
         """The levels, and then the brightest value."""
         return np.append(self.levels, self.values.max())
+
+    def less(self, other: "Spectra") -> "Spectra":
+        """Without the other's mean power, though never less than a fifth of its own."""
+        rest = self.powers - np.average(other.powers, axis=0, weights=other.shares)
+        return replace(self, powers=np.maximum(rest, self.powers / 5))
 
 
 def flat_spectra(images: np.ndarray) -> Spectra | None:

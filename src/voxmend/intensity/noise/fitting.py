@@ -52,7 +52,7 @@ class Split:
         return replace(self, along=self.across, across=self.along, explained=self.explained.T)
 
 
-def fitted_noise(spectra: Spectra) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def fitted_noise(spectra: Spectra, has_texture: bool = True) -> tuple[np.ndarray, ...]:
     """The variance in each bin and at the brightest value, and the correlations along X and Y."""
     pooled = _pooled(spectra)
     if is_turned := np.log(pooled[1:4, -2:] / pooled.T[1:4, -2:]).mean() > 0:
@@ -63,7 +63,7 @@ def fitted_noise(spectra: Spectra) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     curves = np.stack([_variances(spectra, split) for split in splits])
     means = curves[:, :-1] @ spectra.shares + 1e-300
     contrast = max(0, spectra.values.var() - means[1]) * grain.variance / means[1]
-    trust = _trust(line, grain, contrast)
+    trust = _trust(line, grain, contrast if has_texture else 0)
     weights = np.array([1 - trust, trust])
     along, across = np.average([(each.along, each.across) for each in splits], 0, weights * means)
     return weights @ curves, along, across

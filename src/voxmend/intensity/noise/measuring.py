@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from voxmend.intensity.noise.blocks import LAGS, flat_spectra
+from voxmend.intensity.noise.blocks import LAGS, Spectra, flat_spectra
 from voxmend.intensity.noise.fitting import fitted_noise
 
 _CORRELATED, _LARGE_SHARE, _PROMINENT = 0.2, 0.4, 0.048
@@ -69,16 +69,22 @@ class Noise:
         return text
 
 
-def measure_noise(slices: Tensor) -> Noise:
+def measure_noise(slices: Tensor, unrelated: Tensor | None = None) -> Noise:
     """The noise of (..., Y, X) images on any grey scale. In fewer than 8 x 8 pixels none is found.
 
     Each brightness is judged by its flattest blocks, whose spectrum is split into the specimen's,
     which falls steeply, and the noise's.
+
+    Args:
+        unrelated: Clean images of a like specimen, on the same grey scale. Their fine texture is
+            subtracted first, and all grain that remains counts as noise.
     """
-    images = slices.detach().reshape(-1, *slices.shape[-2:]).cpu().float().numpy()
-    if (spectra := flat_spectra(images)) is None:
+    if (spectra := _spectra(slices)) is None:
         return Noise()
-    variances, along, across = fitted_noise(spectra)
+    texture = None if unrelated is None else _spectra(unrelated)
+    variances, along, across = fitted_noise(
+        spectra.less(texture) if texture else spectra, has_texture=not texture
+    )
     variance, values = float(variances[:-1] @ spectra.shares), spectra.values
     if not variance > 0:
         return Noise()
@@ -101,6 +107,10 @@ def interpolated(values: Tensor, levels: Tensor, heights: Tensor) -> Tensor:
     for start, width, rise in zip(levels[:-1], widths, rises, strict=True):
         curve = curve + rise * ((values - start) / width).clamp(0, 1)
     return curve.clamp(min=0)
+
+
+def _spectra(slices: Tensor) -> Spectra | None:
+    return flat_spectra(slices.detach().reshape(-1, *slices.shape[-2:]).cpu().float().numpy())
 
 
 def _rounded(value: float) -> str:

@@ -1,6 +1,7 @@
 """DADn: Deng et al., "Unsupervised domain adaptation for EM image denoising with invertible
 networks", IEEE TMI 2024."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -15,9 +16,13 @@ from voxmend.networks.translation.splitters import Split, Splitter
 from voxmend.resampling import resized
 from voxmend.restorer import Restorer
 from voxmend.simulate import Degradation
+from voxmend.training import made_noise
 from voxmend.training.adversarial import Critic
-from voxmend.training.recipe import Recipe, as_images
+from voxmend.training.recipe import as_images
+from voxmend.training.recipes.measuring_noise import ImitatingNoise
 from voxmend.training.recipes.source_domain import MatchedSourceDomain, SourceDomain, saturated
+
+log = logging.getLogger(__name__)
 
 _SMALLEST_SIDE = 16
 
@@ -30,7 +35,7 @@ class Domain(NamedTuple):
     pseudo: Tensor
 
 
-class DADn(Recipe):
+class DADn(ImitatingNoise):
     """Trains a denoiser on clean images that have been given the noise of unrelated real ones.
 
     The source domain is the clean images with simulated noise, and the target is the real ones.
@@ -44,6 +49,8 @@ class DADn(Recipe):
         detach_pseudo: Keep the denoising loss from reaching the splitters, which could lower it
             by making the pseudo-noisy images easier than real ones.
         history: See `Critic`.
+        centred: Make the pseudo-noisy images by `_centred_noise`. They then have the source's
+            tone, which only `match_source` can change.
     """
 
     def __init__(
@@ -57,6 +64,7 @@ class DADn(Recipe):
         guidance: str = "bilinear",
         detach_pseudo: bool = False,
         history: int = 0,
+        centred: bool = False,
         **training: Any,
     ) -> None:
         super().__init__(restorer, **training)
@@ -70,8 +78,12 @@ class DADn(Recipe):
             Critic(discriminator(channels=channels), history)
             for channels in (self.source_splitter.content_channels, 1, 1)
         )
-        self.source = (MatchedSourceDomain if match_source else SourceDomain)(source_noise)
-        self.guidance, self.detach_pseudo = guidance, detach_pseudo
+        self.source = (
+            MatchedSourceDomain(source_noise, steady=centred)
+            if match_source
+            else SourceDomain(source_noise)
+        )
+        self.guidance, self.detach_pseudo, self.centred = guidance, detach_pseudo, centred
         resized(torch.ones(2, 2), 1, 1, guidance)  # So that a misspelt filter is found now.
 
     def swap_noise(self, clean: Tensor, noisy: Tensor) -> tuple[Domain, Domain]:
@@ -80,12 +92,31 @@ class DADn(Recipe):
             raise VoxmendError(
                 f"The sides of method.data.patch must divide by {self.target_splitter.factor}."
             )
-        synthetic, real = as_images(self.source(clean, noisy, self.generator())), as_images(noisy)
+        toned = self.source.toned(clean)
+        noise = as_images(self.source.noise_for(toned, noisy, self.generator()))
+        toned, real = as_images(toned), as_images(noisy)
+        synthetic = saturated(toned + noise, real)
         source, target = self.source_splitter.split(synthetic), self.target_splitter.split(real)
+        if self.centred:
+            pseudo = saturated(toned + self._centred_noise(toned, noise, target.noise), real)
+        else:
+            pseudo = self.target_splitter.merge(source.content, target.noise)
         return (
             Domain(synthetic, source, self.source_splitter.merge(target.content, source.noise)),
-            Domain(real, target, self.target_splitter.merge(source.content, target.noise)),
+            Domain(real, target, pseudo),
         )
+
+    def _centred_noise(self, toned: Tensor, source_noise: Tensor, code: Tensor) -> Tensor:
+        """Half the difference between a swap and the same swap with both noises negated.
+
+        Whatever the splitters do to the specimen itself cancels. With a random sign the mean is
+        zero at every pixel, so the pair has no shift, blur or sharpening for the denoiser to undo.
+        """
+        mirrored = torch.cat([toned + source_noise, toned - source_noise])
+        content = self.source_splitter.split(mirrored).content
+        swap, negated = self.target_splitter.merge(content, torch.cat([code, -code])).chunk(2)
+        halves = torch.randint_like(swap[:, :, :1, :1], 2) - 0.5
+        return halves * (swap - negated)
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
         """The terms of Eq. 11, then the critics' Eqs. 2, 5 and 7."""
@@ -95,7 +126,7 @@ class DADn(Recipe):
         pseudo = saturated(pseudo, target.images)
         both = torch.cat([pseudo, source.images])
         from_pseudo, from_synthetic = self.restore_images(both).chunk(2)
-        return {
+        losses = {
             "denoise_target": l1_loss(from_pseudo, clean),
             "denoise_source": l1_loss(from_synthetic, clean),
             "semantic": self._semantic(source, target),
@@ -108,12 +139,18 @@ class DADn(Recipe):
             ),
             "critic_target": self.target_critic.detection(target.images, target.pseudo),
             "critic_source": self.source_critic.detection(source.images, source.pseudo),
-            **self._ablation_losses(source, target),
+            **self._further_losses(clean, source, target),
         }
+        if self.training:
+            made = pseudo.detach() if self.centred else source.images
+            self.source.follow(clean, made, target.images)
+        return losses
 
-    def _ablation_losses(self, source: Domain, target: Domain) -> dict[str, Tensor]:
+    def _further_losses(self, clean: Tensor, source: Domain, target: Domain) -> dict[str, Tensor]:
         """Not part of Eq. 11, and computed only if they have a weight."""
         losses = {}
+        if "match_noise" in self.weights:
+            losses["match_noise"] = made_noise.mismatch(*self._made_and_measured(clean, target))
         if "round_trip" in self.weights:
             losses["round_trip"] = l1_loss(
                 self.source_splitter.merge(*source.split), source.images
@@ -123,6 +160,12 @@ class DADn(Recipe):
                 self.restore_images(target.images), source.pseudo.detach()
             )
         return losses
+
+    def _made_and_measured(self, clean: Tensor, target: Domain) -> tuple[Tensor, Tensor, Tensor]:
+        """The pseudo-noisy images' noise, a sample of the measured noise, and what both lie on."""
+        toned = saturated(self.source.toned(clean), target.images)
+        measured = self.imitated(self.noise, toned) - toned
+        return saturated(target.pseudo, target.images) - toned, measured, toned
 
     def _guidance(self, domain: Domain) -> Tensor:
         """Eq. 3. Of several content channels, the first is the small image."""
@@ -142,10 +185,27 @@ class DADn(Recipe):
         if "unrelated" not in batch or min(batch["noisy"].shape[-2:]) < _SMALLEST_SIDE:
             return pictures
         clean, noisy = _common_part(batch["unrelated"], batch["noisy"], self.target_splitter.factor)
-        pseudo = self.swap_noise(clean, noisy)[1].pseudo
-        error = l1_loss(self.restore_images(pseudo), as_images(clean))
-        self.log("val/denoise_target", error, batch_size=len(pseudo), sync_dist=True)
-        return {"unrelated": clean, "pseudo-noisy": pseudo[:, :, None], **pictures}
+        target, truth = self.swap_noise(clean, noisy)[1], as_images(clean)
+        found = made_noise.measures(*self._made_and_measured(truth, target))
+        scores = {f"val/made_{name}": value for name, value in found.items()}
+        scores["val/denoise_target"] = l1_loss(self.restore_images(target.pseudo), truth)
+        self.log_dict(scores, batch_size=len(truth), sync_dist=True)
+        return {"unrelated": clean, "pseudo-noisy": target.pseudo[:, :, None], **pictures}
+
+    def on_train_end(self) -> None:
+        found = {
+            name.removeprefix("val/made_"): float(value)
+            for name, value in self.trainer.callback_metrics.items()
+        }
+        if "gain" in found and self.trainer.is_global_zero:
+            found["offset"] *= self.span
+            log.info(
+                "The made pairs have an offset of %(offset).1f grey values and a gain of "
+                "%(gain).2f. Their noise is %(dark).2f times as strong as that measured in the "
+                "dark, %(bright).2f in the bright and %(coarse).2f at coarse scales, and is "
+                "correlated by %(along).2f along X and %(across).2f along Y.",
+                found,
+            )
 
 
 def _common_part(first: Tensor, second: Tensor, multiple: int) -> tuple[Tensor, Tensor]:

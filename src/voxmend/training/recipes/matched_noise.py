@@ -1,18 +1,20 @@
 """Unpaired denoising the simple way: measure the noise, and add its like to clean images."""
 
+import torch
 from torch import Tensor
 
 from voxmend.data.sources import Batch
 from voxmend.errors import VoxmendError
 from voxmend.networks.denoising.noise_net import REACH
-from voxmend.simulate.measured_noise import MeasuredNoise
 from voxmend.training.recipe import as_images
-from voxmend.training.recipes.measuring_noise import MeasuringNoise
+from voxmend.training.recipes.measuring_noise import ImitatingNoise
 from voxmend.training.recipes.source_domain import saturated
 from voxmend.training.recipes.told_noise import ToldNoise
 
+_SLICES = 2 * REACH + 1
 
-class MatchedNoise(MeasuringNoise, ToldNoise):
+
+class MatchedNoise(ImitatingNoise, ToldNoise):
     """The real noisy images serve only to be measured."""
 
     def on_fit_start(self) -> None:
@@ -21,9 +23,16 @@ class MatchedNoise(MeasuringNoise, ToldNoise):
             raise VoxmendError("No noise was found in the noisy images, so there is none to match.")
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
-        clean = as_images(batch["clean"])[:, :, None]
-        made = saturated(MeasuredNoise(self.noise)(clean, self.generator()), batch["noisy"])
+        clean = as_images(batch["clean"])
+        made = saturated(self.imitated(self.noise, clean), batch["noisy"])
         pair = {"noisy": made, "clean": clean}
         return super().losses(
-            {role: each.expand(-1, -1, 2 * REACH + 1, -1, -1) for role, each in pair.items()}
+            {role: each[:, :, None].expand(-1, -1, _SLICES, -1, -1) for role, each in pair.items()}
         )
+
+    def told_of(self, clean: Tensor, noise: Tensor) -> Tensor:
+        """In use there are no clean images, and the network may hear of the evident noise only."""
+        if self.noise is self.evident:
+            return noise
+        evident = self.imitated(self.evident, clean) - clean
+        return torch.where(torch.rand_like(noise[:, :, :1, :1]) < 0.5, evident, noise)

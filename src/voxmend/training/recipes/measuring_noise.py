@@ -2,25 +2,62 @@
 
 import logging
 
+from torch import Tensor
+
 from voxmend.intensity.noise import Noise, measure_noise
+from voxmend.simulate.measured_noise import MeasuredNoise
 from voxmend.training.recipe import Recipe
 
 log = logging.getLogger(__name__)
+
+_MORE_GRAIN = 1.15
 
 
 class MeasuringNoise(Recipe):
     """The measurement has its own seed, so every process and every resumption finds the same."""
 
     noise = Noise()
+    span = 1.0
+    """The grey values to one unit."""
 
     def on_fit_start(self) -> None:
-        images, span = self.trainer.datamodule.noisy_examples()  # type: ignore[attr-defined]
-        self.noise = measure_noise(images)
+        self.noise = self.measure()
         if self.trainer.is_global_zero:
-            self.report(self.noise.describe(span))
+            self.report(self.noise.describe(self.span))
+
+    def measure(self) -> Noise:
+        images, self.span = self.trainer.datamodule.examples_of("noisy")  # type: ignore[attr-defined]
+        return measure_noise(images)
 
     def report(self, found: str) -> None:
         log.info("The noisy images have %s.", found)
+
+
+class ImitatingNoise(MeasuringNoise):
+    """Has unrelated clean images, which tell fine texture from noise that is blurred both ways."""
+
+    evident = Noise()
+    """The noise that the noisy images show by themselves."""
+
+    def measure(self) -> Noise:
+        self.evident = super().measure()
+        (noisy, _), (clean, _) = map(self.trainer.datamodule.examples_of, ("noisy", "clean"))  # type: ignore[attr-defined]
+        with_grain = measure_noise(noisy, unrelated=clean)
+        return with_grain if with_grain.sigma > _MORE_GRAIN * self.evident.sigma else self.evident
+
+    def report(self, found: str) -> None:
+        if self.noise is self.evident:
+            super().report(found)
+        else:
+            log.warning(
+                "The noisy images have %s. Some of that could be fine texture. It is taken for "
+                "noise because the clean images lack it, so check that they show a like specimen.",
+                found,
+            )
+
+    def imitated(self, noise: Noise, images: Tensor) -> Tensor:
+        """(N, 1, Y, X) images with such noise added."""
+        return MeasuredNoise(noise)(images[:, :, None], self.generator())[:, :, 0]
 
 
 class BlindSpot(MeasuringNoise):

@@ -2,7 +2,7 @@
 
 import torch
 from torch import Generator, Tensor, nn
-from torch.nn.functional import avg_pool3d
+from torch.nn.functional import avg_pool2d
 
 from voxmend.intensity.noise_level import immerkaer_residual
 from voxmend.simulate import Degradation
@@ -17,8 +17,16 @@ class SourceDomain(nn.Module):
         super().__init__()
         self.noise = noise
 
-    def forward(self, clean: Tensor, real: Tensor, generator: Generator) -> Tensor:
-        return saturated(self.noise(clean, generator), real)
+    def toned(self, clean: Tensor) -> Tensor:
+        """The clean images as the source shows them, before the noise."""
+        return clean
+
+    def noise_for(self, toned: Tensor, real: Tensor, generator: Generator) -> Tensor:
+        """What to add to (N, 1, Z, Y, X) patches."""
+        return self.noise(toned, generator) - toned
+
+    def follow(self, clean: Tensor, made: Tensor, real: Tensor) -> None:
+        """Learn from how (N, 1, Y, X) images that were made from `clean` differ from real ones."""
 
 
 class MatchedSourceDomain(SourceDomain):
@@ -26,29 +34,41 @@ class MatchedSourceDomain(SourceDomain):
 
     Small splitters are then left with the kind of noise alone, and the denoiser's two kinds of pair
     do not contradict each other.
+
+    Args:
+        steady: Every patch gets the mean strength so far, and not that of one real patch.
     """
 
     tone: Tensor
+    variance: Tensor | None
 
-    def __init__(self, noise: Degradation) -> None:
+    def __init__(self, noise: Degradation, steady: bool = False) -> None:
         super().__init__(noise)
         # The updates so far, the clean images' mean, the offset, and the logarithm of the gain.
         self.register_buffer("tone", torch.tensor([0, 0.5, 0, 0]))
+        self.register_buffer("variance", torch.zeros(()) if steady else None)
 
-    def forward(self, clean: Tensor, real: Tensor, generator: Generator) -> Tensor:
-        updates, mean, offset, log_gain = self.tone
-        toned = mean + offset + log_gain.exp() * (clean - mean)
-        noise = self.noise(toned, generator) - toned
-        excess = (_roughness(real) - _roughness(toned).mean()).clamp(min=_WEAKEST_NOISE**2)
-        made = saturated(toned + noise * (excess / _roughness(noise).clamp(min=1e-12)).sqrt(), real)
-        if self.training:
-            # One batch says little, so each moves the tone by a shrinking share of its verdict.
-            wanted, reached = _contrast(real), _contrast(made)
-            too_flat = (wanted - reached) / (wanted + reached).clamp(min=1e-12)
-            errors = torch.stack([clean.mean() - mean, real.mean() - made.mean(), too_flat])
-            self.tone[1:] += 2 / (updates + 20) * errors
-            self.tone[0] += 1
-        return made
+    def toned(self, clean: Tensor) -> Tensor:
+        _, mean, offset, log_gain = self.tone
+        return mean + offset + log_gain.exp() * (clean - mean)
+
+    def noise_for(self, toned: Tensor, real: Tensor, generator: Generator) -> Tensor:
+        noise, excess = super().noise_for(toned, real, generator), _roughness(real)
+        excess = excess - _roughness(toned).mean()
+        if self.variance is not None:
+            if self.training:
+                self.variance += (excess.mean() - self.variance) / (self.tone[0] + 1)
+            excess = self.variance
+        excess = excess.clamp(min=_WEAKEST_NOISE**2)
+        return noise * (excess / _roughness(noise).clamp(min=1e-12)).sqrt()
+
+    def follow(self, clean: Tensor, made: Tensor, real: Tensor) -> None:
+        # One batch says little, so each moves the tone by a shrinking share of its verdict.
+        wanted, reached = _contrast(real), _contrast(made)
+        too_flat = (wanted - reached) / (wanted + reached).clamp(min=1e-12)
+        errors = torch.stack([clean.mean() - self.tone[1], real.mean() - made.mean(), too_flat])
+        self.tone[1:] += 2 / (self.tone[0] + 20) * errors
+        self.tone[0] += 1
 
 
 def saturated(made: Tensor, real: Tensor) -> Tensor:
@@ -61,6 +81,6 @@ def _roughness(patches: Tensor) -> Tensor:
     return immerkaer_residual(patches, lag=2).square().mean((1, 2, 3, 4), keepdim=True)
 
 
-def _contrast(patches: Tensor) -> Tensor:
+def _contrast(images: Tensor) -> Tensor:
     """The variance of small cells' means, in which little noise is left."""
-    return avg_pool3d(patches, (1, _CELL, _CELL)).var(correction=0)
+    return avg_pool2d(images, _CELL).var(correction=0)

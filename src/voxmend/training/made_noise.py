@@ -1,0 +1,59 @@
+"""How well made noise matches the noise that is wanted. All images are (N, 1, Y, X)."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import avg_pool2d
+
+from voxmend.networks.haar import haar
+
+_QUANTILES = (0.15, 0.4, 0.65, 0.85, 0.96)
+_COARSE = 4
+
+
+def mismatch(made: Tensor, wanted: Tensor, brightness: Tensor) -> Tensor:
+    """The mean squared log ratio of two noises' powers.
+
+    It covers the finest Haar bands at each brightness, and two coarser levels as a whole. Under
+    the specimen a critic can hardly see those, yet they decide how much a denoiser smooths.
+    """
+    bands = haar(torch.cat([made, wanted]).float())
+    order = avg_pool2d(brightness, 2).flatten().argsort()
+    groups = _powers(bands)[..., order].tensor_split([int(q * len(order)) for q in _QUANTILES], 2)
+    loss = _log_ratio(torch.stack([group.mean(2) for group in groups if group.numel()], dim=2))
+    for weight in (0.5, 0.25):
+        height, width = (side // 2 * 2 for side in bands.shape[-2:])
+        if height and width:
+            bands = haar(2 * bands[:, :1, :height, :width])
+            loss = loss + weight * _log_ratio(_powers(bands).mean(2))
+    return loss
+
+
+def measures(made: Tensor, wanted: Tensor, brightness: Tensor) -> dict[str, Tensor]:
+    """The made noise's offset, the gain that it amounts to, its strength over that of the wanted
+    noise, and the correlations of its neighbours along X and Y."""
+    spread, grain = brightness - brightness.mean(), made - made.mean()
+    is_dark, variance = brightness <= brightness.median(), grain.square().mean() + 1e-12
+    coarse = [avg_pool2d(each, _COARSE, ceil_mode=True) for each in (made, wanted)]
+    return {
+        "offset": made.mean(),
+        "gain": 1 + (grain * spread).mean() / (spread.square().mean() + 1e-12),
+        "dark": _stronger(made * is_dark, wanted * is_dark),
+        "bright": _stronger(made * ~is_dark, wanted * ~is_dark),
+        "coarse": _stronger(*coarse),
+        "along": (grain[..., 1:] * grain[..., :-1]).mean() / variance,
+        "across": (grain[..., 1:, :] * grain[..., :-1, :]).mean() / variance,
+    }
+
+
+def _powers(bands: Tensor) -> Tensor:
+    """(2N, 4, Y, X) to (2, 4, N Y X): those of the made noise, then of the wanted."""
+    return bands.square().unflatten(0, (2, -1)).transpose(1, 2).flatten(2)
+
+
+def _log_ratio(powers: Tensor) -> Tensor:
+    made, wanted = (powers + 1e-7).log()
+    return (made - wanted).square().mean()
+
+
+def _stronger(made: Tensor, wanted: Tensor) -> Tensor:
+    return (made.norm() + 1e-9) / (wanted.norm() + 1e-9)
