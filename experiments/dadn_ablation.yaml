@@ -72,6 +72,13 @@ datasets:
     fit_exposure: true
     item_shape: ${by_scale:[1,64,64],[1,256,256],[1,512,512]}
     items: ${by_scale:2,24,48}
+    # All but the matched source, whose work is the tone, which is fitted here.
+    rows: [
+      gaussian_blur, dadn_paper, without semantic consistency, without content alignment,
+      without source alignment, without target alignment, without content guidance,
+      without source denoising, without adaptation, a CNN for the invertible network,
+      without the made pairs, dadn, without target denoising, without the measured noise,
+      without centring]
   speckle:
     data: vnc
     fallback: wide_phantoms

@@ -21,9 +21,8 @@ methods:
   dadn:
     overrides:
       - &quick scale.validations=${by_scale:2,2,100}
-      - method.steps=${by_scale:4,300,200000}
+      - method.steps=${by_scale:4,220,200000}
       - method.helpers.encoder.steps=${by_scale:2,40,100000}
-      - method.recipe.average_over=${by_scale:0,40,0}
   usrl:
     overrides:
       - *quick

@@ -46,6 +46,7 @@ recipe:
     sigma: 55
   match_source: ${by_scale:true,true,false}
   centred: ${.match_source}
+  keep_tone: false
   guidance: bilinear
   detach_pseudo: ${by_scale:true,true,false}
   history: 0

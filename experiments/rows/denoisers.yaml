@@ -84,7 +84,10 @@ methods:
     overrides: ["method.steps=${by_scale:2,1900,100000}"]
   dadn:
     overrides:
-      - method.steps=${by_scale:2,1400,200000}
+      - method.steps=${by_scale:2,1100,200000}
+      # Like the rows that it is compared with.
+      - method.recipe.optimizer._target_=torch.optim.Adam
+      - method.recipe.optimizer.lr=${by_scale:3e-3,2e-3,1e-4}
       - method.helpers.encoder.steps=${by_scale:2,150,100000}
 
   matched_noise:

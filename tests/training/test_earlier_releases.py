@@ -29,6 +29,7 @@ def test_a_released_dadn_run_keeps_its_form_and_says_so(caplog, given):
     then = copy.deepcopy(settings["method"])
     recipe = then["recipe"]
     del recipe["centred"], recipe["weights"]["match_noise"], recipe["schedule"]["fade_from"]
+    del recipe["keep_tone"]
     recipe["splitter"]["content_channels"], recipe["average_over"] = 3, 300
     recipe["optimizer"] |= {"_target_": "torch.optim.Adam", "lr": 2e-3}
     record = {"voxmend_version": "0.1.0", "settings": {"method": then}}

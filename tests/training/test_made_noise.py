@@ -3,7 +3,8 @@ import math
 import pytest
 import torch
 
-from voxmend.training.made_noise import measures, mismatch
+from voxmend.networks.haar import haar, inverse_haar
+from voxmend.training.made_noise import divergence, measures, mismatch, power_mismatch
 
 
 @pytest.fixture
@@ -27,9 +28,18 @@ def test_twice_the_strength_costs_the_same_on_each_level(draws):
 def test_another_draw_costs_little_and_another_kind_much(draws):
     first, second, ramp = draws
     rising = 0.5 + ramp
-    assert mismatch(first * rising, second * rising, ramp) < 0.03
+    assert mismatch(first * rising, second * rising, ramp) < 0.04
     assert mismatch(first * rising, second * rising.flip(-1), ramp) > 0.5
     assert mismatch(smeared(first), second, ramp) > 0.3
+
+
+def test_coarse_noise_that_is_copied_from_the_fine_is_found(draws):
+    first, second, ramp = draws
+    copied = inverse_haar(haar(first)[:, [3, 1, 2, 3]])
+    assert power_mismatch(copied, second, ramp) < 0.03
+    # In a quarter of the directions it has only the floor of 0.01, and in another twice the power.
+    expected = (1.01 / 0.01 + 0.01 / 1.01 + 2.01 / 1.01 + 1.01 / 2.01 - 4) / 4
+    assert divergence(copied, second) == pytest.approx(expected, rel=0.05)
 
 
 @pytest.mark.parametrize("side", [2, 6, 10])

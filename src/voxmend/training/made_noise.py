@@ -2,21 +2,38 @@
 
 import torch
 from torch import Tensor
-from torch.nn.functional import avg_pool2d
+from torch.nn.functional import avg_pool2d, unfold
 
 from voxmend.networks.haar import haar
 
 _QUANTILES = (0.15, 0.4, 0.65, 0.85, 0.96)
-_COARSE = 4
+_COARSE = _WINDOW = 4
 
 
 def mismatch(made: Tensor, wanted: Tensor, brightness: Tensor) -> Tensor:
+    with torch.autocast(made.device.type, enabled=False):
+        made, wanted = made.float(), wanted.float()
+        return power_mismatch(made, wanted, brightness) + divergence(made, wanted)
+
+
+def divergence(made: Tensor, wanted: Tensor) -> Tensor:
+    """Between Gaussians with the two noises' correlations in small windows, for each pixel.
+
+    Each band can have the right power while one is computed from another. A denoiser would learn
+    to predict the coarse noise from the fine, and fail on real noise.
+    """
+    first, second = _correlations(made), _correlations(wanted)
+    both_ways = torch.linalg.solve(first, second) + torch.linalg.solve(second, first)
+    return both_ways.diagonal().mean() - 2
+
+
+def power_mismatch(made: Tensor, wanted: Tensor, brightness: Tensor) -> Tensor:
     """The mean squared log ratio of two noises' powers.
 
     It covers the finest Haar bands at each brightness, and two coarser levels as a whole. Under
     the specimen a critic can hardly see those, yet they decide how much a denoiser smooths.
     """
-    bands = haar(torch.cat([made, wanted]).float())
+    bands = haar(torch.cat([made, wanted]))
     order = avg_pool2d(brightness, 2).flatten().argsort()
     groups = _powers(bands)[..., order].tensor_split([int(q * len(order)) for q in _QUANTILES], 2)
     loss = _log_ratio(torch.stack([group.mean(2) for group in groups if group.numel()], dim=2))
@@ -43,6 +60,13 @@ def measures(made: Tensor, wanted: Tensor, brightness: Tensor) -> dict[str, Tens
         "along": (grain[..., 1:] * grain[..., :-1]).mean() / variance,
         "across": (grain[..., 1:, :] * grain[..., :-1, :]).mean() / variance,
     }
+
+
+def _correlations(noise: Tensor) -> Tensor:
+    side = min(_WINDOW, *noise.shape[-2:])
+    windows = unfold(noise, side, stride=2).transpose(0, 1).flatten(1)
+    products, floor = windows @ windows.T, 0.01 * torch.eye(side**2, device=noise.device)
+    return products / (products.diagonal().mean() + 1e-12) + floor
 
 
 def _powers(bands: Tensor) -> Tensor:

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -130,6 +131,18 @@ def test_the_made_noise_becomes_like_the_real_one(voxmend, tissue):
     assert (made["val/made_dark"], made["val/made_bright"]) == pytest.approx((1, 1), abs=0.2)
     assert (made["val/made_offset"], made["val/made_gain"]) == pytest.approx((0, 1), abs=0.03)
     assert f"correlated by {made['val/made_along']:.2f} along X" in said
+
+
+@pytest.mark.parametrize("keep_tone", [False, True])
+def test_a_change_of_tone_is_warned_of_and_can_be_declined(voxmend, tissue, keep_tone):
+    write_volume("clean.tif", Volume(tissue // 2 + 30))
+    noise = np.random.default_rng(0).normal(20, 8, tissue.shape)
+    write_volume("noisy.tif", Volume((tissue // 2 + 30 + noise).round().astype("u1")))
+    files = ("data=files", "data.clean=clean.tif", "data.noisy=noisy.tif", "method.steps=30")
+    said = voxmend(*DADN, *files, f"method.recipe.keep_tone={keep_tone}", "run_dir=run").err
+    added = [float(each) for each in re.findall(r"Warning: .* adds about (\S+) grey", said)]
+    assert added == pytest.approx([] if keep_tone else [-20], abs=8)
+    assert (load_recipe("run").source.change_of_tone() == (0, 1)) == keep_tone
 
 
 def test_the_encoder_sees_content_and_not_noise(voxmend):

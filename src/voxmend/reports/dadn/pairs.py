@@ -54,6 +54,8 @@ class MadePairs:
             for panel, (across, up) in zip(own, _LABELS, strict=True):
                 panel.set(title=literal(dataset), xlabel=across, ylabel=f"{up}, grey values")
                 panel.grid(alpha=0.25)
+            for panel in own[1:]:
+                panel.set_ylim(0, 1.1 * panel.get_ylim()[1])
         if rows:
             axes[0].legend(fontsize="small")
         return figure

@@ -25,6 +25,7 @@ from voxmend.training.recipes.source_domain import MatchedSourceDomain, SourceDo
 log = logging.getLogger(__name__)
 
 _SMALLEST_SIDE = 16
+_SLIGHT_OFFSET, _SLIGHT_GAIN = 0.01, 0.03
 
 
 class Domain(NamedTuple):
@@ -44,7 +45,7 @@ class DADn(ImitatingNoise):
         encoder: The paper's E. It is frozen.
         splitter: Makes G_s and G_t.
         discriminator: Makes D_c, D_s and D_t from a number of channels.
-        match_source: See `MatchedSourceDomain`.
+        match_source, keep_tone: See `MatchedSourceDomain`.
         guidance: The filter that shrinks an image into the guide for its content.
         detach_pseudo: Keep the denoising loss from reaching the splitters, which could lower it
             by making the pseudo-noisy images easier than real ones.
@@ -65,6 +66,7 @@ class DADn(ImitatingNoise):
         detach_pseudo: bool = False,
         history: int = 0,
         centred: bool = False,
+        keep_tone: bool = False,
         **training: Any,
     ) -> None:
         super().__init__(restorer, **training)
@@ -72,6 +74,8 @@ class DADn(ImitatingNoise):
             raise VoxmendError(
                 "That model is not an encoder. Train one with method=helpers/encoder."
             )
+        if keep_tone and not centred:
+            raise VoxmendError("keep_tone needs centred=true, or the splitters change the tone.")
         self.encoder = encoder.requires_grad_(False).eval()
         self.source_splitter, self.target_splitter = splitter(), splitter()
         self.content_critic, self.source_critic, self.target_critic = (
@@ -79,7 +83,7 @@ class DADn(ImitatingNoise):
             for channels in (self.source_splitter.content_channels, 1, 1)
         )
         self.source = (
-            MatchedSourceDomain(source_noise, steady=centred)
+            MatchedSourceDomain(source_noise, steady=centred, keep_tone=keep_tone)
             if match_source
             else SourceDomain(source_noise)
         )
@@ -193,11 +197,26 @@ class DADn(ImitatingNoise):
         return {"unrelated": clean, "pseudo-noisy": target.pseudo[:, :, None], **pictures}
 
     def on_train_end(self) -> None:
+        if self.trainer.is_global_zero:
+            self._report_pairs()
+            self._warn_of_tone()
+
+    def _warn_of_tone(self) -> None:
+        offset, gain = self.source.change_of_tone()
+        if abs(offset) > _SLIGHT_OFFSET or abs(gain - 1) > _SLIGHT_GAIN:
+            log.warning(
+                "This model gives images the clean ones' tone: it adds about %.3g grey values, and "
+                "multiplies the contrast by %.2f. If the two sets differ by their specimen or "
+                "exposure, and not by the noise, train with method.recipe.keep_tone=true.",
+                *(-offset * self.span, 1 / gain),
+            )
+
+    def _report_pairs(self) -> None:
         found = {
             name.removeprefix("val/made_"): float(value)
             for name, value in self.trainer.callback_metrics.items()
         }
-        if "gain" in found and self.trainer.is_global_zero:
+        if "gain" in found:
             found["offset"] *= self.span
             log.info(
                 "The made pairs have an offset of %(offset).1f grey values and a gain of "

@@ -28,6 +28,10 @@ class SourceDomain(nn.Module):
     def follow(self, clean: Tensor, made: Tensor, real: Tensor) -> None:
         """Learn from how (N, 1, Y, X) images that were made from `clean` differ from real ones."""
 
+    def change_of_tone(self) -> tuple[float, float]:
+        """The offset and the gain that `toned` applies."""
+        return 0, 1
+
 
 class MatchedSourceDomain(SourceDomain):
     """Also takes on the real images' brightness, contrast and strength of noise.
@@ -37,13 +41,15 @@ class MatchedSourceDomain(SourceDomain):
 
     Args:
         steady: Every patch gets the mean strength so far, and not that of one real patch.
+        keep_tone: Leave brightness and contrast as they are.
     """
 
     tone: Tensor
     variance: Tensor | None
 
-    def __init__(self, noise: Degradation, steady: bool = False) -> None:
+    def __init__(self, noise: Degradation, steady: bool = False, keep_tone: bool = False) -> None:
         super().__init__(noise)
+        self.keep_tone = keep_tone
         # The updates so far, the clean images' mean, the offset, and the logarithm of the gain.
         self.register_buffer("tone", torch.tensor([0, 0.5, 0, 0]))
         self.register_buffer("variance", torch.zeros(()) if steady else None)
@@ -67,8 +73,12 @@ class MatchedSourceDomain(SourceDomain):
         wanted, reached = _contrast(real), _contrast(made)
         too_flat = (wanted - reached) / (wanted + reached).clamp(min=1e-12)
         errors = torch.stack([clean.mean() - self.tone[1], real.mean() - made.mean(), too_flat])
-        self.tone[1:] += 2 / (self.tone[0] + 20) * errors
+        if not self.keep_tone:
+            self.tone[1:] += 2 / (self.tone[0] + 20) * errors
         self.tone[0] += 1
+
+    def change_of_tone(self) -> tuple[float, float]:
+        return float(self.tone[2]), float(self.tone[3].exp())
 
 
 def saturated(made: Tensor, real: Tensor) -> Tensor:
