@@ -20,7 +20,8 @@ class Muon(torch.optim.AdamW):
     def __init__(
         self, weights: Iterable[Any], lr: float, weight_decay: float = 0, **adam: Any
     ) -> None:
-        super().__init__(weights, lr, weight_decay=weight_decay, **{"betas": (0.9, 0.99)} | adam)
+        adam.setdefault("betas", (0.9, 0.99))
+        super().__init__(weights, lr, weight_decay=weight_decay, **adam)
 
     @torch.no_grad()
     def step(self, closure: Callable[[], float] | None = None) -> float | None:  # type: ignore[override]
