@@ -21,6 +21,8 @@ class Muon(torch.optim.AdamW):
         self, weights: Iterable[Any], lr: float, weight_decay: float = 0, **adam: Any
     ) -> None:
         adam.setdefault("betas", (0.9, 0.99))
+        # Mixed precision leaves it to a fused step to skip overflows, and ours would not.
+        adam.pop("fused", None)
         super().__init__(weights, lr, weight_decay=weight_decay, **adam)
 
     @torch.no_grad()
