@@ -168,3 +168,12 @@ def test_clean_images_tell_grain_from_fine_texture(cells, rng, sigma, smear):
     noisy = first + sigma * grain(rng, cells.shape, smear)
     found = measure_noise(torch.tensor(noisy), unrelated=torch.tensor(second))
     assert found.sigma == pytest.approx(sigma, rel=0.15)
+
+
+@pytest.mark.parametrize("section", range(0, 10, 2))
+def test_finds_strong_grain_on_sharp_sections(real_data, rng, section):
+    corner = 40 * section
+    clean = tifffile.imread(real_data(f"vnc/raw/{section:02}.tif"))[None, corner:, corner:]
+    noise = ndimage.gaussian_filter(rng.normal(size=(1, 256, 256)), (0, 0.5, 0.5))
+    found = measured(clean[:, :256, :256] + 30 * noise / noise.std())
+    assert found.sigma == pytest.approx(30, rel=0.15)

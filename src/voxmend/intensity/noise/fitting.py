@@ -24,6 +24,9 @@ _OF_CONTRAST, _OF_FLATS = 0.27, 0.8
 coarsest coefficient of flat blocks. The stain of a sharp TEM section comes close to both."""
 _TOO_SMOOTH = (0.6, 0.7)
 """Between these correlations along both axes, grain comes to count as a blurred specimen."""
+_BETTER_FIT = (1.25, 2)
+"""Between these ratios of the two fits' costs, the shape that was fitted to grain comes to count.
+With a threshold, like images on either side of it would measure far apart."""
 
 
 @dataclass(frozen=True)
@@ -74,8 +77,9 @@ def _trust(line: Split, grain: Split, contrast: float) -> float:
     if line.along[0] > 0.35 and line.variance > 0.3 * grain.variance:
         return 0  # A slow detector explains the noise, and fine texture the rest.
     texture = min(_OF_CONTRAST * contrast, _OF_FLATS * grain.specimen[0, 0])
-    if line.cost > 2.5 * grain.cost:  # No lens passes texture that is nearly white.
-        texture *= min(1, 2 * grain.across[0]) ** 2
+    # No lens passes texture that is nearly white.
+    whiteness = 1 - min(1, 2 * grain.across[0]) ** 2
+    texture *= 1 - whiteness * float(np.interp(line.cost / grain.cost, _BETTER_FIT, (0, 1)))
     doubtful = grain.variance - line.variance
     is_fine = float(np.interp(min(grain.along[0], grain.across[0]), _TOO_SMOOTH, (1, 0)))
     return is_fine * (1 - (texture / doubtful) ** 3) if doubtful > texture else 0
