@@ -116,3 +116,14 @@ def test_a_model_from_other_code_of_voxmends_is_kept_with_a_warning(evaluate):
     done = evaluate(text)
     assert "by code that is not known" in done.err
     assert "Training" not in done.err
+
+
+def test_models_that_one_change_outdates_share_a_warning(evaluate):
+    text = f"methods: [dncnn, unet2d]\n{DATA}"
+    evaluate(text)
+    records = list(Path("out/models").glob("*/code.json"))
+    for path in records:
+        path.unlink()
+    (warning,) = [line for line in evaluate(text).err.splitlines() if line.startswith("Warning")]
+    assert len(records) == 2
+    assert all(path.parent.name in warning for path in records)
