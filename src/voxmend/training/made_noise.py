@@ -1,5 +1,7 @@
 """How well made noise matches the noise that is wanted. All images are (N, 1, Y, X)."""
 
+from collections.abc import Mapping
+
 import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool2d, unfold
@@ -60,6 +62,16 @@ def measures(made: Tensor, wanted: Tensor, brightness: Tensor) -> dict[str, Tens
         "along": (grain[..., 1:] * grain[..., :-1]).mean() / variance,
         "across": (grain[..., 1:, :] * grain[..., :-1, :]).mean() / variance,
     }
+
+
+def in_words(found: Mapping[str, float], span: float) -> str:
+    """What `measures` found. `span` is the number of grey values to a unit."""
+    return (
+        "The made pairs have an offset of {grey:.1f} grey values and a gain of {gain:.2f}. Their "
+        "noise is {dark:.2f} times as strong as that measured in the dark, {bright:.2f} in the "
+        "bright and {coarse:.2f} at coarse scales, and is correlated by {along:.2f} along X and "
+        "{across:.2f} along Y."
+    ).format(grey=found["offset"] * span, **found)
 
 
 def _correlations(noise: Tensor) -> Tensor:

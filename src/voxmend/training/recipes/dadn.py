@@ -25,7 +25,7 @@ from voxmend.training.recipes.source_domain import MatchedSourceDomain, SourceDo
 log = logging.getLogger(__name__)
 
 _SMALLEST_SIDE = 16
-_SLIGHT_OFFSET, _SLIGHT_GAIN = 0.01, 0.03
+_MADE = "val/made_"
 
 
 class Domain(NamedTuple):
@@ -191,40 +191,22 @@ class DADn(ImitatingNoise):
         clean, noisy = _common_part(batch["unrelated"], batch["noisy"], self.target_splitter.factor)
         target, truth = self.swap_noise(clean, noisy)[1], as_images(clean)
         found = made_noise.measures(*self._made_and_measured(truth, target))
-        scores = {f"val/made_{name}": value for name, value in found.items()}
+        scores = {_MADE + name: value for name, value in found.items()}
         scores["val/denoise_target"] = l1_loss(self.restore_images(target.pseudo), truth)
         self.log_dict(scores, batch_size=len(truth), sync_dist=True)
         return {"unrelated": clean, "pseudo-noisy": target.pseudo[:, :, None], **pictures}
 
     def on_train_end(self) -> None:
-        if self.trainer.is_global_zero:
-            self._report_pairs()
-            self._warn_of_tone()
-
-    def _warn_of_tone(self) -> None:
-        offset, gain = self.source.change_of_tone()
-        if abs(offset) > _SLIGHT_OFFSET or abs(gain - 1) > _SLIGHT_GAIN:
-            log.warning(
-                "This model gives images the clean ones' tone: it adds about %.3g grey values, and "
-                "multiplies the contrast by %.2f. If the two sets differ by their specimen or "
-                "exposure, and not by the noise, train with method.recipe.keep_tone=true.",
-                *(-offset * self.span, 1 / gain),
-            )
-
-    def _report_pairs(self) -> None:
+        if not self.trainer.is_global_zero:
+            return
         found = {
-            name.removeprefix("val/made_"): float(value)
+            name.removeprefix(_MADE): float(value)
             for name, value in self.trainer.callback_metrics.items()
+            if name.startswith(_MADE)
         }
-        if "gain" in found:
-            found["offset"] *= self.span
-            log.info(
-                "The made pairs have an offset of %(offset).1f grey values and a gain of "
-                "%(gain).2f. Their noise is %(dark).2f times as strong as that measured in the "
-                "dark, %(bright).2f in the bright and %(coarse).2f at coarse scales, and is "
-                "correlated by %(along).2f along X and %(across).2f along Y.",
-                found,
-            )
+        if found:
+            log.info("%s", made_noise.in_words(found, self.span))
+        self.source.warn_of_tone(self.span)
 
 
 def _common_part(first: Tensor, second: Tensor, multiple: int) -> tuple[Tensor, Tensor]:

@@ -21,13 +21,16 @@ class MeasuringNoise(Recipe):
     """The grey values to one unit."""
 
     def on_fit_start(self) -> None:
-        self.noise = self.measure()
+        noisy, self.span = self.examples_of("noisy")
+        self.noise = self.measure(noisy)
         if self.trainer.is_global_zero:
             self.report(self.noise.describe(self.span))
 
-    def measure(self) -> Noise:
-        images, self.span = self.trainer.datamodule.examples_of("noisy")  # type: ignore[attr-defined]
-        return measure_noise(images)
+    def examples_of(self, role: str) -> tuple[Tensor, float]:
+        return self.trainer.datamodule.examples_of(role)  # type: ignore[attr-defined]
+
+    def measure(self, noisy: Tensor) -> Noise:
+        return measure_noise(noisy)
 
     def report(self, found: str) -> None:
         log.info("The noisy images have %s.", found)
@@ -39,10 +42,9 @@ class ImitatingNoise(MeasuringNoise):
     evident = Noise()
     """The noise that the noisy images show by themselves."""
 
-    def measure(self) -> Noise:
-        self.evident = super().measure()
-        (noisy, _), (clean, _) = map(self.trainer.datamodule.examples_of, ("noisy", "clean"))  # type: ignore[attr-defined]
-        with_grain = measure_noise(noisy, unrelated=clean)
+    def measure(self, noisy: Tensor) -> Noise:
+        self.evident = super().measure(noisy)
+        with_grain = measure_noise(noisy, unrelated=self.examples_of("clean")[0])
         return with_grain if with_grain.sigma > _MORE_GRAIN * self.evident.sigma else self.evident
 
     def report(self, found: str) -> None:

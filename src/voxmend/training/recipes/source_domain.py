@@ -1,5 +1,7 @@
 """DADn's source domain: clean images with simulated noise."""
 
+import logging
+
 import torch
 from torch import Generator, Tensor, nn
 from torch.nn.functional import avg_pool2d
@@ -7,7 +9,10 @@ from torch.nn.functional import avg_pool2d
 from voxmend.intensity.noise_level import immerkaer_residual
 from voxmend.simulate import Degradation
 
+log = logging.getLogger(__name__)
+
 _WEAKEST_NOISE, _CELL = 4 / 255, 8
+_SLIGHT_OFFSET, _SLIGHT_GAIN = 0.01, 0.03
 
 
 class SourceDomain(nn.Module):
@@ -31,6 +36,17 @@ class SourceDomain(nn.Module):
     def change_of_tone(self) -> tuple[float, float]:
         """The offset and the gain that `toned` applies."""
         return 0, 1
+
+    def warn_of_tone(self, span: float) -> None:
+        """A denoiser learns to undo that change. `span` is the number of grey values to a unit."""
+        offset, gain = self.change_of_tone()
+        if abs(offset) > _SLIGHT_OFFSET or abs(gain - 1) > _SLIGHT_GAIN:
+            log.warning(
+                "This model gives images the clean ones' tone: it adds about %.3g grey values, and "
+                "multiplies the contrast by %.2f. If the two sets differ by their specimen or "
+                "exposure, and not by the noise, train with method.recipe.keep_tone=true.",
+                *(-offset * span, 1 / gain),
+            )
 
 
 class MatchedSourceDomain(SourceDomain):
@@ -87,7 +103,10 @@ def saturated(made: Tensor, real: Tensor) -> Tensor:
 
 
 def _roughness(patches: Tensor) -> Tensor:
-    """For each patch, the variance of the white noise that would be as rough."""
+    """For each patch, the variance of the white noise that would be as rough.
+
+    Unlike `measure_noise`, it is cheap enough for every batch and stays on the device.
+    """
     return immerkaer_residual(patches, lag=2).square().mean((1, 2, 3, 4), keepdim=True)
 
 
