@@ -13,14 +13,14 @@ datasets:
     fit_exposure: true
     item_shape: ${by_scale:[1,64,64],[1,256,256],[1,512,512]}
     items: ${by_scale:2,12,48}
-    validation_items: ${by_scale:1,4,16}
+    validation_items: ${by_scale:1,3,16}
   # There are no clean confocal images to train on. Rows that need clean ones take others.
   confocal:
     data: confocal_pairs
     fit_exposure: true
     item_shape: ${by_scale:[1,64,64],[1,240,240],[1,240,240]}
     items: ${by_scale:2,10,10}
-    validation_items: ${by_scale:1,5,10}
+    validation_items: ${by_scale:1,3,10}
     rows:
       gaussian_blur:
       bm3d:

@@ -17,8 +17,8 @@ datasets:
     fallback: wide_phantoms
     degradation: film
     item_shape: ${by_scale:[1,64,64],[1,256,256],[1,1024,1024]}
-    items: ${by_scale:2,16,16}
-    validation_items: ${by_scale:1,3,8}
+    items: ${by_scale:2,12,16}
+    validation_items: ${by_scale:1,1,8}
     # All but noise2stack, since these items are single sections.
     rows: [
       gaussian_blur, bm3d, wnnm, auto_denoise, "dncnn, true pairs", "cbdnet, true pairs",
@@ -40,6 +40,10 @@ datasets:
     item_shape: ${by_scale:[4,32,32],[30,80,80],[50,125,125]}
     items: ${by_scale:2,9,8}
     validation_items: ${by_scale:1,1,4}
+    # For time, one or two rows stand for each group.
+    rows: [
+      gaussian_blur, bm3d, wnnm, auto_denoise, "cbdnet, true pairs", zs_n2n, struct_n2v,
+      noise2stack, dadn, matched_noise]
 
 claims:
   - &table
