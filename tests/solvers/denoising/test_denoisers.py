@@ -70,6 +70,12 @@ def test_wnnm_keeps_large_singular_values_and_zeroes_small_ones():
     assert after[12] < 1e-2
 
 
+def test_wnnm_flattens_nearly_blank_patches_as_on_a_dark_background():
+    photons = 0.0144 * (torch.rand(1000, 60, 36, generator=torch.manual_seed(0)) < 0.003)
+    result = shrunk(photons, torch.full((1000, 1), 1.5e-3))
+    torch.testing.assert_close(result, photons.mean(1, keepdim=True).expand_as(photons))
+
+
 def test_zero_shots_two_images_share_no_pixel():
     cell = torch.tensor([[[[1.0, 10], [100, 1000]]]])
     assert diagonals(cell).flatten().tolist() == [500.5, 55]

@@ -106,9 +106,20 @@ def shrunk(groups: Tensor, variance: Tensor) -> Tensor:
     """(G, n, pixels) groups of patches, denoised given each one's (G, 1) noise variance."""
     mean, count = groups.mean(1, keepdim=True), groups.shape[1]
     centred = groups - mean
-    energies, axes = torch.linalg.eigh(centred.mT @ centred)  # Several times faster than the SVD.
+    energies, axes = _principal_axes(centred)
     singular = energies.clamp(min=1e-20).sqrt()
     kept = (energies - count * variance).relu().sqrt()
     for _ in range(3):
         kept = (singular - 2 * math.sqrt(2 * count) * variance / (kept + 1e-12)).relu()
     return mean + (centred @ (axes * (kept / singular)[:, None])) @ axes.mT
+
+
+def _principal_axes(centred: Tensor) -> tuple[Tensor, Tensor]:
+    """The squared singular values and the right singular vectors, far quicker than by the SVD."""
+    products = centred.mT @ centred
+    diagonal = products.diagonal(dim1=1, dim2=2)
+    # Nearly blank patches give many eigenvalues of 0, on which LAPACK underflows and returns NaN.
+    lift = diagonal.mean(1, keepdim=True)
+    diagonal += lift
+    energies, axes = torch.linalg.eigh(products)
+    return energies - lift, axes
