@@ -20,7 +20,9 @@ datasets:
     fit_exposure: true
     item_shape: ${by_scale:[1,64,64],[1,240,240],[1,240,240]}
     items: ${by_scale:2,10,10}
-    validation_items: ${by_scale:1,3,10}
+    # One from each of the five frames, whose noise differs widely.
+    validation_items: ${by_scale:1,5,10}
+    # For time, dip and zs_n2n are left out.
     rows:
       gaussian_blur:
       bm3d:
@@ -30,8 +32,6 @@ datasets:
       cbdnet, σ 10 to 85: *sem
       didn, σ 10 to 85: *sem
       ridnet, σ 10 to 85: *sem
-      dip:
-      zs_n2n:
       n2v:
       struct_n2v:
       b2u:

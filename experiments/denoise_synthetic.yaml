@@ -26,11 +26,17 @@ datasets:
       "didn, σ 10 to 85", "ridnet, σ 10 to 85", "dncnn, σ 55", "cbdnet, σ 55", "didn, σ 55",
       "ridnet, σ 55", dip, zs_n2n, n2v, struct_n2v, b2u, cyclegan, iscl, adn, c2n, drgan, dadn,
       matched_noise]
-  Poisson-Gaussian:
+  Poisson-Gaussian: &white
     <<: *film
     degradation: poisson_gaussian
+    # On white noise struct_n2v is n2v. For time, one network stands for the four with true pairs,
+    # and cyclegan and iscl are left out.
+    rows: [
+      gaussian_blur, bm3d, wnnm, auto_denoise, "cbdnet, true pairs", "dncnn, σ 10 to 85",
+      "cbdnet, σ 10 to 85", "didn, σ 10 to 85", "ridnet, σ 10 to 85", "dncnn, σ 55", "cbdnet, σ 55",
+      "didn, σ 55", "ridnet, σ 55", dip, zs_n2n, n2v, b2u, adn, c2n, drgan, dadn, matched_noise]
   speckle:
-    <<: *film
+    <<: *white
     degradation: speckle
   # Isotropic, so its neurons are segmented in 3D.
   FIB-SEM film:
@@ -42,8 +48,8 @@ datasets:
     validation_items: ${by_scale:1,1,4}
     # For time, one or two rows stand for each group.
     rows: [
-      gaussian_blur, bm3d, wnnm, auto_denoise, "cbdnet, true pairs", zs_n2n, struct_n2v,
-      noise2stack, dadn, matched_noise]
+      gaussian_blur, bm3d, auto_denoise, "cbdnet, true pairs", struct_n2v, noise2stack, dadn,
+      matched_noise]
 
 claims:
   - &table

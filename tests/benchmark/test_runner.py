@@ -34,7 +34,6 @@ FOLDERS = {
 FEW_ROWS = {
     "denoise_real": "gaussian_blur,bm3d,'dncnn, σ 10 to 85',n2v,dadn",
     "denoise_unaided": "gaussian_blur,auto_denoise",
-    "denoise_unpaired": "dadn",
     "denoise_synthetic": "gaussian_blur,wnnm,dadn",
     "dadn_ablation": "dadn,'without adaptation','a CNN for the invertible network'",
     "dadn_source_noise": "film",
@@ -330,7 +329,6 @@ def is_a_variant(name):
         "phantom_transfer",
         "usrl_ablation",
         "rssm_ablation",
-        "denoise_unpaired",
     )
     return name in others or (name.startswith("dadn_") and name != "dadn_ablation")
 

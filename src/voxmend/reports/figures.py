@@ -143,7 +143,8 @@ class QualityAgainstTime:
             row: {"color": f"C{n}", "marker": "os^Dv"[n // 10 % 5], "linestyle": ""}
             for n, row in enumerate(rows)
         }
-        figure, by_dataset = _by_dataset(findings, columns=2, size=(6, max(3.6, 0.8 + len(rows) / 5)))
+        height = max(3.6, 0.8 + len(rows) / 5)  # The legend has a line for each row.
+        figure, by_dataset = _by_dataset(findings, columns=2, size=(6, height))
         for dataset, panel in by_dataset:
             for row, part in results[results.dataset == dataset].groupby("method", sort=False):
                 if not np.isfinite(score := part[metric].mean()):
