@@ -3,38 +3,55 @@ title: What each part of USRL is worth
 baseline: usrl
 seeds: ${by_scale:[0],[0,1,2],[0,1,2]}
 
+# The paper knows the stripes' direction. Each training gets about the time of usrl's 1,150 steps.
+overrides:
+  - method.restorer.angle=0
+  - method.steps=${by_scale:4,1150,125000}
+
 metrics:
   z_psnr: {_target_: voxmend.metrics.ZPSNR, data_range: 1}
 
 methods:
   usrl:
-    overrides: &varied [degradation=varied_pillars]
-  # At the cpu scale these two take more steps, to train for as long as the full model.
-  without skip connections:
+    overrides: &full [&damage degradation=mixed_pillars]
+  usrl's first pass alone:
     method: usrl
-    overrides:
-      - degradation=varied_pillars
-      - method.restorer.skips=false
-      - method.steps=${by_scale:4,3200,125000}
+    overrides: *full
+    settings: {second_pass: 0}
   without the second pass:
     method: usrl
     overrides:
-      - degradation=varied_pillars
+      - *damage
       - method.restorer.second_pass=0
-      - method.steps=${by_scale:4,3650,125000}
+      - &longer method.steps=${by_scale:4,1400,125000}
+  # One pass learns thin pillars, and is then applied twice.
+  the paper's two passes:
+    method: usrl
+    overrides: &published
+      - *damage
+      - method.restorer.train_second_pass=false
+      - degradation.damage.steps.1.chance=0
+      - *longer
+  the paper's first pass alone:
+    method: usrl
+    overrides: *published
+    settings: {second_pass: 0}
+  without skip connections:
+    method: usrl
+    overrides: [*damage, method.restorer.skips=false, "method.steps=${by_scale:4,1250,125000}"]
   without the intensity map:
     method: usrl
-    overrides: [degradation=varied_pillars, method.restorer.pipeline.intensity_map=null]
+    overrides: [*damage, method.restorer.pipeline.intensity_map=null]
   with the map's exact inverse:
     method: usrl
-    overrides: [degradation=varied_pillars, method.restorer.pipeline.exact_inverse=true]
+    overrides: [*damage, method.restorer.pipeline.exact_inverse=true]
   small tiles:
     method: usrl
-    overrides: *varied
+    overrides: *full
     settings: {pipeline: {tile: [8, 512, 64]}}
   small tiles without padding and overlap:
     method: usrl
-    overrides: *varied
+    overrides: *full
     settings: {pipeline: {tile: [8, 512, 64], mirror: [0, 0, 0], overlap: [0, 0, 0]}}
 
 datasets:
@@ -62,6 +79,11 @@ claims:
     dataset: thin
     margin: 10.95
     source: Li et al. 2024, Table 1
+  - method: the paper's two passes
+    beats: the paper's first pass alone
+    metric: psnr
+    dataset: wide
+    source: Li et al. 2024, Fig. 1
   - method: usrl
     beats: without the second pass
     metric: psnr

@@ -143,3 +143,10 @@ def test_patches_come_from_a_volume_larger_than_memory():
 def test_unfit_data_is_named(kind, role, options, words):
     with pytest.raises(VoxmendError, match=words):
         module(kind, only(**{role: DEPTHS}), **options)
+
+
+def test_patches_shrink_to_small_images_but_not_below_the_least():
+    small = module(PairedPatches, only(clean=DEPTHS), patch=(2, 8, 64), least_patch=(4, 8, 20))
+    assert drawn(small)["clean"].shape[2:] == (2, 8, 24)
+    with pytest.raises(VoxmendError, match="does not fit"):
+        module(PairedPatches, only(clean=DEPTHS), patch=(2, 8, 64), least_patch=(2, 8, 25))

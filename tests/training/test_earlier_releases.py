@@ -37,3 +37,28 @@ def test_a_released_dadn_run_keeps_its_form_and_says_so(caplog, given):
     restore_earlier_defaults(settings)
     assert settings["method"] == then
     assert "keeps its recipe.splitter.content_channels=3" in caplog.text
+
+
+def test_a_released_usrl_run_keeps_its_network_its_recipe_and_its_damage():
+    """The changes are those from the config of 0.1.0."""
+    released = [
+        "degradation=varied_pillars",
+        "method.steps=2600",
+        "method.restorer.widths=[16,16,32,32,48]",
+        "method.restorer.strides=[[2,2,2],[2,2,2],[2,1,2],[1,1,2]]",
+        "method.restorer.rows=32",
+        "method.data.patch=[24,192,80]",
+        "method.recipe._target_=voxmend.training.Supervised",
+        "method.recipe.average_over=100",
+        "method.recipe.optimizer._target_=torch.optim.Adam",
+        "method.recipe.optimizer.lr=1.2e-3",
+        *(f"~method.restorer.{key}" for key in ("flat_from", "padding", "keep_rows")),
+        *(
+            f"~method.{key}"
+            for key in ("data.least_patch", "recipe.clip", "recipe.weights.first_pass")
+        ),
+    ]
+    settings, then = (plain(compose(["method=usrl", "run_dir=.", *w])) for w in ([], released))
+    Path("run.json").write_text(json.dumps({"voxmend_version": "0.1.0", "settings": then}))
+    restore_earlier_defaults(settings)
+    assert settings == then

@@ -154,3 +154,16 @@ def test_schedules():
     assert [Schedule(8, drops=[0.25, 0.5], drop_factor=0.5)(n) for n in (1, 2, 4)] == [1, 0.5, 0.25]
     assert [Schedule(8, warmup=0.5)(step) for step in (0, 3, 7)] == [0.25, 1, 1]
     assert [Schedule(8, cosine=True)(step) for step in (0, 4, 8)] == pytest.approx([1, 0.5, 0])
+
+
+@pytest.mark.parametrize(
+    ("given", "norm"), [([], 1e-4), (["+trainer.gradient_clip_val=3e-4"], 3e-4)]
+)
+def test_a_recipe_clips_its_gradient_unless_the_trainer_does(voxmend, given, norm):
+    """One step of plain gradient descent at a rate of 1 moves the weights by the gradient."""
+    words = ["method=unet2d", "scale=smoke", "method.steps=1", "+method.recipe.clip=1e-4", *given]
+    words += ["method.recipe.optimizer._target_=torch.optim.SGD", "method.recipe.optimizer.lr=1"]
+    voxmend("train", *words, "run_dir=run")
+    head = load_model("run/model.safetensors").damage.head  # It alone begins at zero, and learns.
+    moved = torch.cat([each.flatten() for each in head.parameters()])
+    assert moved.norm().item() == pytest.approx(norm, rel=0.01)

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import pad
 
 Module = TypeVar("Module", bound=nn.Module)
 
@@ -45,7 +46,7 @@ class Residual(nn.Sequential):
 
 
 class Conv3d(nn.Conv3d):
-    """Zero-padded, and several times faster than its parent on one thin volume on a CPU.
+    """Several times faster than its parent on one thin volume on a CPU.
 
     torch judges the size of a volume without its last axis, and then picks a slow kernel.
     """
@@ -54,5 +55,9 @@ class Conv3d(nn.Conv3d):
         is_plain = features.is_cpu and features.dtype == torch.float32
         if torch.jit.is_tracing() or not (is_plain and torch.backends.mkldnn.is_available()):
             return super().forward(features)
-        arguments = (self.padding, self.stride, self.dilation, self.groups)
+        padding = self.padding
+        if self.padding_mode != "zeros":
+            features = pad(features, self._reversed_padding_repeated_twice, self.padding_mode)
+            features, padding = features.contiguous(memory_format=torch.channels_last_3d), (0, 0, 0)
+        arguments = (padding, self.stride, self.dilation, self.groups)
         return torch.mkldnn_convolution(features, self.weight, self.bias, *arguments)  # type: ignore[arg-type]

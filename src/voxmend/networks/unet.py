@@ -1,7 +1,6 @@
 """U-Net: Ronneberger et al., MICCAI 2015, with padded convolutions, in 2D or 3D."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -26,6 +25,9 @@ class UNet(nn.Module):
         skips: Join each level of the encoder to that of the decoder.
         overlapping: Enlarge by 3-wide transposed convolutions with an activation, and end in a
             3-wide convolution, as USRL does.
+        flat_from: In 3D, convolutions from this level on look along Z and X alone.
+        padding: "zeros", or "replicate" to repeat the borders. Zeros tell a network where a patch
+            ends, and one that has met only small patches then fails in the middle of a stack.
     """
 
     def __init__(
@@ -38,38 +40,55 @@ class UNet(nn.Module):
         strides: Sequence[Sequence[int]] | None = None,
         skips: bool = True,
         overlapping: bool = False,
+        flat_from: int | None = None,
+        padding: str = "zeros",
     ) -> None:
         super().__init__()
         if dimensions not in _LAYERS or not widths:
             raise ValueError("dimensions must be 2 or 3, and widths must not be empty")
+        if padding not in ("zeros", "replicate"):
+            raise ValueError(f"padding must be zeros or replicate, not {padding!r}")
         Conv, Transposed, Norm, Pool = _LAYERS[dimensions]
         self.strides = [tuple(each) for each in strides or [[2] * dimensions] * (len(widths) - 1)]
         if [len(each) for each in self.strides] != [dimensions] * (len(widths) - 1):
             raise ValueError(f"strides must be {len(widths) - 1} lists of {dimensions} numbers")
 
+        def kernel(level: int) -> tuple[int, ...]:
+            is_flat = dimensions == 3 and flat_from is not None and level >= flat_from
+            return (3, 1, 3) if is_flat else (3,) * dimensions
+
+        def convolution(before: int, after: int, size: Sequence[int]) -> nn.Module:
+            return Conv(before, after, size, padding=[n // 2 for n in size], padding_mode=padding)
+
         def activated(layer: nn.Module, channels: int) -> list[nn.Module]:
             normalisation = [Norm(channels)] if batch_norm else []
             return [he_initialised(layer), *normalisation, nn.ReLU(inplace=True)]
 
-        def block(before: int, after: int) -> nn.Module:
+        def block(level: int, before: int) -> nn.Module:
+            width, size = widths[level], kernel(level)
             return nn.Sequential(
-                *activated(Conv(before, after, 3, padding=1), after),
-                *activated(Conv(after, after, 3, padding=1), after),
+                *activated(convolution(before, width, size), width),
+                *activated(convolution(width, width, size), width),
             )
 
-        def enlarger(before: int, after: int, stride: tuple[int, ...]) -> nn.Module:
+        def enlarger(level: int) -> nn.Module:
+            before, after, stride = widths[level + 1], widths[level], self.strides[level]
             if not overlapping:
                 return Transposed(before, after, stride, stride)
-            layer = Transposed(before, after, 3, stride, 1, [step - 1 for step in stride])
-            return nn.Sequential(*activated(layer, after))
+            size = [3 if step > 1 else n for n, step in zip(kernel(level), stride, strict=True)]
+            margins = [n // 2 for n in size], [step - 1 for step in stride]
+            return nn.Sequential(
+                *activated(Transposed(before, after, size, stride, *margins), after)
+            )
 
-        rising = list(zip(widths[:0:-1], widths[-2::-1], self.strides[::-1], strict=True))
+        rising = range(len(widths) - 2, -1, -1)
         self.dimensions, self.skips, self.overlapping = dimensions, skips, overlapping
         self.pools = nn.ModuleList([nn.Identity(), *map(Pool, self.strides)])
-        self.encoders = nn.ModuleList(block(*pair) for pair in pairwise([in_channels, *widths]))
-        self.enlargers = nn.ModuleList(enlarger(*step) for step in rising)
-        self.decoders = nn.ModuleList(block((1 + skips) * slim, slim) for _, slim, _ in rising)
-        self.head = Conv(widths[0], out_channels, 1 + 2 * overlapping, padding=int(overlapping))
+        self.encoders = nn.ModuleList(block(*at) for at in enumerate([in_channels, *widths[:-1]]))
+        self.enlargers = nn.ModuleList(map(enlarger, rising))
+        self.decoders = nn.ModuleList(block(at, (1 + skips) * widths[at]) for at in rising)
+        last = kernel(0) if overlapping else (1,) * dimensions
+        self.head = convolution(widths[0], out_channels, last)
         use_channels_last(self, dimensions)
 
     @property

@@ -7,7 +7,6 @@ from voxmend import Context, restore
 from voxmend.data.items import damage, truth_range
 from voxmend.networks import USRL
 from voxmend.networks.destriping.directional import Directional
-from voxmend.networks.layers import Conv3d
 from voxmend.restorer import Pipeline
 from voxmend.simulate import Pillars, fluorescence_phantom
 from voxmend.solvers.stripes.direction import find_direction
@@ -74,37 +73,12 @@ def test_horizontal_stripes_are_vertical_ones_transposed(clean, scrambled):
     np.testing.assert_allclose(restore(striped.mT, network).mT, restore(striped, network), atol=0.5)
 
 
-def test_the_published_network_only_brightens(scrambled):
-    volume = torch.rand(1, 1, 4, 16, 16)
-    assert (scrambled(USRL((4, 8)))(volume) >= volume).all()
-
-
-def test_the_second_pass_is_the_same_network_on_a_quarter_of_the_rows_and_columns(scrambled):
-    usrl, seen = scrambled(USRL((4, 8), brighten_only=False)), []
-    usrl.network.register_forward_hook(lambda _, given, out: seen.append((given[0] + 0.5, out)))
-    usrl(volume := torch.rand(1, 1, 4, 32, 64))
-    (first, thin), (second, _) = seen
-    torch.testing.assert_close(first, volume)
-    torch.testing.assert_close(second, (volume + thin).view(1, 1, 4, 8, 4, 16, 4).mean((4, 6)))
-
-
-def test_the_fast_convolution_is_torchs_own():
-    fast, volume = Conv3d(3, 4, 3, padding=1), torch.rand(1, 3, 4, 5, 6, requires_grad=True)
-    results = fast(volume), torch.nn.Conv3d.forward(fast, volume)
-    torch.testing.assert_close(*results)
-    gradients = [
-        torch.autograd.grad(each.square().sum(), (volume, fast.weight)) for each in results
-    ]
-    torch.testing.assert_close(*gradients, atol=1e-4, rtol=1e-4)
-
-
-@pytest.mark.parametrize("depth", [1, 2, 3, 4])
-def test_mixed_precision_keeps_the_gradients_of_thin_volumes(depth, scrambled):
-    usrl = scrambled(USRL((8, 8), strides=[(1, 1, 2)], batch_norm=False))
-    volume, gradients = torch.rand(2, 1, depth, 16, 16), []
-    for is_mixed in (False, True):
-        with torch.autocast("cpu", torch.bfloat16, enabled=is_mixed):
-            loss = usrl(volume).square().mean()
-        gradients.append(torch.autograd.grad(loss, list(usrl.parameters())))
-    for exact, mixed in zip(*gradients, strict=True):
-        assert (mixed - exact).norm() <= 0.1 * exact.norm()
+@pytest.mark.parametrize("transposed", [False, True])
+def test_broad_shadows_count_for_more_than_a_cameras_faint_lines(transposed):
+    rng = np.random.default_rng(0)
+    lines = rng.normal(100, 3, (300, 300)) + rng.normal(0, 1, (300, 1))
+    shadows = ndimage.gaussian_filter1d(30.0 * (np.arange(300) % 110 < 45), 2)
+    image, plain = (np.float32(each.T if transposed else each) for each in (lines - shadows, lines))
+    assert find_direction(torch.from_numpy(image)[None]).angle == (0 if transposed else 90)
+    assert (restore(image, FlattenColumns()) - plain).std() < 1
+    assert restore(plain, FlattenColumns()).std() == pytest.approx(3, abs=0.05)

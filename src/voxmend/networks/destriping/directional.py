@@ -12,12 +12,18 @@ from torch.nn.functional import grid_sample
 
 from voxmend.checks import require_angle
 from voxmend.networks.destriping.pieces import may_cut
-from voxmend.resampling import with_midpoints
+from voxmend.resampling import averaged, with_midpoints
 from voxmend.restorer import Context, Restorer, Sample, slicewise
-from voxmend.solvers.stripes.direction import Direction, find_direction
+from voxmend.solvers.stripes.direction import (
+    Direction,
+    degrees_apart,
+    find_direction,
+    likely_directions,
+)
 
 _NARROWEST = 0.5
 """A fan is followed until its stripes are this much closer than at the centre."""
+_LEAST_RIDGE, _APART, _FAR_STRONGER = 0.07, 20, 1.5
 
 
 class Directional(Restorer, ABC):
@@ -40,13 +46,31 @@ class Directional(Restorer, ABC):
         """What to add to volumes of any size with vertical stripes, in a tensor of its own."""
 
     def for_stack(self, sample: Sample) -> Restorer:
-        return self.turned_for(sample)
+        if self.angle is not None:
+            return self.turned(self.direction)
+        return self.turned(self.strongest_direction(sample(count=3, side=4096)))
 
-    def turned_for(self, sample: Sample) -> Self:
-        is_given = self.angle is not None
-        return self.turned(
-            self.direction if is_given else find_direction(sample(count=3, side=4096))
-        )
+    def strongest_direction(self, slices: Tensor) -> Direction:
+        """The likeliest one, unless the stripes in another are far stronger.
+
+        A camera's faint lines make a clearer ridge in the spectrum than a few broad shadows do.
+        """
+        likeliest = find_direction(slices)
+        rivals = [
+            each
+            for each, ridge in likely_directions(slices)
+            if ridge > _LEAST_RIDGE and degrees_apart(each.angle, likeliest.angle) > _APART
+        ]
+        if not rivals:
+            return likeliest
+        strengths = {each: self.turned(each)._strength(slices) for each in (likeliest, *rivals)}
+        strengths[likeliest] *= _FAR_STRONGER
+        return max(strengths, key=strengths.__getitem__)
+
+    def _strength(self, slices: Tensor) -> float:
+        """The RMS of the slopes across the stripes that last for most of their length."""
+        cells = averaged(self.straightened(slices[None, None]), (16, 4))
+        return float(cells.diff(dim=-1).median(dim=-2).values.square().mean().sqrt())
 
     def turned(self, direction: Direction) -> Self:
         fixed = copy.copy(self)

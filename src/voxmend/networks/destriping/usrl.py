@@ -15,11 +15,12 @@ class USRL(Directional):
     """A 3D U-Net that predicts stripes: thin ones first, then wide ones in a shrunken copy.
 
     Args:
-        widths, strides, batch_norm, skips: See `UNet`.
+        widths, strides, batch_norm, skips, flat_from, padding: See `UNet`.
         rows: Average this many rows before the network. Stripes hardly change along them.
         second_pass: How much the second pass shrinks Y and X. 0 leaves it out.
         train_second_pass: Train through both passes, and not the first alone.
         brighten_only: End in a sigmoid, as the published network does.
+        keep_rows: The second pass shrinks X alone, for when `rows` has shrunk Y enough.
     """
 
     def __init__(
@@ -33,24 +34,33 @@ class USRL(Directional):
         train_second_pass: bool = False,
         brighten_only: bool = True,
         angle: float | None = None,
+        keep_rows: bool = False,
+        flat_from: int | None = None,
+        padding: str = "zeros",
     ) -> None:
         if rows < 1 or second_pass < 0:
             raise ValueError("rows must be 1 or more, and second_pass 0 or more")
-        network = UNet(3, widths, 1, 1, batch_norm, strides, skips, overlapping=True)
+        network = UNet(3, widths, 1, 1, batch_norm, strides, skips, True, flat_from, padding)
         super().__init__(two_pass_context(network.context, rows, second_pass), angle)
         self.network, self.rows, self.second_pass = network, rows, second_pass
         self.train_second_pass, self.brighten_only = train_second_pass, brighten_only
+        self.keep_rows = keep_rows
         zeroed(network.head)
         if brighten_only:
             nn.init.constant_(network.head.bias, -3)
 
     def correction(self, upright: Tensor) -> Tensor:
-        profiles = averaged(upright, (self.rows, 1))
-        change = self._one_pass(profiles)
-        if (factor := self.second_pass) and (self.train_second_pass or not self.training):
-            wide = self._one_pass(averaged(profiles + change, (factor, factor)))
-            change = change + enlarged(wide, (factor, factor), change.shape)
-        return enlarged(change, (self.rows, 1), upright.shape)
+        changes = self.corrections(averaged(upright, (self.rows, 1)))
+        return enlarged(changes[-1], (self.rows, 1), upright.shape)
+
+    def corrections(self, profiles: Tensor) -> list[Tensor]:
+        """For means of `rows` rows: that of the first pass, and then of both if there are two."""
+        thin = self._one_pass(profiles)
+        if not (factor := self.second_pass) or (self.training and not self.train_second_pass):
+            return [thin]
+        cell = (1 if self.keep_rows else factor, factor)
+        wide = self._one_pass(averaged(profiles + thin, cell))
+        return [thin, thin + enlarged(wide, cell, thin.shape)]
 
     def _one_pass(self, volumes: Tensor) -> Tensor:
         change = in_multiples(self.network, volumes - 0.5, self.network.context.multiple)
