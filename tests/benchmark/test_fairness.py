@@ -7,9 +7,11 @@ from omegaconf import OmegaConf
 
 from voxmend import Volume, write_volume
 from voxmend.benchmark import QualityAgainstTime
+from voxmend.benchmark.comparisons import Column, Measure, blind_segmenters
 from voxmend.benchmark.tuning import _at_edge, grid
 from voxmend.config import shipped_folder
 from voxmend.reports.figures import Findings
+from voxmend.reports.table import INPUT_ROW, REFERENCE_ROW
 
 NOISE = "analyses: {neurons: null}\ndatasets: {a: {data: phantoms, degradation: film, items: 2}}"
 
@@ -89,3 +91,11 @@ def test_quality_is_drawn_against_time():
     (panel,) = QualityAgainstTime()(Findings([], results, {"a": []}, frozenset())).axes
     drawn = {line.get_label(): line.get_xydata()[-1].tolist() for line in panel.lines}
     assert drawn == {"input": [1, 20], "quick": [2, 25], "slow": [100, 30]}
+
+
+@pytest.mark.parametrize(("rise", "warnings"), [(-0.05, 1), (0.005, 1), (0.05, 0)])
+def test_a_voi_that_the_damage_does_not_raise_is_warned_of(rise, warnings):
+    clean = np.linspace(0.1, 1, 8)[None]
+    scores = {INPUT_ROW: clean + rise + 0.02 * (-1) ** np.arange(8), REFERENCE_ROW: clean}
+    columns = [Column("film", Measure(name, False), scores) for name in ("voi", "arand")]
+    assert len(list(blind_segmenters(columns))) == warnings

@@ -1,14 +1,14 @@
 """The scores behind each column of a table, and the paired differences between its rows."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from voxmend.benchmark.statistics import Estimate, paired_difference
-from voxmend.reports.table import REFERENCE_ROW, Entry, Table, row_label
+from voxmend.reports.table import INPUT_ROW, REFERENCE_ROW, Entry, Table, row_label
 
 UNBOUNDED = (-math.inf, math.inf)
 _COMPARISON = ["dataset", "metric", "method", "baseline", "difference", "low", "high"]
@@ -117,6 +117,20 @@ def columns_of(results: pd.DataFrame, measures: Sequence[Measure]) -> list[Colum
 def _by_seed(rows: pd.DataFrame, metric: str) -> np.ndarray:
     scores = rows[metric].to_numpy(float).reshape(rows.seed.nunique(), -1)
     return np.full_like(scores, np.nan) if (rows.error != "").any() else scores
+
+
+def blind_segmenters(columns: Sequence[Column]) -> Iterator[str]:
+    """A segmenter that copes with the damage can only show what else a method did to the image."""
+    for column in columns:
+        if (
+            column.measure.name == "voi"
+            and {INPUT_ROW, REFERENCE_ROW} <= column.scores.keys()
+            and column.difference(INPUT_ROW, column.scores[REFERENCE_ROW]).low <= 0
+        ):
+            yield (
+                f"On {column.dataset}, VOI cannot tell the input from the clean images. It can "
+                "show harm there, but not how well a method restores."
+            )
 
 
 def comparisons(columns: Sequence[Column], baseline: str) -> pd.DataFrame:
