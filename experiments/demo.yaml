@@ -26,9 +26,9 @@ methods:
   usrl:
     overrides:
       - *quick
-      - method.data.patch=${by_scale:[2,64,32],[8,160,80],[64,128,128]}
+      - method.data.patch=${by_scale:[2,64,32],[16,192,128],[64,128,128]}
       - method.data.batch_size=${by_scale:2,2,10}
-      - method.steps=${by_scale:4,400,125000}
+      - method.steps=${by_scale:4,350,125000}
       - method.recipe.average_over=${by_scale:0,20,0}
   fft_ring_v2:
     tune: {margin: [4, 12, 36], stripe_smoothness: [200, 1000, 5000]}

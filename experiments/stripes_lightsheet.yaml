@@ -1,6 +1,5 @@
-# Table 2 of Li et al. 2024. Every network gets USRL's shading and intensity map, and at the cpu scale
-# its clipping, its optimiser and the time of its 1,150 steps. The others are spared most of its wide
-# pillars, which they cannot see across and which the test lacks.
+# Table 2 of Li et al. 2024. Every network gets USRL's training damage, shading and intensity map, and
+# at the cpu scale its clipping, its optimiser and the time of its 700 steps.
 title: Pillar stripes on a light-sheet volume
 baseline: notch
 seeds: ${by_scale:[0],[0,1,2],[0,1,2]}
@@ -29,11 +28,11 @@ methods:
       - &damage degradation=varied_pillars
       - &shading +degradation@method.data.vary=shading
       - &upright method.restorer.angle=0
-      - method.steps=${by_scale:4,2200,1000000}
+      - method.steps=${by_scale:4,1450,1000000}
   snrwdnn:
-    overrides: [*damage, *shading, *upright, "method.steps=${by_scale:4,1700,100000}"]
+    overrides: [*damage, *shading, *upright, "method.steps=${by_scale:4,1150,100000}"]
   dncnn:
-    overrides: [*damage, *shading, "method.steps=${by_scale:4,800,335000}"]
+    overrides: [*damage, *shading, "method.steps=${by_scale:4,520,335000}"]
   # With five levels and tall patches, to see as far along a stripe as it can.
   unet2d:
     overrides:
@@ -42,9 +41,9 @@ methods:
       - method.restorer.widths=${by_scale:[8,16],[8,16,24,32,48],[64,128,256,512,1024]}
       - method.data.patch=${by_scale:[1,32,32],[1,192,96],[1,256,256]}
       - method.data.batch_size=${by_scale:4,4,16}
-      - method.steps=${by_scale:4,1150,125000}
+      - method.steps=${by_scale:4,760,125000}
   usrl:
-    overrides: [degradation=mixed_pillars, *upright, "method.steps=${by_scale:4,1150,125000}"]
+    overrides: [*damage, *upright, "method.steps=${by_scale:4,700,125000}"]
   # With the weights that ship, which trained for far longer.
   auto_destripe:
 

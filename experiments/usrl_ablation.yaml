@@ -3,17 +3,17 @@ title: What each part of USRL is worth
 baseline: usrl
 seeds: ${by_scale:[0],[0,1,2],[0,1,2]}
 
-# The paper knows the stripes' direction. Each training gets about the time of usrl's 1,150 steps.
+# The paper knows the stripes' direction. Each training gets about the time of usrl's 700 steps.
 overrides:
   - method.restorer.angle=0
-  - method.steps=${by_scale:4,1150,125000}
+  - method.steps=${by_scale:4,700,125000}
 
 metrics:
   z_psnr: {_target_: voxmend.metrics.ZPSNR, data_range: 1}
 
 methods:
   usrl:
-    overrides: &full [&damage degradation=mixed_pillars]
+    overrides: &full [&damage degradation=varied_pillars]
   usrl's first pass alone:
     method: usrl
     overrides: *full
@@ -23,7 +23,7 @@ methods:
     overrides:
       - *damage
       - method.restorer.second_pass=0
-      - &longer method.steps=${by_scale:4,1400,125000}
+      - &longer method.steps=${by_scale:4,820,125000}
   # One pass learns thin pillars, and is then applied twice.
   the paper's two passes:
     method: usrl
@@ -38,7 +38,7 @@ methods:
     settings: {second_pass: 0}
   without skip connections:
     method: usrl
-    overrides: [*damage, method.restorer.skips=false, "method.steps=${by_scale:4,1250,125000}"]
+    overrides: [*damage, method.restorer.skips=false, "method.steps=${by_scale:4,780,125000}"]
   without the intensity map:
     method: usrl
     overrides: [*damage, method.restorer.pipeline.intensity_map=null]

@@ -1,4 +1,4 @@
-# The paper's pillars from faint to strong, a few wide ones, and some none.
+# What USRL trains on: the paper's pillars from faint to strong, some wide ones, and some none.
 _target_: voxmend.simulate.Sometimes
 chance: 0.8
 damage:

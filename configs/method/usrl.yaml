@@ -1,7 +1,7 @@
 # @package _global_
 defaults:
   - override /data: fluorescence_phantoms
-  - override /degradation: mixed_pillars
+  - override /degradation: varied_pillars
   - _self_
 
 method:
@@ -32,13 +32,13 @@ method:
       overlap: ${by_scale:null,[16,256,128],[16,128,128]}
       tile: ${by_scale:null,[48,1024,640],[32,256,256]}
 
-  steps: ${by_scale:4,4000,125000}
+  steps: ${by_scale:4,2600,125000}
 
   data:
     _target_: voxmend.data.PairedPatches
-    patch: ${by_scale:[2,64,32],[16,96,192],[64,128,128]}
-    least_patch: ${by_scale:null,[16,96,80],null}
-    batch_size: ${by_scale:2,3,10}
+    patch: ${by_scale:[2,64,32],[16,192,192],[64,128,128]}
+    least_patch: ${by_scale:null,[16,192,80],null}
+    batch_size: ${by_scale:2,2,10}
     simulate: false
     rotate: true
     single_slices: ${by_scale:0,0.1,0}

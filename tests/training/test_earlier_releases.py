@@ -39,15 +39,14 @@ def test_a_released_dadn_run_keeps_its_form_and_says_so(caplog, given):
     assert "keeps its recipe.splitter.content_channels=3" in caplog.text
 
 
-def test_a_released_usrl_run_keeps_its_network_its_recipe_and_its_damage():
+def test_a_released_usrl_run_keeps_its_network_and_its_recipe():
     """The changes are those from the config of 0.1.0."""
     released = [
-        "degradation=varied_pillars",
-        "method.steps=2600",
         "method.restorer.widths=[16,16,32,32,48]",
         "method.restorer.strides=[[2,2,2],[2,2,2],[2,1,2],[1,1,2]]",
         "method.restorer.rows=32",
         "method.data.patch=[24,192,80]",
+        "method.data.batch_size=3",
         "method.recipe._target_=voxmend.training.Supervised",
         "method.recipe.average_over=100",
         "method.recipe.optimizer._target_=torch.optim.Adam",

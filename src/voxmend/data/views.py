@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import torch
+from scipy import ndimage
 from torch.nn.functional import grid_sample
 
 from voxmend.data.specimen import Specimen, Splits
@@ -56,11 +57,13 @@ def _view(specimen: Specimen, shape: Sequence[int], rng: np.random.Generator) ->
     grids = [_grid(sides, shape[1:], rng) for _ in range(math.ceil(depth / len(images)))]
     taken = [grid_sample(source, grid, "bicubic", "reflection", False)[0] for grid in grids]
     view = torch.cat(taken)[:depth].numpy()
-    if rng.random() < 0.5:  # Magnifying smooths the grain away.
-        view += rng.uniform(0, 0.4) * min(view.std(), 40) * rng.normal(size=view.shape)
-    if not is_wide and rng.random() < 0.3:
-        low, high = np.percentile(view[:, ::3, ::3], (0.2, 99.8))
-        view = (view - low) * min(2, 255 / (high - low + 1))
+    if rng.random() < 0.6:  # Magnifying smooths the grain away.
+        grain = ndimage.gaussian_filter(rng.normal(size=view.shape), rng.uniform(0, 1), axes=(1, 2))
+        view += rng.uniform(0, 0.45) * min(view.std(), 40) / grain.std() * grain
+    if not is_wide and rng.random() < 0.5:  # As an operator sets contrast and gamma.
+        low, high = np.percentile(view[:, ::3, ::3], (rng.uniform(0, 1), 99.9))
+        view = ((view - low) / max(high - low, 85)).clip(min=0) ** rng.uniform(0.7, 1.3)
+        view *= rng.uniform(215, 255)
     return np.rint(view).clip(0, 255).astype(np.uint8)
 
 

@@ -10,7 +10,7 @@ from torch.nn.functional import grid_sample
 from voxmend.resampling import enlarged
 from voxmend.simulate.degradation import Degradation, Dice, Draws, Range, bounds
 from voxmend.simulate.streaks import bell
-from voxmend.simulate.stripes import Pillars
+from voxmend.simulate.stripes import Curtains, Pillars
 
 _ROWS, _ONSETS, _MARGIN = 4, 40, 24
 """Patterns are made with one row for every `_ROWS`, and streaks begin at `_ONSETS` heights."""
@@ -40,7 +40,10 @@ class AssortedStripes(Degradation):
         skewness = centred.pow(3).mean() / centred.std() ** 3
         is_fluorescence = bool((skewness > 1.3) | (contrast < 0.1 * level))
         darkens = canvas.chance(0.65 if is_fluorescence else 0.02)
-        pattern = canvas.shadows() if darkens else canvas.streaks()
+        is_milled = not darkens and canvas.chance(0.1 if is_fluorescence else 0.3)
+        kind = canvas.shadows if darkens else canvas.curtains if is_milled else canvas.streaks
+        # An ion beam usually comes from the top of the image, and a light sheet from either side.
+        pattern = kind().flip(-2) if canvas.chance(0.4 if darkens else 0.15) else kind()
         pattern = pattern / torch.maximum(_rms(pattern), 0.05 * pattern.abs().max() + 1e-9)
         if canvas.chance(0.25):
             pattern = pattern * canvas.region()
@@ -50,9 +53,9 @@ class AssortedStripes(Degradation):
         strength *= canvas.uniform(1, 4) if is_fluorescence else 1
         if not darkens and canvas.chance(0.06):  # As curtains are on bare resin.
             strength *= canvas.spread(2, 6)
-        if canvas.chance(0.5):
+        if canvas.chance(0.15 if is_milled else 0.5):
             return clean + canvas.enlarged(pattern * strength.clamp(max=0.2))
-        black = level * canvas.uniform(-0.2, 0.5) * canvas.chance(0.5)
+        black = level * canvas.uniform(-0.2, 0.5) * canvas.chance(0.3 if is_milled else 0.5)
         depth = (strength / (level - black + 0.02)).clamp(max=0.45)
         gain = (pattern * depth).clamp(-2.5, 1.2).exp()
         return black + (clean - black) * canvas.enlarged(gain if darkens else gain / gain.mean())
@@ -71,11 +74,11 @@ class _Canvas(Dice):
     def streaks(self) -> Tensor:
         """As much brighter as darker."""
         persistence = self.spread(0.4, 12) if self.chance(0.45) else 0
-        if self.chance(0.35):
+        if self.chance(0.5):
             width = self.spread(0.6, 5)
             period = width * self.spread(3, 14) if self.chance(0.7) else math.inf
             return self._trails(width, self.spread(22, 250), persistence, 2, period, fades=False)
-        if self.chance(0.2):
+        if self.chance(0.3):
             return self._lines(persistence)
         length, fades, width = self.spread(50, 1200), self.chance(0.6), self.spread(0.35, 3)
         pattern = self._trails(width, length, persistence, 2, fades=fades)
@@ -85,6 +88,19 @@ class _Canvas(Dice):
                 wider = self._trails(width, max(length, 25 * width), persistence, 2, fades=fades)
                 pattern = pattern + self.spread(0.3, 1.6) * wider
         return pattern
+
+    def curtains(self) -> Tensor:
+        """Each trail has a width and a length of its own."""
+        widest, longest = self.spread(1.5, 8), self.spread(200, 2000) / _ROWS
+        depth = self.uniform(0.4, 1.2) if self.chance(0.45) else 0.1
+        overlap = self.spread(0.3, 6)
+        trails = Curtains(
+            width=(0.4, widest),
+            depth=depth,
+            length=(longest / 8, longest),
+            density=overlap / (widest * longest * max(1, 2.5 * depth)),
+        )
+        return trails.pattern((self.depth, len(self.y), self.width), self.draw)[0, 0]
 
     def shadows(self) -> Tensor:
         """Only darker, and sparse enough that the light between them shows."""

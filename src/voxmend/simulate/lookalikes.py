@@ -21,10 +21,16 @@ class Lookalikes(Degradation):
 
     Unlike stripes they end, bend, cross one another or hide what lies behind them. A few items get
     horizontal stripes instead, which are another pass's to remove.
+
+    Attributes:
+        chance: The share of items that get any.
     """
 
+    chance: float = 1
+
     def apply(self, clean: Tensor, draw: Draws) -> Tensor:
-        return torch.cat([_Sketch(one, Draws(draw.generator, one)).any() for one in clean.split(1)])
+        sketches = (_Sketch(one, Draws(draw.generator, one)) for one in clean.split(1))
+        return torch.cat([s.any() if s.chance(self.chance) else s.volume for s in sketches])
 
 
 class _Sketch(Dice):
@@ -51,7 +57,7 @@ class _Sketch(Dice):
         shapes = bell(self._offsets(count), widths) * self._extents(count)
         beads = (self.spread(0.05, 0.5) * self._waves(count, 20, 250)).exp()
         drawn = self._in_depth(shapes * beads * (0.5 * self._normal(count)).exp())
-        if self.chance(0.3):
+        if self.chance(0.45):
             return self.volume * (-self.spread(0.25, 1.5) * drawn).exp()
         ground = self.spread(0.05, 0.6) if self.chance(0.4) else 1
         texture = 1 + self.uniform(0, 0.25) * ((self.volume - self.level) / self.contrast).tanh()

@@ -15,28 +15,13 @@ from voxmend.training.run_folder import RECORD, flattened
 
 log = logging.getLogger(__name__)
 
-_NO_PART_IN_TRAINING = ("method.restorer.pipeline.overlap", "method.restorer.pipeline.tile")
-_OPTIMISING = (
-    "method.recipe.average_over",
-    "method.recipe.optimizer._target_",
-    "method.recipe.optimizer.lr",
-)
+_NO_PART_IN_TRAINING = ("restorer.pipeline.overlap", "restorer.pipeline.tile")
+_OPTIMISING = ("recipe.average_over", "recipe.optimizer._target_", "recipe.optimizer.lr")
 _CHANGED_DEFAULTS = {
-    "dadn": (
-        "method.recipe.splitter.levels",
-        "method.recipe.splitter.content_channels",
-        *_OPTIMISING,
-    ),
+    "dadn": ("recipe.splitter.levels", "recipe.splitter.content_channels", *_OPTIMISING),
     "usrl": (
-        "method.restorer.widths",
-        "method.restorer.strides",
-        "method.restorer.rows",
-        "method.steps",
-        "method.recipe.schedule.steps",
-        "method.data.patch",
-        "method.recipe._target_",
-        *_OPTIMISING,
-        "degradation.damage.steps",
+        *("restorer.widths", "restorer.strides", "restorer.rows"),
+        *("data.patch", "data.batch_size", "recipe._target_", *_OPTIMISING),
     ),
 }
 
@@ -47,11 +32,10 @@ def restore_earlier_defaults(settings: dict[str, Any]) -> None:
     Without its new settings, a class works as it did then.
     """
     method, name = settings["method"], settings["method"]["name"]
-    version, recorded = _beginning(settings["run_dir"])
+    version, begun = _beginning(settings["run_dir"])
     if version == __version__ or name not in options("method"):
         return
-    today = plain(compose([f"method={name}", f"scale={settings['scale']['name']}"]))
-    begun, defaults = recorded["method"], today["method"]
+    defaults = plain(compose([f"method={name}", f"scale={settings['scale']['name']}"]).method)
     for part in {"restorer", "recipe", "data"} & method.keys() & begun.keys() & defaults.keys():
         _drop_new(method[part], begun[part], defaults[part])
     if "recipe" in method.keys() & begun.keys():  # A loss that is left out has no weight.
@@ -59,7 +43,7 @@ def restore_earlier_defaults(settings: dict[str, Any]) -> None:
         for loss in weights.keys() - begun["recipe"].get("weights", {}).keys():
             if not weights[loss]:
                 del weights[loss]
-    now, then, default = map(flattened, (settings, recorded, today))
+    now, then, default = map(flattened, (method, begun, defaults))
     reverted = [
         key
         for key in (*_NO_PART_IN_TRAINING, *_CHANGED_DEFAULTS.get(name, ()))
@@ -67,16 +51,12 @@ def restore_earlier_defaults(settings: dict[str, Any]) -> None:
     ]
     for key in reverted:
         *parents, last = key.split(".")
-        reduce(getitem, parents, settings)[last] = then[key]
-    if kept := [_stated(key, then[key]) for key in reverted if key not in _NO_PART_IN_TRAINING]:
+        reduce(getitem, parents, method)[last] = then[key]
+    if kept := [f"{key}={then[key]}" for key in reverted if key not in _NO_PART_IN_TRAINING]:
         log.warning(
             "voxmend %s began this run, which keeps its %s. For today's %s choose another run_dir.",
             *(version, ", ".join(kept), name),
         )
-
-
-def _stated(key: str, value: object) -> str:
-    return f"{key.removeprefix('method.')}={value}" if key.startswith("method.") else "degradation"
 
 
 def _drop_new(now: dict[str, Any], then: dict[str, Any], defaults: dict[str, Any]) -> None:
@@ -99,9 +79,9 @@ def data_as_then(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _beginning(run_dir: object) -> tuple[str, dict[str, Any]]:
-    """The version that began the run, and its settings then."""
+    """The version that began the run, and its method then."""
     if run_dir is not None:
         with suppress(OSError, ValueError, KeyError, TypeError):  # Claiming it explains these.
             record = json.loads(Path(str(run_dir), RECORD).expanduser().read_text(encoding="utf-8"))
-            return record["voxmend_version"], {"method": {}} | record["settings"]
+            return record["voxmend_version"], record["settings"]["method"]
     return __version__, {}

@@ -34,7 +34,7 @@ def test_training_ends_with_the_first_budget(monkeypatch, seconds, steps, taken)
 
 def test_it_trains_on_turned_patches_and_is_judged_on_others(monkeypatch, network):
     seen = {True: [], False: []}
-    monkeypatch.setattr(adaptation, "Lookalikes", lambda: adaptation.Sometimes(None, 0))
+    monkeypatch.setattr(adaptation, "Lookalikes", lambda chance: adaptation.Sometimes(None, 0))
     monkeypatch.setattr(adaptation.Sometimes, "apply", lambda _, clean, __: clean)
     monkeypatch.setattr(
         adaptation,

@@ -7,7 +7,7 @@ import pytest
 import torch
 from scipy import ndimage
 
-from voxmend import Volume, VoxmendError, load_model, open_volume, restore, write_volume
+from voxmend import Volume, VoxmendError, open_volume, restore, write_volume
 from voxmend.config import compose, method_config, plain, shipped_weights
 from voxmend.data.items import damage, truth_range
 from voxmend.inference.models.model_file import read_model_info
@@ -209,16 +209,6 @@ def test_training_from_scratch_improves_on_its_start(voxmend):
     for steps in (2, 80):
         voxmend("train", *words, f"method.steps={steps}", f"run_dir={steps}")
     assert outcome(Path("80"))["val/psnr"] > outcome(Path("2"))["val/psnr"] + 2
-
-
-def test_a_training_can_go_back_towards_its_start(voxmend):
-    words = ["method=auto_destripe", "scale=smoke", "method.steps=2", f"start_from={RELEASED}"]
-    for share in (0, 0.25):
-        voxmend("train", *words, f"+method.recipe.keep_start={share}", f"run_dir={share}")
-    files = RELEASED, "0/model.safetensors", "0.25/model.safetensors"
-    start, end, kept = (load_model(file).network.head.weight for file in files)
-    assert (end - start).abs().max() > 1e-4
-    torch.testing.assert_close(kept, 0.75 * end + 0.25 * start, atol=1e-6, rtol=0)
 
 
 def test_assorted_specimens_and_stripes_are_seeded_and_stripes_are_upright():

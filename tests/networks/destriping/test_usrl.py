@@ -24,12 +24,12 @@ def test_the_second_pass_is_the_same_network_on_a_shrunken_copy(scrambled, keep_
 
 
 def test_one_step_on_a_patch_trains_every_tap_that_a_taller_stack_uses(scrambled):
-    """Under zero padding, a level that is one row high leaves two taps in three as they began."""
+    """A tap that meets only padding keeps its random start, and spoils every larger stack."""
     method = plain(compose(["method=usrl"]).method)
     usrl = scrambled(build_restorer(method["restorer"], {})).train()
     usrl.restore(torch.rand(1, 1, *method["data"]["least_patch"])).square().mean().backward()
     for layer in usrl.modules():
-        if isinstance(layer, Conv3d):
+        if isinstance(layer, Conv3d | torch.nn.ConvTranspose3d):
             assert layer.weight.grad.abs().sum((0, 1)).min() > 0
 
 

@@ -70,7 +70,7 @@ def _pairs(volumes: Tensor, rows: int) -> Iterator[tuple[Tensor, Tensor]]:
     shape, generator = (rows * _PATCH[0], _PATCH[1]), Generator(volumes.device).manual_seed(0)
     for axis, side in zip((3, 4), shape, strict=True):
         volumes = mirrored(volumes, axis, 0, max(0, side - volumes.shape[axis]))
-    lookalikes, stripes = Sometimes(Lookalikes(), 0.3), Sometimes(AssortedStripes(), 0.9)
+    lookalikes, stripes = Lookalikes(0.3), Sometimes(AssortedStripes(), 0.9)
     while True:
         patches = torch.stack([_patch(volumes, shape, generator) for _ in range(_BATCH)])
         clean = lookalikes(patches, generator)

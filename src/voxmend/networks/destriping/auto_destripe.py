@@ -14,7 +14,7 @@ from torch import Tensor
 from voxmend.checks import require_positive
 from voxmend.networks.destriping.adaptation import adapted
 from voxmend.networks.destriping.directional import Directional, InTurn, two_pass_context
-from voxmend.networks.destriping.neighbours import Neighbours, Network
+from voxmend.networks.destriping.neighbours import Neighbours
 from voxmend.networks.destriping.pieces import plus_enlarged, shrunk_sum
 from voxmend.networks.destriping.stripe_net import StripeNet
 from voxmend.networks.destriping.verdict import striped_directions
@@ -44,7 +44,7 @@ class AutoDestripe(Directional):
         least_share: A stack counts as striped in a direction if stripes cover this share of it.
             With 0, any stack does, in its likeliest direction.
         rows: The network sees means of this many pixels along the stripes. `None` takes more in
-            longer slices, and has the shortest seen twice, once mirrored.
+            longer slices, and gives the shortest a second look, with 2.
         fast: Take more still, see one slice at a time, and leave out the second pass.
     """
 
@@ -73,7 +73,7 @@ class AutoDestripe(Directional):
         if not isinstance(fast, bool):
             raise ValueError(f"fast must be true or false, not {fast!r}")
         network, second_pass = StripeNet(widths, strides, across_slices), 0 if fast else second_pass
-        super().__init__(_context(network, int(rows or 1), second_pass), angle)
+        super().__init__(_context(network, int(rows or 2), second_pass), angle)
         self.network, self.adapt, self.adapt_steps = network, adapt, adapt_steps
         self.second_pass, self.faintest, self.least_share = second_pass, faintest, least_share
         self.rows, self.chooses_rows, self.fast = int(rows or 1), rows is None, fast
@@ -104,16 +104,19 @@ class AutoDestripe(Directional):
     def correction(self, upright: Tensor) -> Tensor:
         if self.training:  # Its Recipe has averaged the rows.
             return self._one_pass(upright, 0, 1)
-        fine = partial(self._one_pass, faintest=self.faintest[0], rows=self.rows)
+        change = self._one_pass(upright, self.faintest[0], self.rows)
         if self.chooses_rows and self.rows == 1:
-            change = in_multiples(partial(_both_ways, fine), upright, self.network.context.multiple)
-        else:
-            change = fine(upright)
+            other = in_multiples(self._second_look, upright, self.network.context.multiple)
+            change = change.lerp(other, 0.5)
         if not self.second_pass:
             return change
         small = shrunk_sum(upright, change, self.second_pass)
         broad = self._one_pass(small, self.faintest[1], _broad_rows(self.rows))
         return plus_enlarged(change, broad, self.second_pass)
+
+    def _second_look(self, volumes: Tensor) -> Tensor:
+        """Mirrored, and twice as far along the stripes, so that its errors are other ones."""
+        return self._one_pass(volumes.flip(-1), self.faintest[0], 2).flip(-1)
 
     def _one_pass(self, volumes: Tensor, faintest: float, rows: int) -> Tensor:
         network = partial(self.network, faintest=faintest, rows=rows)
@@ -135,7 +138,7 @@ class AutoDestripe(Directional):
             fixed.rows = _ROWS_FROM_LENGTH[reached][self.fast]
             if (fixed.shear or fixed.fan) and not self.fast:  # Straightening takes longer anyway.
                 fixed.rows = min(fixed.rows, 2)
-            fixed.upright = _context(self.network, fixed.rows, self.second_pass)
+            fixed.upright = _context(self.network, max(2, fixed.rows), self.second_pass)
         if self.fast:
             fixed.neighbours = Neighbours(are_alike=False)
         else:
@@ -163,11 +166,6 @@ class AutoDestripe(Directional):
         fixed = copy.deepcopy(self)
         fixed.network = adapted(self.network, destriped, self.rows, self.adapt, self.adapt_steps)
         return fixed
-
-
-def _both_ways(correction: Network, volumes: Tensor) -> Tensor:
-    """The mean of the answers for the volumes and for their mirror image."""
-    return correction(volumes).lerp(correction(volumes.flip(-1)).flip(-1), 0.5)
 
 
 def _broad_rows(rows: int) -> int:

@@ -21,7 +21,6 @@ class Destriping(Recipe):
         borders: The share of patches with a blank strip, such as a border or a data bar.
         rows: Each batch is shown as means of this many rows, drawn from these.
         heights: If given, it is then cut to a height in this range, unless it is shorter.
-        keep_start: At the end, the weights go back this share of the way to where they began.
     """
 
     def __init__(
@@ -31,21 +30,11 @@ class Destriping(Recipe):
         borders: float = 0,
         rows: Sequence[int] = (1,),
         heights: Sequence[int] | None = None,
-        keep_start: float = 0,
         **training: Any,
     ) -> None:
         super().__init__(restorer, **training)
         self.single_slices, self.borders = single_slices, borders
-        self.rows, self.heights, self.keep_start = rows, heights, keep_start
-
-    def setup(self, stage: str) -> None:
-        """This comes before a checkpoint is read, so a resumed training has the same start."""
-        self.start = [weight.detach().clone() for weight in self.restorer.parameters()]
-
-    @torch.no_grad()
-    def on_train_end(self) -> None:
-        for weight, start in zip(self.restorer.parameters(), self.start, strict=True):
-            weight.lerp_(start.to(weight), self.keep_start)
+        self.rows, self.heights = rows, heights
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
         striped, clean = self._framed(*self._shortened(batch["noisy"], batch["clean"]))
