@@ -8,10 +8,11 @@ analyses:
 
 methods:
   notch:
+    # These stripes are added, not multiplied.
+    overrides: [method.restorer.logarithm=false]
     tune:
-      logarithm: [true, false]
       radius: [1, 1.5, 2, 3]
-      softness: [0.5, 1]
+      softness: [0.5, 1, 2, 4]
       cutoff: [4, 8, 16]
   wavelet_fft:
     tune:
@@ -29,9 +30,9 @@ methods:
       iterations: [1, 10, 100]
   fft_ring_paper:
     tune:
-      significance: [0.001, 0.01, 0.1]
+      significance: [0.01, 0.1, 0.25]
       smoothness: [1.0e-4, 1.0e-3, 1.0e-2, 1.0e-1]
-      stripe_smoothness: [1.0e+1, 1.0e+2, 1.0e+3, 1.0e+4]
+      stripe_smoothness: [1.0e+3, 1.0e+4, 1.0e+5, 1.0e+6]
   fft_ring_v2:
     tune:
       margin: [3, 6, 12, 24]
