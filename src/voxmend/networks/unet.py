@@ -57,7 +57,7 @@ class UNet(nn.Module):
             is_flat = dimensions == 3 and flat_from is not None and level >= flat_from
             return (3, 1, 3) if is_flat else (3,) * dimensions
 
-        def convolution(before: int, after: int, size: Sequence[int]) -> nn.Module:
+        def convolution(before: int, after: int, size: Sequence[int]) -> nn.Conv2d | nn.Conv3d:
             return Conv(before, after, size, padding=[n // 2 for n in size], padding_mode=padding)
 
         def activated(layer: nn.Module, channels: int) -> list[nn.Module]:

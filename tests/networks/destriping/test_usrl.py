@@ -33,6 +33,15 @@ def test_one_step_on_a_patch_trains_every_tap_that_a_taller_stack_uses(scrambled
             assert layer.weight.grad.abs().sum((0, 1)).min() > 0
 
 
+def test_a_tall_stack_is_seen_in_the_windows_that_training_shows(scrambled):
+    usrl = scrambled(build_restorer(plain(compose(["method=usrl"]).method.restorer), {}))
+    usrl.second_pass, profiles = 0, torch.rand(2, 1, 4, 8, 32)
+    with torch.no_grad():
+        a, b, c = (usrl.network(profiles[..., y : y + 4, :] - 0.5).chunk(2, 3) for y in (0, 2, 4))
+        expected = torch.cat([a[0], (a[1] + b[0]) / 2, (b[1] + c[0]) / 2, c[1]], 3)
+        torch.testing.assert_close(usrl.corrections(profiles)[0], expected, atol=1e-5, rtol=1e-4)
+
+
 def test_each_pass_is_scored_as_restoring_would_use_it(scrambled):
     recipe, _ = build_recipe(plain(compose(["method=usrl", "scale=smoke"]).method))
     usrl = scrambled(recipe.restorer)
