@@ -31,7 +31,7 @@ experiment:
     neurons:
       _target_: voxmend.analysis.Neurons
       dimensions: null
-      threshold: 0.5
+      threshold: 0.55
       overrides: []
     neurites: {_target_: voxmend.analysis.Neurites, distance: 6, threshold: null}
     somata: {_target_: voxmend.analysis.Somata, distance: 6, threshold: null, radius: 3}

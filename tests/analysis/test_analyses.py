@@ -2,53 +2,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import ndimage
-from skimage import metrics, segmentation
+from skimage import metrics
 
 from voxmend import Volume, VoxmendError, write_volume
 from voxmend.analysis import Neurites, Neurons, Somata
-from voxmend.analysis.neurons import segmentations
 from voxmend.data import Specimen, traced_files
 from voxmend.data.items import Item
 from voxmend.intensity.ranges import IntensityRange
 from voxmend.io.swc import read_swc
-from voxmend.simulate import em_phantom
 
 SWC = "# a comment\n1 1 10 20 2 4 -1\n2 3 14 20 2 1 1\n3 3 14 23 2 1 2\n"
 
 
-def segment(boundaries, threshold):
-    return next(segmentations(boundaries, [threshold]))
-
-
 def item_of(stack, **truth):
     return Item("item", stack, stack, IntensityRange(0, 1), Specimen("item", stack, **truth))
-
-
-@pytest.mark.parametrize("shape", [(1, 160, 160), (20, 64, 64)])
-def test_true_boundaries_give_the_true_neurons(shape):
-    neurons = em_phantom(shape, seed=3).neurons.squeeze()
-    boundaries = ((neurons == 0) | segmentation.find_boundaries(neurons)).astype(np.float32)
-    split, merge = metrics.variation_of_information(
-        neurons, segment(boundaries, 0.5), ignore_labels=[0]
-    )
-    assert split + merge < 0.1
-
-
-def test_a_small_gap_in_a_membrane_merges_nothing_and_a_faint_line_splits_nothing():
-    boundaries = np.zeros((40, 90), np.float32)
-    boundaries[:, 30], boundaries[18:21, 30], boundaries[::4, 60] = 1, 0, 0.6
-    found = segment(ndimage.maximum_filter1d(boundaries, 3, axis=1), 0.5)
-    assert found[20, 10] != found[20, 45] == found[20, 80]
-
-
-def test_rising_thresholds_give_what_each_gives_alone():
-    field = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(90, 90)), 2)
-    boundaries, thresholds = (0.5 + 2 * field).clip(0, 1), [0.4, 0.5, 0.6]
-    together = list(segmentations(boundaries, thresholds))
-    assert together[0].max() > together[1].max() > together[2].max()
-    for found, threshold in zip(together, thresholds, strict=True):
-        assert metrics.variation_of_information(found, segment(boundaries, threshold)).sum() < 1e-9
 
 
 def test_neurons_are_scored_as_scikit_image_would():
@@ -63,6 +30,18 @@ def test_neurons_are_scored_as_scikit_image_would():
         "arand": metrics.adapted_rand_error(labels, found)[0],
     }
     assert analysis(boundaries, item) == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_membrane_that_fades_costs_a_little_at_a_time():
+    labels = np.repeat([1, 2], 20)[None, None] * np.ones((1, 30, 1), int)
+    analysis, scores = Neurons(), []
+    analysis.dimensions, analysis.find_boundaries = 2, iter
+    for strength in np.linspace(0.9, 0.3, 31):
+        boundaries = np.zeros(labels.shape, np.float32)
+        boundaries[..., 19:21] = strength
+        scores.append(analysis(boundaries, item_of(boundaries, labels=labels))["voi"])
+    assert (scores[0], scores[-1]) == pytest.approx((0, 1), abs=1e-9)
+    assert -1e-9 < np.diff(scores).min() < np.diff(scores).max() < 0.15
 
 
 @pytest.mark.parametrize(("step", "precision"), [(1, 1), (2, 0.5)])

@@ -83,3 +83,13 @@ def test_cremis_unlabelled_voxels_do_not_count():
 def test_what_cannot_be_scored_is_refused(metric, shapes, words):
     with pytest.raises(ValueError, match=words):
         metric(*map(torch.rand, shapes))
+
+
+@given(SEEDS)
+def test_merging_a_table_of_overlaps_is_merging_the_segments(seed):
+    rng = np.random.default_rng(seed)
+    found, true, new_ids = rng.integers(0, 9, 200), rng.integers(0, 5, 200), rng.integers(0, 4, 9)
+    table = VOI().overlaps(torch.from_numpy(found), torch.from_numpy(true))
+    merged = table.merged(torch.from_numpy(new_ids))
+    expected = reference.variation_of_information(true, new_ids[found], ignore_labels=[0])
+    assert [VOISplit().score(merged), VOIMerge().score(merged)] == pytest.approx(expected)

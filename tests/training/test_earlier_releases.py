@@ -61,3 +61,21 @@ def test_a_released_usrl_run_keeps_its_network_and_its_recipe():
     Path("run.json").write_text(json.dumps({"voxmend_version": "0.1.0", "settings": then}))
     restore_earlier_defaults(settings)
     assert settings == then
+
+
+def test_a_released_segmenter_run_keeps_its_network_and_its_recipe():
+    """The changes are those from the config of 0.1.0."""
+    released = [
+        "method.restorer.widths=[16,24,32]",
+        "method.steps=600",
+        "method.data.patch=[12,32,32]",
+        "method.data.batch_size=3",
+        "method.recipe.optimizer._target_=torch.optim.Adam",
+        "~method.data.least_patch",
+        *(f"~method.recipe.{key}" for key in ("emphasis", "blur", "vary")),
+    ]
+    words = ["method=helpers/boundaries3d", "run_dir=."]
+    settings, then = (plain(compose([*words, *each])) for each in ([], released))
+    Path("run.json").write_text(json.dumps({"voxmend_version": "0.1.0", "settings": then}))
+    restore_earlier_defaults(settings)
+    assert settings == then

@@ -6,14 +6,14 @@ summary: Finds the borders of neurons in sections, for the VOI and ARAND columns
 restorer:
   _target_: voxmend.networks.BoundaryNet
   dimensions: 2
-  widths: ${by_scale:[4,8],[12,24,48,48],[32,64,128,256,512]}
+  widths: ${by_scale:[4,8],[8,16,32,48,64],[32,64,128,256,512]}
 
-steps: ${by_scale:4,1200,100000}
+steps: ${by_scale:4,2400,100000}
 
 data:
   _target_: voxmend.data.LabelledPatches
   patch: ${by_scale:[1,32,32],[1,96,96],[1,256,256]}
-  batch_size: ${by_scale:2,4,8}
+  batch_size: ${by_scale:2,5,8}
 
 recipe:
   _target_: voxmend.training.Boundaries
@@ -28,7 +28,7 @@ recipe:
         chance: 0.3
         damage: {_target_: voxmend.simulate.FilmNoise, sigma: [0, 20], width: [0.2, 0.8]}
   optimizer:
-    _target_: torch.optim.Adam
+    _target_: voxmend.training.Muon
     _partial_: true
     lr: ${by_scale:3e-3,2e-3,3e-4}
   schedule:

@@ -1,21 +1,24 @@
-"""Segmenting neurons: a frozen boundary network, a watershed, and merging."""
+"""Scoring the neurons that a frozen boundary network finds."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from statistics import fmean
 
 import numpy as np
 import torch
-from scipy import ndimage
-from skimage import graph, measure, segmentation
+from skimage import measure
 
 from voxmend.analysis.analysis import Analysis
+from voxmend.analysis.segmenting import fragments_of, mergers
 from voxmend.data.items import Item
 from voxmend.inference.stacks import StackRestorer
 from voxmend.intensity.ranges import IntensityRange
 from voxmend.metrics import VOI, AdaptedRand
+from voxmend.metrics.segmentation import Overlaps
 
+_SEED_LEVELS = np.linspace(0.4, 1, 5)
+"""As shares of the lowest threshold, so that every face that it would keep parts two fragments."""
 _AROUND = np.linspace(-0.3, 0.3, 13)
 """As shares of the way from the threshold to the nearer of 0 and 1."""
 
@@ -23,12 +26,15 @@ _AROUND = np.linspace(-0.3, 0.3, 13)
 class Neurons(Analysis):
     """VOI and adapted Rand error of the neurons that are found in a restored image.
 
+    In any one segmentation a trifle can merge two large neurons, and that jump would drown the
+    differences between images. Scores are therefore means over several watersheds and thresholds.
+
     Args:
         dimensions: 2 segments each section alone, and 3 the volume. By default 3 if an item's
             labels continue from section to section.
         threshold: Fragments are merged while the mean boundary probability between them is lower.
-            Scores are averaged over thresholds around it. At any single one, a trifle can merge
-            two large neurons, and that jump would drown the differences between images.
+            It is the middle of those tried, and should be near the best for clean images. Grain
+            and blur shift the probabilities, so at a poor threshold a spoilt image can win.
         overrides: For the training of `method=helpers/boundaries`.
     """
 
@@ -36,7 +42,7 @@ class Neurons(Analysis):
     bounds = {"voi": (0, math.inf), "arand": (0, 1)}  # noqa: RUF012
 
     def __init__(
-        self, dimensions: int | None = None, threshold: float = 0.5, overrides: Sequence[str] = ()
+        self, dimensions: int | None = None, threshold: float = 0.55, overrides: Sequence[str] = ()
     ) -> None:
         if dimensions not in (None, 2, 3) or not 0 < threshold < 1:
             raise ValueError("dimensions must be 2, 3 or null, and threshold between 0 and 1")
@@ -56,46 +62,20 @@ class Neurons(Analysis):
     def __call__(self, result: np.ndarray, item: Item) -> dict[str, float]:
         boundaries = np.stack(list(self.find_boundaries(item.scale.normalise(result))))
         labels = item.specimen.stacks["labels"][...].astype(np.int64).clip(min=0)
-        metrics = {"voi": VOI(), "arand": AdaptedRand()}
-        thresholds = self.threshold + _AROUND * min(self.threshold, 1 - self.threshold)
         parts = (
             zip(boundaries, labels, strict=True) if self.dimensions == 2 else [(boundaries, labels)]
         )
-        for probability, ids in parts:
-            if ids.any():
-                # Pieces of a neuron that meet only outside this part cannot be joined from within.
-                true = torch.from_numpy(measure.label(ids, connectivity=1))[None]
-                for found in segmentations(probability, thresholds):
-                    for metric in metrics.values():
-                        metric.update(torch.from_numpy(found)[None], true)
-        return (
-            {name: float(metric.compute()) for name, metric in metrics.items()}
-            if labels.any()
-            else {}
-        )
+        tables = [each for part in parts if part[1].any() for each in self._segmented(*part)]
+        metrics = {"voi": VOI(), "arand": AdaptedRand()} if tables else {}
+        return {name: fmean(map(float, map(each.score, tables))) for name, each in metrics.items()}
 
-
-def segmentations(boundaries: np.ndarray, thresholds: Iterable[float]) -> Iterator[np.ndarray]:
-    """Segment IDs from a 2D or 3D map of boundary probabilities, for each rising threshold."""
-    seeds, count = ndimage.label(_is_seed(boundaries))
-    if count < 2:
-        yield from (np.ones(boundaries.shape, np.int64) for _ in thresholds)
-        return
-    fragments = segmentation.watershed(ndimage.gaussian_filter(boundaries, 0.5), seeds)
-    faces = graph.rag_boundary(fragments, boundaries.astype(float), connectivity=1)
-    for threshold in thresholds:  # Each goes on merging the same graph.
-        yield graph.merge_hierarchical(
-            fragments, faces, threshold, False, True, lambda *_: None, _joined_face
-        ).astype(np.int64)
-
-
-def _is_seed(boundaries: np.ndarray) -> np.ndarray:
-    """The points furthest from any boundary. A gap in a membrane then still parts two fragments."""
-    distance = ndimage.gaussian_filter(ndimage.distance_transform_edt(boundaries < 0.5), 1)
-    return (distance == ndimage.maximum_filter(distance, 5)) & (boundaries < 0.5)
-
-
-def _joined_face(faces: Any, first: int, second: int, neighbour: int) -> dict[str, float]:
-    parts = [faces[each][neighbour] for each in (first, second) if neighbour in faces[each]]
-    count = sum(part["count"] for part in parts)
-    return {"count": count, "weight": sum(part["count"] * part["weight"] for part in parts) / count}
+    def _segmented(self, boundaries: np.ndarray, labels: np.ndarray) -> Iterator[Overlaps]:
+        """How each of the segmentations overlaps the true one."""
+        # Pieces of a neuron that meet only outside this part cannot be joined from within.
+        true = torch.from_numpy(measure.label(labels, connectivity=1))
+        thresholds = self.threshold + _AROUND * min(self.threshold, 1 - self.threshold)
+        for level in _SEED_LEVELS * thresholds[0]:
+            fragments = fragments_of(boundaries, level)
+            unmerged = VOI().overlaps(torch.from_numpy(fragments), true)
+            for segments in mergers(fragments, boundaries, thresholds):
+                yield unmerged.merged(torch.from_numpy(segments))

@@ -11,12 +11,36 @@ from voxmend.metrics.item_mean import ItemMean
 
 
 @dataclass(frozen=True)
-class _Overlaps:
-    """Voxel counts: of each pair of a true and a found segment that meet, and of each segment."""
+class Overlaps:
+    """A sparse table: the voxels that each pair of a found and a true segment have in common."""
 
+    found_ids: Tensor
+    true_ids: Tensor
     joint: Tensor
-    true: Tensor
-    found: Tensor
+
+    @classmethod
+    def of(cls, found: Tensor, true: Tensor, voxels: Tensor | None = None) -> "Overlaps":
+        """From two lists of IDs, each pair of which stands for one voxel or for `voxels`."""
+        true_ids, rows = true.unique(return_inverse=True)
+        found_ids, columns = found.unique(return_inverse=True)
+        pairs, index = (rows * len(found_ids) + columns).unique(return_inverse=True)
+        joint = index.bincount(voxels).double()
+        return cls(found_ids[pairs % len(found_ids)], true_ids[pairs // len(found_ids)], joint)
+
+    def merged(self, new_ids: Tensor) -> "Overlaps":
+        """Once each found segment has the ID at the index of its own."""
+        return self.of(new_ids[self.found_ids], self.true_ids, self.joint)
+
+    @property
+    def true(self) -> Tensor:
+        return self._sizes(self.true_ids)
+
+    @property
+    def found(self) -> Tensor:
+        return self._sizes(self.found_ids)
+
+    def _sizes(self, ids: Tensor) -> Tensor:
+        return ids.unique(return_inverse=True)[1].bincount(self.joint)
 
 
 class _SegmentationMetric(ItemMean):
@@ -34,49 +58,46 @@ class _SegmentationMetric(ItemMean):
         self.ignore = tuple(ignore)
 
     @abstractmethod
-    def score(self, overlaps: _Overlaps) -> Tensor: ...
+    def score(self, overlaps: Overlaps) -> Tensor: ...
 
     def scores(self, result: Tensor, truth: Tensor) -> Tensor:
         if result.is_floating_point() or truth.is_floating_point():
             raise ValueError("Segmentation metrics take integer labels, not grey values.")
         items = zip(result.long(), truth.long(), strict=True)
-        return torch.stack([self.score(self._overlaps(*item)) for item in items])
+        return torch.stack([self.score(self.overlaps(*item)) for item in items])
 
-    def _overlaps(self, found: Tensor, true: Tensor) -> _Overlaps:
+    def overlaps(self, found: Tensor, true: Tensor) -> Overlaps:
         counted = ~torch.isin(true, true.new_tensor(self.ignore))
         if not counted.any():
             raise ValueError("The truth has no labelled voxel.")
-        _, rows, true_sizes = true[counted].unique(return_inverse=True, return_counts=True)
-        _, columns, found_sizes = found[counted].unique(return_inverse=True, return_counts=True)
-        _, joint = (rows * len(found_sizes) + columns).unique(return_counts=True)
-        return _Overlaps(joint.double(), true_sizes.double(), found_sizes.double())
+        return Overlaps.of(found[counted], true[counted])
 
 
 class VOISplit(_SegmentationMetric):
     """H(found | true) in bits: the part of the variation of information due to false splits."""
 
-    def score(self, overlaps: _Overlaps) -> Tensor:
+    def score(self, overlaps: Overlaps) -> Tensor:
         return _entropy(overlaps.joint) - _entropy(overlaps.true)
 
 
 class VOIMerge(_SegmentationMetric):
     """H(true | found) in bits: the part of the variation of information due to false merges."""
 
-    def score(self, overlaps: _Overlaps) -> Tensor:
+    def score(self, overlaps: Overlaps) -> Tensor:
         return _entropy(overlaps.joint) - _entropy(overlaps.found)
 
 
 class VOI(_SegmentationMetric):
     """The variation of information (Meilă 2007) in bits: split plus merge."""
 
-    def score(self, overlaps: _Overlaps) -> Tensor:
+    def score(self, overlaps: Overlaps) -> Tensor:
         return 2 * _entropy(overlaps.joint) - _entropy(overlaps.true) - _entropy(overlaps.found)
 
 
 class AdaptedRand(_SegmentationMetric):
     """The adapted Rand error (Arganda-Carreras et al. 2015): 1 minus the F-score of voxel pairs."""
 
-    def score(self, overlaps: _Overlaps) -> Tensor:
+    def score(self, overlaps: Overlaps) -> Tensor:
         claimed = _pairs(overlaps.true) + _pairs(overlaps.found)
         return (claimed - 2 * _pairs(overlaps.joint)) / claimed.clamp(min=1)
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from torch import Tensor
 
 from voxmend.networks.unet import UNet
+from voxmend.resampling import in_multiples
 from voxmend.restorer import Restorer
 
 
@@ -17,7 +18,7 @@ class BoundaryNet(Restorer):
         self.network = network
 
     def logits(self, images: Tensor) -> Tensor:
-        return self.network(4 * (images - 0.5))
+        return in_multiples(self.network, 4 * (images - 0.5), self.context.multiple)
 
     def forward(self, damaged: Tensor) -> Tensor:
         return self.logits(damaged).sigmoid()

@@ -17,7 +17,13 @@ log = logging.getLogger(__name__)
 
 _NO_PART_IN_TRAINING = ("restorer.pipeline.overlap", "restorer.pipeline.tile")
 _OPTIMISING = ("recipe.average_over", "recipe.optimizer._target_", "recipe.optimizer.lr")
+_SEGMENTER = (
+    *("restorer.widths", "data.patch", "data.batch_size"),
+    *("steps", "recipe.schedule.steps", *_OPTIMISING),
+)
 _CHANGED_DEFAULTS = {
+    "boundaries": _SEGMENTER,
+    "boundaries3d": _SEGMENTER,
     "dadn": ("recipe.splitter.levels", "recipe.splitter.content_channels", *_OPTIMISING),
     "usrl": (
         *("restorer.widths", "restorer.strides", "restorer.rows"),
@@ -33,9 +39,9 @@ def restore_earlier_defaults(settings: dict[str, Any]) -> None:
     """
     method, name = settings["method"], settings["method"]["name"]
     version, begun = _beginning(settings["run_dir"])
-    if version == __version__ or name not in options("method"):
+    if version == __version__ or (option := _option_of(name)) is None:
         return
-    defaults = plain(compose([f"method={name}", f"scale={settings['scale']['name']}"]).method)
+    defaults = plain(compose([f"method={option}", f"scale={settings['scale']['name']}"]).method)
     for part in {"restorer", "recipe", "data"} & method.keys() & begun.keys() & defaults.keys():
         _drop_new(method[part], begun[part], defaults[part])
     if "recipe" in method.keys() & begun.keys():  # A loss that is left out has no weight.
@@ -57,6 +63,12 @@ def restore_earlier_defaults(settings: dict[str, Any]) -> None:
             "voxmend %s began this run, which keeps its %s. For today's %s choose another run_dir.",
             *(version, ", ".join(kept), name),
         )
+
+
+def _option_of(name: str) -> str | None:
+    if name in options("method"):
+        return name
+    return f"helpers/{name}" if name in options("method/helpers") else None
 
 
 def _drop_new(now: dict[str, Any], then: dict[str, Any], defaults: dict[str, Any]) -> None:

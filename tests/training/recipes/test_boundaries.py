@@ -29,3 +29,10 @@ def test_the_segmenter_meets_sharp_patches_and_ones_blurred_along_each_axis():
 def test_a_boundary_voxel_weighs_more():
     _, loss = shown_and_loss(torch.rand(2, 1, 8, 8, 8), "method.recipe.emphasis=3")
     assert loss == pytest.approx(math.log(2) * (6 + 2 * 3) / 8)
+
+
+def test_the_segmenter_trains_on_a_volume_thinner_than_its_patch():
+    recipe = build_recipe(plain(compose(["method=helpers/boundaries3d"]).method))[0]
+    images = torch.rand(2, 1, 13, 32, 32)
+    loss = recipe.losses({"clean": images, "labels": 1 + (images > 0.5).long()})["entropy"]
+    assert loss.isfinite()
