@@ -1,15 +1,11 @@
 # Table I of Deng et al. 2024, on other tissue. Only the rows marked "true pairs" know the noise.
+# denoise_neurons tests that table's claims on VOI, in 3D.
 defaults:
   - rows/denoisers
   - _self_
 
 title: Denoising three simulated noises, after two to three minutes of training
 baseline: gaussian_blur
-
-methods:
-  noise2stack:
-    group: Self-supervised, from neighbouring slices
-    overrides: ["method.steps=${by_scale:2,4000,40000}"]
 
 datasets:
   film: &film
@@ -19,13 +15,6 @@ datasets:
     item_shape: ${by_scale:[1,64,64],[1,256,256],[1,1024,1024]}
     items: ${by_scale:2,12,16}
     validation_items: ${by_scale:1,1,8}
-    # All but noise2stack, since these items are single sections.
-    rows: [
-      gaussian_blur, bm3d, wnnm, auto_denoise, "dncnn, true pairs", "cbdnet, true pairs",
-      "didn, true pairs", "ridnet, true pairs", "dncnn, σ 10 to 85", "cbdnet, σ 10 to 85",
-      "didn, σ 10 to 85", "ridnet, σ 10 to 85", "dncnn, σ 55", "cbdnet, σ 55", "didn, σ 55",
-      "ridnet, σ 55", dip, zs_n2n, n2v, struct_n2v, b2u, cyclegan, iscl, adn, c2n, drgan, dadn,
-      matched_noise]
   Poisson-Gaussian: &white
     <<: *film
     degradation: poisson_gaussian
@@ -38,18 +27,6 @@ datasets:
   speckle:
     <<: *white
     degradation: speckle
-  # Isotropic, so its neurons are segmented in 3D.
-  FIB-SEM film:
-    data: medulla_fibsem
-    fallback: phantoms
-    degradation: film
-    item_shape: ${by_scale:[4,32,32],[30,80,80],[50,125,125]}
-    items: ${by_scale:2,9,8}
-    validation_items: ${by_scale:1,1,4}
-    # For time, one or two rows stand for each group.
-    rows: [
-      gaussian_blur, bm3d, auto_denoise, "cbdnet, true pairs", struct_n2v, noise2stack, dadn,
-      matched_noise]
 
 claims:
   - &table
@@ -60,9 +37,7 @@ claims:
     margin: 2.37
     source: Deng et al. 2024, Table I
   - {<<: *table, beats: c2n, margin: 1.29}
-  - {<<: *table, metric: voi, margin: 0.036}
   - {<<: *table, dataset: Poisson-Gaussian, margin: 0.53}
   - {<<: *table, dataset: Poisson-Gaussian, beats: adn, margin: 1.08}
-  - {<<: *table, dataset: Poisson-Gaussian, metric: voi, margin: 0.127}
   - {<<: *table, dataset: speckle, margin: 10.11}
   - {<<: *table, dataset: speckle, beats: c2n, margin: 1.28}

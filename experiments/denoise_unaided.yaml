@@ -1,5 +1,5 @@
 # What a user without pairs would try, at a size that runs in twenty-five minutes. The datasets are
-# those of denoise_real and denoise_synthetic.
+# those of denoise_real and denoise_neurons.
 defaults:
   - rows/blur
   - _self_

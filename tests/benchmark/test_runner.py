@@ -34,6 +34,7 @@ FOLDERS = {
 FEW_ROWS = {
     "denoise_real": "gaussian_blur,bm3d,'dncnn, σ 10 to 85',n2v,dadn",
     "denoise_unaided": "gaussian_blur,auto_denoise",
+    "denoise_neurons": "gaussian_blur,noise2stack",
     "denoise_synthetic": "gaussian_blur,wnnm,dadn",
     "dadn_ablation": "dadn,'without adaptation','a CNN for the invertible network'",
     "dadn_source_noise": "film",
