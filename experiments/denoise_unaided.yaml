@@ -1,4 +1,4 @@
-# What a user without pairs would try, at a size that runs in twenty-five minutes. The datasets are
+# What a user without pairs would try, at a size that runs in a quarter of an hour. The datasets are
 # those of denoise_real and denoise_neurons.
 defaults:
   - rows/blur
