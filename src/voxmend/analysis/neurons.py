@@ -60,14 +60,23 @@ class Neurons(Analysis):
         self.find_boundaries = replace(trained, intensity_range=IntensityRange(0, 1))
 
     def __call__(self, result: np.ndarray, item: Item) -> dict[str, float]:
-        boundaries = np.stack(list(self.find_boundaries(item.scale.normalise(result))))
         labels = item.specimen.stacks["labels"][...].astype(np.int64).clip(min=0)
+        if not labels.any():
+            return {}
+        boundaries = np.stack(list(self.find_boundaries(item.scale.normalise(result))))
         parts = (
             zip(boundaries, labels, strict=True) if self.dimensions == 2 else [(boundaries, labels)]
         )
-        tables = [each for part in parts if part[1].any() for each in self._segmented(*part)]
-        metrics = {"voi": VOI(), "arand": AdaptedRand()} if tables else {}
-        return {name: fmean(map(float, map(each.score, tables))) for name, each in metrics.items()}
+        tables = [
+            table
+            for probability, ids in parts
+            if ids.any()
+            for table in self._segmented(probability, ids)
+        ]
+        return {
+            name: fmean(float(metric.score(table)) for table in tables)
+            for name, metric in {"voi": VOI(), "arand": AdaptedRand()}.items()
+        }
 
     def _segmented(self, boundaries: np.ndarray, labels: np.ndarray) -> Iterator[Overlaps]:
         """How each of the segmentations overlaps the true one."""
