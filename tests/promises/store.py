@@ -18,14 +18,24 @@ from voxmend.training import Recipe
 
 TINY = ["method.restorer.depth=3", "method.restorer.width=4", "method.data.patch=[1,24,24]"]
 TRAIN = ["train", "data=files", "data.clean=clean.tif", "scale=smoke", *TINY]
+# This one draws random numbers, has a falling learning rate, and averages its weights.
+RANDOM = [
+    *TRAIN,
+    *("method.steps=8", "method.recipe._target_=voxmend.training.Noise2Void"),
+    *("method.recipe.schedule.cosine=true", "+method.recipe.average_over=3"),
+]
 COMMANDS = {
     "finished": [*TRAIN, "run_dir=finished"],
     "unfinished": [*TRAIN, "run_dir=unfinished"],
+    "random": [*RANDOM, "run_dir=random"],
+    "between_validations": [*RANDOM, "run_dir=between_validations"],
     "search": [*TRAIN, "+sweep=tiny", "--config-dir", "configs", "run_dir=search"],
     "experiment": [
         *("evaluate", "experiment=tiny", "scale=smoke"),
         *("--config-dir", "configs", "run_dir=experiment"),
     ],
+    "record": ["restore", "clean.tif", "restored.tif", "--method", "top_hat"],
+    "export": ["export", "finished/model.safetensors", "exported.onnx"],
     "zarr": ["restore", "clean.tif", "out.zarr", "--method", "top_hat", "--tile", "2", "48", "48"],
 }
 MODELS = {
@@ -37,6 +47,7 @@ MODELS = {
         "method.restorer.strides=[[2,2]]",
         "method.restorer.across_slices=[1]",
         "method.restorer.faintest=[0,0]",
+        "method.restorer.least_share=0",
     ],
 }
 DATASET = {"data": "files", "degradation": "gaussian", "overrides": ["data.clean=clean.tif"]}
@@ -61,6 +72,10 @@ def stopped(owner, name, at):
         yield
 
 
+def saving_after_every_step():
+    return patch.multiple("voxmend.training.checkpoints", _LEAST_SECONDS=-1, _SHARE_OF_TIME=-1)
+
+
 def store_runs():
     voxmend.write_volume("clean.tif", voxmend.Volume(em_phantom((10, 48, 48), seed=1).image))
     for group, text in {
@@ -70,10 +85,12 @@ def store_runs():
         Path("configs", group).mkdir(parents=True)
         Path("configs", group, "tiny.yaml").write_text(text)
     Path("commands.yaml").write_text(yaml.safe_dump(COMMANDS, default_flow_style=None, width=100))
-    for name in ("finished", "search", "experiment"):
+    for name in ("finished", "random", "search", "experiment", "record", "export"):
         main(COMMANDS[name])
     with stopped(Recipe, "weighted", at=4):
         main(COMMANDS["unfinished"])
+    with stopped(Recipe, "weighted", at=7), saving_after_every_step():
+        main(COMMANDS["between_validations"])
     with stopped(StackPlan, "restore", at=2), patch("voxmend.inference.tiling.BLOCK_VOXELS", 1):
         main(COMMANDS["zarr"])
 
