@@ -1,6 +1,7 @@
 # What train.yaml and evaluate.yaml share.
 defaults:
   - slurm: default
+  - callbacks: default
   - override /hydra/job_logging: none
   - override /hydra/hydra_logging: none
   - _self_

@@ -5,7 +5,7 @@ defaults:
   - trainer: default
   - logger: csv
   - launcher: serial
-  - experiment: ???
+  - experiment: null
 
 # Where test items are restored. Training follows trainer.accelerator.
 device: auto
@@ -39,6 +39,7 @@ experiment:
     quality_against_time: {_target_: voxmend.benchmark.QualityAgainstTime, metric: null}
 
 hydra:
-  searchpath: ${oc.create:${voxmend_user_folders:}}
+  searchpath: ${oc.create:${voxmend_search_path:}}
   help:
     app_name: voxmend evaluate
+    header: "Choose an experiment, as in experiment=demo, from: ${options_of:experiment}\n"

@@ -9,8 +9,8 @@ defaults:
   - _self_
 
 seed: 0
-# Begin with the weights of this model file, or with those that come with the method of this name.
-# A method may name a default.
+# Begin with the weights of this model file or checkpoint, or with those that come with the method
+# of this name. A method may name a default.
 start_from: ${oc.select:method.start_from,null}
 # Train on clean images with this many times fewer rows and columns.
 shrink: 1
@@ -20,6 +20,7 @@ runs_dir: runs
 search: null
 
 hydra:
-  searchpath: ${oc.create:${voxmend_user_folders:}}
+  searchpath: ${oc.create:${voxmend_search_path:}}
   help:
     app_name: voxmend train
+    header: "Sweeps, as in +sweep=grid: ${options_of:sweep}\n"

@@ -9,6 +9,7 @@ import statistics
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -73,10 +74,11 @@ def batch_seconds(stored: Path, method: str, scale: str, steps: int) -> tuple[fl
     settings, start = plain(compose(words)), time.perf_counter()
     if stored.name.startswith("held"):
         sources._IN_MEMORY_BYTES = 2**40
-    patches = build_patches(settings, build(settings["data"]), Scaling())
+    patches = build_patches(settings, Scaling())
+    loader = replace(patches.train_dataloader(), count=steps)
     ready = time.perf_counter()
-    for step in range(steps):
-        patches.on_after_batch_transfer(patches.batches[0][step])
+    for _ in loader:
+        pass
     return ready - start, (time.perf_counter() - ready) / steps, peak_megabytes()
 
 

@@ -18,7 +18,9 @@ import torch
 from hypothesis import settings
 
 from voxmend.cli import main
+from voxmend.config import compose
 from voxmend.simulate import em_phantom
+from voxmend.training import train
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -28,6 +30,13 @@ def pytest_addoption(parser):
     parser.addoption(
         "--require-programs", action="store_true", help="fail a test marked `needs` if it skips"
     )
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("needs"):  # Another program takes seconds to start.
+            item.add_marker(pytest.mark.slow)
 
 
 def pytest_runtest_setup(item):
@@ -126,6 +135,17 @@ def scrambled():
     return scramble
 
 
+@pytest.fixture(scope="session")
+def trained(tmp_path_factory):
+    """Returns the model file for these overrides at the smoke scale. Tests must not change it.
+
+    Each is trained once, whichever tests and whichever of pytest-xdist's workers ask for it.
+    """
+    shared = tmp_path_factory.getbasetemp()
+    shared = shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared
+    return lambda *words: train(compose(["scale=smoke", *words]), shared / "trained", wait=True)
+
+
 @pytest.fixture
 def own_configs(tmp_path, monkeypatch):
     """Writes a user's config folder, and modules that its configs can name."""
@@ -138,3 +158,16 @@ def own_configs(tmp_path, monkeypatch):
         return folder
 
     return write
+
+
+@pytest.fixture
+def evaluate(voxmend, own_configs):
+    """Runs an experiment from its text, without the default figure, which is slow to draw."""
+
+    def run(text, *words, fails=None):
+        folder = own_configs("experiment/mine.yaml", text)
+        arguments = ["--config-dir", folder, "experiment=mine", "scale=smoke", "run_dir=out"]
+        no_figure = "experiment.figures.quality_against_time=null"
+        return voxmend("evaluate", *arguments, no_figure, *words, fails=fails)
+
+    return run

@@ -17,6 +17,7 @@ BLOCK = re.compile(r"(?:`([\w/]+\.(?:py|yaml))`[^`]*)?```(\w+)\n(.*?)```", re.DO
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_examples_run(page, voxmend, tissue, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     for name in ("clean.tif", "noisy.tif"):

@@ -12,13 +12,16 @@ import voxmend as library
 from voxmend.config import SCALES, build, compose, options, plain
 from voxmend.data.items import make_items
 from voxmend.inference.models.building import build_restorer
+from voxmend.inference.models.choosing import choose_restorer
+from voxmend.solvers.stripes.destriper import Destriper
 from voxmend.training.assembly import build_recipe, load_recipe
-from voxmend.training.records import outcome
+from voxmend.training.outcome import outcome
 
 METHODS = list(options("method"))
 LEARNED = [name for name in METHODS if "recipe" in compose([f"method={name}"]).method]
 SHIPPED = [name for name in LEARNED if compose([f"method={name}"]).method.get("weights")]
 SHIPPED += ["auto"]
+TASKS = {name: compose([f"method={name}"]).method.task for name in METHODS}
 SLOW_TO_LEARN = ("adn", "c2n", "cyclegan", "iscl")
 
 
@@ -35,63 +38,8 @@ def name(request):
 
 @pytest.fixture
 def restorer(name, scrambled):
-    return scrambled(restorer_of(name))
-
-
-@pytest.mark.parametrize("scale", SCALES)
-def test_config_is_complete(name, scale):
-    method = plain(compose([f"method={name}", f"scale={scale}"]))["method"]
-    assert method["name"] == name
-    assert {"task", "summary", "restorer"} <= method.keys()
-    assert len(method.keys() & {"recipe", "data", "steps"}) in (0, 3)
-
-
-def test_maps_a_batch_to_its_like_item_by_item(restorer):
-    batch = torch.rand(2, 1, 3, 21, 34)
-    before = batch.clone()
-    with torch.no_grad():
-        together, alone = restorer.restore(batch), restorer.restore(batch[1:])
-    assert (together.shape, together.dtype) == (batch.shape, batch.dtype)
-    assert torch.equal(batch, before)
-    torch.testing.assert_close(together[1:], alone, atol=1e-4, rtol=1e-4)
-
-
-@pytest.mark.parametrize("axis", range(3))
-def test_sees_no_further_than_its_halo(restorer, axis):
-    halo, multiple = restorer.context.halo[axis], restorer.context.multiple[axis]
-    if halo is None:
-        pytest.skip("It asks for the whole axis.")
-    shape = [2, 24, 24]
-    shape[axis] = 2 * halo + 3 * multiple
-    volume = torch.rand(1, 1, *shape)
-    restorer = restorer.for_stack(lambda **_: volume[0, 0, :2, :15, :15])
-    with torch.no_grad():
-        before = restorer.restore(volume)
-        for shift in range(0, multiple, math.ceil(multiple / 3)):
-            poked, centre = volume.clone(), halo + multiple + shift
-            poked.select(axis + 2, centre).mul_(5)
-            moved = (restorer.restore(poked) - before)[0, 0].abs() > 1e-5
-            assert (moved.nonzero()[:, axis] - centre).abs().max() < halo + multiple
-
-
-@pytest.mark.parametrize("shape", [(5, 7), (1, 5, 7), (3, 33, 18), (13, 61, 47)])
-def test_tiled_equals_untiled(restorer, shape):
-    if restorer.context.halo == (0, None, None):
-        shape = np.minimum(shape, (3, 99, 99)[-len(shape) :])
-    image = np.random.default_rng(0).random(shape, dtype=np.float32)
-    whole = library.restore(image, restorer, tile=(99, 99, 99))
-    tiled = library.restore(
-        image, restorer, tile=(2 if shape[0] < 4 else 8, 14, 14) if len(shape) == 3 else (1, 2, 2)
-    )
-    np.testing.assert_allclose(tiled, whole, atol=1e-4, rtol=1e-5)
-
-
-@pytest.mark.parametrize("dtype", ["uint8", "int16", "uint16", "float32", "float64"])
-def test_keeps_shape_and_dtype(restorer, dtype, tissue):
-    image = tissue[:2, :30, :41].astype(dtype)
-    restored = library.restore(image, restorer)
-    assert (restored.shape, restored.dtype) == (image.shape, image.dtype)
-    assert np.isfinite(restored).all()
+    """A method that decides whether to act needs its own weights to decide as it should."""
+    return choose_restorer(name, None, {}) if name in SHIPPED else scrambled(restorer_of(name))
 
 
 @pytest.fixture(scope="module")
@@ -110,6 +58,103 @@ def problems(tissue):
     }
 
 
+@pytest.fixture
+def damaged(name, problems):
+    """A (2, Y, X) stack from 0 to 1 with the damage of the method's task, so that it has to act."""
+    stack, _ = problems.get(TASKS[name], problems["denoise"])
+    return ((stack - stack.min()) / np.ptp(stack)).astype(np.float32)
+
+
+class Sampling:
+    span = 1.0
+
+    def __init__(self, slices):
+        self.slices = slices
+
+    def __call__(self, **_):
+        return self.slices
+
+
+def assert_changed(name, before, after):
+    """In every slice, or the test has seen only the path that leaves an image alone."""
+    change = np.abs(np.asarray(after, float) - np.asarray(before, float)).max((-2, -1))
+    assert (change > 1e-3 * float(before.max() - before.min())).all() == (name != "identity")
+
+
+@pytest.mark.parametrize("scale", SCALES)
+def test_config_is_complete(name, scale):
+    method = plain(compose([f"method={name}", f"scale={scale}"]))["method"]
+    assert method["name"] == name
+    assert {"task", "summary", "restorer"} <= method.keys()
+    assert len(method.keys() & {"recipe", "data", "steps"}) in (0, 3)
+
+
+def test_maps_a_batch_to_its_like_item_by_item(name, restorer, damaged):
+    batch = torch.from_numpy(np.stack([damaged, damaged[::-1, ::-1]])[:, None, :, 1:, 3:])
+    restorer = restorer.for_stack(Sampling(batch[0, 0]))
+    before = batch.clone()
+    with torch.no_grad():
+        together, alone = restorer.restore(batch), restorer.restore(batch[1:])
+    assert (together.shape, together.dtype) == (batch.shape, batch.dtype)
+    assert torch.equal(batch, before)
+    assert_changed(name, batch, together)
+    torch.testing.assert_close(together[1:], alone, atol=1e-4, rtol=1e-4)
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_sees_no_further_than_its_halo(name, restorer, damaged, axis):
+    halo, multiple = restorer.context.halo[axis], restorer.context.multiple[axis]
+    if halo is None:
+        pytest.skip("It asks for the whole axis.")
+    shape = [2, 24, 24] if restorer.context.halo[1] is not None else list(damaged.shape)
+    shape[axis] = 2 * halo + 3 * multiple
+    padding = [(0, max(0, size - had)) for size, had in zip(shape, damaged.shape, strict=True)]
+    volume = torch.from_numpy(np.pad(damaged, padding, "symmetric")[tuple(map(slice, shape))])[
+        None, None
+    ]
+    restorer = restorer.for_stack(Sampling(torch.from_numpy(damaged)))
+    with torch.no_grad():
+        before = restorer.restore(volume)
+        assert_changed(name, volume, before)
+        for shift in range(0, multiple, math.ceil(multiple / 3)):
+            poked, centre = volume.clone(), halo + multiple + shift
+            poked.select(axis + 2, centre).mul_(5)
+            moved = (restorer.restore(poked) - before)[0, 0].abs() > 1e-5
+            assert (moved.nonzero()[:, axis] - centre).abs().max() < halo + multiple
+
+
+@pytest.mark.parametrize("shape", [(5, 7), (1, 5, 7), (3, 33, 18), (13, 61, 47)])
+def test_tiled_equals_untiled(name, restorer, damaged, shape):
+    """In the smaller images no stripes can be told, so a destriper is made to act regardless."""
+    if isinstance(restorer, Destriper):
+        restorer.min_score = 0
+    depth, *sides = (1, *shape)[-3:]
+    if works_on_whole_slices := restorer.context.halo == (0, None, None):
+        depth = min(depth, 3)
+    if is_large := shape[0] == 13:
+        sides = damaged.shape[1:] if works_on_whole_slices or name in SHIPPED else sides
+    image = np.pad(damaged, ((0, 11), (0, 13), (0, 0)), "symmetric")[:depth, : sides[0], : sides[1]]
+    image = image + np.random.default_rng(0).normal(0, 0.01, image.shape).astype(np.float32)
+    image = image[0] if len(shape) == 2 else image
+    side = 48 if is_large and name in SHIPPED else 14
+    whole = library.restore(image, restorer, tile=(99, 99, 99))
+    tiled = library.restore(
+        image, restorer, tile=(2 if depth < 4 else 8, side, side) if len(shape) == 3 else (1, 2, 2)
+    )
+    np.testing.assert_allclose(tiled, whole, atol=1e-4, rtol=1e-5)
+    if is_large or (isinstance(restorer, Destriper) and depth > 1):
+        assert_changed(name, image, whole)
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "int16", "uint16", "float32", "float64"])
+def test_keeps_shape_and_dtype(name, restorer, dtype, damaged):
+    image = (200 * damaged[:, 1:, 3:] + 25).astype(dtype)
+    restored = library.restore(image, restorer)
+    assert (restored.shape, restored.dtype) == (image.shape, image.dtype)
+    assert np.isfinite(restored).all()
+    assert_changed(name, image, restored)
+
+
 def with_gaps(stack, kind):
     """The stack with more in it, where that is, and where the stack now lies."""
     stack, slices = stack.round().astype("u2"), [0, 1]
@@ -125,10 +170,8 @@ def with_gaps(stack, kind):
 
 
 def test_is_not_spoilt_by_what_is_not_specimen(name, restorer, problems):
-    task = compose([f"method={name}"]).method.task
-    damaged, truth = problems.get(task, problems["denoise"])
+    damaged, truth = problems.get(TASKS[name], problems["denoise"])
     if is_scored := name not in LEARNED or name in SHIPPED:
-        restorer = name if name in SHIPPED else restorer
         plain = library.restore(damaged.round().astype("u2"), restorer)
     for kind in ("border", "slices", "defects"):
         stack, gaps, slices = with_gaps(damaged, kind)
@@ -146,24 +189,25 @@ def test_is_not_spoilt_by_what_is_not_specimen(name, restorer, problems):
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(name, marks=[pytest.mark.thorough] * (name in SLOW_TO_LEARN))
+        pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW_TO_LEARN))
         for name in sorted({*LEARNED} - {*SHIPPED, "matched_noise"})
     ],
 )
-def test_trains_into_a_model_file_that_helps(name, voxmend):
+def test_trains_into_a_model_file_that_helps(name, trained):
     steps = 300 if name in SLOW_TO_LEARN else 120
-    voxmend("train", f"method={name}", "scale=smoke", f"method.steps={steps}", "run_dir=run")
+    model = trained(f"method={name}", f"method.steps={steps}")
     config = plain(compose([f"method={name}", "scale=smoke", "data.shape=[8,128,128]"]))
     (item,) = make_items(
         build(config["data"]).test, build(config["degradation"]), (8, 128, 128), 1, 3
     )
-    restored = library.restore(item.damaged, weights=Path("run/model.safetensors"))
+    restored = library.restore(item.damaged, weights=model)
     errors = [np.mean((each - item.truth.astype(float)) ** 2) for each in (item.damaged, restored)]
     assert errors[1] < (0.9 if name in ("usrl", "adn", "iscl") else 0.7) * errors[0]
-    assert type(load_recipe("run").restorer) is type(library.load_model("run/model.safetensors"))
+    assert type(load_recipe(model.parent).restorer) is type(library.load_model(model))
 
 
 @pytest.mark.parametrize("name", LEARNED)
+@pytest.mark.slow
 def test_takes_an_optimiser_step_at_the_paper_scale(name):
     method = plain(compose([f"method={name}", "scale=paper"]).method)
     recipe, _ = build_recipe(method)
@@ -180,6 +224,7 @@ def test_takes_an_optimiser_step_at_the_paper_scale(name):
 
 
 @pytest.mark.parametrize("name", LEARNED)
+@pytest.mark.slow
 def test_trains_in_mixed_precision(name, voxmend):
     voxmend("train", f"method={name}", "scale=smoke", "trainer.precision=bf16-mixed", "run_dir=run")
     assert np.isfinite(outcome(Path("run"))["val/psnr"])

@@ -39,6 +39,7 @@ def test_scripts_run_hydra(script):
     assert "name: smoke" in done.stdout, done.stderr
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_an_experiment_by_itself(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)

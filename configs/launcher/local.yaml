@@ -3,5 +3,5 @@ _target_: voxmend.benchmark.Submitit
 cluster: local
 jobs: 2
 timeout_min: 10080
-unless_given:
-  gpus_per_node: ${oc.select:trainer.devices,auto}
+# Each job's share of the GPUs.
+gpus_per_node: ${oc.select:trainer.devices,auto}

@@ -1,5 +1,22 @@
-# Arguments of lightning.Trainer. Add others as in +trainer.gradient_clip_val=1.
+# Arguments of lightning.Trainer. Add others as in +trainer.overfit_batches=1.
+_target_: lightning.Trainer
 accelerator: auto
 devices: 1
 precision: 32-true
 log_every_n_steps: ${by_scale:1,20,100}
+
+# null is method.steps. Fewer leave the run unfinished, and more make it longer.
+max_steps: null
+# null is scale.validations times in the whole training, which is once in each epoch.
+val_check_interval: null
+
+# null is Lightning's default.
+max_epochs: null
+min_epochs: null
+max_time: null
+check_val_every_n_epoch: null
+accumulate_grad_batches: null
+gradient_clip_val: null
+deterministic: null
+fast_dev_run: null
+profiler: null

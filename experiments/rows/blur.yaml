@@ -1,3 +1,4 @@
+# @package experiment
 # The floor of every denoising table.
 methods:
   gaussian_blur:

@@ -1,3 +1,4 @@
+# @package experiment
 # The budget of DADn's ablation and analyses: about a minute of one core for each training.
 defaults:
   - blur@_here_

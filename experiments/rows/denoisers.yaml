@@ -1,3 +1,4 @@
+# @package experiment
 # The rows of Tables I and II of Deng et al. 2024. At the cpu scale each training gets two to three
 # minutes of one core, which is less than the methods' defaults. Each row that does not train gets
 # eight trials.

@@ -1,3 +1,4 @@
+# @package _global_
 # voxmend train +sweep=optuna run_dir=search
 # Give the same command again to resume, or several times at once to work in parallel.
 search:

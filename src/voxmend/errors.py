@@ -1,8 +1,11 @@
 """The one exception that stands for a user's mistake, and the wording that such errors share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from importlib.util import find_spec
+
+from yaml import YAMLError
 
 
 class VoxmendError(Exception):
@@ -11,6 +14,21 @@ class VoxmendError(Exception):
 
 class DivergedError(VoxmendError):
     """A training whose loss is no longer finite. A search goes on with its next trial."""
+
+
+class UnfinishedError(VoxmendError):
+    """A training that a limit has stopped. The same command without that limit finishes it."""
+
+
+@contextmanager
+def reading(
+    path: object, advice: str = "Restore it from a backup, or use another run_dir."
+) -> Iterator[None]:
+    """Turn a failure to parse one of voxmend's own files into a message that names the file."""
+    try:
+        yield
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, YAMLError) as error:
+        raise VoxmendError(f"{path} is damaged or was cut short. {advice}") from error
 
 
 def suggestion(name: str, known: Iterable[str], prefix: str = "") -> str:

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 from torch import Tensor, nn
 
+from voxmend.arguments import RemembersArguments, as_config
 from voxmend.errors import VoxmendError, dimensions
 from voxmend.resampling import in_multiples
 
@@ -115,7 +116,7 @@ class Sample(Protocol):
         """Up to `count` runs, each of `run` adjacent slices or of all, at most `side` wide."""
 
 
-class Restorer(nn.Module):
+class Restorer(nn.Module, RemembersArguments):
     """A module from a float (N, 1, Z, Y, X) tensor to a restored one of the same shape.
 
     Subclasses implement `forward`, and may assume sizes that fit `context.multiple`.
@@ -140,6 +141,13 @@ class Restorer(nn.Module):
                 raise VoxmendError("This method needs linear grey values, not an intensity map.")
             self.scaling = Scaling((low, high), False, knee, pipeline.exact_inverse)
         self.scaling = replace(self.scaling, mask=pipeline.mask, fill_value=pipeline.fill_value)
+
+    def as_config(self) -> dict[str, Any]:
+        plain = vars(Pipeline())
+        steps = {
+            key: value for key, value in vars(self.pipeline).items() if value is not plain[key]
+        }
+        return super().as_config() | ({"pipeline": as_config(steps)} if steps else {})
 
     def for_stack(self, sample: Sample) -> "Restorer":
         """The Restorer to use on all tiles of one stack.

@@ -223,6 +223,7 @@ def test_shrunk_items_are_scored_at_either_resolution(evaluate):
     assert set(results().voxels) == {32 * 32}
 
 
+@pytest.mark.slow
 def test_parallel_cells_give_the_same_table_and_survive_a_dead_job(
     evaluate, own_configs, monkeypatch
 ):
@@ -324,20 +325,11 @@ def test_another_experiments_results_are_not_replaced(evaluate, voxmend):
     )
 
 
-def is_a_variant(name):
-    others = (
-        "supervised",
-        "phantom_transfer",
-        "usrl_ablation",
-        "rssm_ablation",
-    )
-    return name in others or (name.startswith("dadn_") and name != "dadn_ablation")
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path",
     [
-        pytest.param(path, id=path.stem, marks=[pytest.mark.thorough] * is_a_variant(path.stem))
+        pytest.param(path, id=path.stem)
         for path in sorted(shipped_folder("experiments").glob("*.yaml"))
         if path.stem != "denoise_cremi"  # tests/data runs it, on small files of its own.
     ],

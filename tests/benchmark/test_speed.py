@@ -7,6 +7,8 @@ import pytest
 
 from voxmend.config import shipped_folder
 
+pytestmark = pytest.mark.slow
+
 SLOW_PEER = "import time, numpy\ndef vsnr2d(*_):\n    held = numpy.ones(2**25); time.sleep(0.5)"
 
 
@@ -35,7 +37,6 @@ def test_the_speed_script_compares_with_an_installed_peer(tmp_path):
         ("training_speed.py", "--steps 40 --scale smoke dncnn", "dncnn"),
     ],
 )
-@pytest.mark.thorough
 def test_the_other_benchmarks_run(script, words, row):
     command = [sys.executable, shipped_folder("experiments") / script, *words.split()]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout

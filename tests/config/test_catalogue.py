@@ -1,4 +1,5 @@
 import itertools
+from unittest.mock import Mock
 
 import pytest
 
@@ -23,9 +24,14 @@ def test_it_says_what_hydra_would():
         assert each == Listing(method.name, method.task, learns, method.summary)
 
 
-def test_the_shipped_methods_are_listed_without_hydra(monkeypatch):
-    monkeypatch.delattr("voxmend.config.catalogue.method_config")
+def test_only_methods_that_extend_another_are_composed(monkeypatch):
+    monkeypatch.setattr(
+        "voxmend.config.catalogue.method_config", composed := Mock(wraps=method_config)
+    )
     assert [each.name for each in catalogue()[:2]] == ["auto", "auto_destripe"]
+    names = {call.args[0] for call in composed.call_args_list}
+    assert "unet3d" in names
+    assert names.isdisjoint(["unet2d", "dadn", "usrl"])
 
 
 def test_each_task_is_one_group_that_starts_with_what_needs_no_training():

@@ -101,6 +101,7 @@ def test_cremi_as_dadns_paper_splits_it():
 
 
 @pytest.mark.usefixtures("small_cremi")
+@pytest.mark.slow
 def test_the_cremi_experiment_has_the_papers_columns(voxmend):
     quick = ("scale=smoke", "experiment.figures.quality_against_time=null")
     voxmend("evaluate", "experiment=denoise_cremi", "experiment.only=[n2v]", *quick, "run_dir=out")

@@ -11,7 +11,7 @@ from voxmend.simulate import GaussianNoise
 def test_slabs_are_pairs_and_some_have_no_neighbours():
     splits = grainless((6, 24, 24), (4, 1, 0), {"phantoms": 1})
     patches = SlabPatches(splits, GaussianNoise(5), Scaling(), (5, 16, 16), 20, 1, alone=0.4)
-    batch = patches.on_after_batch_transfer(patches.batches[0][0])
+    batch = next(iter(patches.train_dataloader()))
     noisy, clean = batch["noisy"][:, 0], batch["clean"][:, 0]
     assert (noisy - clean)[:, 2].std() == pytest.approx(5 / 255, rel=0.05)
     copies = (noisy == noisy[:, 2:3]).all(3).all(2).sum(1)

@@ -19,9 +19,7 @@ def module(kind, splits, degradation=None, **options):
 
 
 def drawn(patches, loader=None):
-    batches = [
-        patches.on_after_batch_transfer(each) for each in loader or patches.train_dataloader()
-    ]
+    batches = list(loader or patches.train_dataloader())
     return {key: torch.cat([batch[key] for batch in batches]) for key in batches[0]}
 
 
@@ -53,6 +51,7 @@ def test_training_validation_and_test_share_no_slice():
     patches = module(PairedPatches, splits, steps=20)
     assert slices_in(drawn(patches)["clean"]) == set(range(16))
     assert slices_in(drawn(patches, patches.val_dataloader())["clean"]) == {16, 17}
+    assert slices_in(drawn(patches, patches.test_dataloader())["clean"]) == {18, 19}
     assert [item.truth.max() for item in make_items(splits.test, Chain(), (1, 99, 99), 9)] == [
         180,
         190,
@@ -142,11 +141,35 @@ def test_patches_come_from_a_volume_larger_than_memory():
 )
 def test_unfit_data_is_named(kind, role, options, words):
     with pytest.raises(VoxmendError, match=words):
-        module(kind, only(**{role: DEPTHS}), **options)
+        module(kind, only(**{role: DEPTHS}), **options).setup("fit")
 
 
 def test_patches_shrink_to_small_images_but_not_below_the_least():
     small = module(PairedPatches, only(clean=DEPTHS), patch=(2, 8, 64), least_patch=(4, 8, 20))
     assert drawn(small)["clean"].shape[2:] == (2, 8, 24)
     with pytest.raises(VoxmendError, match="does not fit"):
-        module(PairedPatches, only(clean=DEPTHS), patch=(2, 8, 64), least_patch=(2, 8, 25))
+        module(PairedPatches, only(clean=DEPTHS), patch=(2, 8, 64), least_patch=(2, 8, 25)).setup(
+            "fit"
+        )
+
+
+def test_each_pass_gives_new_batches_and_a_saved_position_gives_the_same(tissue):
+    first, second = (module(PairedPatches, only(clean=tissue), GaussianNoise()) for _ in range(2))
+    loader = first.train_dataloader()
+    one, state, two = drawn(first, loader), loader.state_dict(), drawn(first, loader)
+    both = torch.cat([one["noisy"], two["noisy"]])
+    assert len(both.unique(dim=0)) == 2 * 6 * 16
+    second.load_state_dict(state)
+    assert torch.equal(drawn(second)["noisy"], two["noisy"])
+
+
+def test_no_image_is_read_before_it_is_needed():
+    class Unreadable:
+        shape, dtype = (4, 16, 16), np.dtype("u1")
+
+        def __getitem__(self, key):
+            raise OSError("read")
+
+    patches = module(PairedPatches, only(clean=Unreadable()))
+    with pytest.raises(OSError, match="read"):
+        patches.setup("fit")

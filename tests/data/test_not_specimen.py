@@ -18,11 +18,14 @@ def either_way(request, monkeypatch):
 
 def patches(specimens, patch=(1, 32, 32), **options):
     splits = Splits(specimens, specimens, [])
-    return PairedPatches(splits, GaussianNoise(sigma=10), Scaling(), patch, 4, 1000, **options)
+    module = PairedPatches(splits, GaussianNoise(sigma=10), Scaling(), patch, 4, 1000, **options)
+    module.setup("fit")
+    return module
 
 
 def batch(module, index, use=0):
-    return module.on_after_batch_transfer(module.batches[use][index])
+    batches = (module.val_dataloader() if use else module.train_dataloader()).batches
+    return batches.finish(batches[index])
 
 
 def spoilt(stack, fill):
@@ -93,7 +96,7 @@ def test_large_data_is_decoded_sparingly_evenly_and_alike_in_any_order(monkeypat
     monkeypatch.setattr(window, "_FIRST_VOXELS", 0)
     monkeypatch.setattr(window, "_VOXELS_A_STEP", 2**14)
     module, resumed = (patches([Specimen("a", Counted())]) for _ in range(2))
-    source = module.batches[0].streams[0][0]
+    source = module.training_streams[0][0]
     stack = source.stacks[0]["clean"].stack
     stack.voxels = 0
     batches = [batch(module, index) for index in range(300)]

@@ -9,7 +9,6 @@ import textwrap
 import numpy as np
 import pytest
 import torch
-from lightning.pytorch.utilities import move_data_to_device
 
 from voxmend import restore
 from voxmend.config import build, compose, options, plain
@@ -46,18 +45,16 @@ def test_a_method_restores_as_on_the_cpu(name, pretend, scrambled, striped):
 
 def losses_and_gradients(recipe, patches, device):
     recipe = copy.deepcopy(recipe).to(device)
-    training, validation = patches.batches
+    training, validation = patches.train_dataloader().batches, patches.val_dataloader().batches
     torch.manual_seed(0)
-    losses = recipe.losses(
-        patches.on_after_batch_transfer(move_data_to_device(training[0], device))
-    )
+    losses = recipe.losses(training.finish(training[0], device))
     sum(losses.values()).backward()
     gradients = [each.grad.norm() for each in recipe.parameters() if each.grad is not None]
     optimizer = recipe.configure_optimizers()["optimizer"]
     optimizer.step()
     recipe.log = lambda *_, **__: None
     with torch.no_grad():
-        batch = patches.on_after_batch_transfer(move_data_to_device(validation[0], device))
+        batch = validation.finish(validation[0], device)
         recipe.eval().validation_step(batch, 0)
     return [each.item() for each in (*losses.values(), *gradients)]
 
@@ -65,7 +62,7 @@ def losses_and_gradients(recipe, patches, device):
 def training_of(name):
     settings = plain(compose([f"method={name}", "scale=smoke"]))
     recipe, _ = build_recipe(settings["method"])
-    return recipe, build_patches(settings, build(settings["data"]), recipe.restorer.scaling)
+    return recipe, build_patches(settings, recipe.restorer.scaling)
 
 
 @pytest.mark.parametrize("name", LEARNED + HELPERS)

@@ -13,6 +13,7 @@ import torch
 from voxmend import Context, Restorer, restore
 from voxmend.benchmark import Submitit
 from voxmend.config import compose, plain
+from voxmend.data.loaders import TrainingLoader
 from voxmend.inference import devices
 from voxmend.inference.cluster import _Task
 from voxmend.restorer import Identity
@@ -113,7 +114,8 @@ def test_each_step_and_rank_seeds_the_device_too(monkeypatch):
     monkeypatch.setattr(torch.cuda, "manual_seed", seeded := Mock())
     recipe, draws = SimpleNamespace(device=torch.device("cuda:1")), []
     for rank, step in [(0, 0), (0, 1), (1, 0), (0, 0)]:
-        trainer = SimpleNamespace(global_rank=rank, current_epoch=0, global_step=step)
+        loader = TrainingLoader(None, 5, None, state={"position": step + 1})
+        trainer = SimpleNamespace(global_rank=rank, train_dataloader=loader)
         SeedEachStep(0).on_train_batch_start(trainer, recipe, None, 0)
         on_host = torch.rand(()).item(), random.random(), np.random.rand()  # noqa: NPY002
         draws.append((seeded.call_args.args, *on_host))

@@ -13,7 +13,7 @@ from voxmend.config import compose, plain
 from voxmend.export.freezing import freeze
 from voxmend.export.graphs import check, onnx_of
 from voxmend.inference.models.building import build_restorer
-from voxmend.inference.models.model_file import ModelInfo, save_model
+from voxmend.inference.models.model_file import ModelInfo, write_model
 
 onnxruntime = pytest.importorskip("onnxruntime")
 
@@ -23,7 +23,7 @@ def model(scrambled):
     def make(method):
         config = plain(compose([f"method={method}", "scale=smoke"]).method.restorer)
         restorer = scrambled(build_restorer(config, {}))
-        save_model(path := Path(f"{method}.safetensors"), restorer, ModelInfo(method, config, {}))
+        write_model(path := Path(f"{method}.safetensors"), restorer, ModelInfo(method, config, {}))
         return path
 
     return make

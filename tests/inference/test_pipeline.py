@@ -54,7 +54,7 @@ def test_a_perfect_network_in_training_is_perfect_in_use(sparse, exact):
     pairs = [Specimen("pair", clean, sparse)]
     scaling = Probe(**pipeline).scaling
     patches = PairedPatches(Splits(pairs, pairs, []), GaussianNoise(), scaling, sparse.shape, 1, 1)
-    batch = patches.on_after_batch_transfer(next(iter(patches.val_dataloader())))
+    batch = next(iter(patches.val_dataloader()))
     restored = restore(sparse, Probe(lambda tile: batch["clean"], **pipeline))
     np.testing.assert_allclose(restored, clean, rtol=2e-3, atol=1)
 

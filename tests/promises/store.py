@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import shutil
+from datetime import timedelta
 from pathlib import Path
 from unittest.mock import patch
 
@@ -73,7 +74,7 @@ def stopped(owner, name, at):
 
 
 def saving_after_every_step():
-    return patch.multiple("voxmend.training.checkpoints", _LEAST_SECONDS=-1, _SHARE_OF_TIME=-1)
+    return patch("voxmend.training.checkpoints.SAVE_EVERY", timedelta(0))
 
 
 def store_runs():

@@ -47,7 +47,7 @@ def keys():
     yield "train", _listed(_training([]), 1)
     yield "evaluate", _listed(_evaluating(["experiment=demo"]), 1)
     experiments = sorted(path.stem for path in shipped_folder("experiments").glob("*.yaml"))
-    groups = ("data", "degradation", "scale", "trainer", "logger")
+    groups = ("data", "degradation", "scale", "trainer", "callbacks", "logger")
     for composed, choices in (
         (_training, {"method": options("method")}),
         (_training, {group: options(group) for group in groups}),

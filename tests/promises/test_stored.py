@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import onnxruntime
 import pandas as pd
 import pytest
 import tifffile
@@ -12,6 +13,7 @@ import torch
 import yaml
 
 from voxmend import load_model, open_volume, restore
+from voxmend.runs.records import curves
 from voxmend.scanning import Detector
 from voxmend.training import load_recipe
 
@@ -80,7 +82,8 @@ def test_results_are_reported(commands, voxmend):
 
 def test_an_experiment_runs_again_in_its_folder(commands, voxmend):
     before, models = pd.read_csv("experiment/results.csv"), contents("experiment/models")
-    voxmend(*commands["experiment"])
+    assert "Training dncnn" not in voxmend(*commands["experiment"]).err
+    assert "Trained by voxmend 0." in Path("experiment/table.md").read_text()
     after = pd.read_csv("experiment/results.csv")
     assert set(before) <= set(after)
     scores = ["method", "dataset", "seed", "item", "psnr", "ssim"]
@@ -106,23 +109,44 @@ def test_an_unfinished_zarr_is_refused_with_the_reason_and_left_intact(commands,
     np.testing.assert_array_equal(open_volume("out.zarr").array[...], expected)
 
 
-def test_a_setting_that_came_later_does_not_stop_a_run_unless_it_is_given(commands, voxmend):
-    record = json.loads(Path("finished/run.json").read_text())
-    del record["settings"]["method"]["data"]["simulate"]
-    Path("finished/run.json").write_text(json.dumps(record))
-    assert "already trained" in voxmend(*commands["finished"]).err
-    voxmend(*commands["finished"], "method.data.simulate=true", fails="was None, now True")
+def test_an_output_keeps_its_record_and_an_export_its_description(commands):
+    if "record" not in commands:
+        pytest.skip("This release wrote neither.")
+    assert open_volume("restored.tif").history[-1]["method"] == "top_hat"
+    session = onnxruntime.InferenceSession("exported.onnx")
+    described = json.loads(session.get_modelmeta().custom_metadata_map["voxmend"])
+    assert described["format_version"] == 1
 
 
-def test_unnumbered_images_stay_a_stack_in_a_run_of_the_first_release(voxmend, tissue):
-    Path("images").mkdir()
-    for name, image in zip("abcdef", tissue, strict=False):
-        tifffile.imwrite(f"images/{name}.tif", image)
-    words = ("train", "data=files", "data.clean=images", "scale=smoke", "run_dir=run")
-    voxmend(*words, "+data.stacked=true")
-    record = json.loads(Path("run/run.json").read_text())
-    del record["settings"]["data"]["stacked"]
-    Path("run/run.json").write_text(json.dumps(record))
-    voxmend(*words, fails="content of the data")
-    Path("run/run.json").write_text(json.dumps(record | {"voxmend_version": "0.1.0"}))
-    assert "already trained" in voxmend(*words).err
+def test_a_run_stopped_between_validations_ends_as_it_would_have(commands, voxmend):
+    if "between_validations" not in commands:
+        pytest.skip("This release saved only after a validation.")
+    assert "Resuming" in voxmend(*commands["between_validations"]).err
+    resumed, whole = (
+        load_model(f"{run}/model.safetensors") for run in ("between_validations", "random")
+    )
+    torch.testing.assert_close(resumed.state_dict(), whole.state_dict(), atol=1e-4, rtol=0)
+
+
+def test_a_finished_run_goes_on_with_more_steps(commands, voxmend):
+    assert "Trained dncnn: 9 steps" in voxmend(*commands["finished"], "method.steps=9").err
+    assert curves(Path("finished"))["train/loss"].dropna().index.tolist() == list(range(9))
+
+
+def test_a_run_resumes_from_its_own_config(commands, voxmend):
+    words = ("train", "--config-path", Path("unfinished").absolute(), "--config-name", "config")
+    assert "Resuming" in voxmend(*words, "++data.register=false").err
+
+
+def test_a_run_that_a_limit_had_cut_short_is_not_taken_for_finished(commands, voxmend):
+    """The earlier releases wrote a model file and an outcome for such a run, as for any other."""
+    for name in ("model.safetensors", "outcome.json"):
+        shutil.copy(Path("finished", name), "unfinished")
+    voxmend("report", "unfinished", fails="no finished run")
+    assert "Resuming" in voxmend(*commands["unfinished"]).err
+
+
+@pytest.mark.parametrize("name", ["unfinished", "search"])
+def test_other_data_is_noticed(commands, voxmend, name):
+    tifffile.imwrite("clean.tif", tifffile.imread("clean.tif")[::-1])
+    voxmend(*commands[name], fails="the content of the data has changed")

@@ -1,5 +1,6 @@
 """What a release offered is still offered. `surface.py` wrote each release's list."""
 
+import re
 import runpy
 from pathlib import Path
 
@@ -16,17 +17,22 @@ RELEASES = {
 def test_all_that_was_released_is_still_offered():
     today = runpy.run_path(str(HERE / "surface.py"))["surface"]()
     assert RELEASES
-    assert not [
-        (version, each) for version, then in RELEASES.items() for each in broken(then, today)
-    ]
+    changelog = (HERE.parents[1] / "CHANGELOG.md").read_text("utf-8")
+    for version, then in RELEASES.items():
+        news = changelog.partition(f"\n## {version}\n")[0]
+        assert not list(broken(then, today, news)), version
 
 
-def broken(then, now):
+def broken(then, now, news=""):
+    """What is lost, unless the changelog's later entries name it, as its upgrade step does."""
+    announced = {word.rpartition(".")[2] for word in re.findall(r"`\+?([\w.-]+)", news)}
     for part, losses in ("names", lost_arguments), ("flags", lost_words), ("keys", lost_words):
         for name, before in then[part].items():
             if name not in now[part]:
                 yield f"{name} is gone"
-            elif lost := losses(before.split(), now[part][name].split()):
+                continue
+            lost = losses(before.split(), now[part][name].split())
+            if lost := [word for word in lost if re.split(r"[.=]", word)[0] not in announced]:
                 yield f"{name}: {' '.join(lost)}"
 
 
@@ -71,3 +77,4 @@ def test_a_missing_name_flag_or_key_is_noticed():
     then = {"names": {"f": ""}, "flags": {"restore": "--a --b"}, "keys": {"train": "x y.z"}}
     now = {"names": {}, "flags": {"restore": "--a --bb"}, "keys": {"train": "x.new y"}}
     assert list(broken(then, now)) == ["f is gone", "restore: --b", "train: y.z"]
+    assert list(broken(then, now, "Write `--bb` for `--b`.")) == ["f is gone", "train: y.z"]

@@ -1,16 +1,20 @@
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import torch
 import yaml
 
+from voxmend import Volume, write_volume
 from voxmend.config import shipped_folder
-from voxmend.training.records import outcome
+from voxmend.intensity.samples import sample_regions
+from voxmend.training.outcome import outcome
 
 SEARCH = ("train", "+sweep=optuna", "scale=smoke", "run_dir=search")
 
@@ -71,6 +75,7 @@ def test_a_folder_without_runs_is_refused(voxmend):
     voxmend("report", ".", fails="no finished run")
 
 
+@pytest.mark.slow
 def test_jobs_launched_through_submitit(voxmend):
     voxmend(
         "train",
@@ -114,6 +119,74 @@ def test_a_searchs_mistakes_are_named(voxmend, word, message):
     voxmend(*SEARCH, word, fails=message)
 
 
+def test_runs_on_old_and_new_data_are_not_taken_for_seeds(voxmend, tissue):
+    words = ("train", "-m", "scale=smoke", "data=files", "data.clean=clean.tif", "run_dir=sweep")
+    for seeds, stack in ("0,1", tissue), ("2", tissue // 2):
+        write_volume("clean.tif", Volume(stack), overwrite=True)
+        voxmend(*words, f"seed={seeds}")
+    assert "different versions of the same data" in voxmend("report", "sweep").err
+    assert sorted(row[-1] for row in rows("sweep")) == ["1", "2"]
+
+
+def test_experiments_on_old_and_new_data_are_not_taken_for_seeds(voxmend, evaluate, tissue):
+    text = "datasets: {a: {data: files, degradation: film, overrides: [data.clean=clean.tif]}}"
+    for seed, stack in enumerate([tissue, tissue // 2]):
+        write_volume("clean.tif", Volume(stack), overwrite=True)
+        evaluate(text, f"experiment.seeds=[{seed}]", f"run_dir=sweep/{seed}")
+    voxmend("report", "sweep")
+    assert [row[-1] for row in rows("sweep")] == ["1", "1"]
+
+
+def test_loggers_callbacks_and_limits_do_not_part_seeds(voxmend):
+    words = ("train", "scale=smoke", "runs_dir=sweep")
+    voxmend(*words)
+    voxmend(*words, "seed=1", "logger=tensorboard", "callbacks=none", "trainer.max_time={days:1}")
+    voxmend("report", "sweep")
+    assert [(row[0], row[-1]) for row in rows("sweep")] == [("all runs", "2")]
+
+
+def test_a_change_anywhere_in_a_large_stack_is_noticed(voxmend):
+    stack = np.random.default_rng(0).integers(0, 255, (70, 256, 256), np.uint8)
+    words = (
+        "train",
+        "scale=smoke",
+        "data=files",
+        "data.clean=clean.npy",
+        "data.split=[0.96,0.02,0.02]",
+        "run_dir=run",
+    )
+    np.save("clean.npy", stack)
+    voxmend(*words)
+    unseen = set(range(67)) - {region[0].start for region in sample_regions((67, 256, 256))}
+    stack[min(unseen), 0, 0] += 1
+    np.save("clean.npy", stack)
+    voxmend(*words, fails="the content of the data has changed")
+
+
+def test_a_search_refuses_other_data_and_a_journal_that_was_cut_short(voxmend, tissue):
+    write_volume("clean.tif", Volume(tissue))
+    words = (*SEARCH, "search.trials=1", "data=files", "data.clean=clean.tif")
+    voxmend(*words)
+    whole = (journal := Path("search/optuna.journal")).read_bytes()
+    for cut in (1, 9):
+        journal.write_bytes(whole[:-cut])
+        voxmend(*words, fails=f"{journal} is damaged or was cut short")
+    journal.write_bytes(whole)
+    write_volume("clean.tif", Volume(tissue // 2), overwrite=True)
+    voxmend(*words, fails="the content of the data has changed")
+
+
+def test_a_seeded_search_draws_the_same_trials_however_often_it_is_started(voxmend):
+    def drawn(folder, *totals):
+        words = (*SEARCH, "+search.sampler.seed=3", f"run_dir={folder}")
+        said = "".join(voxmend(*words, f"search.trials={total}").err for total in totals)
+        return re.findall(r"Trial \d+: (.*)", said)
+
+    straight = drawn("straight", 3)
+    assert len(set(straight)) == 3
+    assert drawn("stopped", 1, 2, 3) == straight
+
+
 def test_a_run_records_what_it_ran_on(voxmend):
     voxmend("train", "scale=smoke", "seed=5", "run_dir=run")
     (start,) = json.loads(Path("run/environment.json").read_text())
@@ -139,7 +212,7 @@ def offline(tmp_path, *words):
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_wandb_sweeps_command_runs_as_an_agent_would_give_it(tmp_path):
     sweep = yaml.safe_load((shipped_folder("experiments") / "wandb_sweep.yml").read_text())
     assert sweep["command"].pop() == "${args_no_hyphens}"
@@ -153,9 +226,17 @@ def test_the_wandb_sweeps_command_runs_as_an_agent_would_give_it(tmp_path):
     assert "val/psnr" in json.loads(table.read_text())["columns"]
 
 
+@pytest.mark.slow
 def test_wandb_gets_an_experiments_table(tmp_path):
     words = (*SMALL_DEMO, "experiment.methods.dncnn={method:identity}")
     offline(tmp_path, "voxmend", "evaluate", *words, "logger=wandb", "run_dir=out")
     (table,) = Path("out/wandb").glob("offline-run-*/files/**/*.table.json")
     assert len(list(Path("out/models").glob("*/wandb/offline-run-*"))) == 2
     assert json.loads(table.read_text())["data"][0][0] == "input (identity)"
+
+
+@pytest.mark.slow
+def test_a_name_that_wandb_refuses_is_one_message(tmp_path):
+    with pytest.raises(AssertionError, match=r"voxmend: W&B refuses this run: .*'a/b'") as refusal:
+        offline(tmp_path, "voxmend", "train", "logger=wandb", "logger.project=a/b")
+    assert "Traceback" not in str(refusal.value)

@@ -11,14 +11,17 @@ import torch
 from lightning.fabric.plugins.environments.lightning import find_free_network_port
 from safetensors.torch import load_file
 
-from voxmend.config import build, compose, options, plain
+from voxmend.config import compose, options, plain
+from voxmend.inference.models.model_file import read_model_info
 from voxmend.training.assembly import build_patches, build_recipe
-from voxmend.training.records import outcome
+from voxmend.training.outcome import outcome
 
 DDP = ("trainer=ddp", "trainer.devices=2", "trainer.accelerator=cpu")
 TRAIN_EACH = f"""
 import sys
 from voxmend.cli import main
+
+pytestmark = pytest.mark.slow
 for name in sys.argv[1:]:
     main(["train", "method=" + name, "scale=smoke", *{DDP}, "run_dir=" + name])
 """
@@ -72,17 +75,15 @@ def test_two_processes_average_their_gradients_and_count_each_patch_once(voxmend
     settings = plain(compose(words))
     torch.manual_seed(0)
     recipe, _ = build_recipe(settings["method"])
-    patches = build_patches(settings, build(settings["data"]), recipe.restorer.scaling)
-    training, validation = patches.batches
-    sum(
-        recipe.losses(patches.on_after_batch_transfer(training[n]))["mse"] / 2 for n in (0, 1)
-    ).backward()
+    patches = build_patches(settings, recipe.restorer.scaling)
+    training = patches.train_dataloader().batches
+    sum(recipe.losses(training.finish(training[n]))["mse"] / 2 for n in (0, 1)).backward()
     torch.optim.SGD(recipe.parameters(), lr=0.5).step()
     torch.testing.assert_close(
         load_file("run/model.safetensors"), recipe.restorer.state_dict(), check_stride=False
     )
 
-    batches = [patches.on_after_batch_transfer(validation[n]) for n in range(3)]
+    batches = patches.val_dataloader()
     errors = [
         (recipe.restorer.restore(each["noisy"]) - each["clean"]).square().mean() for each in batches
     ]
@@ -92,20 +93,23 @@ def test_two_processes_average_their_gradients_and_count_each_patch_once(voxmend
 
 
 def test_a_mistake_in_the_processes_is_one_message(voxmend):
-    voxmend("train", "scale=smoke", "run_dir=run")
-    voxmend("train", "scale=smoke", *DDP, "run_dir=run", fails="holds a different run")
+    diverging = ("method.recipe.optimizer.lr=1e30", "method.steps=8")
+    done = voxmend("train", "scale=smoke", *DDP, *diverging, fails="voxmend: The loss became NaN")
+    assert "Traceback" not in done.err
+
+
+def test_a_run_goes_on_with_another_number_of_devices(voxmend):
+    voxmend("train", "scale=smoke", "trainer.max_steps=2", "run_dir=run")
+    assert "Resuming dncnn in run, on 2" in voxmend("train", "scale=smoke", *DDP, "run_dir=run").err
+    assert read_model_info("run/model.safetensors").training["steps"] == 4
 
 
 @pytest.mark.parametrize(
     ("words", "moment"),
     [
         (("method=dadn", "method.recipe.history=5", "method.recipe.average_over=5"), "last.ckpt"),
-        pytest.param(
-            ("method=dadn", "method.helpers.encoder.steps=60"),
-            "encoder/last.ckpt",
-            marks=pytest.mark.thorough,
-        ),
-        pytest.param(("method=unet2d", *DDP), "last.ckpt", marks=pytest.mark.thorough),
+        (("method=dadn", "method.helpers.encoder.steps=60"), "encoder/last.ckpt"),
+        (("method=unet2d", *DDP), "last.ckpt"),
     ],
     ids=["adversarial", "pretraining", "two processes"],
 )

@@ -48,8 +48,8 @@ def test_a_run_folder_tells_what_happened(voxmend):
         3,
     ]
     assert OmegaConf.load("run/config.yaml").method.restorer.depth == 4
-    assert json.loads(Path("run/run.json").read_text())["format_version"] == 1
-    assert open_volume("run/images/validation_003.png").shape == (2 * 66, 3 * 64)
+    assert json.loads(Path("run/run.json").read_text())["format_version"] == 2
+    assert open_volume("run/images/validation_000007.png").shape == (2 * 66, 3 * 64)
     assert torch.load("run/last.ckpt", weights_only=True)["global_step"] == 7
 
 
@@ -120,6 +120,7 @@ def test_a_checkpoint_runs_no_code(voxmend):
     assert not Path("ran").exists()
 
 
+@pytest.mark.slow
 def test_a_wandb_sweep_without_a_login_logs_each_job_offline(tmp_path):
     clean = {
         key: value for key, value in os.environ.items() if not key.startswith(("WANDB", "NETRC"))

@@ -8,8 +8,8 @@ from safetensors.torch import load_file
 
 from voxmend import load_model
 from voxmend.config import method_config, shipped_weights
-from voxmend.inference.models.model_file import read_model_info, save_model
-from voxmend.training.records import outcome
+from voxmend.inference.models.model_file import read_model_info, write_model
+from voxmend.training.outcome import outcome
 
 TRAIN = ("train", "scale=smoke")
 STILL = "method.recipe.optimizer.lr=0"
@@ -36,15 +36,15 @@ def test_shipped_weights_are_found_by_their_methods_name(voxmend):
     voxmend(*TRAIN, "start_from=dncnn", fails="comes with no weights")
 
 
-def test_only_the_restorer_starts_from_the_file(voxmend):
-    voxmend(*TRAIN, "method=dadn", "run_dir=first")
+def test_only_the_restorer_starts_from_the_file(voxmend, trained):
+    shutil.copytree(trained("method=dadn").parent, "first")
     voxmend(*TRAIN, "method=dadn", "seed=1", f"start_from={FIRST}", STILL, "run_dir=run")
     torch.testing.assert_close(load_file("run/model.safetensors"), load_file(FIRST))
 
 
 def test_the_files_content_identifies_the_run(voxmend):
     voxmend(*TRAIN, "run_dir=first")
-    assert "start_from" not in json.loads(Path("first/run.json").read_text())["settings"]
+    assert json.loads(Path("first/run.json").read_text())["settings"]["start_from"] is None
     voxmend(*TRAIN, f"start_from={FIRST}", "run_dir=first", fails="a different run (start_from")
     shutil.copy(FIRST, copy := "a copy (1).safetensors")
     model = voxmend(*TRAIN, f"start_from={FIRST}").out
@@ -66,6 +66,15 @@ def test_a_network_that_does_not_fit_is_explained(voxmend):
 def test_nothing_that_the_file_names_is_run(voxmend):
     voxmend(*TRAIN, "run_dir=first")
     info = replace(read_model_info(FIRST), restorer={"_target_": "os.mkdir", "path": "ran"})
-    save_model(Path("strange.safetensors"), load_model(FIRST), info)
+    write_model(Path("strange.safetensors"), load_model(FIRST), info)
     assert "Warning" in voxmend(*TRAIN, "start_from=strange.safetensors").err
     assert not Path("ran").exists()
+
+
+def test_a_checkpoint_will_do_as_well_as_a_model_file(voxmend):
+    voxmend(*TRAIN, "method=dadn", "method.recipe.average_over=3", "run_dir=first")
+    done = voxmend(*TRAIN, "method=dadn", "start_from=first/last.ckpt", STILL, "run_dir=run")
+    torch.testing.assert_close(load_file("run/model.safetensors"), load_file(FIRST))
+    assert "was trained with" not in done.err
+    words = ("method=dadn", "method.restorer.width=4", "start_from=first/last.ckpt")
+    voxmend(*TRAIN, *words, fails="trained with method.restorer.width=8")

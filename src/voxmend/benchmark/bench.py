@@ -1,7 +1,8 @@
 """The steps of an experiment: a cell's config, a dataset's items, and the scores of both."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -14,11 +15,6 @@ from omegaconf import DictConfig
 from voxmend.analysis import Analysis
 from voxmend.benchmark.experiment import Experiment
 from voxmend.benchmark.scoring import exposed_like_truth, restored, score, score_truth
-from voxmend.benchmark.source_code import (
-    code_behind,
-    record_code,
-    users_own,
-)
 from voxmend.config import build, compose, plain, shipped_weights
 from voxmend.data import Splits
 from voxmend.data.download import MissingDatasetError
@@ -32,8 +28,9 @@ from voxmend.inference.stacks import StackRestorer
 from voxmend.inference.workers import choose_device
 from voxmend.reports.scores import Scores
 from voxmend.reports.table import REFERENCE_ROW
+from voxmend.runs import Work, code_behind, file_digest, fingerprint, kept
+from voxmend.runs.trainings import training_code
 from voxmend.training import train
-from voxmend.training.run_folder import MODEL, file_digest, fingerprint
 
 log = logging.getLogger(__name__)
 
@@ -91,7 +88,7 @@ class Bench:
     def scores(
         self, row: str, column: str, seed: int, tuned: Sequence[str] = (), use: str = "test"
     ) -> tuple[Scores, Path | None]:
-        """A cell's scores and its model, stored under a hash of all that decides them."""
+        """A cell's scores and its model. Both are kept, and made again only if the work differs."""
         items, settings = self.items(column, use), self.experiment.methods[row].settings
         cell = self.config(row, column, seed, tuned)
         model = shipped_weights(cell.method)
@@ -105,9 +102,9 @@ class Bench:
             "settings": settings,
             "analyses": judges,
             "fit_exposure": (fit_exposure := self.experiment.datasets[column].fit_exposure),
-            "code": code_behind(plain(cell.method.restorer), settings),
         }
-        if not (path := self._path_of_scores(cell.method.name, identity, items)).exists():
+
+        def make(path: Path) -> None:
             seed_everything(cell.seed, verbose=False)
             process = self._process(cell, model, settings)
 
@@ -120,43 +117,47 @@ class Bench:
                 analysis.calibrate(validation)
             metrics = self.experiment.metrics
             score(process, items, metrics, analyses, fit_exposure, use == "test").save(path)
-        return Scores.load(path), model
+
+        return self._kept_scores(cell.method.name, identity, items, make), model
 
     def reference_scores(self, column: str) -> Scores:
         """What the analyses make of the clean images themselves."""
         items, (analyses, judges) = self.items(column), self._prepared_analyses(column)
-        if not (path := self._path_of_scores(REFERENCE_ROW, {"analyses": judges}, items)).exists():
+
+        def make(path: Path) -> None:
             for analysis in analyses:
                 analysis.calibrate(lambda: [(i.truth, i) for i in self.items(column, "validation")])
             score_truth(items, analyses).save(path)
-        return Scores.load(path)
 
-    def scoring_code(self, analyses: Mapping[str, Any]) -> dict[str, str]:
-        return code_behind(
-            {"_target_": f"{score.__module__}.score"}, self.experiment.metrics, analyses
+        return self._kept_scores(REFERENCE_ROW, {"analyses": judges}, items, make)
+
+    def code(self) -> dict[str, str]:
+        """Return the digests of the code behind all rows and scores."""
+        experiment, code = self.experiment, code_behind(self._scoring(self.experiment.analyses))
+        for row, column in experiment.pairs():
+            cell = plain(self.config(row, column, experiment.seeds[0]))
+            with suppress(VoxmendError):  # Then it fails in its own cell, and stops no other.
+                code |= training_code(cell)
+        return code
+
+    def _scoring(self, *nodes: Any) -> list[Any]:
+        return [{"_target_": f"{score.__module__}.score"}, self.experiment.metrics, *nodes]
+
+    def _kept_scores(
+        self,
+        name: str,
+        identity: dict[str, Any],
+        items: Sequence[Item],
+        make: Callable[[Path], None],
+    ) -> Scores:
+        settings = identity | {"metrics": self.experiment.metrics, "device": str(self.place)}
+        work = Work(settings, {"items": content_of(items)})
+        return Scores.load(
+            kept(self.folder / "scores" / name, ".npz", work, self._scoring(identity), make)
         )
-
-    def _path_of_scores(self, name: str, identity: dict[str, Any], items: Sequence[Item]) -> Path:
-        contents = [
-            (item.name, item.scale.low, item.scale.high, digest([item.damaged, item.truth]))
-            for item in items
-        ]
-        common = {"items": contents, "metrics": self.experiment.metrics, "device": str(self.place)}
-        common["scoring code"] = self.scoring_code(identity["analyses"])
-        return self.folder / "scores" / f"{name}-{fingerprint(identity | common)}.npz"
 
     def _train(self, cell: DictConfig) -> Path:
-        """A change to a user's code trains anew. One to voxmend's is recorded, for a warning."""
-        parent, code = (
-            self.folder / "models",
-            code_behind(plain(cell.method), plain(cell.degradation)),
-        )
-        if own := users_own(code):
-            parent /= f"code-{fingerprint(own)}"
-        finished = set(parent.glob(f"*/{MODEL}"))
-        if (model := train(cell, parent, wait=True)) not in finished:
-            record_code(model, code)
-        return model
+        return train(cell, self.folder / "models", wait=True)
 
     def _process(self, cell: DictConfig, model: Path | None, settings: Any) -> StackRestorer:
         restorer = build_restorer(plain(cell.method.restorer), settings)
@@ -211,3 +212,12 @@ class Bench:
 
     def _splits(self, column: str) -> Splits:
         return build(plain(self._dataset_config(column).data))
+
+
+def content_of(items: Sequence[Item]) -> str:
+    """Return a digest of all that the items hold."""
+    described = [
+        (item.name, item.scale.low, item.scale.high, digest([item.damaged, item.truth]))
+        for item in items
+    ]
+    return fingerprint({"items": described})

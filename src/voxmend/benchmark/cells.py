@@ -3,14 +3,11 @@
 import itertools
 import logging
 import traceback
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 from voxmend.benchmark.bench import Bench
 from voxmend.benchmark.launchers import Launcher
 from voxmend.benchmark.provenance import hardware
-from voxmend.benchmark.source_code import changed_since
 from voxmend.benchmark.tuning import Search, search, unfairness
 from voxmend.errors import VoxmendError
 from voxmend.reports.results import Cell
@@ -52,32 +49,12 @@ def all_cells(
     return [each for each in searches.values() if isinstance(each, Search)], in_order
 
 
-def doubts(bench: Bench, searches: Sequence[Search], cells: Sequence[Cell]) -> Iterator[str]:
+def doubts(bench: Bench, searches: Sequence[Search]) -> Iterator[str]:
     """What a reader should know before trusting the table."""
     experiment = bench.experiment
     if experiment.most_trials is None:
         rivals = [pair for pair in experiment.pairs() if pair[0] != INPUT_ROW]
         yield from unfairness(searches, [p for p in rivals if "recipe" not in bench.method(*p)])
-    yield from _outdated(cells, bench.folder)
-
-
-def _outdated(cells: Sequence[Cell], folder: Path) -> Iterator[str]:
-    """One line for all the models that the same change has outdated."""
-    trained = {c.model: c for c in cells if c.model and c.model.is_relative_to(folder)}
-    groups: dict[str, list[Path]] = defaultdict(list)
-    for model in trained:
-        if (changed := changed_since(model)) is None:
-            groups["by code that is not known"].append(model)
-        elif changed:
-            groups[f"before {', '.join(changed[:3])} changed"].append(model)
-    for since, models in groups.items():
-        names = dict.fromkeys(f"{trained[m].method} on {trained[m].dataset}" for m in models)
-        verb, them = ("was", "it") if len(names) == 1 else ("were", "them")
-        places = ", ".join(str(model.parent.relative_to(folder)) for model in models)
-        yield (
-            f"{'; '.join(names)} {verb} trained {since}. To train {them} again, delete {places} "
-            "in the run's folder."
-        )
 
 
 def _cell(bench: Bench, row: str, column: str, seed: int, tuned: Sequence[str], count: str) -> Cell:

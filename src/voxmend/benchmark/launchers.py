@@ -17,6 +17,14 @@ from voxmend.slurm import VISIBLE_GPUS, requeueing, started_tasks
 
 Calls = Sequence[tuple[Any, ...]]
 
+_OF_ANY_CLUSTER = (
+    "timeout_min",
+    "nodes",
+    "tasks_per_node",
+    "gpus_per_node",
+    "cpus_per_task",
+    "mem_gb",
+)
 _OF_THE_EXECUTOR = ("slurm_max_num_timeout", "slurm_python")
 
 
@@ -40,28 +48,33 @@ class Submitit:
 
     Args:
         cluster: "local" or "slurm".
-        jobs: How many run at once.
-        parameters: For submitit, such as `timeout_min` or `slurm_partition`. On this machine,
+        jobs: How many run at once on this machine.
+        slurm: The config's `slurm`: what each job asks for, and how many run at once.
+        parameters: For submitit, such as `slurm_qos`. On this machine,
             `gpus_per_node` is each job's share of the GPUs; anything but a number means all.
-        unless_given: Further parameters, which give way to those.
     """
 
     def __init__(
         self,
         folder: Path,
         cluster: str,
-        jobs: int,
-        *,
-        unless_given: Mapping[str, Any] | None = None,
+        jobs: int = 1,
+        slurm: Mapping[str, Any] | None = None,
         **parameters: Any,
     ) -> None:
         require_package("submitit")
+        if slurm:
+            asked: dict[str, Any] = dict(slurm, setup=[slurm["srun_setup"], slurm["setup"]])
+            jobs, _ = asked.pop("jobs"), asked.pop("srun_setup")
+            for key, value in asked.items():
+                if (name := key if key in _OF_ANY_CLUSTER else f"slurm_{key}") in parameters:
+                    raise VoxmendError(f"Write slurm.{key}, not launcher.{name}.")
+                parameters[name] = value
         if jobs < 1:
             raise ValueError(f"jobs must be 1 or more, not {jobs}")
         self.folder, self.cluster, self.jobs = folder / "jobs", cluster, jobs
         self.is_remote = cluster != "local"
-        given = {**(unless_given or {}), **parameters}
-        self.parameters = {name: value for name, value in given.items() if value is not None}
+        self.parameters = {name: value for name, value in parameters.items() if value is not None}
         self.gpus = self.parameters.pop("gpus_per_node", 1 if cluster == "local" else 0)
         self._executor(0)
 

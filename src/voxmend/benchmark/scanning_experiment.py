@@ -17,9 +17,15 @@ from voxmend.benchmark.claims import Claim, claims_frame, claims_table, judge, s
 from voxmend.benchmark.comparisons import Column, Measure, comparisons, differences_table
 from voxmend.benchmark.provenance import hardware, machine_notes
 from voxmend.benchmark.removals import without_removed
-from voxmend.benchmark.runner import CLAIMS, COMPARISONS, OUTPUTS, log_table, run_folder
+from voxmend.benchmark.runner import (
+    CELLS_DECIDE,
+    CLAIMS,
+    COMPARISONS,
+    OUTPUTS,
+    log_table,
+    run_folder,
+)
 from voxmend.benchmark.scanning_trials import FIRST_SEED, Stack, Trial
-from voxmend.benchmark.source_code import code_behind
 from voxmend.benchmark.summary import summarise
 from voxmend.config import build, compose, explaining_config_errors, plain
 from voxmend.data import Specimen, Splits
@@ -33,8 +39,10 @@ from voxmend.reports.results import as_csv
 from voxmend.reports.scanning_report import Snapshot, curves, evolution
 from voxmend.reports.scanning_scores import HEADINGS, Budget, at_time, findings
 from voxmend.reports.typesetting import latex, markdown
+from voxmend.runs import Work, code_behind, kept
+from voxmend.runs.folder import RECORD, claimed
+from voxmend.runs.records import record_environment
 from voxmend.scanning import Acquisition, Detector, Simulator, acquire
-from voxmend.training.run_folder import claimed, fingerprint
 
 log = logging.getLogger(__name__)
 
@@ -149,7 +157,10 @@ def evaluate_scanning(
     validation = _stacks(having(splits.validation, "clean", "labels") or splits.train, experiment)
     folder, scale = run_folder(settings, name), settings["scale"]["name"]
     launch = build(settings["launcher"], folder=folder)
-    with claimed(folder, {"experiment": name, "scale": scale}, OUTPUTS):
+    content = {experiment.data: _content_of([*train, *validation, *test])}
+    work = Work({"experiment": name, "scale": scale}, content, code_behind(given))
+    with claimed(folder, work, OUTPUTS, ignoring=CELLS_DECIDE):
+        record_environment(folder)
         detectors = {seed: _detector(experiment, train, seed, folder) for seed in experiment.seeds}
 
         def scanned(use: str, stacks: list[Stack], seeds: Sequence[int]) -> pd.DataFrame:
@@ -204,6 +215,7 @@ def evaluate_scanning(
             REPORT: render_report(table, [], {}, figures),
         }
         write_outputs(folder, outputs, figures)
+        work.save(folder / RECORD)
         log_table(settings, folder, table)
     return Outcome(table, folder / REPORT)
 
@@ -218,20 +230,24 @@ def _stacks(specimens: Sequence[Specimen], experiment: ScanningExperiment) -> li
     ]
 
 
+def _content_of(stacks: list[Stack]) -> str:
+    return digest(array for stack in stacks for array in stack[1:])
+
+
 def _detector(experiment: ScanningExperiment, train: list[Stack], seed: int, folder: Path) -> Path:
-    content = digest(array for stack in train for array in stack[1:])
-    identity = {"noise": experiment.noise, "seed": seed, "data": content, **experiment.detector}
     trainer = {"_target_": "voxmend.scanning.train_detector", **experiment.detector}
-    identity["code"] = code_behind(trainer, experiment.noise)
-    path = folder / "models" / f"detector-{fingerprint(identity)}.safetensors"
-    if not path.exists():
+    settings = {"trainer": trainer, "noise": experiment.noise, "seed": seed}
+
+    def make(path: Path) -> None:
         noise = build(experiment.noise)
         examples = [
             (Simulator(stack.clean, noise, seed * len(train) + index), stack.targets)
             for index, stack in enumerate(train)
         ]
         build(trainer, examples=examples, seed=seed).save(path)
-    return path
+
+    work = Work(settings, {"train": _content_of(train)})
+    return kept(folder / "models/detector", ".safetensors", work, settings, make)
 
 
 def _course(experiment: ScanningExperiment, stack: Stack, detector: Path) -> list[Snapshot]:

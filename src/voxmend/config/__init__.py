@@ -1,6 +1,6 @@
 """Finding, composing and instantiating the Hydra configs."""
 
-from voxmend.config.building import build, locate, plain, typed
+from voxmend.config.building import build, build_in, locate, plain, targets_in, typed
 from voxmend.config.composing import SCALES, compose, method_config
 from voxmend.config.explaining import explaining_config_errors
 from voxmend.config.folders import options, shipped_folder, shipped_weights
@@ -9,6 +9,7 @@ from voxmend.config.needs import count_devices
 __all__ = [
     "SCALES",
     "build",
+    "build_in",
     "compose",
     "count_devices",
     "explaining_config_errors",
@@ -18,5 +19,6 @@ __all__ = [
     "plain",
     "shipped_folder",
     "shipped_weights",
+    "targets_in",
     "typed",
 ]

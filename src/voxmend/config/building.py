@@ -3,7 +3,9 @@
 import inspect
 import math
 import pkgutil
+from collections.abc import Mapping
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import hydra
@@ -48,6 +50,24 @@ def build(node: Any, /, **arguments: Any) -> Any:
         if isinstance(cause, VoxmendError):
             raise cause from None
         raise VoxmendError(f"Cannot set up {target}: {first_line(cause or error)}") from error
+
+
+def build_in(folder: Path, node: Mapping[str, Any]) -> Any:
+    """Build a logger or a callback. Unless its config names a place, it writes into `folder`."""
+    known = inspect.signature(locate(node["_target_"])).parameters
+    places = [
+        key for key in ("folder", "save_dir", "dirpath") if key in known and not node.get(key)
+    ]
+    return build(node, **dict.fromkeys(places, folder))
+
+
+def targets_in(node: Any) -> list[dict[str, Any]]:
+    """Return the outermost configs with a `_target_` in a config, or in a list or dict of them."""
+    if isinstance(node, dict):
+        if "_target_" in node:
+            return [node]
+        node = list(node.values())
+    return [each for child in node for each in targets_in(child)] if isinstance(node, list) else []
 
 
 def typed(name: str, value: Any, wanted: Any) -> Any:

@@ -1,4 +1,4 @@
-"""What each method is for, read straight from its file, since Hydra takes seconds over them all."""
+"""What each method is for, read from its file where that says all, since composing is slow."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +7,7 @@ import yaml
 
 from voxmend.config.composing import method_config
 from voxmend.config.folders import options
-from voxmend.text import read_text
+from voxmend.config.sources import yaml_text
 
 TASKS = {
     "auto": "Finding out what a stack needs",
@@ -44,30 +44,19 @@ def catalogue() -> list[Listing]:
     )
 
 
-def _described(name: str) -> Any:
-    """Hydra composes a file that needs more than reading, and so explains one that is faulty."""
-    try:
-        method = _as_written(name)
-        if "${" not in method["task"] + method["summary"] + (method.get("weights") or ""):
-            return method
-    except (yaml.YAMLError, AttributeError, KeyError, TypeError, RecursionError):
-        pass
-    return {"task": "any", "summary": ""} | _top_level(method_config(name))
+def _described(name: str) -> dict[str, Any]:
+    """Hydra composes only a method whose own file does not say it all in plain words."""
+    written = yaml.safe_load(yaml_text(options("method")[name]))
+    own = written.get("method", written) if isinstance(written, dict) else {}
+    texts = [own.get("task"), own.get("summary"), own.get("weights") or ""]
+    is_plain = all(isinstance(text, str) and "${" not in text for text in texts)
+    if is_plain and not any(map(_names_a_method, written.get("defaults", []))):
+        return own
+    method = method_config(name)
+    keys = [key for key in ("task", "summary", "weights", "recipe") if key in method]
+    return {"task": "any", "summary": ""} | {key: method[key] for key in keys}
 
 
-def _top_level(method: Any) -> dict[str, Any]:
-    return {key: method[key] for key in ("task", "summary", "weights", "recipe") if key in method}
-
-
-def _as_written(name: str) -> dict[str, Any]:
-    """A method's own keys, over those of the methods that it extends."""
-    text = read_text(options("method")[name])
-    written = yaml.safe_load(text)
-    own = written["method"] if "@package _global_" in text else written
-    method: dict[str, Any] = {}
-    for entry in written.get("defaults", []):
-        if entry == "_self_":
-            method, own = method | own, {}
-        elif isinstance(entry, str) and "@" not in entry:
-            method |= _as_written(entry)
-    return method | own
+def _names_a_method(default: object) -> bool:
+    """Whether an entry of a `defaults` list extends another method, and adds no mere helper."""
+    return isinstance(default, str) and default != "_self_" and "@helpers" not in default

@@ -7,10 +7,12 @@ from typing import Any
 
 import hydra
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.plugins import Plugins
 from omegaconf import DictConfig, OmegaConf
 
-from voxmend.config.explaining import explaining_config_errors
-from voxmend.config.folders import UserFolder, options, shipped_folder, user_folders
+from voxmend.config.explaining import explaining_config_errors, refuse_colon
+from voxmend.config.folders import options, shipped_folder, user_folders
+from voxmend.config.sources import ShippedExperiments, UserFolder
 from voxmend.errors import unknown
 
 SCALES = ("smoke", "cpu", "paper")
@@ -18,6 +20,8 @@ SCALES = ("smoke", "cpu", "paper")
 
 def compose(overrides: Sequence[str]) -> DictConfig:
     """The training config for these overrides. Works inside another Hydra application too."""
+    for word in overrides:
+        refuse_colon(word)
     own = (path for folder in user_folders() for path in folder.rglob("*.yaml"))
     edits = tuple((path, path.stat().st_mtime_ns, path.stat().st_size) for path in own)
     return copy.deepcopy(_composed(tuple(overrides), edits))
@@ -43,11 +47,17 @@ def method_config(name: str) -> DictConfig:
 
 
 def _by_scale(smoke: Any, cpu: Any, paper: Any, *, _root_: DictConfig) -> Any:
-    return (smoke, cpu, paper)[SCALES.index(_root_.scale.name)]
+    value = (smoke, cpu, paper)[SCALES.index(_root_.scale.name)]
+    # `--cfg job --resolve` cannot put a plain list into the config.
+    return OmegaConf.create(value) if isinstance(value, list | dict) else value
 
 
-def _user_search_path() -> list[str]:
-    return [f"{UserFolder.scheme()}://{path}" for path in user_folders()]
+def _search_path() -> list[str]:
+    places = [(UserFolder, path) for path in user_folders()]
+    places.append((ShippedExperiments, shipped_folder("experiments")))
+    for source, _ in places:
+        Plugins.instance().register(source)
+    return [f"{source.scheme()}://{path}" for source, path in places]
 
 
 def _run_dir_or(default: str, *, _root_: DictConfig) -> str:
@@ -55,5 +65,6 @@ def _run_dir_or(default: str, *, _root_: DictConfig) -> str:
 
 
 OmegaConf.register_new_resolver("by_scale", _by_scale, replace=True)
-OmegaConf.register_new_resolver("voxmend_user_folders", _user_search_path, replace=True)
+OmegaConf.register_new_resolver("voxmend_search_path", _search_path, replace=True)
 OmegaConf.register_new_resolver("run_dir_or", _run_dir_or, replace=True)
+OmegaConf.register_new_resolver("options_of", lambda group: ", ".join(options(group)), replace=True)

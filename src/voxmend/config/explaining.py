@@ -1,7 +1,8 @@
 """Hydra's and OmegaConf's errors, as one line that says what to do."""
 
 import re
-from collections.abc import Iterator
+import traceback
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from hydra.errors import HydraException, MissingConfigException
@@ -10,8 +11,8 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from voxmend.config.folders import options
+from voxmend.config.sources import yaml_text
 from voxmend.errors import VoxmendError, suggestion, unknown
-from voxmend.text import read_text
 
 _ELSEWHERE = {"device": "trainer.accelerator", "steps": "method.steps", "seeds": "experiment.seeds"}
 
@@ -29,6 +30,23 @@ def explaining_config_errors() -> Iterator[None]:
         raise VoxmendError(f"A value is not valid YAML: {error}") from error
     except (HydraException, OmegaConfBaseException) as error:
         raise VoxmendError(_explain(error)) from error
+    except RecursionError as error:
+        frames = traceback.extract_tb(error.__traceback__)[-50:]
+        if not any(re.search("hydra|omegaconf|yaml", frame.filename) for frame in frames):
+            raise
+        raise VoxmendError(
+            "The config refers to itself or nests too deeply. Check its `defaults` lists."
+        ) from error
+
+
+def refuse_colon(override: object) -> None:
+    """Refuse an override that is written as in YAML, `key: value`, with its right form."""
+    if isinstance(override, Mapping) and override:
+        override = "{}: {}".format(*next(iter(override.items())))
+    if match := re.fullmatch(r"([\w.+@/]+):\s*([^=]*)", str(override)):
+        raise VoxmendError(
+            f"Write an override as {match[1]}={match[2] or 'VALUE'}, not with a colon."
+        )
 
 
 def first_line(error: BaseException) -> str:
@@ -50,7 +68,7 @@ def _unknown_setting(prefix: str, name: str, siblings: list[str]) -> str:
     key, group = prefix + name, prefix.removesuffix(".")
     left_open = re.compile(rf"^{re.escape(name)}: (null|\?\?\?)", re.MULTILINE)
     files = options(group) if group.isidentifier() else {}
-    owners = [f"{group}={each}" for each in files if left_open.search(read_text(files[each]))]
+    owners = [f"{group}={each}" for each in files if left_open.search(yaml_text(files[each]))]
     if owners:
         hint = f" It comes with {' or '.join(owners)}."
     elif key in _ELSEWHERE:

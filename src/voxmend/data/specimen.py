@@ -11,8 +11,10 @@ import numpy as np
 from voxmend.errors import VoxmendError, dimensions
 from voxmend.intensity.samples import sample_of
 from voxmend.io.arrays import Array, Region, View, extent, whole
+from voxmend.progress import progress_bar
 
 _ROLES = ("clean", "noisy", "labels")
+_READ_BYTES = 2**28
 
 
 @dataclass(frozen=True)
@@ -94,10 +96,20 @@ def having(specimens: Iterable[Specimen], *roles: str) -> list[Specimen]:
     return [specimen for specimen in specimens if specimen.stacks.keys() >= set(roles)]
 
 
-def digest(stacks: Iterable[Array]) -> str:
-    """Tells datasets apart by their values: all those of a small stack, a sample of a large one."""
+def digest(stacks: Iterable[Array], most_bytes: int = 2**32) -> str:
+    """Return a short hash of the values in (Z, Y, X) stacks.
+
+    Of a stack of more than `most_bytes`, only blocks from all over it are read.
+    """
     hashed = hashlib.sha256()
     for stack in stacks:
         hashed.update(f"{stack.shape}{stack.dtype}".encode())
-        hashed.update(sample_of(stack).tobytes())
+        slice_bytes = math.prod(stack.shape[1:]) * stack.dtype.itemsize
+        if stack.shape[0] * slice_bytes > most_bytes:
+            hashed.update(sample_of(stack).tobytes())
+            continue
+        depth = max(1, _READ_BYTES // max(1, slice_bytes))
+        starts = range(0, stack.shape[0], depth)
+        for start in progress_bar("Reading the data", starts, unit="block", leave=False):
+            hashed.update(np.asarray(stack[start : start + depth]).tobytes())
     return hashed.hexdigest()[:16]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import torch
 
 from voxmend.errors import VoxmendError, dimensions
+from voxmend.inference.devices import is_out_of_memory
 from voxmend.inference.tiling import Tile
 from voxmend.io.arrays import extent
 from voxmend.restorer import Context
@@ -18,7 +19,6 @@ log = logging.getLogger(__name__)
 _BYTES_PER_VOXEL = 1024
 """A first guess: four layers of 64 channels. A network that needs more is found out by trying."""
 _UNKNOWN_MEMORY = 2**32
-_SIGNS_OF_NO_MEMORY = ("out of memory", "allocate memory", "alloc_failed")
 
 
 @dataclass
@@ -80,7 +80,7 @@ def _fits(work: Callable[[list[Tile]], None], batch: list[Tile]) -> bool:
     try:
         work(batch)
     except RuntimeError as error:
-        if not any(sign in str(error).lower() for sign in _SIGNS_OF_NO_MEMORY):
+        if not is_out_of_memory(error):
             raise
         return False
     return True

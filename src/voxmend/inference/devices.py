@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
+_SIGNS_OF_NO_MEMORY = ("out of memory", "allocate memory", "alloc_failed")
 _unfit_for_mps: set[type] = set()
 
 
@@ -51,6 +52,11 @@ def _turn() -> tuple[int, BaseFileLock]:
             lock.acquire(blocking=False)
             break
     return number, lock
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Whether this is how torch says that a device, or the host, has no memory left."""
+    return any(sign in str(error).lower() for sign in _SIGNS_OF_NO_MEMORY)
 
 
 def is_beyond_mps(error: BaseException | None) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from voxmend.encoding import decoded
 from voxmend.io import records
 from voxmend.io.arrays import Array
 from voxmend.io.units import PIXEL, converted, unit_named
@@ -100,4 +101,4 @@ def _declared_axes(attributes: Mapping[str, Any], ndim: int) -> str:
 
 
 def _text(value: object) -> str:
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return decoded(value) if isinstance(value, bytes) else str(value)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from voxmend.encoding import decoded
 from voxmend.errors import VoxmendError
 from voxmend.io.location import PathLike
-from voxmend.text import read_text
 
 _SOMA, _MOST_POINTS = 1, 10**8
 
@@ -41,7 +41,7 @@ def read_swc(path: PathLike) -> Tracing:
     if not Path(path).is_file():
         raise VoxmendError(f"There is no SWC file at {path}.")
     rows = []
-    for number, line in enumerate(read_text(Path(path)).split("\n"), start=1):
+    for number, line in enumerate(decoded(Path(path).read_bytes()).splitlines(), start=1):
         if words := line.partition("#")[0].split():
             fields = words if len(words) >= 7 else "".join(words).split(",")
             rows.append(_numbers(fields, f"{path}, line {number}"))

@@ -18,7 +18,7 @@ from voxmend.reports.plotting import as_png, literal, panels
 from voxmend.reports.results import NOT_SCORES, Cell
 from voxmend.reports.scores import views_of
 from voxmend.reports.table import INPUT_ROW, REFERENCE_ROW, row_label
-from voxmend.training.records import curves
+from voxmend.runs.records import curves
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from voxmend.data.items import Item
 from voxmend.reports.scores import Scores
-from voxmend.training.records import outcome
+from voxmend.training.outcome import outcome
 
 FORMAT_VERSION = 1
 _KEYS = ["method", "dataset", "seed", "item"]

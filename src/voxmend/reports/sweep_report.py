@@ -1,7 +1,9 @@
 """`voxmend report`: one table and its plots from the runs of a sweep."""
 
+import logging
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -13,13 +15,17 @@ from voxmend.reports.outputs import FIGURES, REPORT, Outcome, write_outputs
 from voxmend.reports.page import render_report
 from voxmend.reports.plotting import as_png, literal, panels
 from voxmend.reports.results import FORMAT_VERSION, as_csv
-from voxmend.reports.sweep_runs import Run, differences, runs_in
+from voxmend.reports.sweep_runs import Run, differences, runs_in, versions
 from voxmend.reports.table import Entry, Table
 from voxmend.reports.typesetting import latex, markdown
-from voxmend.training.records import curves
-from voxmend.training.run_folder import claimed
+from voxmend.runs import Work
+from voxmend.runs.folder import claimed
+from voxmend.runs.records import curves
+
+log = logging.getLogger(__name__)
 
 _OUTPUTS = ("results.csv", "table.md", "table.tex", REPORT, FIGURES)
+_COSTS = ("seconds", "steps taken")
 _HIGHER_IS_BETTER = ("psnr", "ssim", "accuracy", "correlation", "f1", "precision", "recall")
 
 
@@ -28,7 +34,11 @@ def report_sweep(folder: Path) -> Outcome:
     runs = runs_in(folder)
     if not (finished := [run for run in runs if run.scores]):
         raise VoxmendError(f"{folder} holds no finished run. Give the run_dir of a sweep.")
-    settings = differences([run.settings for run in finished])
+    varied, (made_with, cautions) = (
+        differences([run.settings for run in finished]),
+        versions(finished),
+    )
+    settings = pd.concat([varied, made_with], axis=1)
     scores = pd.DataFrame([run.scores for run in finished])
     labels = pd.Series([_label(row) for _, row in settings.iterrows()])
     notes = [
@@ -39,9 +49,11 @@ def report_sweep(folder: Path) -> Outcome:
         notes.append(
             f"{len(runs) - len(finished)} runs are unfinished or were pruned, and are left out."
         )
-    table = _table(scores, labels, folder.resolve().name, notes)
+    table = replace(_table(scores, labels, folder.resolve().name, notes), warnings=cautions)
+    for caution in cautions:
+        log.warning("%s", caution)
     figures = {
-        "settings": _against_settings(settings, scores),
+        "settings": _against_settings(varied, made_with, scores),
         "curves": _curves(finished, labels, scores.columns[0]),
     }
     pictures = {name: as_png(figure) for name, figure in figures.items() if figure}
@@ -52,7 +64,7 @@ def report_sweep(folder: Path) -> Outcome:
     results = pd.concat([settings, scores], axis=1).assign(
         **runs_column, format_version=FORMAT_VERSION
     )
-    with claimed(target := folder / "report", {"report": "sweep"}, _OUTPUTS):
+    with claimed(target := folder / "report", Work({"report": "sweep"}), _OUTPUTS):
         texts = {
             "results.csv": as_csv(results),
             "table.md": markdown(table),
@@ -82,12 +94,12 @@ def _table(scores: pd.DataFrame, labels: pd.Series, title: str, notes: list[str]
         }
         choose = max if metric.endswith(_HIGHER_IS_BETTER) else min
         best = choose((mean for mean, _ in means.values() if not math.isnan(mean)), default=None)
-        digits = 0 if metric == "seconds" else 2 if metric.endswith("psnr") else 4
+        digits = 0 if metric in _COSTS else 2 if metric.endswith("psnr") else 4
         for label, (mean, spread) in means.items():
             text, interval = (
                 "" if math.isnan(each) else f"{each:.{digits}f}" for each in (mean, spread)
             )
-            is_best = mean == best and metric != "seconds"
+            is_best = mean == best and metric not in _COSTS
             rows[label].append(Entry(text or "–", interval and f"± {interval}", is_best))
     for label, part in groups.items():
         rows[label].append(Entry(str(len(part))))
@@ -96,22 +108,30 @@ def _table(scores: pd.DataFrame, labels: pd.Series, title: str, notes: list[str]
 
 
 def _heading(metric: str) -> str:
-    if metric == "seconds":
+    if metric in _COSTS:
         return metric
     return f"{metric} {'↑' if metric.endswith(_HIGHER_IS_BETTER) else '↓'}"
 
 
-def _against_settings(settings: pd.DataFrame, scores: pd.DataFrame) -> Figure | None:
-    """The first score against each setting: a dot for each run, and a line through the means."""
+def _against_settings(
+    settings: pd.DataFrame, made_with: pd.DataFrame, scores: pd.DataFrame
+) -> Figure | None:
+    """The first score against each setting: a dot for each run, and a line through the means.
+
+    Each version of the code and the data has a line and a colour of its own.
+    """
     if settings.columns.empty:
         return None
     figure, axes = panels(len(settings.columns))
-    metric = scores.columns[0]
+    metric, names = scores.columns[0], [_label(row) for _, row in made_with.iterrows()]
     for key, panel in zip(settings, axes, strict=True):
         numbers = pd.to_numeric(settings[key], errors="coerce")
         values = numbers if numbers.notna().all() else settings[key].map(literal)
-        panel.plot(scores[metric].groupby(values).mean(), color="grey", linewidth=1)
-        panel.scatter(values, scores[metric], s=14, zorder=2)
+        for version, part in scores[metric].groupby(names):
+            panel.plot(part.groupby(values).mean(), color="grey", linewidth=1)
+            panel.scatter(values[part.index], part, s=14, zorder=2, label=literal(version))
+        if not made_with.columns.empty:
+            panel.legend(fontsize="small")
         panel.set(xlabel=literal(key), ylabel=literal(metric))
         if values is numbers and 0 < 8 * numbers.min() < numbers.max():
             panel.set_xscale("log")

@@ -9,22 +9,32 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from voxmend.errors import VoxmendError
+from voxmend.errors import VoxmendError, reading
 from voxmend.reports.results import NOT_SCORES
-from voxmend.training.records import outcome
-from voxmend.training.run_folder import CONFIG, MODEL, RECORD, flattened
+from voxmend.runs import Work, fingerprint, flattened
+from voxmend.runs.folder import CONFIG, RECORD
+from voxmend.runs.settings import deciding_trainer
+from voxmend.training.outcome import outcome
 
 _NO_SETTINGS = (
     "seed",
     "run_dir",
     "runs_dir",
     "workers",
-    "logger.",
+    "logger",
+    "callbacks",
+    "start_from",
+    "slurm.",
     "launcher.",
     "experiment.seeds",
 )
 _CHOICES = ("method.name", "data._target_", "degradation._target_", "scale.name")
 """Choosing one of these changes many settings with it, which are not worth a column each."""
+_NAMING_THE_DATA = (
+    *("data.", "shrink", "method.data.clean_from"),
+    *("dataset", "experiment.datasets.", "experiment.overrides", "scale.name"),
+)
+CODE, CONTENT = "code", "data content"
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,7 @@ class Run:
     settings: dict[str, Any]
     seed: int
     scores: dict[str, float]
+    work: Work
 
 
 def runs_in(folder: Path) -> list[Run]:
@@ -46,25 +57,32 @@ def runs_in(folder: Path) -> list[Run]:
             each for each in sorted(folder.iterdir()) if each.is_dir() and not each.is_symlink()
         )
         return [run for each in inner for run in runs_in(each)]
-    try:
-        config = yaml.safe_load((folder / CONFIG).read_text(encoding="utf-8"))
+    work = Work.load(folder / RECORD)
+    with reading(folder / CONFIG):
+        config = yaml.safe_load((folder / CONFIG).read_bytes())
+        config["trainer"] = deciding_trainer(config["trainer"])
         settings = {k: v for k, v in flattened(config).items() if not k.startswith(_NO_SETTINGS)}
         if "experiment" in config:
-            return _cells(folder, settings)
-        values = outcome(folder) if (folder / MODEL).exists() else {}
-        return [
-            Run(folder, settings, config["seed"], dict(sorted(values.items(), key=_psnr_first)))
-        ]
-    except (yaml.YAMLError, AttributeError, KeyError, ValueError) as error:
-        raise VoxmendError(f"The run in {folder} is damaged: {error}") from error
+            return _cells(folder, settings, work)
+        seed = config["seed"]
+    stoppers = work.settings["early_stopping"]
+    settings |= flattened({"early_stopping": stoppers[0]} if stoppers else {})
+    if start := work.settings["start_from"]:  # The same path may have held other weights.
+        settings["start_from"] = f"{Path(str(config['start_from'])).name} ({start[:6]})"
+    if before := work.settings["continued_from"]:
+        settings["continued_from"] = before
+    return [
+        Run(folder, settings, seed, dict(sorted(outcome(folder).items(), key=_psnr_first)), work)
+    ]
 
 
 def _psnr_first(entry: tuple[str, float]) -> tuple[bool, bool]:
     return not entry[0].endswith("psnr"), entry[0] == "seconds"
 
 
-def _cells(folder: Path, settings: dict[str, Any]) -> list[Run]:
-    results = pd.read_csv(folder / "results.csv", dtype={"method": str, "dataset": str})
+def _cells(folder: Path, settings: dict[str, Any], work: Work) -> list[Run]:
+    with reading(path := folder / "results.csv", "Give the experiment's command again."):
+        results = pd.read_csv(path, dtype={"method": str, "dataset": str})
     keys = [key for key in ("method", "dataset", "setting", "seed") if key in results]
     metrics = results.select_dtypes("number").columns.difference(NOT_SCORES, sort=False)
     return [
@@ -73,6 +91,7 @@ def _cells(folder: Path, settings: dict[str, Any]) -> list[Run]:
             dict(zip(keys, key[:-1], strict=False)) | settings,
             key[-1],
             means.dropna().to_dict(),
+            work,
         )
         for key, means in results.groupby(keys, sort=False)[metrics].mean().iterrows()
     ]
@@ -92,6 +111,45 @@ def differences(settings: Sequence[dict[str, Any]]) -> pd.DataFrame:
     repeats = varied.T.duplicated()  # Such as the steps, which the schedule is told too.
     shown = varied.loc[:, ~repeats] if len(varied.columns) else varied
     return shown.rename(columns=lambda key: _short(key, shown.columns))
+
+
+def versions(runs: Sequence[Run]) -> tuple[pd.DataFrame, list[str]]:
+    """Tell apart runs on different code, or on different content under the same data settings.
+
+    Returns:
+        A column for each of the two that differs, with a short digest for each run. And a
+        sentence for each column, which says what differs.
+    """
+    columns, sentences = {}, []
+    for name, digests in (CODE, map(_code_digests, runs)), (CONTENT, map(_data_digests, runs)):
+        found = pd.DataFrame(list(digests))
+        if not (differing := found.loc[:, found.nunique() > 1]).columns.empty:
+            rows = (row.dropna().to_dict() for _, row in differing.iterrows())
+            columns[name] = [fingerprint(row)[:6] if row else "" for row in rows]
+            modules = ", ".join(
+                dict.fromkeys(key.partition(" ")[0] for key in differing.columns[:5])
+            )
+            what = f"code ({modules})" if name == CODE else "versions of the same data"
+            sentences.append(
+                f"These runs were made with different {what}. '{name}' tells them apart. Compare "
+                "settings only between rows that agree in it."
+            )
+    return pd.DataFrame(columns, index=range(len(runs))), sentences
+
+
+def _code_digests(run: Run) -> dict[str, str]:
+    """voxmend's own modules are compared within a release, as `Work` does."""
+    release = run.work.voxmend_version
+    return {"voxmend": release} | {
+        f"{name} {release}" if name.startswith("voxmend.") else name: digest
+        for name, digest in run.work.code.items()
+    }
+
+
+def _data_digests(run: Run) -> dict[str, str]:
+    named = fingerprint({k: v for k, v in run.settings.items() if k.startswith(_NAMING_THE_DATA)})
+    own = run.settings.get("dataset")  # An experiment records each of its datasets.
+    return {f"{part} {named}": each for part, each in run.work.data.items() if own in (None, part)}
 
 
 def _text(value: Any) -> str:

@@ -4,34 +4,25 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from torch import nn
-from torch.optim import Optimizer
 
-from voxmend.config import build
-from voxmend.data import Splits
+from voxmend.config import build, typed
 from voxmend.data.modules import Patches
-from voxmend.errors import VoxmendError
+from voxmend.data.shrinking import shrunk
+from voxmend.errors import VoxmendError, reading
 from voxmend.inference.models.building import build_restorer
+from voxmend.inference.models.migration import with_first_defaults
 from voxmend.inference.models.model_file import load_model
-from voxmend.inference.models.trust import OWN_NETWORKS, Harmless
 from voxmend.io.location import PathLike
 from voxmend.restorer import Restorer, Scaling
-from voxmend.simulate import Degradation
-from voxmend.training.checkpoints import SafeCheckpointIO
-from voxmend.training.recipe import Recipe
-from voxmend.training.run_folder import CHECKPOINT, CONFIG
-from voxmend.training.schedule import Schedule
-
-_OWN_RECIPES = Harmless(
-    (*OWN_NETWORKS.modules, "voxmend.training", "voxmend.simulate", "torch.optim"),
-    (nn.Module, Degradation, Optimizer, Schedule),
-)
+from voxmend.runs.folder import CONFIG
+from voxmend.training.checkpoints import LAST, VERSION_KEY, read_checkpoint
+from voxmend.training.recipe import Recipe, refuse_foreign_code
 
 
-def build_patches(settings: dict[str, Any], splits: Splits, scaling: Scaling) -> Patches:
+def build_patches(settings: dict[str, Any], scaling: Scaling) -> Patches:
     return build(
         settings["method"]["data"],
-        splits=splits,
+        splits=shrunk(build(settings["data"]), typed("shrink", settings["shrink"], int)),
         degradation=build(settings["degradation"]),
         scaling=scaling,
         steps=settings["method"]["steps"],
@@ -60,17 +51,17 @@ def load_recipe(folder: PathLike, *, trust: bool = False) -> Recipe:
     Args:
         trust: Allow classes from outside voxmend. Building one runs its code.
     """
-    config, checkpoint = Path(folder, CONFIG), Path(folder, CHECKPOINT)
-    if not (config.is_file() and checkpoint.is_file()):
-        raise VoxmendError(f"{folder} is not a run folder with {CONFIG} and {CHECKPOINT}.")
-    method = yaml.safe_load(config.read_text(encoding="utf-8"))["method"]
-    built = [method["restorer"], method["recipe"]]
-    built += [helper["restorer"] for helper in method.get("helpers", {}).values()]
-    if not trust and (unsafe := _OWN_RECIPES.first_other(built)):
-        raise VoxmendError(
-            f"{config} names {unsafe}, which is not part of one of voxmend's recipes, and building "
-            "it could run any code. If you trust the folder's author, pass trust=True."
-        )
+    if not ((config := Path(folder, CONFIG)).is_file() and Path(folder, LAST).is_file()):
+        raise VoxmendError(f"{folder} is not a run folder with {CONFIG} and {LAST}.")
+    checkpoint = read_checkpoint(Path(folder, LAST))
+    with reading(config):
+        method = yaml.safe_load(config.read_bytes())["method"]
+        built = [method["restorer"], method["recipe"]]
+        built += [helper["restorer"] for helper in method.get("helpers", {}).values()]
+    if not trust:
+        refuse_foreign_code(config, built)
+    if checkpoint[VERSION_KEY] < 3:
+        method["restorer"] = with_first_defaults(method["restorer"])
     recipe, _ = build_recipe(method)
-    recipe.load_state_dict(SafeCheckpointIO().load_checkpoint(checkpoint)["state_dict"])
+    recipe.load_state_dict(checkpoint["state_dict"])
     return recipe.eval()

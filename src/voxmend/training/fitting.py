@@ -1,68 +1,76 @@
-"""Lightning's Trainer, set up the one way that every training uses."""
+"""Lightning's Trainer, built from the config's `trainer` and `callbacks`, and its errors."""
 
 import logging
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from lightning import Callback, Trainer
 from lightning.fabric.utilities.exceptions import MisconfigurationException
-from lightning.fabric.utilities.warnings import PossibleUserWarning
+from lightning.pytorch import callbacks as lightning_callbacks
 from lightning.pytorch.utilities import rank_zero_only
+from torch.multiprocessing.spawn import ProcessRaisedException
 
+from voxmend.config import build, build_in, targets_in
 from voxmend.data.modules import Patches
-from voxmend.errors import VoxmendError
+from voxmend.errors import DivergedError, VoxmendError
+from voxmend.inference.devices import is_out_of_memory
 from voxmend.slurm import in_job
-from voxmend.training.callbacks import (
-    ExampleImages,
-    KeepSigtermHandler,
-    Progress,
-    RecordOutcome,
-    SeedEachStep,
-    StopOnNaN,
-)
-from voxmend.training.checkpoints import Checkpoints, SafeCheckpointIO
+from voxmend.training.callbacks import PrepareProcess, SeedEachStep, StopOnNaN
+from voxmend.training.checkpoints import LastCheckpoint, SafeCheckpointIO
 from voxmend.training.recipe import Recipe
-from voxmend.training.run_folder import CHECKPOINT, IMAGES
-from voxmend.training.tasks import cluster_environment, placed
+from voxmend.training.tasks import cluster_environment, placed, spawning_strategy
 
 log = logging.getLogger(__name__)
+
+_SWITCHES = {
+    "enable_checkpointing": lightning_callbacks.Checkpoint,
+    "enable_progress_bar": lightning_callbacks.ProgressBar,
+    "logger": lightning_callbacks.LearningRateMonitor,
+}
+"""With one of these keys of `trainer` set to false, such callbacks are left out."""
 
 
 def make_trainer(
     settings: dict[str, Any], folder: Path, patches: Patches, callbacks: Sequence[Callback]
 ) -> Trainer:
-    # Under SLURM, Lightning would load any hpc_ckpt_*.ckpt that lies in its folder.
-    options: dict[str, Any] = placed(settings["trainer"]) | {"default_root_dir": folder / "logs"}
+    """Return a Trainer without loggers, since those may start only once the folder is claimed."""
+    given = {key: value for key, value in placed(settings["trainer"]).items() if value is not None}
+    is_share_of_epoch = isinstance(given.get("val_check_interval"), float)
+    options = {
+        "_target_": "lightning.Trainer",
+        "val_check_interval": patches.epoch_steps * given.get("accumulate_grad_batches", 1),
+        "check_val_every_n_epoch": 1 if is_share_of_epoch else None,
+        "num_sanity_val_steps": 0,
+        "enable_model_summary": False,
+        # Under SLURM, Lightning would load any hpc_ckpt_*.ckpt that lies in this folder.
+        "default_root_dir": str(folder / "logs"),
+    } | given
+    options |= {"callbacks": None, "logger": False, "plugins": None}
+    if options.get("max_steps", -1) == -1:
+        options["max_steps"] = patches.steps
+    chosen = targets_in([settings.get("callbacks"), given.get("callbacks")])
+    own = [PrepareProcess(), SeedEachStep(settings["seed"]), StopOnNaN(), *callbacks]
+    own += [*(build_in(folder, node) for node in chosen), LastCheckpoint(folder)]
+    unwanted = tuple(kind for key, kind in _SWITCHES.items() if given.get(key) is False)
+    plugins = [
+        SafeCheckpointIO(),
+        *cluster_environment(given),
+        *map(build, targets_in(given.get("plugins"))),
+    ]
+
+    def built(**changes: Any) -> Trainer:
+        kept = [each for each in own if not isinstance(each, unwanted)]
+        return build(options | changes, callbacks=kept, plugins=plugins)
+
     try:
-        trainer = Trainer(
-            **options,
-            # Counted in epochs, since `max_steps` runs fast when a Recipe has several optimisers.
-            max_epochs=patches.epochs,
-            reload_dataloaders_every_n_epochs=1,
-            use_distributed_sampler=False,
-            num_sanity_val_steps=0,
-            logger=False,
-            enable_checkpointing=False,
-            enable_progress_bar=False,
-            enable_model_summary=False,
-            plugins=[SafeCheckpointIO(), *cluster_environment(settings["trainer"])],
-            callbacks=[
-                Progress(settings["method"]["name"], patches),
-                KeepSigtermHandler(),
-                SeedEachStep(settings["seed"]),
-                RecordOutcome(folder),
-                StopOnNaN(),
-                ExampleImages(folder / IMAGES),
-                Checkpoints(folder / CHECKPOINT, patches),
-                *callbacks,
-            ],
-        )
-    except (MisconfigurationException, ImportError, TypeError, ValueError) as error:
-        reason = " ".join(str(error).split())
-        if settings["trainer"].get("accelerator") not in ("auto", "cpu"):
+        trainer = built()
+        if strategy := spawning_strategy(trainer, given):
+            trainer = built(strategy=strategy)
+    except (MisconfigurationException, ImportError, VoxmendError) as error:
+        reason = " ".join(str(error.__cause__ or error).split())
+        if given.get("accelerator") not in ("auto", "cpu"):
             reason += " (trainer.accelerator=auto takes whatever this machine has.)"
         if in_job() and "GPU" in reason.upper():
             reason += " A job gets GPUs from `#SBATCH --gpus-per-node=N`, not --gpus-per-task."
@@ -73,19 +81,27 @@ def make_trainer(
 
 
 def fit(trainer: Trainer, recipe: Recipe, patches: Patches, checkpoint: Path | None) -> None:
+    """Run `trainer.fit`, and turn what a user can mend into one message."""
     try:
         trainer.fit(recipe, patches, ckpt_path=checkpoint)
-    except SystemExit as stop:  # Lightning's answer to Ctrl-C, and to SIGTERM with a status of 0.
+    except SystemExit as stop:  # Lightning's answer to Ctrl-C.
         log.info("The same command resumes from the last checkpoint.")
         raise KeyboardInterrupt from stop
-
-
-@contextmanager
-def quiet_lightning() -> Iterator[None]:
-    """Its hints assume one's own training script, and would bury the run's own messages."""
-    for name in ("lightning.pytorch", "lightning.fabric"):
-        logging.getLogger(name).setLevel(logging.WARNING)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", category=PossibleUserWarning)
-        warnings.filterwarnings("ignore", ".*(LeafSpec|Total length of `DataLoader`)")
-        yield
+    except (RuntimeError, MemoryError, MisconfigurationException, ProcessRaisedException) as error:
+        if isinstance(error, MemoryError) or is_out_of_memory(error):
+            raise VoxmendError(
+                "The training ran out of memory. In a new run_dir, lower method.data.patch or "
+                "method.data.batch_size. trainer.accumulate_grad_batches makes up for the latter."
+            ) from error
+        # A spawned process hands on its error as the text of a traceback.
+        if own := re.search(r"(?ms)^voxmend\.errors\.(\w+): (.*)", str(error)):
+            raise (DivergedError if own[1] == "DivergedError" else VoxmendError)(
+                own[2].strip()
+            ) from error
+        if isinstance(error, MisconfigurationException) or "Early stopping cond" in str(error):
+            raise VoxmendError(str(error).strip().rpartition("Error: ")[2]) from error
+        raise
+    finally:
+        for process in getattr(trainer.strategy.launcher, "procs", ()):
+            process.kill()  # Lightning leaves its spawned processes running when it is interrupted.
+            process.join()

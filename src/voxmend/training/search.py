@@ -1,23 +1,29 @@
 """Searching for settings with Optuna. The study is a file, which any number of processes share."""
 
 import copy
+import json
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 from filelock import FileLock, Timeout
 from lightning import Callback, LightningModule, Trainer
 from omegaconf import DictConfig, OmegaConf
 
-from voxmend.config import build, explaining_config_errors, plain
-from voxmend.errors import DivergedError, VoxmendError, require_package, unknown
-from voxmend.training.records import outcome
-from voxmend.training.run import train
-from voxmend.training.run_folder import claimed, identifying_data
-from voxmend.training.starting import origin
+from voxmend.config import build, explaining_config_errors
+from voxmend.errors import DivergedError, VoxmendError, reading, require_package, unknown
+from voxmend.restorer import Scaling
+from voxmend.runs import Work
+from voxmend.runs.folder import RECORD, claimed, refuse_changes
+from voxmend.runs.trainings import training_work
+from voxmend.training.assembly import build_patches
+from voxmend.training.outcome import outcome
+from voxmend.training.run import train, training_settings
+from voxmend.training.starting import start_digest
 
 require_package("optuna")
 import optuna  # noqa: E402
@@ -52,18 +58,20 @@ class Search:
 
 def search(config: DictConfig) -> str:
     """Run trials until there are enough, each in its own folder. Returns a word on the best."""
-    settings, folder = plain(config), Path(str(config.run_dir or "runs/search")).expanduser()
+    settings, folder = (
+        training_settings(config),
+        Path(str(config.run_dir or "runs/search")).expanduser(),
+    )
     wanted: Search = build({"_target_": "voxmend.training.search.Search", **settings["search"]})
     if settings["trainer"]["devices"] != 1:
         raise VoxmendError("A trial runs on one device. Start the command once for each instead.")
     space = {key: _distribution(key, values) for key, values in wanted.space.items()}
     _with(config, dict.fromkeys(space))
     aim = {key: settings["search"].get(key) for key in ("space", "metric", "direction")}
-    identity = aim | {key: settings[key] for key in ("method", "degradation", "seed")}
-    identity["method"].pop("paper_parameters", None)  # It only describes, and 0.1.0 lacks it.
-    identity["data"] = identifying_data(settings["data"])
+    work = training_work(settings, build_patches(settings, Scaling()), start_digest(settings))
     optuna.logging.set_verbosity(optuna.logging.WARNING)
-    with claimed(folder, identity | origin(settings), [STUDY], wait=True):
+    with claimed(folder, replace(work, settings=work.settings | aim), [STUDY], wait=True):
+        _check_earlier_trials(folder, work, space)
         study = optuna.create_study(
             storage=optuna.storages.JournalStorage(JournalFileBackend(str(folder / STUDY))),
             study_name="voxmend",
@@ -74,7 +82,7 @@ def search(config: DictConfig) -> str:
         )
     try:
         while True:
-            with _next_trial(study, space, wanted.trials, folder) as trial:
+            with _next_trial(study, space, settings["search"], folder) as trial:
                 if trial is None:
                     break
                 _run(study, trial, _with(config, trial.params), wanted.metric, folder)
@@ -87,6 +95,21 @@ def search(config: DictConfig) -> str:
     chosen = " ".join(f"{key}={value}" for key, value in best.params.items())
     model = folder / best.user_attrs["model"]
     return f"Best {wanted.metric}: {best.value:.4g}, with {chosen}\nModel: {model}"
+
+
+def _check_earlier_trials(folder: Path, work: Work, space: Mapping[str, Any]) -> None:
+    """Refuse a journal that was cut short, and trials on other code or data than today's."""
+    if (journal := folder / STUDY).exists():
+        with reading(journal, "Delete its last line, and give the command again."):
+            *lines, rest = journal.read_bytes().split(b"\n")
+            # A last line without its end would be joined to the next one that is written.
+            list(map(json.loads, [*lines, rest + b"!"] if rest else lines))
+    varies_data = any(
+        key.startswith(("data.", "shrink", "method.data.clean_from")) for key in space
+    )
+    ignoring = [*work.settings, *["content"] * varies_data]
+    for record in folder.glob(f"*/{RECORD}"):
+        refuse_changes(folder, work.changes_since(Work.load(record), ignoring))
 
 
 def _distribution(key: str, values: Any) -> optuna.distributions.BaseDistribution:
@@ -116,7 +139,7 @@ def _with(config: DictConfig, values: Mapping[str, Any]) -> DictConfig:
 
 @contextmanager
 def _next_trial(
-    study: optuna.Study, space: dict[str, Any], total: int, folder: Path
+    study: optuna.Study, space: dict[str, Any], search: dict[str, Any], folder: Path
 ) -> Iterator[optuna.Trial | None]:
     """A trial is locked while it runs. One that is unfinished and unlocked has lost its process."""
 
@@ -129,11 +152,23 @@ def _next_trial(
                 study.enqueue_trial(abandoned.params, {"repeats": abandoned.number})
                 study.tell(abandoned.number, state=TrialState.FAIL)
         begun = sum("repeats" not in each.user_attrs for each in study.trials)
-        is_due = begun < total or study.get_trials(states=[TrialState.WAITING])
+        is_due = begun < search["trials"] or study.get_trials(states=[TrialState.WAITING])
+        _seed_for_trial(study, search.get("sampler") or {}, begun)
         trial = study.ask(space) if is_due else None
         held = nullcontext() if trial is None else lock_of(trial.number).acquire()
     with held:
         yield trial
+
+
+def _seed_for_trial(study: optuna.Study, sampler: dict[str, Any], number: int) -> None:
+    """Give each trial its own seed. Otherwise every start would draw the first trials again."""
+    # These two number their points themselves, and their seed must stay the same.
+    is_numbered = isinstance(
+        study.sampler, optuna.samplers.GridSampler | optuna.samplers.QMCSampler
+    )
+    if sampler.get("seed") is not None and not is_numbered:
+        (seed,) = np.random.SeedSequence([sampler["seed"], number]).generate_state(1)
+        study.sampler = build(sampler, seed=int(seed))
 
 
 def _run(
@@ -160,8 +195,10 @@ class _Pruning(Callback):
         self.trial, self.metric = trial, metric
 
     def on_validation_end(self, trainer: Trainer, recipe: LightningModule) -> None:
+        if trainer.sanity_checking:
+            return
         if self.metric not in trainer.callback_metrics:
             raise unknown("metric", self.metric, trainer.callback_metrics)
         self.trial.report(float(trainer.callback_metrics[self.metric]), trainer.current_epoch)
-        if trainer.current_epoch + 1 < (trainer.max_epochs or 0) and self.trial.should_prune():
+        if not trainer.should_stop and self.trial.should_prune():
             raise optuna.TrialPruned

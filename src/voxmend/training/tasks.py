@@ -1,7 +1,7 @@
-"""Fitting a training to the processes that srun or torchrun has started.
+"""Fitting a training to the processes that srun or torchrun has started, or starting its own.
 
-Lightning takes any SLURM job for one in which srun has started a task for each device, and requeues
-it from a checkpoint in the working folder. It is therefore never told that this is SLURM.
+Left to itself, Lightning takes any SLURM job for one in which srun has started a task for each
+device. So it is told of SLURM only where that is true.
 """
 
 import logging
@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import torch
+from lightning import Trainer
 from lightning.fabric.plugins.environments import (
     ClusterEnvironment,
     LightningEnvironment,
@@ -47,10 +48,27 @@ def lone_tasks(options: Options) -> Tasks | None:
     return None
 
 
-def has_partners(options: Options) -> bool:
-    """Whether other processes run this very training, so that none may leave it by itself."""
-    was_started = started_tasks() is not None or "LOCAL_RANK" in os.environ
-    return was_started and not lone_tasks(options)
+def is_started_externally(trainer: Trainer) -> bool:
+    """Whether something like srun has started the training's processes, each with this command."""
+    environment = getattr(trainer.strategy, "cluster_environment", None)
+    return environment is not None and environment.creates_processes_externally
+
+
+def spawning_strategy(trainer: Trainer, options: Options) -> str | None:
+    """Return the `ddp_spawn` strategy to use instead, if Lightning must start the processes.
+
+    Its plain `ddp` would run the whole command again, and so repeat every job of a sweep.
+    """
+    given = str(options.get("strategy", "auto"))
+    if not hasattr(trainer.strategy, "cluster_environment") or is_started_externally(trainer):
+        return None
+    if trainer.num_nodes > 1 or not ("spawn" in given or given.startswith(("auto", "ddp"))):
+        raise VoxmendError(
+            "Several nodes, or a strategy other than ddp, must be started by srun or torchrun. "
+            + sbatch_advice(trainer.num_devices, trainer.num_nodes)
+        )
+    is_plain = not ("spawn" in given or "fork" in given or "notebook" in given)
+    return given.replace("auto", "ddp").replace("ddp", "ddp_spawn") if is_plain else None
 
 
 def warn_of_lone_tasks(tasks: Tasks) -> None:
@@ -81,9 +99,17 @@ def cluster_environment(options: Options) -> list[ClusterEnvironment]:
     """As a Trainer's plugins. Without one, Lightning finds torchrun, LSF or MPI by itself."""
     if lone_tasks(options):
         return [_Alone()]
-    if tasks := started_tasks():
-        return [_UnderSrun(tasks)] if tasks.starter == "srun" else []
-    return [LightningEnvironment()] if in_job() else []
+    if not (tasks := started_tasks()):
+        return [LightningEnvironment()] if in_job() else []
+    if tasks.starter != "srun":
+        return []
+    # Lightning knows only the job. A step may have other nodes, and may run beside other steps.
+    first = SLURMEnvironment.resolve_root_node_address(os.environ["SLURM_STEP_NODELIST"])
+    job, step = int(os.environ["SLURM_JOB_ID"]), int(os.environ["SLURM_STEP_ID"])
+    os.environ.setdefault("MASTER_ADDR", "127.0.0.1" if tasks.count == tasks.per_node else first)
+    os.environ.setdefault("MASTER_PORT", str(15000 + (job + 997 * step) % 15000))
+    os.environ["SLURM_NTASKS_PER_NODE"] = str(tasks.per_node)
+    return [SLURMEnvironment(auto_requeue=False)]  # `voxmend.slurm.requeueing` does that.
 
 
 def _gpus(options: Options) -> int:
@@ -100,33 +126,3 @@ class _Alone(LightningEnvironment):
 
     def node_rank(self) -> int:
         return 0
-
-
-class _UnderSrun(LightningEnvironment):
-    def __init__(self, tasks: Tasks) -> None:
-        super().__init__()
-        self.tasks = tasks
-
-    @property
-    def creates_processes_externally(self) -> bool:
-        return True
-
-    @property
-    def main_address(self) -> str:
-        """The step's first node, which need not be the job's."""
-        if self.tasks.count == self.tasks.per_node:
-            return "127.0.0.1"
-        first = SLURMEnvironment.resolve_root_node_address(os.environ["SLURM_STEP_NODELIST"])
-        return os.environ.get("MASTER_ADDR", first)
-
-    @property
-    def main_port(self) -> int:
-        """Differs between the jobs on a node, and between the steps of a job."""
-        job, step = int(os.environ["SLURM_JOB_ID"]), int(os.environ["SLURM_STEP_ID"])
-        return int(os.environ.get("MASTER_PORT", 15000 + (job + 997 * step) % 15000))
-
-    def local_rank(self) -> int:
-        return self.tasks.local_rank
-
-    def node_rank(self) -> int:
-        return int(os.environ["SLURM_NODEID"])

@@ -6,15 +6,18 @@ import pytest
 import safetensors.torch
 import torch
 
-from voxmend import VoxmendError, load_model, restore
-from voxmend.inference.models.model_file import ModelInfo, save_model
-from voxmend.networks import DnCNN
+from voxmend import VoxmendError, load_model, restore, save_model
+from voxmend.config import compose, options, plain
+from voxmend.inference.models.building import build_restorer
+from voxmend.inference.models.model_file import ModelInfo, write_model
+from voxmend.networks import AutoDestripe, DnCNN
+from voxmend.restorer import Pipeline
 
 SMALL = {"_target_": "voxmend.networks.DnCNN", "depth": 3, "width": 4}
 
 
 def saved(config=SMALL, network=None):
-    save_model(
+    write_model(
         path := Path("model.safetensors"), network or DnCNN(3, 4), ModelInfo("dncnn", config, {})
     )
     return path
@@ -87,3 +90,50 @@ def test_wrong_files_and_settings_are_named(stack):
     for name in ("foreign", "pickled", "cut"):
         with pytest.raises(VoxmendError, match="not a voxmend model file"):
             load_model(name)
+
+
+@pytest.mark.parametrize(("version", "least_share"), [(1, 0), (2, 0.08)])
+def test_only_format_1_means_the_first_defaults(version, least_share):
+    layers = {"widths": [4, 4], "strides": [[2, 2]], "across_slices": [1]}
+    network = AutoDestripe(**layers)
+    assert (network.least_share, network.chooses_rows) == (0.08, True)
+    restorer = {"_target_": "voxmend.networks.AutoDestripe", **layers}
+    header = {"format_version": version, "method": "a", "restorer": restorer, "training": {}}
+    weights = {name: each.contiguous() for name, each in network.state_dict().items()}
+    safetensors.torch.save_file(weights, "file", {"voxmend": json.dumps(header)})
+    loaded = load_model("file")
+    assert (loaded.least_share, loaded.chooses_rows) == (least_share, version == 2)
+
+
+def test_a_network_from_a_script_is_saved_with_its_arguments(scrambled, tissue):
+    network = scrambled(DnCNN(3, width=4))
+    network.use(Pipeline(intensity_map=(1, 90, 99)))
+    save_model(network, "mine.safetensors")
+    expected = restore(tissue, network)
+    np.testing.assert_array_equal(restore(tissue, weights="mine.safetensors"), expected)
+    with pytest.raises(VoxmendError, match="exists"):
+        save_model(network, "mine.safetensors")
+
+
+@pytest.mark.parametrize("name", options("method"))
+def test_every_method_can_be_saved_from_python(name, scrambled):
+    if name == "bm3d":
+        pytest.importorskip("bm3d")
+    network = scrambled(
+        build_restorer(plain(compose([f"method={name}", "scale=smoke"]).method.restorer), {})
+    )
+    save_model(network, "file")
+    loaded = load_model("file", trust=name == "auto")
+    assert (type(loaded), loaded.context) == (type(network), network.context)
+    assert loaded.as_config() == network.as_config()
+
+
+def test_an_argument_that_cannot_be_stored_is_named():
+    class Wrapper(DnCNN):
+        def __init__(self, last):
+            super().__init__(3, 4)
+            self.last = last
+
+    with pytest.raises(VoxmendError, match="argument last of Wrapper cannot be stored: A Conv2d"):
+        save_model(Wrapper(torch.nn.Conv2d(1, 1, 1)), "file")
+    assert not Path("file").exists()

@@ -11,6 +11,7 @@ from voxmend import Volume, VoxmendError, open_volume, restore, write_volume
 from voxmend.config import compose, method_config, plain, shipped_weights
 from voxmend.data.items import damage, truth_range
 from voxmend.inference.models.model_file import read_model_info
+from voxmend.runs.folder import file_digest
 from voxmend.simulate import (
     AssortedStripes,
     Chain,
@@ -23,8 +24,7 @@ from voxmend.simulate import (
     em_phantom,
     fluorescence_phantom,
 )
-from voxmend.training.records import outcome
-from voxmend.training.run_folder import file_digest
+from voxmend.training.outcome import outcome
 
 RELEASED = Path(__file__).parents[3] / "data/auto_destripe-0.1.0.safetensors"
 STREAKS = {"strength": 20, "length": 80, "width": 1.2, "period": 9}

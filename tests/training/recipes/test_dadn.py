@@ -13,11 +13,11 @@ from voxmend.config import compose, plain
 from voxmend.data import Specimen, Splits, UnpairedPatches
 from voxmend.data.items import damage, truth_range
 from voxmend.networks import CBDNet, PixelDiscriminator
+from voxmend.runs.records import curves
 from voxmend.simulate import GaussianNoise, SpeckleNoise, em_phantom
 from voxmend.training import Critic, load_recipe
 from voxmend.training.assembly import build_recipe
 from voxmend.training.recipes.source_domain import MatchedSourceDomain
-from voxmend.training.records import curves
 
 DADN = ("train", "method=dadn", "scale=smoke")
 SPLITTERS = {"source_splitter", "target_splitter"}
@@ -166,7 +166,7 @@ BY_THE_SPLITTERS = ["method.recipe.match_source=false", "method.steps=400"]
 
 
 @pytest.mark.parametrize(
-    "how", [["method.steps=150"], pytest.param(BY_THE_SPLITTERS, marks=pytest.mark.thorough)]
+    "how", [["method.steps=150"], pytest.param(BY_THE_SPLITTERS, marks=pytest.mark.slow)]
 )
 def test_learns_a_brightness_shift_from_unpaired_files_without_any_truth(voxmend, how):
     clean, others, truth = (em_phantom((12, 96, 96), seed=5).image // 2 + 30 for _ in range(3))
@@ -190,7 +190,7 @@ def test_learns_a_brightness_shift_from_unpaired_files_without_any_truth(voxmend
     logged = curves(Path("run"))
     assert {"train/semantic", "train/critic_target", "val/denoise_target"} <= set(logged)
     assert "val/psnr" not in logged
-    assert open_volume("run/images/validation_002.png").shape[1] == 4 * 96
+    assert open_volume(max(Path("run/images").iterdir())).shape[1] == 4 * 96
 
 
 def test_opening_a_run_folder_runs_none_of_its_code(voxmend):
@@ -223,7 +223,7 @@ def test_unpaired_clean_images_are_put_on_the_noisy_grey_scale(tissue, gain, off
     patches = UnpairedPatches(
         Splits(specimens, [], []), GaussianNoise(), Scaling(), tissue.shape, 1, 1
     )
-    batch = patches.on_after_batch_transfer(next(iter(patches.train_dataloader())))
+    batch = next(iter(patches.train_dataloader()))
     span = np.ptp(np.percentile(noisy, (0.1, 99.9)))
     assert abs(batch["clean"].mean() - batch["noisy"].mean()) < 0.01
     assert batch["clean"].std() == pytest.approx(tissue.std() / span, rel=0.1)

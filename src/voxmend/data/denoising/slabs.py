@@ -7,7 +7,8 @@ from typing import Any
 import torch
 from torch import Generator, Tensor
 
-from voxmend.data.modules import PairedPatches, Streams
+from voxmend.data.loaders import Streams
+from voxmend.data.modules import PairedPatches
 from voxmend.data.sources import Batch, Recorded
 from voxmend.data.specimen import Specimen, having
 from voxmend.restorer import Scaling

@@ -10,14 +10,15 @@ import safetensors
 import safetensors.torch
 
 from voxmend import __version__
-from voxmend.atomic import staged
+from voxmend.atomic import refuse_existing, staged
 from voxmend.errors import VoxmendError, check_format_version
 from voxmend.inference.models.building import build_restorer
+from voxmend.inference.models.migration import with_first_defaults
 from voxmend.inference.models.trust import OWN_NETWORKS
 from voxmend.io.location import PathLike, pasteable
 from voxmend.restorer import Restorer
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,28 @@ class ModelInfo:
     training: dict[str, Any]
 
 
-def save_model(path: Path, restorer: Restorer, info: ModelInfo) -> None:
+def save_model(network: Restorer, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write a network as a model file, for `voxmend restore --weights` and `load_model`.
+
+    The file holds the weights, the name of the network's class and the arguments that built it.
+    A class of your own must be importable wherever the file is opened.
+
+    Args:
+        network: The trained Restorer, such as `recipe.restorer`.
+        path: The file to write, usually with the suffix `.safetensors`.
+        overwrite: Replace a file that exists.
+    """
+    if not isinstance(network, Restorer):
+        raise VoxmendError(
+            f"save_model takes a voxmend.Restorer, such as recipe.restorer, and then a path. "
+            f"It was given a {type(network).__name__}."
+        )
+    if not overwrite:
+        refuse_existing(Path(path))
+    write_model(Path(path), network, ModelInfo(type(network).__name__, network.as_config(), {}))
+
+
+def write_model(path: Path, restorer: Restorer, info: ModelInfo) -> None:
     weights = {name: value.cpu().contiguous() for name, value in restorer.state_dict().items()}
     header = {"format_version": FORMAT_VERSION, "voxmend_version": __version__, **vars(info)}
     with staged(path) as draft:
@@ -51,7 +73,10 @@ def read_model_info(path: PathLike) -> ModelInfo:
         with safetensors.safe_open(path, "pt") as file:
             header = json.loads(file.metadata()["voxmend"])
         check_format_version(path, header["format_version"], FORMAT_VERSION)
-        return ModelInfo(header["method"], dict(header["restorer"]), header["training"])
+        restorer = dict(header["restorer"])
+        if header["format_version"] == 1:
+            restorer = with_first_defaults(restorer)
+        return ModelInfo(header["method"], restorer, header["training"])
     except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
         raise VoxmendError(
             f"{path} is damaged, or not a voxmend model file. Use the model.safetensors that "

@@ -1,5 +1,6 @@
 """Checking that a stored config, which a stranger may have written, builds only harmless things."""
 
+import sys
 from collections.abc import Collection
 from dataclasses import dataclass
 from pkgutil import resolve_name
@@ -10,10 +11,16 @@ from torch import nn
 
 @dataclass(frozen=True)
 class Harmless:
-    """The classes in `modules` that derive from one of `kinds`."""
+    """The classes in `modules` that derive from one of `kinds`.
+
+    Attributes:
+        loaded_kinds: A subclass of these is allowed from any module that is already imported.
+            The program itself has then chosen to run that module.
+    """
 
     modules: Collection[str]
     kinds: tuple[type, ...]
+    loaded_kinds: tuple[type, ...] = ()
 
     def first_other(self, node: Any) -> str | None:
         """A `_target_` that is none of them, or an interpolation, which could compute one."""
@@ -27,10 +34,14 @@ class Harmless:
 
     def _includes(self, target: str) -> bool:
         module, _, name = target.rpartition(".")
-        if module not in self.modules:
-            return False
-        found = getattr(resolve_name(module), name, None)
-        return isinstance(found, type) and issubclass(found, self.kinds)
+        if module in self.modules:
+            found, kinds = getattr(resolve_name(module), name, None), self.kinds
+        else:
+            found, kinds = (
+                getattr(sys.modules.get(module), "__dict__", {}).get(name),
+                self.loaded_kinds,
+            )
+        return isinstance(found, type) and issubclass(found, kinds)
 
 
 OWN_NETWORKS = Harmless(("voxmend.networks", "voxmend.solvers", "voxmend.restorer"), (nn.Module,))

@@ -34,8 +34,6 @@ _ROWS_FROM_LENGTH = {0: (1, 4), 1024: (2, 4), 1536: (4, 8), 2000: (6, 8)}
 class AutoDestripe(Directional):
     """A `StripeNet` along the stripes' own direction.
 
-    The defaults here are those of model files that lack the setting. The config has the method's.
-
     Args:
         second_pass: Broad bands are then sought in a copy this many times smaller. 0 leaves it out.
         faintest: For each pass, the weakest stripes that are removed, over the local contrast.
@@ -58,8 +56,8 @@ class AutoDestripe(Directional):
         faintest: Sequence[float] = (0.085, 0.18),
         adapt: float = 0,
         adapt_steps: int = 0,
-        least_share: float = 0,
-        rows: int | None = 1,
+        least_share: float = 0.08,
+        rows: int | None = None,
         fast: bool = False,
     ) -> None:
         if not isinstance(faintest, list | tuple) or len(faintest) != 2:

@@ -15,6 +15,8 @@ from voxmend.resampling import averaged, enlarged, in_multiples, mirrored
 class USRL(Directional):
     """A 3D U-Net that predicts stripes: thin ones first, then wide ones in a shrunken copy.
 
+    The defaults give the published network.
+
     Args:
         widths, strides, batch_norm, skips, padding: See `UNet`.
         flat_from: See `UNet`. The network then sees two of its deepest cells along Y at a time.

@@ -19,10 +19,11 @@ class RSSMUnrolled(RSSM):
     Args:
         taps: The length of the foreground's filters. Those beyond D_2's three start at zero.
         scales: Between stages, move the background at this many coarse scales. See `CoarseStep`.
+            With 0 or None, the background is not moved.
     """
 
     def __init__(
-        self, iterations: int = 8, taps: int = 3, scales: int | None = None, **settings: Any
+        self, iterations: int = 8, taps: int = 3, scales: int | None = 2, **settings: Any
     ) -> None:
         if iterations < 1 or taps < 3 or (scales or 0) < 0:
             raise ValueError("iterations must be 1 or more, taps 3 or more, and scales 0 or more")

@@ -56,10 +56,10 @@ class Boundaries(Recipe):
         weights = is_known * (1 + (self.emphasis - 1) * truth)
         return {"entropy": binary_cross_entropy_with_logits(logits, truth, weights)}
 
-    def validation_step(self, batch: Batch, batch_index: int) -> dict[str, Tensor]:
+    def score(self, batch: Batch, stage: str) -> dict[str, Tensor]:
         found, truth = self.restorer.restore(batch["clean"]), self._boundaries(batch["labels"])
         accuracy = ((found > 0.5) == truth).float().mean()
-        self.log("val/accuracy", accuracy, batch_size=len(found), sync_dist=True)
+        self.log(f"{stage}/accuracy", accuracy, batch_size=len(found), sync_dist=True)
         return {"clean": batch["clean"], "found": found, "true": truth.to(found)}
 
     def _softened(self, patch: Tensor) -> Tensor:

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import l1_loss
 
+from voxmend.arguments import RemembersArguments
 from voxmend.data.sources import Batch
 from voxmend.networks.layers import Residual, use_channels_last
 from voxmend.restorer import Restorer
@@ -17,7 +18,7 @@ from voxmend.training.recipes.source_domain import saturated
 _SEED_LENGTH = 32
 
 
-class NoiseGenerator(nn.Module):
+class NoiseGenerator(nn.Module, RemembersArguments):
     """Draws noise for (N, 1, Y, X) images: a part that depends on them, and one that does not.
 
     Args:

@@ -4,6 +4,8 @@ import logging
 
 from torch import Tensor
 
+from voxmend.data.modules import Patches
+from voxmend.errors import VoxmendError
 from voxmend.intensity.noise import Noise, measure_noise
 from voxmend.simulate.measured_noise import MeasuredNoise
 from voxmend.training.recipe import Recipe
@@ -27,7 +29,12 @@ class MeasuringNoise(Recipe):
             self.report(self.noise.describe(self.span))
 
     def examples_of(self, role: str) -> tuple[Tensor, float]:
-        return self.trainer.datamodule.examples_of(role)  # type: ignore[attr-defined]
+        if not isinstance(patches := self.trainer.datamodule, Patches):  # type: ignore[attr-defined]
+            raise VoxmendError(
+                f"{type(self).__name__} measures the noise in its data. Give `fit` a DataModule "
+                "from voxmend.data, and not a loader."
+            )
+        return patches.examples_of(role)
 
     def measure(self, noisy: Tensor) -> Noise:
         return measure_noise(noisy)

@@ -6,6 +6,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from voxmend.encoding import decoded
 from voxmend.io.arrays import Stacked, View, whole
 from voxmend.io.formats.hdf5.access import linked_files, readable
 from voxmend.io.volume import Source, Volume
@@ -56,8 +57,4 @@ def _text(group: Any, name: str) -> str:
     """Imaris stores every attribute as an array of single characters."""
     if group is None or name not in group.attrs:
         return ""
-    stored = np.asarray(group.attrs[name]).tobytes().strip(b"\0")
-    try:
-        return stored.decode()
-    except UnicodeDecodeError:
-        return stored.decode("latin-1")
+    return decoded(np.asarray(group.attrs[name]).tobytes().strip(b"\0"))

@@ -9,10 +9,10 @@ from xml.etree.ElementTree import Element, ParseError
 
 from tifffile import TiffFile, TiffPageSeries
 
+from voxmend.encoding import decoded
 from voxmend.io.formats.tiff import ome
 from voxmend.io.formats.tiff.calibration import Calibration
 from voxmend.io.location import ALONE, Location
-from voxmend.text import read_text
 
 _COMPANIONS = (".ome", ".xml")
 
@@ -100,7 +100,7 @@ def open_member(location: Location, resources: ExitStack) -> OmeFile:
         # Such a file holds only planes, and names the one that describes the set.
         is_tiff = master.suffix.lower() not in _COMPANIONS
         described = resources.enter_context(TiffFile(master)) if is_tiff else None
-        xml = (described.ome_metadata or "") if described else read_text(master)
+        xml = (described.ome_metadata or "") if described else decoded(master.read_bytes())
         others = [master, *ome.other_files(xml, path, is_own=False)]
         if not (is_alone and len(file.pages) == 1):
             file = described or resources.enter_context(TiffFile(path, omexml=xml))

@@ -1,4 +1,4 @@
-"""What a run writes down about itself, and reading it back."""
+"""What a run ran on, and the curves that it logged."""
 
 import json
 import platform
@@ -13,24 +13,16 @@ import pandas as pd
 
 from voxmend.atomic import write_text
 from voxmend.config import shipped_folder
+from voxmend.errors import reading
 
-OUTCOME, ENVIRONMENT = "outcome.json", "environment.json"
-
-
-def outcome(folder: Path) -> dict[str, float]:
-    """The last validation's values, and "seconds", which include those of any helper networks."""
-    if not (folder / OUTCOME).exists():
-        return {}
-    own, *helpers = (
-        json.loads(file.read_text()) for file in [folder / OUTCOME, *folder.glob(f"*/{OUTCOME}")]
-    )
-    return own | {"seconds": sum(each["seconds"] for each in (own, *helpers))}
+ENVIRONMENT = "environment.json"
 
 
 def record_environment(folder: Path) -> None:
     """Add to the list of what each start of this run ran on."""
     path = folder / ENVIRONMENT
-    starts = json.loads(path.read_text(encoding="utf-8")) if path.exists() else []
+    with reading(path, "Delete it, and give the command again."):
+        starts = json.loads(path.read_bytes()) if path.exists() else []
     if (now := _environment()) not in starts:
         write_text(path, json.dumps([*starts, now], indent=2))
 
@@ -68,6 +60,8 @@ def curves(folder: Path) -> pd.DataFrame:
     starts = sorted(
         folder.glob("logs/version_*/metrics.csv"), key=lambda path: int(path.parent.name[8:])
     )
-    if not starts:
-        return pd.DataFrame()
-    return pd.concat(map(pd.read_csv, starts)).groupby("step").last()
+    logged = []
+    for path in starts:
+        with reading(path, "Delete it to do without its part of the curves."):
+            logged.append(pd.read_csv(path).set_index("step"))
+    return pd.concat(logged).groupby("step").last() if logged else pd.DataFrame()

@@ -1,0 +1,1 @@
+# Only what every run needs. Lightning shows its own progress bar.

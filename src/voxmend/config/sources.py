@@ -1,0 +1,87 @@
+"""Letting Hydra read a user's own config folders, and the shipped experiments."""
+
+import io
+import itertools
+from pathlib import Path
+
+import yaml
+from hydra.core.object_type import ObjectType
+from hydra.plugins.config_source import ConfigResult, ConfigSource
+from omegaconf import OmegaConf
+
+from voxmend.config.folders import EXPERIMENT_GROUPS
+from voxmend.encoding import decoded
+from voxmend.errors import VoxmendError
+
+_DEEPEST, _MOST_VALUES = 20, 20_000
+
+
+class UserFolder(ConfigSource):
+    """Hydra's own source knows only UTF-8, and misses a header after a byte order mark."""
+
+    @staticmethod
+    def scheme() -> str:
+        return "user"
+
+    def place_of(self, config_path: str) -> Path:
+        return Path(self.path, config_path)
+
+    def available(self) -> bool:
+        return Path(self.path).is_dir()
+
+    def is_group(self, config_path: str) -> bool:
+        return self.place_of(config_path).is_dir()
+
+    def is_config(self, config_path: str) -> bool:
+        return self.place_of(self._normalize_file_name(config_path)).is_file()
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        text = yaml_text(self.place_of(self._normalize_file_name(config_path)))
+        config = OmegaConf.load(io.StringIO(text))
+        return ConfigResult(self.provider, self.full_path(), config, self._get_header_dict(text))
+
+    def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
+        names: list[str] = []
+        for path in self.place_of(config_path).iterdir():
+            self._list_add_result(
+                names, f"{config_path}/{path.name}".lstrip("/"), path.name, results_filter
+            )
+        return sorted(set(names))
+
+
+class ShippedExperiments(UserFolder):
+    """Offers `experiments/` as the group `experiment`, and `experiments/sweeps` as `sweep`.
+
+    In Hydra's ConfigStore they would be copied each time that any config is composed.
+    """
+
+    @staticmethod
+    def scheme() -> str:
+        return "experiments"
+
+    def place_of(self, config_path: str) -> Path:
+        group, _, rest = config_path.partition("/")
+        return Path(self.path, EXPERIMENT_GROUPS.get(group, "no such group"), rest)
+
+
+def yaml_text(path: Path) -> str:
+    """Return the text of a YAML config, once it is known to be valid and of a sensible size."""
+    text = decoded(path.read_bytes())
+    try:
+        level, count = [yaml.safe_load(text)], 0
+    except (yaml.YAMLError, RecursionError) as error:
+        reason = " ".join(str(error).replace('in "<unicode string>", ', "at ").split())
+        raise VoxmendError(f"{path} is not a valid YAML config: {reason}") from error
+    if not isinstance(level[0], dict | list | None):
+        raise VoxmendError(f"{path} is not a valid YAML config: it holds no `key: value` lines.")
+    for _ in range(_DEEPEST):
+        nested = (each for each in level if isinstance(each, dict | list))
+        values = (each.values() if isinstance(each, dict) else each for each in nested)
+        level = list(itertools.islice(itertools.chain.from_iterable(values), _MOST_VALUES + 1))
+        count += len(level)
+    if level or count > _MOST_VALUES:
+        raise VoxmendError(
+            f"{path} refers to itself, or is too large: a config may have {_DEEPEST} levels and "
+            f"{_MOST_VALUES:,} values."
+        )
+    return text

@@ -1,0 +1,133 @@
+"""Numbered batches of patches, and the loaders that hand them out."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from lightning.pytorch.utilities import move_data_to_device
+from torch.utils.data import DataLoader, Dataset
+
+from voxmend.data.placement import Shape
+from voxmend.data.sources import Augment, Batch, Recorded, Turn
+
+TRAINING, VALIDATION, TEST = 0, 1, 2
+
+Streams = list[tuple[Recorded, Mapping[str, str]]]
+"""Sources that are sampled independently. Each fills some keys of a batch from its own roles."""
+
+
+class Place(NamedTuple):
+    """Which of a training's processes this is, and the device on which it trains."""
+
+    rank: int
+    processes: int
+    device: torch.device
+
+
+@dataclass
+class Batches(Dataset):
+    """Batch `index` depends on (seed, index) alone: not on the worker, nor on what came before.
+
+    Attributes:
+        seed: The use (`TRAINING`, `VALIDATION` or `TEST`), and the user's seed.
+    """
+
+    streams: Streams
+    patch: Shape
+    batch_size: int
+    seed: tuple[int, int]
+    augment: Augment = Augment()  # noqa: RUF009
+    single_slices: float = 0
+    processes: int = 1
+
+    def __getitem__(self, index: int) -> dict[str, Any]:
+        """Cut the patches of one batch. This may run in a worker, and `finish` does the rest."""
+        rng, use = np.random.default_rng([*self.seed, index]), self.seed[0]
+        step, rank = divmod(index, self.processes)
+        turns = (
+            Turn((*self.seed, rank, number), step if use == TRAINING else None)
+            for number in itertools.count()
+        )
+        parts = [
+            source.cut(rng, self.patch, self.batch_size, self.augment, next(turns))
+            for source, _ in self.streams
+        ]
+        return {"parts": parts, "seed": int(rng.integers(2**63))}
+
+    def finish(self, cut: dict[str, Any], device: torch.device | str = "cpu") -> Batch:
+        """Move cut patches to the device, and damage and scale them there."""
+        generator = torch.Generator(device).manual_seed(cut["seed"])
+        parts = move_data_to_device(cut["parts"], device)
+        batch: Batch = {}
+        for (source, keys), part in zip(self.streams, parts, strict=True):
+            finished = source.finish(part, generator)
+            batch |= {key: finished[role] for key, role in keys.items()}
+        return self._with_single_slices(batch, generator) if self.single_slices else batch
+
+    def _with_single_slices(self, batch: Batch, generator: torch.Generator) -> Batch:
+        chances = torch.rand(
+            self.batch_size, 1, 1, 1, 1, generator=generator, device=generator.device
+        )
+        return {
+            key: torch.where(chances < self.single_slices, patches[:, :, :1], patches)
+            for key, patches in batch.items()
+        }
+
+
+@dataclass
+class FixedLoader:
+    """Yields the same `count` batches each time, shared out among the processes.
+
+    Unlike a `DistributedSampler`, it repeats no batch to make the shares equal.
+    """
+
+    batches: Batches
+    count: int
+    place: Callable[[], Place]
+
+    def _numbers(self) -> range:
+        rank, processes, _ = self.place()
+        # A process without any batch would never join the others in averaging the scores.
+        return range(rank, self.count, processes) if self.count >= processes else range(self.count)
+
+    def __len__(self) -> int:
+        return len(self._numbers())
+
+    def __iter__(self) -> Iterator[Batch]:
+        for cut in DataLoader(self.batches, batch_size=None, sampler=self._numbers()):
+            yield self.batches.finish(cut, self.place().device)
+
+
+@dataclass
+class TrainingLoader:
+    """Yields `count` new batches each time. Lightning keeps its position in checkpoints.
+
+    Attributes:
+        state: Under "position", the number of batches that this process has been given so far.
+    """
+
+    batches: Batches
+    count: int
+    place: Callable[[], Place]
+    workers: int = 0
+    state: dict[str, int] = field(default_factory=lambda: {"position": 0})
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __iter__(self) -> Iterator[Batch]:
+        (rank, processes, device), first = self.place(), self.state["position"]
+        self.batches.processes = processes
+        numbers = range(first * processes + rank, (first + self.count) * processes, processes)
+        for cut in DataLoader(self.batches, None, sampler=numbers, num_workers=self.workers):
+            self.state["position"] += 1
+            yield self.batches.finish(cut, device)
+
+    def state_dict(self) -> dict[str, int]:
+        return dict(self.state)
+
+    def load_state_dict(self, state_dict: dict[str, int]) -> None:
+        self.state.update(state_dict)
