@@ -4,6 +4,7 @@ import os
 os.environ["OMP_NUM_THREADS"] = "1"
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
+import copy
 import gc
 import logging
 import shutil
@@ -15,6 +16,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 import torch
+import yaml
 from hypothesis import settings
 
 from voxmend.cli import main
@@ -57,6 +59,21 @@ def pytest_runtest_makereport(item):
 def pytest_collection_finish():
     """Spares every garbage collection a walk through all that was imported."""
     gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _each_yaml_text_parsed_once():
+    """Hydra parses the same dozen files for every command, which would slow the whole suite."""
+    load, parsed = yaml.load, {}
+
+    def load_once(stream, Loader):
+        text = stream.read() if hasattr(stream, "read") else stream
+        if (key := (text, Loader.__name__)) not in parsed:
+            parsed[key] = load(text, Loader)
+        return copy.deepcopy(parsed[key])
+
+    with patch.object(yaml, "load", load_once):
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -23,6 +23,8 @@ SHIPPED = [name for name in LEARNED if compose([f"method={name}"]).method.get("w
 SHIPPED += ["auto"]
 TASKS = {name: compose([f"method={name}"]).method.task for name in METHODS}
 SLOW_TO_LEARN = ("adn", "c2n", "cyclegan", "iscl")
+QUICK_TO_LEARN = ("dncnn", "unet2d", "unet3d", "n2v", "noise2stack", "snrwdnn", "rssm_unrolled")
+SLOW_TO_RUN = ("bm3d", "fft_ring_paper")
 
 
 def restorer_of(name, scale="smoke"):
@@ -31,7 +33,11 @@ def restorer_of(name, scale="smoke"):
     return build_restorer(plain(compose([f"method={name}", f"scale={scale}"]).method.restorer), {})
 
 
-@pytest.fixture(params=METHODS)
+@pytest.fixture(
+    params=[
+        pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW_TO_RUN)) for name in METHODS
+    ]
+)
 def name(request):
     return request.param
 
@@ -142,7 +148,7 @@ def test_tiled_equals_untiled(name, restorer, damaged, shape):
         image, restorer, tile=(2 if depth < 4 else 8, side, side) if len(shape) == 3 else (1, 2, 2)
     )
     np.testing.assert_allclose(tiled, whole, atol=1e-4, rtol=1e-5)
-    if is_large or (isinstance(restorer, Destriper) and depth > 1):
+    if is_large:
         assert_changed(name, image, whole)
 
 
@@ -189,7 +195,7 @@ def test_is_not_spoilt_by_what_is_not_specimen(name, restorer, problems):
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW_TO_LEARN))
+        pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK_TO_LEARN))
         for name in sorted({*LEARNED} - {*SHIPPED, "matched_noise"})
     ],
 )

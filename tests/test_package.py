@@ -33,6 +33,7 @@ def test_restoring_loads_no_training_library():
 
 
 @pytest.mark.parametrize("script", ["train.py", "evaluate.py"])
+@pytest.mark.slow
 def test_scripts_run_hydra(script):
     words = ["scale=smoke", "--cfg", "job", *(["experiment=demo"] * (script == "evaluate.py"))]
     done = subprocess.run([sys.executable, ROOT / script, *words], capture_output=True, text=True)

@@ -5,13 +5,14 @@ devices: 1
 precision: 32-true
 log_every_n_steps: ${by_scale:1,20,100}
 
-# null is method.steps. Fewer leave the run unfinished, and more make it longer.
+# null is method.steps, in scale.validations epochs. Fewer leave the run unfinished, and more make
+# it longer.
 max_steps: null
+max_epochs: null
 # null is scale.validations times in the whole training, which is once in each epoch.
 val_check_interval: null
 
 # null is Lightning's default.
-max_epochs: null
 min_epochs: null
 max_time: null
 check_val_every_n_epoch: null

@@ -72,7 +72,7 @@ def results():
 
 
 def stored():
-    files = [*Path("out").glob("models/*/model.safetensors"), *Path("out").glob("scores/*")]
+    files = [*Path("out").glob("models/*/model.safetensors"), *Path("out").glob("scores/*.npz")]
     return {path: path.stat().st_mtime_ns for path in files}
 
 
@@ -151,7 +151,9 @@ def test_only_some_rows_and_fewer_validation_items(evaluate):
     evaluate(text, "experiment.only=[tophat]", fails="Did you mean 'top_hat'")
     evaluate(text, "experiment.only=[top_hat]")
     assert set(results().method) == {"identity", "top_hat"}
-    counts = sorted(len(Scores.load(path).rows) for path in Path("out/scores").glob("top_hat-*"))
+    counts = sorted(
+        len(Scores.load(path).rows) for path in Path("out/scores").glob("top_hat-*.npz")
+    )
     assert counts[0] == 1 < counts[1]
 
 
@@ -313,6 +315,7 @@ def test_mistakes_are_found_before_any_work(evaluate, old, new, words):
     assert not Path("out").exists()
 
 
+@pytest.mark.slow
 def test_another_experiments_results_are_not_replaced(evaluate, voxmend):
     evaluate("analyses: {neurons: null}\ndatasets: {clean: {data: phantoms, degradation: none}}")
     assert "∞" in Path("out/table.md").read_text()

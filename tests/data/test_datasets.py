@@ -131,6 +131,7 @@ def test_no_phantom_is_used_twice(name):
         ("striped", (6, 6, 0)),
     ],
 )
+@pytest.mark.slow
 def test_public_datasets(real_data, name, depths):
     real_data(name.replace("_", "-"))
     assert (

@@ -86,6 +86,7 @@ def test_the_included_destriper_answers_as_restore_on_a_real_image(voxmend, real
     assert all(f"{name} ({licence})" in stated["citation"] for name, licence in makers)
 
 
+@pytest.mark.slow
 def test_the_package_passes_its_test_and_tiles_without_seams(voxmend, model, tissue):
     core = pytest.importorskip("bioimageio.core")
     from bioimageio.spec import ValidationContext

@@ -73,6 +73,7 @@ def read(path):
 
 
 @pytest.mark.parametrize("target", ["out.zarr", "out.tif", "out.h5"])
+@pytest.mark.slow
 def test_a_cluster_gives_the_result_of_one_process(
     cluster, channels, scrambled, small_blocks, target
 ):
@@ -84,6 +85,7 @@ def test_a_cluster_gives_the_result_of_one_process(
     assert files() == ["in.tif", target]
 
 
+@pytest.mark.slow
 def test_workers_from_the_command_line(voxmend, tissue):
     write_volume("in.tif", Volume(tissue))
     voxmend("restore", "in.tif", "out.zarr", "--method", "rssm", "--workers", 2)
@@ -93,6 +95,7 @@ def test_workers_from_the_command_line(voxmend, tissue):
     voxmend(*command, "--scheduler", "nonsense://", fails="No Dask scheduler answers")
 
 
+@pytest.mark.slow
 def test_a_worker_killed_halfway_loses_nothing(cluster, small_blocks):
     stack = np.random.default_rng(0).integers(0, 255, (200, 64, 64), dtype=np.uint8)
     write_volume("in.tif", Volume(stack))
@@ -112,6 +115,7 @@ def test_a_worker_killed_halfway_loses_nothing(cluster, small_blocks):
     assert np.array_equal(read("out.zarr"), restore(stack, "top_hat"))
 
 
+@pytest.mark.slow
 def test_workers_agree_on_what_is_not_specimen(cluster, small_blocks, tissue):
     stack = np.tile(tissue[:6].astype(np.uint16) * 9 + 500, (1, 2, 2))
     stack[:, np.tri(192, k=-120, dtype=bool)] = stack[2] = stack[4, :, :50] = 0
@@ -122,6 +126,7 @@ def test_workers_agree_on_what_is_not_specimen(cluster, small_blocks, tissue):
     assert np.array_equal(read("out.zarr"), restore(stack, "gaussian_blur", tile=stack.shape))
 
 
+@pytest.mark.slow
 def test_a_workers_error_is_one_message(cluster, small_blocks):
     stack = np.random.default_rng(0).random((9, 40, 40), np.float32)
     stack[7] *= 1e38  # Too large to be squared, or even scaled.
@@ -138,6 +143,7 @@ def test_a_workers_error_is_one_message(cluster, small_blocks):
     assert files() == ["in.tif"]
 
 
+@pytest.mark.slow
 def test_after_a_kill_only_the_missing_blocks_are_done(voxmend, monkeypatch):
     stack = np.random.default_rng(0).integers(0, 255, (12, 1024, 2048), dtype=np.uint8)
     stack[:2] = 0  # Zarr stores no chunk for these, though they are finished.
@@ -181,6 +187,7 @@ def test_an_unreadable_block_is_named_and_the_work_before_it_is_kept(voxmend, ti
 
 
 @pytest.mark.parametrize("target", ["out.tif", "out.h5", "out.mrc", "out.zarr", "slices"])
+@pytest.mark.slow
 def test_a_full_disk_spoils_no_earlier_output(target):
     stack = np.random.default_rng(0).integers(0, 255, (3, 400, 400), dtype=np.uint8)
     write_volume("in.tif", Volume(stack))

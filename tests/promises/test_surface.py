@@ -14,6 +14,7 @@ RELEASES = {
 }
 
 
+@pytest.mark.slow
 def test_all_that_was_released_is_still_offered():
     today = runpy.run_path(str(HERE / "surface.py"))["surface"]()
     assert RELEASES

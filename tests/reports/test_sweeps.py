@@ -53,6 +53,7 @@ def test_a_grid_becomes_one_table_of_what_differs(voxmend):
     }
 
 
+@pytest.mark.slow
 def test_what_follows_from_a_choice_gets_no_column(voxmend):
     grid = ("method=dncnn,dadn", "method.steps=2,3", "degradation=film,speckle")
     voxmend("train", "--multirun", *grid, "scale=smoke", "run_dir=sweep")
@@ -61,6 +62,7 @@ def test_what_follows_from_a_choice_gets_no_column(voxmend):
     assert rows("sweep")[0][0] == "method=dadn degradation=FilmNoise steps=2"
 
 
+@pytest.mark.slow
 def test_a_sweep_of_experiments(voxmend):
     untrained = [f"experiment.methods.{name}={{method:identity}}" for name in ("dncnn", "unet2d")]
     words = (*SMALL_DEMO, "scale=smoke", *untrained, "experiment.datasets.noise.items=1,2")

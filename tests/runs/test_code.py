@@ -138,6 +138,7 @@ def test_a_search_refuses_its_folder_after_an_edit(voxmend, own, edit):
 
 
 @pytest.mark.parametrize("module", ["constants", "late"])
+@pytest.mark.slow
 def test_an_experiment_redoes_only_the_rows_with_the_edited_code(
     evaluate, own, edit, own_configs, module
 ):

@@ -47,7 +47,10 @@ def finish_in_pieces(words, make_callback):
     raise AssertionError("It makes no progress.")
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize(
+    "variant",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name != "accumulating")) for name in VARIANTS],
+)
 def test_a_training_that_is_stopped_anywhere_ends_as_if_never_stopped(monkeypatch, variant):
     monkeypatch.setattr(checkpoints, "SAVE_EVERY", timedelta(0))
     words = [*WORDS, *VARIANTS[variant]]

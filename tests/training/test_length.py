@@ -91,6 +91,13 @@ def test_max_steps_can_lengthen_a_run_and_its_schedule(voxmend):
     assert curves(Path("run"))["lr-Adam"][10] == pytest.approx(3e-3 / 2)
 
 
+def test_more_epochs_continue_a_run_with_epochs_of_the_same_length(voxmend):
+    voxmend(*TRAIN, "run_dir=run")
+    voxmend(*TRAIN, "trainer.max_epochs=6", "run_dir=run")
+    assert steps_in("run") == 18
+    assert curves(Path("run"))["val/psnr"].dropna().index.tolist() == [2, 5, 8, 11, 14, 17]
+
+
 def test_accumulation_counts_optimiser_steps(voxmend):
     words = ("method.recipe.schedule.cosine=true", "trainer.accumulate_grad_batches=4")
     voxmend(*TRAIN, *words, "run_dir=run")

@@ -16,12 +16,12 @@ from voxmend.inference.models.model_file import read_model_info
 from voxmend.training.assembly import build_patches, build_recipe
 from voxmend.training.outcome import outcome
 
+pytestmark = pytest.mark.slow
+
 DDP = ("trainer=ddp", "trainer.devices=2", "trainer.accelerator=cpu")
 TRAIN_EACH = f"""
 import sys
 from voxmend.cli import main
-
-pytestmark = pytest.mark.slow
 for name in sys.argv[1:]:
     main(["train", "method=" + name, "scale=smoke", *{DDP}, "run_dir=" + name])
 """

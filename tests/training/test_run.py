@@ -97,6 +97,14 @@ def test_a_folder_belongs_to_one_run(voxmend, tissue):
     assert Path("run/model.safetensors").read_bytes() == model
 
 
+def test_a_training_and_a_search_never_share_a_folder(voxmend):
+    search = "++search={trials:1,space:{seed:[0]}}"
+    voxmend(*SMOKE, "run_dir=run")
+    voxmend(*SMOKE, search, "run_dir=run", fails="holds a different run")
+    voxmend(*SMOKE, search, "run_dir=search")
+    voxmend(*SMOKE, "run_dir=search", fails="holds a different run")
+
+
 @pytest.mark.parametrize("log_every", [1, 50])
 def test_nan_stops_the_run_and_keeps_the_last_good_checkpoint(voxmend, monkeypatch, log_every):
     at_step(monkeypatch, 4, lambda losses: {"mse": losses["mse"] * torch.nan})

@@ -2,6 +2,9 @@
 
 import io
 import itertools
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import yaml
@@ -36,8 +39,9 @@ class UserFolder(ConfigSource):
         return self.place_of(self._normalize_file_name(config_path)).is_file()
 
     def load_config(self, config_path: str) -> ConfigResult:
-        text = yaml_text(self.place_of(self._normalize_file_name(config_path)))
-        config = OmegaConf.load(io.StringIO(text))
+        text = yaml_text(path := self.place_of(self._normalize_file_name(config_path)))
+        with _naming(path):
+            config = OmegaConf.load(io.StringIO(text))
         return ConfigResult(self.provider, self.full_path(), config, self._get_header_dict(text))
 
     def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
@@ -67,11 +71,8 @@ class ShippedExperiments(UserFolder):
 def yaml_text(path: Path) -> str:
     """Return the text of a YAML config, once it is known to be valid and of a sensible size."""
     text = decoded(path.read_bytes())
-    try:
+    with _naming(path):
         level, count = [yaml.safe_load(text)], 0
-    except (yaml.YAMLError, RecursionError) as error:
-        reason = " ".join(str(error).replace('in "<unicode string>", ', "at ").split())
-        raise VoxmendError(f"{path} is not a valid YAML config: {reason}") from error
     if not isinstance(level[0], dict | list | None):
         raise VoxmendError(f"{path} is not a valid YAML config: it holds no `key: value` lines.")
     for _ in range(_DEEPEST):
@@ -85,3 +86,12 @@ def yaml_text(path: Path) -> str:
             f"{_MOST_VALUES:,} values."
         )
     return text
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (yaml.YAMLError, RecursionError) as error:
+        reason = " ".join(re.sub('in "<[^"]*>", ', "at ", str(error)).split())
+        raise VoxmendError(f"{path} is not a valid YAML config: {reason}") from error

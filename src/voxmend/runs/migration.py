@@ -27,6 +27,7 @@ def from_format_1(record: dict[str, Any], folder: Path) -> dict[str, Any]:
     settings |= {"steps": steps, "early_stopping": [], "continued_from": []}
     if "trainer" in settings:
         settings["trainer"] = deciding_trainer(settings["trainer"])
+        del settings["scale"]["validations"]
     if settings["data"].get("_target_") == "voxmend.data.files":
         settings["data"].setdefault("register", False)
     sample = settings.pop("content of the data", None)

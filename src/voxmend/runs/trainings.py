@@ -32,7 +32,8 @@ def training_work(settings: dict[str, Any], patches: Patches, start: str | None)
     callbacks = targets_in([settings.get("callbacks"), settings["trainer"].get("callbacks")])
     deciding = {
         "method": method,
-        **{key: settings[key] for key in ("seed", "scale", "data", "degradation", "shrink")},
+        **{key: settings[key] for key in ("seed", "data", "degradation", "shrink")},
+        "scale": {key: settings["scale"][key] for key in ("name", "validation_patches")},
         "trainer": deciding_trainer(settings["trainer"]),
         "start_from": start,
         "steps": given["steps"],

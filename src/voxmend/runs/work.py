@@ -43,9 +43,11 @@ class Work:
             earlier: The record that was stored.
             ignoring: What may differ: sections of the settings, the data's "content", or "code".
         """
-        sections = [key for key in self.settings if key in earlier.settings and key not in ignoring]
+        is_same_release = earlier.voxmend_version == self.voxmend_version
+        recorded = earlier.settings | (self.settings if is_same_release else {})
+        sections = [key for key in recorded if key not in ignoring]
         then, now = (
-            flattened(json.loads(json.dumps({key: work.settings[key] for key in sections})))
+            flattened(json.loads(json.dumps({key: work.settings.get(key) for key in sections})))
             for work in (earlier, self)
         )
         changes = [
@@ -57,7 +59,7 @@ class Work:
         if "content" not in ignoring and any(self.data[key] != earlier.data[key] for key in parts):
             changes.append("the content of the data has changed")
         for module, digest in () if "code" in ignoring else earlier.code.items():
-            if module.startswith("voxmend.") and earlier.voxmend_version != self.voxmend_version:
+            if module.startswith("voxmend.") and not is_same_release:
                 continue
             # A module that is imported only while the work runs is not loaded yet.
             if (self.code.get(module) or current_digest(module) or digest) != digest:

@@ -14,7 +14,7 @@ from torch.multiprocessing.spawn import ProcessRaisedException
 
 from voxmend.config import build, build_in, targets_in
 from voxmend.data.modules import Patches
-from voxmend.errors import DivergedError, VoxmendError
+from voxmend.errors import VoxmendError
 from voxmend.inference.devices import is_out_of_memory
 from voxmend.slurm import in_job
 from voxmend.training.callbacks import PrepareProcess, SeedEachStep, StopOnNaN
@@ -54,11 +54,8 @@ def make_trainer(
     own = [PrepareProcess(), SeedEachStep(settings["seed"]), StopOnNaN(), *callbacks]
     own += [*(build_in(folder, node) for node in chosen), LastCheckpoint(folder)]
     unwanted = tuple(kind for key, kind in _SWITCHES.items() if given.get(key) is False)
-    plugins = [
-        SafeCheckpointIO(),
-        *cluster_environment(given),
-        *map(build, targets_in(given.get("plugins"))),
-    ]
+    plugins = [SafeCheckpointIO(), *cluster_environment(given)]
+    plugins += map(build, targets_in(given.get("plugins")))
 
     def built(**changes: Any) -> Trainer:
         kept = [each for each in own if not isinstance(each, unwanted)]
@@ -94,10 +91,8 @@ def fit(trainer: Trainer, recipe: Recipe, patches: Patches, checkpoint: Path | N
                 "method.data.batch_size. trainer.accumulate_grad_batches makes up for the latter."
             ) from error
         # A spawned process hands on its error as the text of a traceback.
-        if own := re.search(r"(?ms)^voxmend\.errors\.(\w+): (.*)", str(error)):
-            raise (DivergedError if own[1] == "DivergedError" else VoxmendError)(
-                own[2].strip()
-            ) from error
+        if own := re.search(r"(?ms)^voxmend\.errors\.\w+: (.*)", str(error)):
+            raise VoxmendError(own[1].strip()) from error
         if isinstance(error, MisconfigurationException) or "Early stopping cond" in str(error):
             raise VoxmendError(str(error).strip().rpartition("Error: ")[2]) from error
         raise

@@ -13,7 +13,7 @@ from lightning.pytorch.callbacks import WeightAveraging
 from lightning.pytorch.loggers import WandbLogger
 
 from voxmend.atomic import write_text
-from voxmend.errors import reading
+from voxmend.errors import UnfinishedError, reading
 from voxmend.inference.models.model_file import ModelInfo, write_model
 from voxmend.runs import Work
 from voxmend.runs.folder import MODEL, OUTCOME, RECORD
@@ -116,3 +116,22 @@ def outcome(folder: Path) -> dict[str, float]:
     scores = {name: value for name, value in found.items() if name.startswith("val/")}
     scores["seconds"] = sum(each.get("seconds", 0) for each in (found, *helpers))
     return scores | ({"steps taken": found["steps"]} if found["stopped_early"] else {})
+
+
+def report_outcome(name: str, folder: Path, found: dict[str, Any], trainer: Trainer) -> None:
+    """Say how far a training got, or raise `UnfinishedError` if a limit has stopped it."""
+    if trainer.fast_dev_run:  # type: ignore[attr-defined]
+        raise UnfinishedError(f"{name} passed fast_dev_run. Nothing was saved.")
+    if not found:
+        raise UnfinishedError(f"{name} was stopped before its first step, and has no model yet.")
+    steps, planned = found["steps"], found["planned_steps"]
+    summary = f"{steps} steps" if steps >= planned else f"{steps} of {planned} steps"
+    summary += f", {found['seconds']:.0f} s"
+    summary += f", validation {found['val/psnr']:.2f} dB" if "val/psnr" in found else ""
+    if not is_finished(found):
+        raise UnfinishedError(
+            f"{name} was stopped after {summary}. {folder / MODEL} has the weights so far. The "
+            "same command without the trainer's limit finishes it."
+        )
+    if trainer.is_global_zero:
+        log.info("Trained %s: %s%s", name, summary, ", stopped early" * found["stopped_early"])

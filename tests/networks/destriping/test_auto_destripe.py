@@ -11,7 +11,7 @@ from voxmend import Volume, VoxmendError, open_volume, restore, write_volume
 from voxmend.config import compose, method_config, plain, shipped_weights
 from voxmend.data.items import damage, truth_range
 from voxmend.inference.models.model_file import read_model_info
-from voxmend.runs.folder import file_digest
+from voxmend.runs import file_digest
 from voxmend.simulate import (
     AssortedStripes,
     Chain,

@@ -27,6 +27,7 @@ def correlation(first, second):
     return np.corrcoef(first.ravel(), second.ravel())[0, 1]
 
 
+@pytest.mark.slow
 def test_the_steps_converge_to_the_minimum_that_scipy_finds():
     observed = np.random.default_rng(0).normal(5, 1, (9, 10))
     observed[3:6, 4:6] += 8

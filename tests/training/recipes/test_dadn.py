@@ -112,6 +112,7 @@ def test_centred_pairs_average_to_the_clean_image_whatever_the_splitters(recipe,
     assert ((noise.mean(0).abs() / noise.std(0)).max() < 0.1) == centred
 
 
+@pytest.mark.slow
 def test_the_made_noise_becomes_like_the_real_one(voxmend, tissue):
     """Shot noise that is smeared along X, where the source's is white and even."""
     grain = np.random.default_rng(0).normal(size=tissue.shape)
@@ -165,9 +166,8 @@ def test_the_encoder_sees_content_and_not_noise(voxmend):
 BY_THE_SPLITTERS = ["method.recipe.match_source=false", "method.steps=400"]
 
 
-@pytest.mark.parametrize(
-    "how", [["method.steps=150"], pytest.param(BY_THE_SPLITTERS, marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("how", [["method.steps=150"], BY_THE_SPLITTERS])
+@pytest.mark.slow
 def test_learns_a_brightness_shift_from_unpaired_files_without_any_truth(voxmend, how):
     clean, others, truth = (em_phantom((12, 96, 96), seed=5).image // 2 + 30 for _ in range(3))
     others = others[:, ::-1]
