@@ -18,7 +18,11 @@ experiment:
   # Cuts each grid search short, so that a smoke run stays one.
   most_trials: ${by_scale:2,null,null}
   overrides: []
-  # The labels of the rows to run. By default all.
+  # Write every test item's input, truth and results to images/.
+  save_images: false
+  # Show each row's parameters, training time and speed.
+  costs: true
+  # The labels of the rows to work on. By default all. Other rows stay in the table if finished.
   only: null
   # The row that comparisons.csv compares the others with. By default the input.
   baseline: null
@@ -26,6 +30,7 @@ experiment:
   metrics:
     psnr: {_target_: voxmend.metrics.PSNR, data_range: 1}
     ssim: {_target_: voxmend.metrics.SSIM, data_range: 1}
+    ri_psnr: {_target_: voxmend.metrics.RangeInvariantPSNR}
   # Further columns for datasets with the truth that they need. Set one to null to leave it out.
   analyses:
     neurons:

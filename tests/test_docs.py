@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import subprocess
 from importlib import import_module
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from voxmend import Volume, write_volume
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(r"(?:`([\w/]+\.(?:py|yaml))`[^`]*)?```(\w+)\n(.*?)```", re.DOTALL)
+BLOCK = re.compile(r"(?:`([\w/]+\.(?:py|yaml|tex))`[^`]*)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
 @pytest.mark.parametrize(
@@ -19,6 +20,29 @@ BLOCK = re.compile(r"(?:`([\w/]+\.(?:py|yaml))`[^`]*)?```(\w+)\n(.*?)```", re.DO
 )
 @pytest.mark.slow
 def test_examples_run(page, voxmend, tissue, tmp_path, monkeypatch):
+    run_examples(page, voxmend, tissue, tmp_path, monkeypatch)
+
+
+@pytest.mark.needs("pdflatex")
+def test_the_tutorial_ends_in_a_paper_with_its_table_and_figure(
+    voxmend, tissue, tmp_path, monkeypatch
+):
+    run_examples(ROOT / "docs/paper.md", voxmend, tissue, tmp_path, monkeypatch)
+    for _ in range(2):
+        words = ["pdflatex", "-halt-on-error", "-no-shell-escape", "paper.tex"]
+        done = subprocess.run(
+            words, stdin=subprocess.DEVNULL, capture_output=True, errors="replace"
+        )
+        assert done.returncode == 0, done.stdout
+    assert "comparison.pdf" in done.stdout.replace("\n", "")
+    assert not re.search("Overfull|undefined", done.stdout)
+    table = Path("out/table.tex").read_text("utf-8")
+    assert all(
+        f"\n{row} " in table for row in ("Median", "Ours", r"Ours, $\lambda_\mathrm{edge}=0$")
+    )
+
+
+def run_examples(page, voxmend, tissue, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     for name in ("clean.tif", "noisy.tif"):
         write_volume(name, Volume(tissue))

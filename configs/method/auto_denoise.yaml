@@ -14,6 +14,8 @@ method:
   summary: Measures and removes noise of any kind, with no settings. Its weights are included.
   # Used for restoring and in experiments. With null, an experiment trains its own.
   weights: auto_denoise.safetensors
+  # Even in an experiment, it leaves borders and hot pixels alone.
+  screens: true
 
   restorer:
     _target_: voxmend.networks.AutoDenoise

@@ -15,6 +15,8 @@ method:
   summary: Finds and removes stripes of any kind, with no settings. Its weights are included.
   # Used for restoring and in experiments. With null, an experiment trains its own.
   weights: auto_destripe.safetensors
+  # Even in an experiment, it leaves borders and hot pixels alone.
+  screens: true
 
   restorer:
     _target_: voxmend.networks.AutoDestripe

@@ -19,7 +19,7 @@ seeds: [0, 1]
 methods:
   dncnn:
   other noise: {method: dncnn, overrides: [degradation.sigma=5]}
-  copy: {method: identity, overrides: [degradation=speckle]}
+  copy: {method: gaussian_blur, settings: {sigma: 0.01}}
 datasets:
   noise: {data: phantoms, degradation: gaussian, items: 3}
 """
@@ -206,10 +206,11 @@ def points_of_trend(line, only):
     settings |= {"metrics": {"PSNR": "any"}, "analyses": {}, "figures": {}, "seeds": [0]}
     settings |= {"spread": "interval", "datasets": {"a": {"data": "phantoms"}}}
     experiment = Experiment.from_settings(settings | {"methods": list(psnr), "only": only})
+    experiment = experiment.with_rows(only or psnr)
     scores = pd.DataFrame(
         {"dataset": "a", "method": row, "psnr": psnr[row]} for row in experiment.methods
     )
-    findings = Findings([], scores, {"a": []}, experiment.left_out)
+    findings = Findings([], scores, {"a": []}, experiment.left_out, None)
     (panel,) = Trend("width", {"nets": line})(findings).axes
     return [point for each in panel.lines for point in each.get_xydata().tolist()]
 
@@ -235,7 +236,8 @@ def test_parallel_cells_give_the_same_table_and_survive_a_dead_job(
     )
     own_configs("method/dying.yaml", "name: dying\nrestorer: {_target_: dying.Broken}")
     monkeypatch.setenv("PYTHONPATH", str(folder))
-    rows = "analyses: {neurons: null}\nmethods: {dncnn: null, twin: {method: dncnn}%s}\n"
+    twin = "{method: dncnn, settings: {pipeline: {mirror: [0, 2, 2]}}}"
+    rows = f"analyses: {{neurons: null}}\nmethods: {{dncnn: null, twin: {twin}%s}}\n"
     data = "datasets: {noise: {data: phantoms, degradation: film}}"
     evaluate(rows % "" + data, "run_dir=serial")
     evaluate(
@@ -347,7 +349,7 @@ def test_shipped_experiments_run(voxmend, real_data, path):
         pytest.importorskip("bm3d")
     few = [f"experiment.only=[{FEW_ROWS[path.stem]}]"] if path.stem in FEW_ROWS else []
     quick = ["scale=smoke", "experiment.most_trials=1"]
-    if path.stem != "demo":
+    if path.stem not in ("demo", "flash_scanning"):
         quick.append("experiment.figures.quality_against_time=null")
     voxmend("evaluate", f"experiment={path.stem}", "run_dir=out", *quick, *few)
     scored = results().query("method != 'clean'")

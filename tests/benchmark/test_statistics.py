@@ -60,3 +60,20 @@ def test_perfect_scores_tie_with_each_other_and_beat_any_other():
     perfect = np.full((1, 3), np.inf)
     assert paired_difference(perfect, perfect) == (0, 0, 0)
     assert paired_difference(np.ones((1, 3)), perfect) == (-np.inf,) * 3
+
+
+def test_an_interval_over_specimens_covers_as_often_as_it_says():
+    """Six specimens of unequal sizes, whose items are much alike."""
+    rng, specimens = np.random.default_rng(0), np.repeat(range(6), [2, 3, 3, 4, 4, 5])
+    draws = [(rng.normal(size=6)[specimens] + 0.3 * rng.normal(size=21))[None] for _ in range(1000)]
+
+    def coverage(*grouping):
+        return np.mean(
+            [
+                abs(mean) < half
+                for mean, half in (mean_and_interval(each, *grouping) for each in draws)
+            ]
+        )
+
+    assert coverage() < 0.75
+    assert 0.92 < coverage(specimens) < 0.97

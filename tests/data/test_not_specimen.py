@@ -66,7 +66,7 @@ def test_a_blank_file_is_named(tissue, caplog):
 
 def test_items_are_cut_from_specimen_and_scored_on_it(tissue):
     stack = spoilt(tissue, np.nan)
-    items = make_items([Specimen("a", stack)], GaussianNoise(sigma=10), (2, 96, 96), 3)
+    items = make_items([Specimen("a", stack)], GaussianNoise(sigma=10), (2, 96, 96), 3, screen=True)
     assert len({item.name for item in items}) == 3
     for item in items:
         assert item.truth.shape[1:] == (56, 96)

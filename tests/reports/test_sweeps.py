@@ -31,7 +31,7 @@ def rows(folder):
     return [
         [cell.strip(" *") for cell in line.strip("|").split("|")]
         for line in lines[4:]
-        if line.startswith("|")
+        if line.startswith("|") and "Scored on set" not in line
     ]
 
 
@@ -64,7 +64,10 @@ def test_what_follows_from_a_choice_gets_no_column(voxmend):
 
 @pytest.mark.slow
 def test_a_sweep_of_experiments(voxmend):
-    untrained = [f"experiment.methods.{name}={{method:identity}}" for name in ("dncnn", "unet2d")]
+    untrained = [
+        "experiment.methods.dncnn={method:notch}",
+        "experiment.methods.unet2d={method:top_hat}",
+    ]
     words = (*SMALL_DEMO, "scale=smoke", *untrained, "experiment.datasets.noise.items=1,2")
     voxmend("evaluate", "--multirun", *words, "run_dir=sweep")
     voxmend("report", "sweep")
@@ -137,6 +140,15 @@ def test_experiments_on_old_and_new_data_are_not_taken_for_seeds(voxmend, evalua
         evaluate(text, f"experiment.seeds=[{seed}]", f"run_dir=sweep/{seed}")
     voxmend("report", "sweep")
     assert [row[-1] for row in rows("sweep")] == ["1", "1"]
+
+
+def test_runs_are_ranked_only_against_those_on_the_same_images(voxmend):
+    grid = ("degradation.sigma=10,50", "method.recipe.optimizer.lr=0,0.01")
+    voxmend("train", "-m", "scale=smoke", *grid, "run_dir=sweep")
+    voxmend("report", "sweep")
+    lines = Path("sweep/report/table.md").read_text().splitlines()[4:10]
+    assert ["Scored on set" in line for line in lines] == [True, False, False] * 2
+    assert [line.split(" | ")[1].startswith("**") for line in lines] == [False, False, True] * 2
 
 
 def test_loggers_callbacks_and_limits_do_not_part_seeds(voxmend):
@@ -230,7 +242,7 @@ def test_the_wandb_sweeps_command_runs_as_an_agent_would_give_it(tmp_path):
 
 @pytest.mark.slow
 def test_wandb_gets_an_experiments_table(tmp_path):
-    words = (*SMALL_DEMO, "experiment.methods.dncnn={method:identity}")
+    words = (*SMALL_DEMO, "experiment.methods.dncnn={method:notch}")
     offline(tmp_path, "voxmend", "evaluate", *words, "logger=wandb", "run_dir=out")
     (table,) = Path("out/wandb").glob("offline-run-*/files/**/*.table.json")
     assert len(list(Path("out/models").glob("*/wandb/offline-run-*"))) == 2

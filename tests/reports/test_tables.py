@@ -1,6 +1,7 @@
 import csv
 import io
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +33,7 @@ def results(scores, dataset="set"):
 
 def table(frame, title="Title", spread="interval"):
     measures = [Measure("psnr", True), Measure("voi", False, (0, np.inf))]
-    columns, cost = columns_of(frame, measures), costs(frame, {}, [])
+    columns, cost = columns_of(frame, measures), costs(frame, [])
     return summarise(frame.method.unique(), columns, cost, title, [title], spread)
 
 
@@ -48,7 +49,7 @@ def test_the_best_is_bold_whichever_way_is_better():
     assert "| fft_ring | **7.00** ± 1.96 | 7.000 ± 1.963 | 1,200 | 2 |" in text
 
 
-def test_bold_is_all_that_cannot_be_told_from_the_best():
+def test_the_best_is_bold_the_second_underlined_and_a_tie_marked():
     best, wobble = np.array([20.0, 24, 28, 32, 36, 40]), np.array([1, -1] * 3)
     rows = {
         "best": best,
@@ -56,7 +57,20 @@ def test_bold_is_all_that_cannot_be_told_from_the_best():
         "maybe less": best - 1 + 2 * wobble,
     }
     shown = table(results(rows | {"clean": best + 9}))
-    assert [entries[0].is_best for entries in shown.rows.values()] == [True, False, True, False]
+    texts = [line.split(" | ")[1].split()[0] for line in markdown(shown).splitlines()[4:8]]
+    assert texts == ["**30.00**", "<ins>29.80</ins>", r"29.00\*", "39.00"]
+    for cell in (r"\textbf{30.00} ", r"\underline{29.80} ", "29.00$^{*}$ "):
+        assert cell in latex(shown)
+
+
+def test_a_label_in_latex_is_kept_and_the_table_has_one_too():
+    shown = table(results({"a_1": [1, 2], "b_1": [2, 3]}), "Is it so?")
+    written = {"latex_labels": {"a_1": "$a_1$"}, "undersized": frozenset(["a_1"])}
+    text = latex(replace(shown, name="my table", **written))
+    assert "\n$a_1$ $\\dagger$ & " in text
+    assert "\nb\\_1 & " in text
+    assert r"\label{tab:my-table}" in text
+    assert r"\caption{Is it so? Means" in text
 
 
 def test_an_interval_keeps_to_its_metrics_bounds():
@@ -98,7 +112,7 @@ def test_a_wide_table_is_cut_into_parts_that_lose_nothing(datasets, metrics, tit
     cut = parts(whole)
     assert [part.title for part in cut] == titles
     assert [each for part in cut for each in part.rows["first row"]] == whole.rows["first row"]
-    assert ["second row †" in part.rows for part in cut] == [*[True] * (len(cut) - 1), False]
+    assert ["second row †" in part.rows for part in cut] == [True] * len(cut)
 
 
 def test_a_part_leaves_out_empty_rows_and_keeps_their_heading():
@@ -117,7 +131,7 @@ def test_users_text_stays_text():
     code = [line for line in latex(shown).splitlines() if not line.startswith("%")]
     escaped = r"=\textless{}i\textgreater{}a\textbar{}b\_ \& 5\% \textbackslash{}input\{x\}"
     assert "".join(code).count(escaped) == 3
-    assert "".join(code).count(r"\end{table}") == 1
+    assert "".join(code).count(r"\end{table") == 1
     html = render_report(shown, [], {NASTY: []}, {})
     assert "<i>" not in html
     assert "&lt;i&gt;" in html

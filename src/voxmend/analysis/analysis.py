@@ -12,6 +12,10 @@ Results = Sequence[tuple[np.ndarray, Item]]
 """Restored stacks, in grey values, each with its item."""
 
 
+class MeaninglessError(Exception):
+    """An analysis has no score worth printing for an item. The message says why."""
+
+
 class Analysis(ABC):
     """Turns a restored item into further columns of a table.
 

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from skimage import measure
 
-from voxmend.analysis.analysis import Analysis
+from voxmend.analysis.analysis import Analysis, MeaninglessError
 from voxmend.analysis.segmenting import fragments_of, mergers
 from voxmend.data.items import Item
 from voxmend.inference.stacks import StackRestorer
@@ -73,6 +73,10 @@ class Neurons(Analysis):
             if ids.any()
             for table in self._segmented(probability, ids)
         ]
+        if all(len(each.found) == 1 for each in tables) and any(
+            len(each.true) > 1 for each in tables
+        ):
+            raise MeaninglessError("the segmenter found one segment only")
         return {
             name: fmean(float(metric.score(table)) for table in tables)
             for name, metric in {"voi": VOI(), "arand": AdaptedRand()}.items()

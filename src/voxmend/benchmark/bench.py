@@ -3,19 +3,23 @@
 import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from lightning import seed_everything
 from omegaconf import DictConfig
 
 from voxmend.analysis import Analysis
+from voxmend.atomic import staged
 from voxmend.benchmark.experiment import Experiment
-from voxmend.benchmark.scoring import exposed_like_truth, restored, score, score_truth
-from voxmend.config import build, compose, plain, shipped_weights
+from voxmend.benchmark.images import Images, file_name
+from voxmend.benchmark.rows import Fetching, Restoring
+from voxmend.benchmark.scoring import finished, score, score_truth
+from voxmend.config import build, compose, locate, method_config, options, plain, shipped_weights
 from voxmend.data import Splits
 from voxmend.data.download import MissingDatasetError
 from voxmend.data.items import Item, make_items
@@ -23,14 +27,17 @@ from voxmend.data.shrinking import shrunk
 from voxmend.data.specimen import digest, having
 from voxmend.errors import VoxmendError
 from voxmend.inference.models.building import build_restorer
-from voxmend.inference.models.model_file import load_weights
+from voxmend.inference.models.model_file import load_model, load_weights, read_model_info
 from voxmend.inference.stacks import StackRestorer
 from voxmend.inference.workers import choose_device
 from voxmend.reports.scores import Scores
 from voxmend.reports.table import REFERENCE_ROW
+from voxmend.restorer import Restorer
 from voxmend.runs import Work, code_behind, file_digest, fingerprint, kept
+from voxmend.runs.folder import IMAGES
 from voxmend.runs.trainings import training_code
-from voxmend.training import train
+from voxmend.solvers.denoising.known_noise import KnownNoiseDenoiser
+from voxmend.training.run import train, trained_model
 
 log = logging.getLogger(__name__)
 
@@ -39,12 +46,18 @@ _FIRST_DAMAGE_SEED = {"test": 0, "validation": 10**6}
 
 @dataclass(frozen=True)
 class Bench:
-    """An experiment at work in its folder. `shared` are overrides for every cell."""
+    """An experiment at work in its folder.
+
+    Attributes:
+        shared: Overrides for every cell.
+        may_work: If false, only finished work is looked up, and whatever is missing is an error.
+    """
 
     experiment: Experiment
     shared: Sequence[str]
     device: str
     folder: Path
+    may_work: bool = True
     _items: dict[tuple[str, str], list[Item]] = field(default_factory=dict, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -85,40 +98,127 @@ class Bench:
             name: each for name, each in built.items() if any(map(each.suits, self.items(column)))
         }
 
+    def trains(self, row: str, column: str) -> bool:
+        return "recipe" in (method := self.method(row, column)) and not method.get("weights")
+
+    def screens(self, row: str, column: str) -> bool:
+        """Whether the row leaves alone what is not specimen, as its dataset or its method asks."""
+        given, method = self.experiment.methods[row], self.method(row, column)
+        if given.weights and (name := read_model_info(given.weights_path).method) in options(
+            "method"
+        ):
+            method = method_config(name)
+        return self.experiment.datasets[column].screen or bool(method.get("screens"))
+
+    def is_told_noise(self, row: str, column: str) -> bool:
+        """Whether the row needs the noise's σ, and the experiment says nothing of that."""
+        given, restorer = self.experiment.methods[row], self.method(row, column).restorer
+        said = [*given.settings, *given.tune, *self.experiment.row_overrides(row, column)]
+        is_open = "sigma" in restorer and restorer.sigma is None and "sigma" not in str(said)
+        if not is_open or given.settings.get("stabilise", restorer.get("stabilise")):
+            return False
+        return isinstance(kind := locate(restorer._target_), type) and issubclass(
+            kind, KnownNoiseDenoiser
+        )
+
+    def restorer(
+        self, row: str, column: str, config: Any = None, model: Path | None = None
+    ) -> Restorer:
+        """Build a row's Restorer from its model file, or else from `config` and `model`."""
+        given = self.experiment.methods[row]
+        if given.weights:
+            restorer = load_model(given.weights_path, settings=given.settings, trust=given.trust)
+        else:
+            restorer = _with_weights(config, model, given.settings)
+        is_stated = "mask" in {
+            **(config or {}).get("pipeline", {}),
+            **given.settings.get("pipeline", {}),
+        }
+        if not (is_stated or self.screens(row, column)):
+            restorer.use(replace(restorer.pipeline, mask=False))
+        return restorer
+
     def scores(
         self, row: str, column: str, seed: int, tuned: Sequence[str] = (), use: str = "test"
     ) -> tuple[Scores, Path | None]:
         """A cell's scores and its model. Both are kept, and made again only if the work differs."""
-        items, settings = self.items(column, use), self.experiment.methods[row].settings
-        cell = self.config(row, column, seed, tuned)
-        model = shipped_weights(cell.method)
-        if model is None and "recipe" in cell.method:
-            model = self._train(cell)
+        items, (identity, model, start) = (
+            self.items(column, use),
+            self._row(row, column, seed, tuned),
+        )
         analyses, judges = self._prepared_analyses(column) if use == "test" else ([], {})
-        identity = {
-            "restorer": plain(cell.method.restorer),
-            "model": model and file_digest(model),
-            "seed": cell.seed,
-            "settings": settings,
-            "analyses": judges,
-            "fit_exposure": (fit_exposure := self.experiment.datasets[column].fit_exposure),
-        }
+        fit_exposure, images = self.experiment.datasets[column].fit_exposure, None
+        if self.experiment.save_images and (use, seed) == ("test", self.experiment.seeds[0]):
+            images = Images(self.images_of(column) / file_name(row), items)
 
         def make(path: Path) -> None:
-            seed_everything(cell.seed, verbose=False)
-            process = self._process(cell, model, settings)
+            method = start()
 
             @cache
             def validation() -> list:
-                pairs = [(restored(process, i), i) for i in self.items(column, "validation")]
-                return [(exposed_like_truth(*p), p[1]) for p in pairs] if fit_exposure else pairs
+                return [
+                    (finished(method(i), i, fit_exposure), i)
+                    for i in self.items(column, "validation")
+                ]
 
             for analysis in analyses:
                 analysis.calibrate(validation)
             metrics = self.experiment.metrics
-            score(process, items, metrics, analyses, fit_exposure, use == "test").save(path)
+            score(method, items, metrics, analyses, fit_exposure, use == "test", images).save(path)
+            if images:
+                images.note_source(path)
 
-        return self._kept_scores(cell.method.name, identity, items, make), model
+        name, identity = self.method(row, column).name, identity | {"analyses": judges}
+        return self._kept_scores(name, identity, items, make, images), model
+
+    def result(self, row: str, column: str, item: Item, tuned: Sequence[str] = ()) -> np.ndarray:
+        """Return a row's result for one test item with the first seed, as it is scored."""
+        identity, _, start = self._row(row, column, self.experiment.seeds[0], tuned)
+
+        def make(path: Path) -> None:
+            stack = finished(start()(item), item, self.experiment.datasets[column].fit_exposure)
+            with staged(path) as draft, draft.open("wb") as file:
+                np.save(file, stack)
+
+        work, stem = Work(identity, {"item": content_of([item])}), self.folder / "scores/result"
+        return np.load(
+            kept(stem, ".npy", work, self._scoring(identity), make, _opens_with(np.load))
+        )
+
+    def images_of(self, column: str) -> Path:
+        return self.folder / IMAGES / file_name(column)
+
+    def _row(
+        self, row: str, column: str, seed: int, tuned: Sequence[str]
+    ) -> tuple[dict[str, Any], Path | None, Callable[[], Restoring | Fetching]]:
+        """Return what decides a row's results, its model, and a function that sets the row up."""
+        given, dataset = self.experiment.methods[row], self.experiment.datasets[column]
+        identity: dict[str, Any] = {"fit_exposure": dataset.fit_exposure, "screen": dataset.screen}
+        if given.results:
+            fetch = Fetching(given.results_path / file_name(column), self.items(column))
+            files = [file_digest(fetch.path_of(item)) for item in fetch.items]
+            return identity | {"files": files}, None, lambda: fetch
+        cell = self.config(row, column, seed, tuned)
+        config, model = plain(cell.method.restorer), shipped_weights(cell.method)
+        if given.weights:
+            model = given.weights_path
+        elif self.trains(row, column):
+            model = self._train(cell)
+        is_told = self.is_told_noise(row, column)
+        identity |= {
+            "restorer": read_model_info(given.weights_path).restorer if given.weights else config,
+            "model": model and file_digest(model),
+            "seed": cell.seed,
+            "settings": given.settings,
+            "screens": self.screens(row, column),
+            "is told the noise": is_told,
+        }
+
+        def start() -> Restoring:
+            seed_everything(cell.seed, verbose=False)
+            return Restoring(self._process(self.restorer(row, column, config, model)), is_told)
+
+        return identity, model, start
 
     def reference_scores(self, column: str) -> Scores:
         """What the analyses make of the clean images themselves."""
@@ -149,20 +249,21 @@ class Bench:
         identity: dict[str, Any],
         items: Sequence[Item],
         make: Callable[[Path], None],
+        images: Images | None = None,
     ) -> Scores:
+        def is_sound(path: Path) -> bool:
+            return _opens_with(Scores.load)(path) and (not images or images.go_with(path))
+
         settings = identity | {"metrics": self.experiment.metrics, "device": str(self.place)}
         work = Work(settings, {"items": content_of(items)})
-        return Scores.load(
-            kept(self.folder / "scores" / name, ".npz", work, self._scoring(identity), make)
-        )
+        stem, making = self.folder / "scores" / name, make if self.may_work else None
+        return Scores.load(kept(stem, ".npz", work, self._scoring(identity), making, is_sound))
 
     def _train(self, cell: DictConfig) -> Path:
-        return train(cell, self.folder / "models", wait=True)
+        parent = self.folder / "models"
+        return train(cell, parent, wait=True) if self.may_work else trained_model(cell, parent)
 
-    def _process(self, cell: DictConfig, model: Path | None, settings: Any) -> StackRestorer:
-        restorer = build_restorer(plain(cell.method.restorer), settings)
-        if model:
-            load_weights(restorer, model)
+    def _process(self, restorer: Restorer) -> StackRestorer:
         return StackRestorer(restorer.to(self.place), self.place)
 
     def _prepared_analyses(self, column: str) -> tuple[list[Analysis], dict[str, Any]]:
@@ -176,7 +277,7 @@ class Bench:
             cell = compose([*own, *self.shared])
             cell.degradation = compose(["degradation=none"]).degradation  # So that it is shared.
             judges[cell.method.name] = file_digest(model := self._train(cell))
-            return self._process(cell, model, {})
+            return self._process(_with_weights(plain(cell.method.restorer), model, {}))
 
         for name, analysis in analyses.items():
             try:
@@ -205,6 +306,7 @@ class Bench:
             dataset.most_items(use),
             _FIRST_DAMAGE_SEED[use],
             dataset.shrink if dataset.enlarge else 1,
+            dataset.screen,
         )
 
     def _dataset_config(self, column: str) -> DictConfig:
@@ -214,10 +316,28 @@ class Bench:
         return build(plain(self._dataset_config(column).data))
 
 
+def _with_weights(config: Any, model: Path | None, settings: Any) -> Restorer:
+    restorer = build_restorer(config, settings)
+    if model:
+        load_weights(restorer, model)
+    return restorer
+
+
+def _opens_with(load: Callable[[Path], object]) -> Callable[[Path], bool]:
+    def opens(path: Path) -> bool:
+        try:
+            load(path)
+        except Exception:  # A damaged file can raise nearly anything, and is simply made again.
+            return False
+        return True
+
+    return opens
+
+
 def content_of(items: Sequence[Item]) -> str:
     """Return a digest of all that the items hold."""
     described = [
-        (item.name, item.scale.low, item.scale.high, digest([item.damaged, item.truth]))
+        (item.name, item.scale.low, item.scale.high, item.sigma, digest([item.damaged, item.truth]))
         for item in items
     ]
     return fingerprint({"items": described})

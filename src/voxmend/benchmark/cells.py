@@ -4,6 +4,7 @@ import itertools
 import logging
 import traceback
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from voxmend.benchmark.bench import Bench
 from voxmend.benchmark.launchers import Launcher
@@ -49,11 +50,31 @@ def all_cells(
     return [each for each in searches.values() if isinstance(each, Search)], in_order
 
 
+def is_finished(bench: Bench, row: str, metric: str, higher_is_better: bool) -> bool:
+    """Whether all of a row's scores are stored and up to date. Nothing is computed to find out."""
+    experiment = replace(bench.experiment, save_images=False)
+    looking = replace(bench, experiment=experiment, may_work=False)
+    try:
+        for column in (column for each, column in experiment.pairs() if each == row):
+            is_tuned = experiment.methods[row].tune
+            best = search(looking, row, column, metric, higher_is_better).best if is_tuned else ()
+            for seed in experiment.seeds:
+                looking.scores(row, column, seed, best)
+    except VoxmendError:
+        return False
+    return True
+
+
 def doubts(bench: Bench, searches: Sequence[Search]) -> Iterator[str]:
     """What a reader should know before trusting the table."""
     experiment = bench.experiment
     if experiment.most_trials is None:
         rivals = [pair for pair in experiment.pairs() if pair[0] != INPUT_ROW]
+        rivals = [
+            p
+            for p in rivals
+            if not (experiment.methods[p[0]].weights or experiment.methods[p[0]].results)
+        ]
         yield from unfairness(searches, [p for p in rivals if "recipe" not in bench.method(*p)])
 
 
@@ -66,7 +87,7 @@ def _cell(bench: Bench, row: str, column: str, seed: int, tuned: Sequence[str], 
         scores, model = bench.scores(row, column, seed, tuned)
     except Exception as error:
         return _failed(row, column, seed, error)
-    return Cell(row, column, seed, scores, model=model, hardware=machine)
+    return Cell(row, column, seed, scores, model=model, hardware=machine, tuned=tuple(tuned))
 
 
 def _failed(row: str, column: str, seed: int, error: Exception) -> Cell:

@@ -11,6 +11,7 @@ from voxmend.benchmark.statistics import Estimate, paired_difference
 from voxmend.reports.table import INPUT_ROW, REFERENCE_ROW, Entry, Table, row_label
 
 UNBOUNDED = (-math.inf, math.inf)
+_TITLES = {"ri_psnr": "RI-PSNR", "ms_ssim": "MS-SSIM"}
 _COMPARISON = ["dataset", "metric", "method", "baseline", "difference", "low", "high"]
 
 
@@ -25,7 +26,7 @@ class Measure:
 
     @property
     def label(self) -> str:
-        return self.title or self.name.upper().replace("_", " ")
+        return self.title or _TITLES.get(self.name) or self.name.upper().replace("_", " ")
 
     @property
     def heading(self) -> str:
@@ -54,11 +55,13 @@ class Column:
     Attributes:
         scores: For each row, a (seeds, items) array. A row that failed has only NaN, since a mean
             of the seeds that survived would flatter it.
+        specimens: Each item's specimen, if there are several and some have more than one item.
     """
 
     dataset: str
     measure: Measure
     scores: dict[str, np.ndarray]
+    specimens: np.ndarray | None = None
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -73,20 +76,34 @@ class Column:
 
     def difference(self, row: str, others: np.ndarray) -> Estimate:
         low, high = self.bounds
-        return paired_difference(self.scores[row], others).within(low - high, high - low)
+        return paired_difference(self.scores[row], others, self.specimens).within(
+            low - high, high - low
+        )
 
-    def best_rows(self) -> set[str]:
-        """That with the best mean, and those that cannot be told from it."""
+    def ranks(self) -> dict[str, int]:
+        """Return 1 for the best rows, 2 for the second best, and so on. Failed rows have none."""
         sign = 1 if self.measure.higher_is_better else -1
-        rivals = {
+        means = {
             row: sign * each.mean() for row, each in self.scores.items() if row != REFERENCE_ROW
         }
-        means = {row: mean for row, mean in rivals.items() if not math.isnan(mean)}
-        if not means:
+        return (
+            pd.Series(means, dtype=float)
+            .dropna()
+            .rank(method="dense", ascending=False)
+            .astype(int)
+            .to_dict()
+        )
+
+    def tied_rows(self) -> set[str]:
+        """Return the other rows that a paired interval cannot tell from the best."""
+        if not (ranks := self.ranks()):
             return set()
-        best = self.scores[max(means, key=means.__getitem__)]
+        best, others = (
+            self.scores[min(ranks, key=ranks.__getitem__)],
+            (row for row in ranks if ranks[row] > 1),
+        )
         return {
-            row for row in means if not self.measure.advantage(self.difference(row, best)).high < 0
+            row for row in others if self.measure.advantage(self.difference(row, best)).high >= 0
         }
 
     def against(self, baseline: str) -> tuple[str, dict[str, Estimate]]:
@@ -101,22 +118,36 @@ def columns_of(results: pd.DataFrame, measures: Sequence[Measure]) -> list[Colum
     columns = []
     for dataset, part in results.groupby("dataset", sort=False):
         for measure in measures:
+            rows = dict(list(part.groupby("method", sort=False)))
             scores = {
-                method: _by_seed(rows, measure.name)
-                for method, rows in part.groupby("method", sort=False)
-                if method != REFERENCE_ROW or rows[measure.name].notna().any()
+                method: _by_seed(own, measure.name)
+                for method, own in rows.items()
+                if (method != REFERENCE_ROW or own[measure.name].notna().any())
+                and not (own[measure.name].isna() & (own.remark != "")).any()
             }
             # An item may lack what an analysis needs. A NaN of one row alone is that row's fault.
-            has_truth = ~np.isnan(np.concatenate(list(scores.values()))).all(axis=0)
-            if has_truth.any():
+            if (
+                scores
+                and (has_truth := ~np.isnan(np.concatenate(list(scores.values()))).all(0)).any()
+            ):
                 kept = {method: each[:, has_truth] for method, each in scores.items()}
-                columns.append(Column(str(dataset), measure, kept))
+                names = part.specimen[: len(has_truth)].to_numpy()[has_truth]
+                numbers, distinct = pd.factorize(names)
+                specimens = numbers if 1 < len(distinct) < len(names) else None
+                columns.append(Column(str(dataset), measure, kept, specimens))
     return columns
 
 
 def _by_seed(rows: pd.DataFrame, metric: str) -> np.ndarray:
     scores = rows[metric].to_numpy(float).reshape(rows.seed.nunique(), -1)
     return np.full_like(scores, np.nan) if (rows.error != "").any() else scores
+
+
+def unscored(results: pd.DataFrame) -> Iterator[str]:
+    """Say where an analysis had no score worth printing."""
+    for (dataset, remark), part in results[results.remark != ""].groupby(["dataset", "remark"]):
+        rows = ", ".join(map(row_label, part.method.unique()))
+        yield f"On {dataset}, {remark} in some items of {rows}. Those rows get no score from it."
 
 
 def blind_segmenters(columns: Sequence[Column]) -> Iterator[str]:

@@ -16,18 +16,15 @@ def undersized(results: pd.DataFrame, published: Mapping[str, int]) -> dict[str,
     return {row: n for row, n in published.items() if sizes.get(row, n) < _FAR_SMALLER * n}
 
 
-def costs(results: pd.DataFrame, small: Mapping[str, int], searches: Sequence[Search]) -> Columns:
-    """`small` is what `undersized` gives."""
+def costs(results: pd.DataFrame, searches: Sequence[Search]) -> Columns:
     done = dict(list(results[results.error == ""].groupby("method", sort=False)))
     done = {row: part for row, part in done.items() if row not in (INPUT_ROW, REFERENCE_ROW)}
+    done = {row: part for row, part in done.items() if part.seconds.notna().all()}  # Run here.
     work = {row: part.flops.sum() / part.voxels.sum() / 1e3 for row, part in done.items()}
     trained = {row: part.training_seconds.mean() for row, part in done.items()}
     trials = {each.row: len(each.scores) for each in searches}
     columns = {
-        "Parameters": {
-            row: Entry(_span(part.parameters), f"† paper: {small[row]:,}" if row in small else "")
-            for row, part in done.items()
-        },
+        "Parameters": {row: Entry(_span(part.parameters)) for row, part in done.items()},
         "kFLOP/voxel": {
             row: Entry(f"{kilo:,.{int(kilo < 100)}f}") for row, kilo in work.items() if kilo
         },

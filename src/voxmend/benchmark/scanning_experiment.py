@@ -27,15 +27,16 @@ from voxmend.benchmark.runner import (
 )
 from voxmend.benchmark.scanning_trials import FIRST_SEED, Stack, Trial
 from voxmend.benchmark.summary import summarise
-from voxmend.config import build, compose, explaining_config_errors, plain
+from voxmend.config import build, compose, explaining_config_errors, plain, shipped_folder
+from voxmend.config.unread import key_of
 from voxmend.data import Specimen, Splits
 from voxmend.data.download import MissingDatasetError
 from voxmend.data.specimen import digest, having
 from voxmend.errors import VoxmendError, dimensions, unknown
 from voxmend.reports.outputs import REPORT, Outcome, write_outputs
 from voxmend.reports.page import render_report
-from voxmend.reports.plotting import as_png
-from voxmend.reports.results import as_csv
+from voxmend.reports.plotting import drawn
+from voxmend.reports.results import ROWS, as_csv
 from voxmend.reports.scanning_report import Snapshot, curves, evolution
 from voxmend.reports.scanning_scores import HEADINGS, Budget, at_time, findings
 from voxmend.reports.typesetting import latex, markdown
@@ -134,6 +135,7 @@ def evaluate_scanning(
     own = {each.name for each in fields(ScanningExperiment)}
     with explaining_config_errors():
         stated = without_removed(settings["experiment"], command)
+        _refuse_unread(stated, own)
         given = {key: value for key, value in stated.items() if key in own}
         merged = OmegaConf.merge(OmegaConf.structured(ScanningExperiment), given)
         experiment = cast(ScanningExperiment, OmegaConf.to_object(merged))
@@ -196,13 +198,14 @@ def evaluate_scanning(
         verdicts = judge(claims, columns, _MEASURES)
         table = replace(
             summarise(experiment.methods, columns, {}, experiment.title, notes),
+            name=name,
             claims=claims_table(verdicts),
             differences=differences_table(columns, baseline, experiment.methods),
         )
         course = _course(experiment, test[0], next(iter(detectors.values())))
         figures = {
-            "curves": as_png(curves(results, tuning, shown_costs)),
-            "evolution": as_png(evolution(test[0].clean[0], test[0].targets[0], course)),
+            "curves": drawn(lambda: curves(results, tuning, shown_costs)),
+            "evolution": drawn(lambda: evolution(test[0].clean[0], test[0].targets[0], course)),
         }
         outputs = {
             "config.yaml": OmegaConf.to_yaml(settings),
@@ -215,9 +218,23 @@ def evaluate_scanning(
             REPORT: render_report(table, [], {}, figures),
         }
         write_outputs(folder, outputs, figures)
-        work.save(folder / RECORD)
+        replace(work, data=content | {ROWS: str(len(results))}).save(folder / RECORD)
         log_table(settings, folder, table)
     return Outcome(table, folder / REPORT)
+
+
+def _refuse_unread(stated: dict[str, Any], read: set[str]) -> None:
+    """Every experiment gets the defaults in evaluate.yaml, but here some cannot be changed."""
+    defaults: Any = OmegaConf.to_container(
+        OmegaConf.load(shipped_folder("configs") / "evaluate.yaml")
+    )
+    others = stated.keys() - read - {"runner"}
+    unread = [key for key in others if stated[key] != defaults["experiment"].get(key, ...)]
+    unread += [word for word in stated["overrides"] if not key_of(str(word)).startswith("data")]
+    for key in sorted(unread):
+        raise VoxmendError(
+            f"A scanning experiment does not read {key}. It has: {', '.join(sorted(read))}."
+        )
 
 
 def _stacks(specimens: Sequence[Specimen], experiment: ScanningExperiment) -> list[Stack]:

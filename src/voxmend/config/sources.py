@@ -16,6 +16,8 @@ from voxmend.config.folders import EXPERIMENT_GROUPS
 from voxmend.encoding import decoded
 from voxmend.errors import VoxmendError
 
+_NAMING_LABELS = ("method", "methods", "rows", "only", "baseline", "beats", "dataset", "group")
+_TEXT = "tag:yaml.org,2002:str"
 _DEEPEST, _MOST_VALUES = 20, 20_000
 
 
@@ -41,7 +43,10 @@ class UserFolder(ConfigSource):
     def load_config(self, config_path: str) -> ConfigResult:
         text = yaml_text(path := self.place_of(self._normalize_file_name(config_path)))
         with _naming(path):
-            config = OmegaConf.load(io.StringIO(text))
+            is_experiment = config_path.startswith("experiment/")
+            config = OmegaConf.load(
+                io.StringIO(_with_labels_as_text(text) if is_experiment else text)
+            )
         return ConfigResult(self.provider, self.full_path(), config, self._get_header_dict(text))
 
     def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
@@ -86,6 +91,28 @@ def yaml_text(path: Path) -> str:
             f"{_MOST_VALUES:,} values."
         )
     return text
+
+
+def _with_labels_as_text(text: str) -> str:
+    """Quote an experiment's labels. YAML would take 25 for a number, and `on` for true."""
+
+    def mark(node: yaml.Node, is_label: bool) -> None:
+        if isinstance(node, yaml.MappingNode):
+            for key, value in node.value:
+                key.tag = key.tag if key.tag.endswith(":merge") else _TEXT
+                # Among a Restorer's settings, `rows` is a number.
+                if is_label or key.value not in ("settings", "tune"):
+                    mark(value, key.value in _NAMING_LABELS and not is_label)
+        elif isinstance(node, yaml.SequenceNode):
+            for each in node.value:
+                mark(each, is_label)
+        elif is_label and not node.tag.endswith(":null"):
+            node.tag = _TEXT
+
+    if (root := yaml.compose(text, yaml.SafeLoader)) is None:
+        return text
+    mark(root, False)
+    return yaml.serialize(root, allow_unicode=True)
 
 
 @contextmanager

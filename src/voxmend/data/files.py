@@ -23,6 +23,7 @@ from voxmend.io import open_volumes
 from voxmend.io.arrays import Mapped
 from voxmend.io.location import Location, PathLike
 from voxmend.io.reading import is_folder
+from voxmend.io.units import NANOMETRES, convert
 
 log = logging.getLogger(__name__)
 
@@ -128,11 +129,13 @@ def _specimens(roles: Mapping[str, Sequence[Found]]) -> list[Specimen]:
 
 
 def _stacks_of(found: Found, role: str) -> list[Specimen]:
-    specimens = []
+    specimens, stated, size = [], found.volume.voxel_size, None
+    if "X" in stated and found.volume.unit in NANOMETRES:
+        size = [convert(stated.get(axis, stated["X"]), found.volume.unit, "µm") for axis in "ZYX"]
     for position in found.volume.positions():
         place = "".join(f" {axis}{index}" for axis, index in position.items())
         stack: dict[str, Any] = {role: found.volume.stack(**position)}
-        specimens.append(Specimen(found.name + place, origin=found.name, **stack))
+        specimens.append(Specimen(found.name + place, origin=found.name, voxel_size=size, **stack))
     return specimens
 
 

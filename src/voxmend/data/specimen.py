@@ -26,6 +26,7 @@ class Specimen:
             They are never split from each other. By default it is the name.
         landmarks: True positions as (n, 3) voxel coordinates, such as "skeleton" and "somata".
         spacing: A voxel's size in µm, by which distances between landmarks are measured.
+        voxel_size: The (Z, Y, X) size in µm that the files state, if they do, for scale bars.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Specimen:
     origin: str = ""
     landmarks: Mapping[str, np.ndarray] = field(default_factory=dict)
     spacing: Sequence[float] = (1.0, 1.0, 1.0)
+    voxel_size: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         shapes = {role: tuple(stack.shape) for role, stack in self.stacks.items()}

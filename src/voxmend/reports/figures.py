@@ -1,7 +1,8 @@
 """Plots for an experiment's report. Each is a `_target_` under the experiment's `figures`."""
 
+import inspect
 import traceback
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from voxmend.config import build
+from voxmend.config import build, locate
 from voxmend.data.items import Item
 from voxmend.errors import VoxmendError, unknown
-from voxmend.reports.plotting import as_png, literal, panels
+from voxmend.reports.plotting import COLUMN_INCHES, Drawing, drawn, literal, panels
 from voxmend.reports.results import NOT_SCORES, Cell
 from voxmend.reports.scores import views_of
 from voxmend.reports.table import INPUT_ROW, REFERENCE_ROW, row_label
@@ -28,12 +29,14 @@ class Findings:
     Attributes:
         items: The test items, by dataset.
         left_out: The rows that the experiment has, and that were not run.
+        result: Returns the result of a row on a dataset for one item, with the first seed.
     """
 
     cells: list[Cell]
     results: pd.DataFrame
     items: Mapping[str, Sequence[Item]]
     left_out: frozenset[str]
+    result: Callable[[str, str, Item], np.ndarray]
 
     def finished(self, dataset: str) -> list[Cell]:
         """Of the first seed."""
@@ -41,19 +44,30 @@ class Findings:
         return [cell for cell in self.cells if cell.scores and (cell.dataset, cell.seed) == wanted]
 
 
+def figure_maker(node: Mapping[str, Any]) -> Callable[[Findings], Drawing]:
+    """Build a figure from its config. Any figure may have a `caption`, and `columns` of 1 or 2."""
+    own = {key: value for key, value in node.items() if key != "caption"}
+    if (columns := own.get("columns")) not in (None, *COLUMN_INCHES):
+        raise VoxmendError(f"A figure is 1 or 2 columns wide, not {columns}.")
+    if "_target_" in own and "columns" not in inspect.signature(locate(own["_target_"])).parameters:
+        own.pop("columns", None)
+    draw = build(own)
+    return lambda findings: drawn(lambda: draw(findings), columns, node.get("caption", ""))
+
+
 def draw_figures(
     wanted: Mapping[str, Any], findings: Findings
-) -> tuple[dict[str, bytes], dict[str, str]]:
-    """PNG files by name, and for each figure that failed, a message with its traceback."""
-    drawn: dict[str, bytes] = {}
-    failures = {}
+) -> tuple[dict[str, Drawing], dict[str, str]]:
+    """Return the figures by name, and for each that failed, a message with its traceback."""
+    drawings, failures = {}, {}
     for name, node in wanted.items():
         try:
-            drawn |= {name: as_png(build(node)(findings))} if node else {}
+            if node:
+                drawings[name] = figure_maker(node)(findings)
         except Exception as error:  # The table took hours, and must still be written.
             reason = str(error) if isinstance(error, VoxmendError) else repr(error)
             failures[f"The figure {name} failed: {reason}"] = traceback.format_exc()
-    return drawn, failures
+    return drawings, failures
 
 
 def _by_dataset(findings: Findings, **layout: Any) -> tuple[Figure, Iterator[tuple[str, Any]]]:
@@ -137,6 +151,7 @@ class QualityAgainstTime:
         metrics = results.columns.difference(NOT_SCORES, sort=False)
         if (metric := self.metric or metrics[0]) not in metrics:
             raise unknown("metric", metric, metrics)
+        results = results[results.seconds.notna()]  # Another tool's results have no time.
         rows = results.method[~results.method.isin([INPUT_ROW, REFERENCE_ROW])].unique()
         # A row has one colour and one shape in all the panels.
         styles = {

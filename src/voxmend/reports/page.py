@@ -9,6 +9,7 @@ from matplotlib import colormaps
 from voxmend.data.items import Item
 from voxmend.pages import address, picture_address, rendered
 from voxmend.reports.paging import parts
+from voxmend.reports.plotting import Drawing
 from voxmend.reports.results import Cell
 from voxmend.reports.scores import PICTURED_ITEMS, views_of
 from voxmend.reports.table import REFERENCE_ROW, Table, row_label
@@ -39,9 +40,8 @@ def render_report(
     table: Table,
     cells: Sequence[Cell],
     items: Mapping[str, Sequence[Item]],
-    figures: Mapping[str, bytes],
+    figures: Mapping[str, Drawing],
 ) -> str:
-    """`figures` are PNG files, by name."""
     comparisons = {
         dataset: [
             _compare(item, index, [cell for cell in cells if cell.dataset == dataset])
@@ -55,7 +55,9 @@ def render_report(
         parts=parts,
         comparisons=comparisons,
         legend=picture_address(_ERROR_COLOURS(np.linspace(0, 1, 256)[None], bytes=True)),
-        figures={name: address(png) for name, png in figures.items()},
+        figures={
+            name: (address(each.files["png"]), each.columns) for name, each in figures.items()
+        },
     )
 
 

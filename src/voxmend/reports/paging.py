@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from voxmend.reports.table import ABSENT, Table
 
-_PAGE = 105
+_PAGE, _COLUMN = 105, 60
 """In characters of a small font."""
 _COSTS = "Costs"
 
@@ -31,6 +31,11 @@ def parts(table: Table) -> list[Table]:
     return [part for part in (*shown, _part(table, _COSTS, costs)) if part.rows]
 
 
+def fits_one_column(table: Table) -> bool:
+    """Whether it fits one of the two columns of a journal's page."""
+    return _width(table, range(len(table.columns))) <= _COLUMN
+
+
 def _pieces(table: Table, columns: list[int]) -> list[list[int]]:
     """Of about equal size, and as few as fit."""
     for count in range(1, len(columns) + 1):
@@ -53,17 +58,15 @@ def _width(table: Table, columns: Sequence[int]) -> int:
 
 
 def _part(table: Table, title: str, columns: Sequence[int]) -> Table:
-    """Without the rows that have nothing in it. Where no sizes are shown, small rows are marked."""
+    """Without the rows that have nothing in it. Rows with small networks are marked."""
     headings = [table.columns[index] for index in columns]
-    has_costs = not all(dataset for dataset, _ in headings)
     has_scores = any(dataset for dataset, _ in headings)
-    marked = set() if has_costs else table.undersized
     rows, groups, group = {}, {}, ""
     for label, entries in table.rows.items():
         group = table.groups.get(label) or group
         kept = [entries[index] for index in columns]
         if set(kept) - {ABSENT}:
-            rows[name := f"{label} †" if label in marked else label] = kept
+            rows[name := f"{label} †" if label in table.undersized else label] = kept
             groups[name], group = group, ""
     notes = table.notes[:1] if has_scores or not title else []
     if title:

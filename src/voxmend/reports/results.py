@@ -8,10 +8,14 @@ from pathlib import Path
 import pandas as pd
 
 from voxmend.data.items import Item
+from voxmend.errors import reading
 from voxmend.reports.scores import Scores
+from voxmend.runs.folder import MODEL
 from voxmend.training.outcome import outcome
 
 FORMAT_VERSION = 1
+ROWS = "rows of results.csv"
+"""The key under which a run's record keeps their number."""
 _KEYS = ["method", "dataset", "seed", "item"]
 _TRAILING = [
     "parameters",
@@ -21,6 +25,8 @@ _TRAILING = [
     "format_version",
     "training_seconds",
     "flops",
+    "specimen",
+    "remark",
 ]
 NOT_SCORES = [*_KEYS, *_TRAILING]
 
@@ -37,6 +43,7 @@ class Cell:
     model: Path | None = None
     traceback: str = ""
     hardware: str = ""
+    tuned: tuple[str, ...] = ()
 
     @property
     def failure(self) -> str:
@@ -44,16 +51,21 @@ class Cell:
 
     @property
     def training_seconds(self) -> float:
-        return outcome(self.model.parent).get("seconds", math.nan) if self.model else math.nan
+        if not (self.model and self.model.name == MODEL):  # Shipped, or a file on its own.
+            return math.nan
+        return outcome(self.model.parent).get("seconds", math.nan)
 
 
 def results_frame(
     cells: Sequence[Cell], items: Mapping[str, Sequence[Item]], metrics: Sequence[str]
 ) -> pd.DataFrame:
+    origins = {(key, item.name): item.specimen.origin for key in items for item in items[key]}
     rows = [
         {
             **vars(cell),
+            "remark": "",
             **row,
+            "specimen": origins.get((cell.dataset, row["item"]), row["item"]),
             "training_seconds": cell.training_seconds,
             "format_version": FORMAT_VERSION,
         }
@@ -70,3 +82,17 @@ def as_csv(frame: pd.DataFrame) -> str:
     """A leading apostrophe keeps a spreadsheet from running a label as a formula."""
     safe = frame.replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
     return safe.to_csv(index=False, float_format="%.7g", lineterminator="\n")
+
+
+def read_results(path: Path, expected_rows: int | None = None) -> pd.DataFrame:
+    """Read a `results.csv` with its labels as they were, and refuse one that is not whole."""
+    with reading(path, "Give the experiment's command again."):
+        labels = dict.fromkeys(("method", "dataset", "item", "setting"), str)
+        results = pd.read_csv(path, dtype=labels, keep_default_na=False, na_values=[""])
+        cells = [key for key in ("dataset", "method", "setting", "seed") if key in results]
+        sizes = results.groupby(cells, dropna=False).size().groupby("dataset").nunique()
+        # Without a recorded count, a cut shows in a short last line or in a cell that lacks items.
+        is_whole = len(results) == expected_rows if expected_rows else (sizes == 1).all()
+        if not (is_whole and len(results) and results["format_version"].notna().all()):
+            raise ValueError("Rows are missing.")
+    return results.replace(dict.fromkeys(labels, r"^'(?=[=+\-@\t\r])"), "", regex=True)

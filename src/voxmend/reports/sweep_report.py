@@ -13,9 +13,9 @@ from natsort import natsorted
 from voxmend.errors import VoxmendError
 from voxmend.reports.outputs import FIGURES, REPORT, Outcome, write_outputs
 from voxmend.reports.page import render_report
-from voxmend.reports.plotting import as_png, literal, panels
+from voxmend.reports.plotting import drawn, literal, panels
 from voxmend.reports.results import FORMAT_VERSION, as_csv
-from voxmend.reports.sweep_runs import Run, differences, runs_in, versions
+from voxmend.reports.sweep_runs import Run, differences, runs_in, scored_on, versions
 from voxmend.reports.table import Entry, Table
 from voxmend.reports.typesetting import latex, markdown
 from voxmend.runs import Work
@@ -49,14 +49,15 @@ def report_sweep(folder: Path) -> Outcome:
         notes.append(
             f"{len(runs) - len(finished)} runs are unfinished or were pruned, and are left out."
         )
-    table = replace(_table(scores, labels, folder.resolve().name, notes), warnings=cautions)
+    images = pd.Series(map(scored_on, finished))
+    table = replace(_table(scores, labels, images, folder.resolve().name, notes), warnings=cautions)
     for caution in cautions:
         log.warning("%s", caution)
-    figures = {
-        "settings": _against_settings(varied, made_with, scores),
-        "curves": _curves(finished, labels, scores.columns[0]),
-    }
-    pictures = {name: as_png(figure) for name, figure in figures.items() if figure}
+    pictures = {}
+    if not varied.columns.empty:
+        pictures["settings"] = drawn(lambda: _against_settings(varied, made_with, scores))
+    if logged := _logged(finished, labels, scores.columns[0]):
+        pictures["curves"] = drawn(lambda: _curves(logged, scores.columns[0]))
     runs_column = {
         "seed": [run.seed for run in finished],
         "folder": [str(run.folder.relative_to(folder)) for run in finished],
@@ -84,7 +85,26 @@ def _label(settings: pd.Series) -> str:
     return " ".join(named) or "all runs"
 
 
-def _table(scores: pd.DataFrame, labels: pd.Series, title: str, notes: list[str]) -> Table:
+def _table(
+    scores: pd.DataFrame, labels: pd.Series, images: pd.Series, title: str, notes: list[str]
+) -> Table:
+    """Rows are ranked only against those that were scored on the same `images`."""
+    rows: dict[str, list[Entry]] = {}
+    headings, sets = {}, [part for _, part in scores.groupby(images, sort=False)]
+    sets = natsorted(sets, key=lambda part: natsorted(labels[part.index])[0])
+    for number, part in enumerate(sets, start=1):
+        ranked = _ranked(part, labels)
+        ranked = {f"{k} ({number})" if k in rows else k: each for k, each in ranked.items()}
+        if len(sets) > 1:
+            headings[next(iter(ranked))] = f"Scored on set {number} of the images"
+        rows |= ranked
+    if headings:
+        notes = [f"{notes[0]} Scores on different images cannot be compared.", *notes[1:]]
+    columns = [("", heading) for heading in (*map(_heading, scores), "seeds")]
+    return Table(title, columns, rows, notes, groups=headings, corner="Settings")
+
+
+def _ranked(scores: pd.DataFrame, labels: pd.Series) -> dict[str, list[Entry]]:
     groups = dict(list(scores.groupby(labels, sort=False)))
     rows: dict[str, list[Entry]] = {label: [] for label in natsorted(groups)}
     for metric in scores:
@@ -99,12 +119,11 @@ def _table(scores: pd.DataFrame, labels: pd.Series, title: str, notes: list[str]
             text, interval = (
                 "" if math.isnan(each) else f"{each:.{digits}f}" for each in (mean, spread)
             )
-            is_best = mean == best and metric not in _COSTS
+            is_best = mean == best and metric not in _COSTS and len(groups) > 1
             rows[label].append(Entry(text or "–", interval and f"± {interval}", is_best))
     for label, part in groups.items():
         rows[label].append(Entry(str(len(part))))
-    columns = [("", heading) for heading in (*map(_heading, scores), "seeds")]
-    return Table(title, columns, rows, notes, [], corner="Settings")
+    return rows
 
 
 def _heading(metric: str) -> str:
@@ -115,13 +134,11 @@ def _heading(metric: str) -> str:
 
 def _against_settings(
     settings: pd.DataFrame, made_with: pd.DataFrame, scores: pd.DataFrame
-) -> Figure | None:
+) -> Figure:
     """The first score against each setting: a dot for each run, and a line through the means.
 
     Each version of the code and the data has a line and a colour of its own.
     """
-    if settings.columns.empty:
-        return None
     figure, axes = panels(len(settings.columns))
     metric, names = scores.columns[0], [_label(row) for _, row in made_with.iterrows()]
     for key, panel in zip(settings, axes, strict=True):
@@ -138,13 +155,15 @@ def _against_settings(
     return figure
 
 
-def _curves(runs: Sequence[Run], labels: pd.Series, metric: str) -> Figure | None:
+def _logged(runs: Sequence[Run], labels: pd.Series, metric: str) -> dict[str, list[pd.Series]]:
     logged: dict[str, list[pd.Series]] = {}
     for run, label in zip(runs, labels, strict=True):
         if metric in (values := curves(run.folder)):
             logged.setdefault(label, []).append(values[metric].dropna())
-    if not logged:
-        return None
+    return logged
+
+
+def _curves(logged: dict[str, list[pd.Series]], metric: str) -> Figure:
     figure, (panel,) = panels(1)
     for label in natsorted(logged):
         panel.plot(pd.concat(logged[label], axis=1).mean(axis=1), marker=".", label=literal(label))

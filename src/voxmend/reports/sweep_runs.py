@@ -10,7 +10,7 @@ import pandas as pd
 import yaml
 
 from voxmend.errors import VoxmendError, reading
-from voxmend.reports.results import NOT_SCORES
+from voxmend.reports.results import NOT_SCORES, ROWS, read_results
 from voxmend.runs import Work, fingerprint, flattened
 from voxmend.runs.folder import CONFIG, RECORD
 from voxmend.runs.settings import deciding_trainer
@@ -81,8 +81,7 @@ def _psnr_first(entry: tuple[str, float]) -> tuple[bool, bool]:
 
 
 def _cells(folder: Path, settings: dict[str, Any], work: Work) -> list[Run]:
-    with reading(path := folder / "results.csv", "Give the experiment's command again."):
-        results = pd.read_csv(path, dtype={"method": str, "dataset": str})
+    results = read_results(folder / "results.csv", int(work.data.get(ROWS, 0)))
     keys = [key for key in ("method", "dataset", "setting", "seed") if key in results]
     metrics = results.select_dtypes("number").columns.difference(NOT_SCORES, sort=False)
     return [
@@ -135,6 +134,28 @@ def versions(runs: Sequence[Run]) -> tuple[pd.DataFrame, list[str]]:
                 "settings only between rows that agree in it."
             )
     return pd.DataFrame(columns, index=range(len(runs))), sentences
+
+
+def scored_on(run: Run) -> str:
+    """Return a digest of what decides the images that a run was scored on, and their grey scale."""
+    deciding = (
+        *_NAMING_THE_DATA,
+        "degradation.",
+        "scale.validation_patches",
+        "method.data.simulate",
+    )
+    found = {
+        k: v
+        for k, v in run.settings.items()
+        if v and k.startswith(deciding) and "clean_from" not in k
+    }
+    # Validation patches are as deep as the training's, and at least 128 pixels wide.
+    depth, *sides = run.settings.get("method.data.patch", [0])
+    found["view"] = [depth, *(max(side, 128) for side in sides)]
+    found["map"] = run.settings.get("method.restorer.pipeline.intensity_map")
+    return fingerprint(
+        found | {"content": run.work.data.get(run.settings.get("dataset", "sample"))}
+    )
 
 
 def _code_digests(run: Run) -> dict[str, str]:

@@ -9,11 +9,16 @@ _LABELS = {INPUT_ROW: f"input ({INPUT_ROW})", REFERENCE_ROW: f"{REFERENCE_ROW} (
 
 @dataclass(frozen=True)
 class Entry:
-    """A table's cell. `spread` follows its text, as in "± 0.2" or "[0, 0.4]"."""
+    """A table's cell. `spread` follows its text, as in "± 0.2" or "[0, 0.4]".
+
+    The best is shown in bold, the second underlined, and one that ties with the best with a *.
+    """
 
     text: str
     spread: str = ""
     is_best: bool = False
+    is_second: bool = False
+    is_tied: bool = False
 
 
 ABSENT = Entry("–")
@@ -35,6 +40,8 @@ class Table:
         undersized: The rows whose networks are far smaller than their papers'.
         warnings: What makes the comparison doubtful.
         claims, differences: Tables that follow this one, the second only on a page.
+        name: For the label in LaTeX.
+        latex_labels: Rows' labels that the user has written in LaTeX, which are not escaped.
     """
 
     title: str
@@ -48,6 +55,8 @@ class Table:
     warnings: list[str] = field(default_factory=list)
     claims: "Table | None" = None
     differences: "Table | None" = None
+    name: str = "results"
+    latex_labels: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, title: str, columns: Columns, methods: Iterable[str], notes: list[str]) -> "Table":

@@ -10,7 +10,7 @@ from rich import box
 from rich.console import Group
 from rich.text import Text
 
-from voxmend.reports.paging import parts
+from voxmend.reports.paging import fits_one_column, parts
 from voxmend.reports.table import Entry, Table
 
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
@@ -48,6 +48,8 @@ _LATEX = str.maketrans(
         "–": "--",
     }
 )
+_MARKDOWN_MARKS = ("**{}**", "<ins>{}</ins>", r"\*")
+_LATEX_MARKS = (r"\textbf{{{}}}", r"\underline{{{}}}", "$^{*}$")
 
 
 def markdown(table: Table) -> str:
@@ -71,7 +73,7 @@ def _markdown_part(part: Table) -> list[str]:
     for label, entries in part.rows.items():
         if group := part.groups.get(label):
             lines.append(line([f"*{_markdown(group)}*", *[""] * len(entries)]))
-        cells = (_cell(entry, "**{}**".format, _markdown_entry) for entry in entries)
+        cells = (_cell(entry, _MARKDOWN_MARKS, _markdown_entry) for entry in entries)
         lines.append(line([_markdown(label), *cells]))
     return [*lines, ""]
 
@@ -82,24 +84,30 @@ def latex(table: Table) -> str:
         r"% Needs \usepackage{booktabs}. With \usepackage{graphicx}, it shrinks to fit the page.",
         *(f"% {_one_line(note)}" for note in table.remarks if note != table.notes[0]),
     ]
-    for part in parts(table):
+    for number, part in enumerate(parts(table), start=1):
         title = ": ".join(filter(None, [table.title.rstrip("."), part.title]))
-        lines += _latex_part(part, " ".join([f"{title}.", *part.notes]))
+        caption = " ".join([title + "." * (title[-1:] not in "?!"), *part.notes])
+        label = latex_label("tab", table.name if number == 1 else f"{table.name}-{number}")
+        lines += _latex_part(part, caption, label, table.latex_labels)
     return "\n".join(lines) + "\n"
 
 
-def _latex_part(part: Table, caption: str) -> list[str]:
+def _latex_part(part: Table, caption: str, name: str, written: dict[str, str]) -> list[str]:
     body: list[str] = []
+    environment = "table" if fits_one_column(part) else "table*"
     for label, entries in part.rows.items():
         if group := part.groups.get(label):
             heading = rf"\multicolumn{{{len(entries) + 1}}}{{l}}{{\emph{{{_latex(group)}}}}}"
             body += [r"\midrule"] * bool(body) + [_latex_row([heading])]
-        cells = (_cell(entry, r"\textbf{{{}}}".format, _latex_entry) for entry in entries)
-        body.append(_latex_row([_latex(label), *cells]))
+        cells = (_cell(entry, _LATEX_MARKS, _latex_entry) for entry in entries)
+        own = label if label in written else label.removesuffix(" †")
+        shown = written[own] + r" $\dagger$" * (own != label) if own in written else _latex(label)
+        body.append(_latex_row([shown, *cells]))
     return [
-        r"\begin{table}",
+        rf"\begin{{{environment}}}",
         r"\centering",
         rf"\caption{{{_latex(caption)}}}",
+        name,
         r"\smallskip\footnotesize\setlength{\tabcolsep}{4pt}",
         r"\providecommand{\resizebox}[3]{#3}",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
@@ -111,8 +119,29 @@ def _latex_part(part: Table, caption: str) -> list[str]:
         *body,
         r"\bottomrule",
         r"\end{tabular}}",
-        r"\end{table}",
+        rf"\end{{{environment}}}",
     ]
+
+
+def latex_figure(name: str, caption: str, columns: int) -> str:
+    """A `figure` environment for `figures/NAME.pdf`, at the size at which that was drawn."""
+    environment = "figure*" if columns == 2 else "figure"
+    lines = [
+        r"% Needs \usepackage{graphicx}, and the run's folder in \graphicspath.",
+        rf"\begin{{{environment}}}",
+        r"\centering",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+        rf"\includegraphics{{figures/{name}.pdf}}}}",
+        rf"\caption{{{_latex(caption)}}}",
+        latex_label("fig", name),
+        rf"\end{{{environment}}}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def latex_label(kind: str, name: str) -> str:
+    plain = re.sub("[^A-Za-z0-9_]+", "-", name)
+    return rf"\label{{{kind}:{plain}}}"
 
 
 def _latex_datasets(table: Table) -> list[str]:
@@ -144,14 +173,23 @@ def _terminal_part(part: Table) -> rich.table.Table:
     for label, entries in part.rows.items():
         if group := part.groups.get(label):
             shown.add_row(Text(group, "italic"))
-        cells = (Text(_cell(entry, str, str), "bold" if entry.is_best else "") for entry in entries)
+        cells = (
+            Text(
+                _cell(entry, ("{}", "{}", "*"), str),
+                "bold" * entry.is_best or "underline" * entry.is_second,
+            )
+            for entry in entries
+        )
         shown.add_row(Text(label), *cells)
     return shown
 
 
-def _cell(entry: Entry, bold: Callable[[str], str], escaped: Callable[[str], str]) -> str:
-    text = escaped(entry.text)
-    return f"{bold(text) if entry.is_best else text} {escaped(entry.spread)}".strip()
+def _cell(entry: Entry, marks: tuple[str, str, str], escaped: Callable[[str], str]) -> str:
+    bold, underlined, tied = marks
+    text = (bold if entry.is_best else underlined if entry.is_second else "{}").format(
+        escaped(entry.text)
+    )
+    return f"{text}{tied * entry.is_tied} {escaped(entry.spread)}".strip()
 
 
 def _markdown_entry(text: str) -> str:

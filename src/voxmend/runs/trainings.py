@@ -24,29 +24,32 @@ def training_work(settings: dict[str, Any], patches: Patches, start: str | None)
         patches: The DataModule that was built from them.
         start: The digest of the file that it starts from, if any.
     """
-    given = settings["method"]
-    method = {key: given[key] for key in ("restorer", "data")}
-    method["recipe"] = without_steps(given["recipe"], given["steps"])
-    for name, helper in given.get("helpers", {}).items():
-        method[name] = file_digest(Path(helper["file"])) if helper["file"] else helper
-    callbacks = targets_in([settings.get("callbacks"), settings["trainer"].get("callbacks")])
-    deciding = {
-        "method": method,
-        **{key: settings[key] for key in ("seed", "data", "degradation", "shrink")},
-        "scale": {key: settings["scale"][key] for key in ("name", "validation_patches")},
-        "trainer": deciding_trainer(settings["trainer"]),
-        "start_from": start,
-        "steps": given["steps"],
-        "early_stopping": [node for node in callbacks if _stops_early(node)],
-        "continued_from": [],
-    }
     own, every = (
         [stack for specimen in specimens for stack in specimen.stacks.values()]
         for specimens in ([*patches.splits.train, *patches.splits.validation], patches.specimens())
     )
     # Records of format 1 hold only the sample.
     data = {"sample": digest(own, most_bytes=0), "whole": digest(every)}
-    return Work(deciding, data, training_code(settings))
+    return Work(deciding_settings(settings) | {"start_from": start}, data, training_code(settings))
+
+
+def deciding_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    """Return those settings that decide the model, apart from `start_from`."""
+    given = settings["method"]
+    method = {key: given[key] for key in ("restorer", "data")}
+    method["recipe"] = without_steps(given["recipe"], given["steps"])
+    for name, helper in given.get("helpers", {}).items():
+        method[name] = file_digest(Path(helper["file"])) if helper["file"] else helper
+    callbacks = targets_in([settings.get("callbacks"), settings["trainer"].get("callbacks")])
+    return {
+        "method": method,
+        **{key: settings[key] for key in ("seed", "data", "degradation", "shrink")},
+        "scale": {key: settings["scale"][key] for key in ("name", "validation_patches")},
+        "trainer": deciding_trainer(settings["trainer"]),
+        "steps": given["steps"],
+        "early_stopping": [node for node in callbacks if _stops_early(node)],
+        "continued_from": [],
+    }
 
 
 def training_code(settings: dict[str, Any]) -> dict[str, str]:

@@ -89,7 +89,14 @@ class Work:
             return cls(**(from_format_1(record, path.parent) if version == 1 else record))
 
 
-def kept(stem: Path, suffix: str, work: Work, nodes: Any, make: Callable[[Path], None]) -> Path:
+def kept(
+    stem: Path,
+    suffix: str,
+    work: Work,
+    nodes: Any,
+    make: Callable[[Path], None] | None,
+    is_sound: Callable[[Path], bool] = Path.exists,
+) -> Path:
     """Return the file with the result of this work. It is made first, unless it is up to date.
 
     Args:
@@ -97,15 +104,18 @@ def kept(stem: Path, suffix: str, work: Work, nodes: Any, make: Callable[[Path],
         suffix: The end of the file's name.
         work: The settings and the data. A result of another release is never reused.
         nodes: The configs whose code makes the result.
-        make: Writes the result to the path that it is given.
+        make: Writes the result to the path that it is given. With None, only look for it.
+        is_sound: Says whether the file that is there can be used.
     """
     path = stem.with_name(f"{stem.name}-{work.digest()}{suffix}")
     record, work = path.with_suffix(".json"), work.with_code(code_behind(nodes))
     with suppress(VoxmendError, FileNotFoundError):  # Without a sound record it is made again.
         earlier = Work.load(record)
         is_current = earlier.voxmend_version == __version__ and not work.changes_since(earlier)
-        if is_current and path.exists():
+        if is_current and path.exists() and is_sound(path):
             return path
+    if make is None:
+        raise VoxmendError(f"{path} is not up to date.")
     record.unlink(missing_ok=True)
     make(path)
     work.with_code(code_behind(nodes)).save(record)

@@ -105,6 +105,7 @@ def load_model(
 
 
 def load_weights(restorer: Restorer, path: PathLike) -> None:
+    read_model_info(path)  # It names a file that is damaged.
     try:
         restorer.load_state_dict(safetensors.torch.load_file(path))
     except RuntimeError as error:

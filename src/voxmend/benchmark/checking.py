@@ -1,0 +1,143 @@
+"""Finding an experiment's mistakes before hours of training."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from voxmend.benchmark.bench import Bench
+from voxmend.benchmark.claims import Claim, spelt_out
+from voxmend.benchmark.comparisons import UNBOUNDED, Measure
+from voxmend.benchmark.tuning import grid
+from voxmend.config import build, compose, plain, shipped_weights
+from voxmend.config.unread import RESTORING, TRAINING, key_of, refuse_unknown_losses, refuse_unread
+from voxmend.errors import VoxmendError
+from voxmend.inference.models.building import build_restorer
+from voxmend.reports.figures import figure_maker
+from voxmend.restorer import Scaling
+from voxmend.runs import file_digest, fingerprint, flattened
+from voxmend.runs.trainings import deciding_settings
+from voxmend.training.assembly import build_patches
+
+
+def check(bench: Bench) -> tuple[list[Measure], list[Claim]]:
+    """Raise for the first mistake. Without any, return the table's measures and its claims."""
+    experiment = bench.experiment
+    for column in experiment.datasets:
+        shared = experiment.dataset_overrides(column, for_training=True)
+        learners = [row for row in experiment.rows_on(column) if bench.trains(row, column)]
+        config = bench.config(learners[0] if learners else "identity", column, 0)
+        refuse_unread(shared, config, TRAINING, f" in the dataset {column}")
+    for row, column in experiment.pairs():
+        _check_row(bench, row, column)
+    _refuse_twins(bench)
+    for node in filter(None, experiment.figures.values()):
+        figure_maker(node)
+    everywhere = [_measure(name.lower(), build(node)) for name, node in experiment.metrics.items()]
+    measures = {}
+    for column in experiment.datasets:
+        bench.items(column)
+        measures[column] = everywhere + [
+            Measure(name, is_higher, analysis.bounds.get(name, UNBOUNDED))
+            for analysis in bench.analyses(column).values()
+            for name, is_higher in analysis.higher_is_better.items()
+        ]
+    rows = {column: experiment.rows_on(column) for column in measures}
+    names = {column: [measure.name for measure in each] for column, each in measures.items()}
+    distinct = dict.fromkeys(itertools.chain.from_iterable(measures.values()))
+    return list(distinct), spelt_out(experiment.claims, rows, names)
+
+
+def _check_row(bench: Bench, row: str, column: str) -> None:
+    experiment, method = bench.experiment, bench.experiment.methods[row]
+    if method.weights:
+        bench.restorer(row, column)
+    if method.weights or method.results:
+        return
+    first, own = grid(method.tune)[0], experiment.row_overrides(row, column)
+    cell = bench.config(row, column, experiment.seeds[0], first)
+    settings = plain(cell)
+    if bench.trains(row, column):
+        refuse_unread([*own, *first], cell, TRAINING, f" in the row {row}")
+        given = experiment.cell_overrides(row, column, 0)
+        if any("weights" in word for word in given):
+            refuse_unknown_losses(given, cell, compose(given[:1]))
+        for key in _unused_data(settings, own):
+            raise VoxmendError(
+                f"The row {row} sets {key}, which its training on {column} does not use. A row "
+                "never changes the test items: add a dataset for that."
+            )
+    else:
+        refuse_unread([*own, *first], cell, RESTORING, f" in the row {row}, which is not trained")
+    if method.settings:
+        build_restorer(settings["method"]["restorer"], method.settings)
+    if method.tune:
+        bench.items(column, "validation")
+
+
+def _unused_data(settings: dict[str, Any], overrides: list[str]) -> Iterator[str]:
+    """Yield the keys that name images, or damage, from which no training patch is made."""
+    keys = [key for key in map(key_of, overrides) if key.startswith(("degradation", "data."))]
+    roles = {f"data.{role}": role for role in ("clean", "noisy", "labels")}
+    if keys := [key for key in keys if key in roles or key.startswith("degradation")]:
+        sources = [source for source, _ in build_patches(settings, Scaling()).training_streams]
+        for key in keys:
+            if key in roles:
+                is_used = not settings["data"].get(roles[key]) or any(
+                    roles[key] in each.roles for each in sources
+                )
+            else:
+                is_used = any(hasattr(each, "degradation") for each in sources)
+            if not is_used:
+                yield key
+
+
+def _refuse_twins(bench: Bench) -> None:
+    """Refuse two rows that come to the same thing on every dataset that they share."""
+    found: dict[str, dict[str, str]] = {}
+    for row, column in bench.experiment.pairs():
+        found.setdefault(row, {})[column] = fingerprint(_what_a_row_does(bench, row, column))
+    for (row, own), (other, its) in itertools.combinations(found.items(), 2):
+        if (common := own.keys() & its.keys()) and all(own[each] == its[each] for each in common):
+            raise VoxmendError(
+                f"The rows {row} and {other} come to the same thing, so the table would show a "
+                "difference that is none. Check their overrides, or remove one."
+            )
+
+
+def _what_a_row_does(bench: Bench, row: str, column: str) -> dict[str, Any]:
+    method = bench.experiment.methods[row]
+    if method.results:
+        return {"results": str(method.results_path.resolve())}
+    if method.weights:
+        return {"weights": file_digest(method.weights_path), "settings": method.settings}
+    cell = bench.config(row, column, bench.experiment.seeds[0])
+    does: dict[str, Any] = {
+        "restorer": flattened(plain(cell.method.restorer)) | flattened(method.settings),
+        "model": str(shipped_weights(cell.method)),
+        "tune": method.tune,
+        "is told the noise": bench.is_told_noise(row, column),
+        "screens": bench.screens(row, column),
+    }
+    if bench.trains(row, column):
+        training = flattened(deciding_settings(plain(cell)))
+        # A loss without a weight is as good as left out.
+        does["training"] = {
+            key: value for key, value in training.items() if value or ".weights." not in key
+        }
+        does["training"]["start_from"] = cell.start_from
+    return _with_plain_numbers(does)
+
+
+def _with_plain_numbers(value: Any) -> Any:
+    """Make 1 and 1.0 the same."""
+    if isinstance(value, dict):
+        return {key: _with_plain_numbers(each) for key, each in value.items()}
+    return float(value) if isinstance(value, int) else value
+
+
+def _measure(name: str, metric: Any) -> Measure:
+    """The bounds are those that torchmetrics keeps for its plots."""
+    low, high = (getattr(metric, f"plot_{end}_bound", None) for end in ("lower", "upper"))
+    bounds = -math.inf if low is None else low, math.inf if high is None else high
+    return Measure(name, metric.higher_is_better, bounds)

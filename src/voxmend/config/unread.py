@@ -1,0 +1,79 @@
+"""Refusing an override that sets a key which nothing reads."""
+
+import re
+from collections.abc import Collection, Iterable
+
+from omegaconf import DictConfig, OmegaConf
+
+from voxmend.config.folders import options
+from voxmend.errors import VoxmendError, suggestion, unknown
+
+DESCRIBING = ("name", "task", "summary", "paper_parameters", "weights", "screens")
+RESTORING = ("method.restorer", *(f"method.{key}" for key in DESCRIBING))
+TRAINING = (
+    *RESTORING,
+    *(f"method.{key}" for key in ("recipe", "data", "steps", "start_from", "learns_foreground")),
+    *("data", "degradation", "shrink", "start_from", "trainer", "callbacks", "logger", "workers"),
+    *(f"scale.{key}" for key in ("name", "validations", "validation_patches")),
+)
+"""The keys that a training reads. Below those with a `_target_`, the class refuses strange ones."""
+
+
+def key_of(override: str) -> str:
+    """Return the key that an override sets: for `+group@package=name` that is the package."""
+    key = override.partition("=")[0].lstrip("+~")
+    return key.partition("@")[2] or key
+
+
+def refuse_unread(
+    overrides: Iterable[str], config: DictConfig, read: Collection[str], owner: str = ""
+) -> None:
+    """Raise if an override's key is not under one of `read`, and no `${...}` refers to it.
+
+    Args:
+        overrides: As they were given to Hydra.
+        config: What Hydra has made of them.
+        read: The keys that are used.
+        owner: The end of the message's first sentence, such as " in the row wide".
+    """
+    for key in map(key_of, overrides):
+        if not _is_read(key, config, read):
+            raise VoxmendError(
+                f"Nothing reads {key}{owner}, so setting it would change nothing."
+                + _hint(key, config)
+            )
+
+
+def _is_read(key: str, config: DictConfig, read: Collection[str]) -> bool:
+    if key == "scale" or (options(key) and not key.startswith(TRAINING)):  # Such as +sweep=grid.
+        return True
+    if helper := re.fullmatch(r"method\.helpers\.\w+(?:\.file|\.(.*))?", key):
+        key = f"method.{helper[1] or 'recipe'}"  # A helper network is a method of its own.
+    if any(f"{key}.".startswith(f"{each}.") for each in read):
+        return True
+    # A key of the user's own is read if some `${...}` names it, in full or from beside it.
+    parents, _, last = key.rpartition(".")
+    named = rf"(\$\{{|[:,])\s*(\.+|{re.escape(parents)}\.?){re.escape(last)}\s*[.,}}]"
+    return not key.startswith(TRAINING) and bool(re.search(named, OmegaConf.to_yaml(config)))
+
+
+def refuse_unknown_losses(overrides: Iterable[str], config: DictConfig, before: DictConfig) -> None:
+    """Raise if an override switches off a loss that the method, as in `before`, does not have."""
+    known = OmegaConf.select(before, "method.recipe.weights") or {}
+    if any(key_of(word).startswith("method.recipe.weights") for word in overrides):
+        for name, weight in config.method.recipe.weights.items():
+            if not weight and name not in known:
+                raise unknown("loss", name, known)
+
+
+def _hint(key: str, config: DictConfig) -> str:
+    paths = dict.fromkeys(_keys(OmegaConf.to_container(config)))
+    last = key.rpartition(".")[2]
+    alike = [path for path in paths if path.endswith(f".{last}") and path != key]
+    return f" Did you mean '{alike[0]}'?" if alike else suggestion(key, paths.keys() - {key})
+
+
+def _keys(node: object, prefix: str = "") -> Iterable[str]:
+    for key, value in node.items() if isinstance(node, dict) else ():
+        yield f"{prefix}{key}"
+        yield from _keys(value, f"{prefix}{key}.")
