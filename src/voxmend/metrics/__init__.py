@@ -2,6 +2,7 @@
 
 from voxmend.metrics.fidelity import PSNR, SSIM, ZPSNR, Correlation
 from voxmend.metrics.item_mean import ItemMean
+from voxmend.metrics.range_invariant import RangeInvariantPSNR
 from voxmend.metrics.segmentation import VOI, AdaptedRand, VOIMerge, VOISplit
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "AdaptedRand",
     "Correlation",
     "ItemMean",
+    "RangeInvariantPSNR",
     "VOIMerge",
     "VOISplit",
 ]
