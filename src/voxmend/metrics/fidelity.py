@@ -2,7 +2,9 @@
 
 import torch
 from torch import Tensor
+from torch.nn.functional import avg_pool2d
 
+from voxmend.errors import dimensions
 from voxmend.metrics.item_mean import ItemMean
 
 
@@ -63,6 +65,11 @@ class SSIM(ItemMean):
     def scores(self, result: Tensor, truth: Tensor) -> Tensor:
         if min(truth.shape[-2:]) < self.WINDOW:
             raise ValueError(f"SSIM needs slices of at least {self.WINDOW} x {self.WINDOW} pixels.")
+        luminance, structure = self._terms(result, truth)
+        return (luminance * structure).flatten(1).mean(1)
+
+    def _terms(self, result: Tensor, truth: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the luminance term and the contrast-structure term of each window."""
         result, truth = _as_float(result) / self.data_range, _as_float(truth) / self.data_range
         # Variances are differences of squares, which lose their digits under a large offset.
         offset = truth.mean((-2, -1), keepdim=True)
@@ -73,7 +80,7 @@ class SSIM(ItemMean):
         mean_x, mean_y = mean_x + offset, mean_y + offset
         luminance = (2 * mean_x * mean_y + 0.01**2) / (mean_x**2 + mean_y**2 + 0.01**2)
         structure = (2 * covariance + 0.03**2) / (variances + 0.03**2)
-        return (luminance * structure).flatten(1).mean(1)
+        return luminance, structure
 
     def _local_mean(self, images: Tensor) -> Tensor:
         # Shifted sums and not a convolution, which a GPU or autocast may run at low precision.
@@ -86,6 +93,41 @@ class SSIM(ItemMean):
                 blurred.add_(images.narrow(axis, shift, length), alpha=weight)
             images = blurred
         return images
+
+
+class MSSSIM(SSIM):
+    """Multi-scale structural similarity of each slice, averaged over an item's slices.
+
+    The slice is compared at five scales, each half the size of the one before, with the window of
+    `SSIM` and the weights of the paper. A scale whose similarity is negative makes the score 0.
+    Slices must be at least 161 x 161 pixels, so that the window fits at the coarsest scale.
+
+    Args:
+        data_range: The difference between white and black, such as 255 for 8-bit images.
+
+    References:
+        Wang, Simoncelli and Bovik 2003.
+    """
+
+    plot_lower_bound = 0.0
+    WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
+    SMALLEST_SIDE = (SSIM.WINDOW - 1) * 2 ** (len(WEIGHTS) - 1) + 1
+
+    def scores(self, result: Tensor, truth: Tensor) -> Tensor:
+        if min(size := truth.shape[-2:]) < self.SMALLEST_SIDE:
+            raise ValueError(
+                f"MSSSIM needs slices of at least {self.SMALLEST_SIDE} x {self.SMALLEST_SIDE} "
+                f"pixels, not {dimensions(size)}. Use SSIM for smaller ones."
+            )
+        x, y = (_as_float(each).reshape(-1, 1, *size) for each in (result, truth))
+        factors = []
+        for weight in self.WEIGHTS[:-1]:
+            factors.append(self._terms(x, y)[1].mean((1, 2, 3)).relu() ** weight)
+            # An odd side gains a line of zeros, as in the package pytorch-msssim.
+            padding = x.shape[-2] % 2, x.shape[-1] % 2
+            x, y = (avg_pool2d(each, 2, padding=padding) for each in (x, y))
+        factors.append(super().scores(x, y).relu() ** self.WEIGHTS[-1])
+        return torch.stack(factors).prod(0).view(len(truth), -1).mean(1)
 
 
 def _as_float(values: Tensor) -> Tensor:
