@@ -42,6 +42,23 @@ class Findings:
     def clearest(self) -> Stripes:
         return max(self.stripes, key=_clarity)
 
+    @property
+    def stripe_angle(self) -> float | None:
+        """The angle of the clearest stripes in degrees from vertical, or None without stripes."""
+        if any(each.are_real() for each in self.stripes):
+            return self.clearest.angle
+        return self.diagnosis.stripes[0].angle if self.diagnosis.stripes else None
+
+    @property
+    def stripe_strength(self) -> float | None:
+        """The root mean square of the stripes in grey values, as a median over striped slices.
+
+        It is 0 without stripes, and None for stripes that only `auto_destripe` finds.
+        """
+        if strengths := [each.strength for each in self.stripes if each.are_real()]:
+            return float(np.median(strengths)) * self.diagnosis.span
+        return None if self.diagnosis.stripes else 0.0
+
 
 def _clarity(stripes: Stripes) -> tuple[bool, float]:
     return stripes.are_real(), stripes.score
@@ -89,10 +106,9 @@ def _describe_stripes(findings: Findings) -> str:
         return f"angle {findings.diagnosis.angles} degrees, which only auto_destripe finds"
     if not striped:
         return f"none found (slices examined: {len(findings.stripes)})"
-    strength = np.median([each.strength for each in striped]) * findings.diagnosis.span
     return (
-        f"angle {best.angle:z.1f} degrees, strength {strength:.3g} grey values rms, "
-        f"score {best.score:.0f} ({evidence})"
+        f"angle {best.angle:z.1f} degrees, strength {findings.stripe_strength:.3g} grey values "
+        f"rms, score {best.score:.0f} ({evidence})"
     ) + "; auto_destripe takes them for specimen" * (not findings.diagnosis.stripes)
 
 
