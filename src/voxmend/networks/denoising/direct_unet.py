@@ -1,10 +1,10 @@
-"""The U-Nets of the blind-spot methods, which must not add their input to their output."""
+"""A plain U-Net that predicts the clean slice without adding its input to its output."""
 
 from collections.abc import Sequence
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import interpolate, max_pool2d
+from torch.nn.functional import avg_pool2d, interpolate, max_pool2d, pad
 
 from voxmend.networks.layers import he_initialised, use_channels_last
 from voxmend.restorer import Context, Restorer, slicewise
@@ -20,6 +20,10 @@ class DirectUNet(Restorer):
         early_skips: Join what enters a level, as Blind2Unblind does, and not what it makes.
         leak: The activation's slope below zero.
         channels: Those of the input, for a subclass that shows it more than the slice.
+        kernel: The side of the convolutions in `down`, `bottom` and `up`. It must be odd.
+        last_kernel: The side of the linear convolution that gives the output. It must be odd.
+        blur_pool: Halve the size with max-blur pooling, as N2V2 does, and not with max pooling.
+        top_skip: Keep the skip connection at full resolution. N2V2 leaves it out.
     """
 
     def __init__(
@@ -32,15 +36,27 @@ class DirectUNet(Restorer):
         batch_norm: bool = False,
         leak: float = 0,
         channels: int = 1,
+        kernel: int = 3,
+        last_kernel: int = 1,
+        blur_pool: bool = False,
+        top_skip: bool = True,
     ) -> None:
         if len(down) != len(up):
             raise ValueError("down and up must have the same number of levels")
-        depths = [len(a) + len(b) for a, b in zip(down, up[::-1], strict=True)] + [len(bottom) + 1]
-        halo, multiple = sum(depth << level for level, depth in enumerate(depths)), 2 ** len(down)
+        for name, side in (("kernel", kernel), ("last_kernel", last_kernel)):
+            if side < 1 or side % 2 != 1:
+                raise ValueError(f"{name} must be a positive odd number, not {side}")
+        # How far each level sees, in its own pixels.
+        reaches = [
+            kernel // 2 * (len(a) + len(b)) + 2 * blur_pool
+            for a, b in zip(down, up[::-1], strict=True)
+        ] + [kernel // 2 * len(bottom) + 1]
+        halo = sum(reach << level for level, reach in enumerate(reaches)) + last_kernel // 2
+        multiple = 2 ** len(down)
         super().__init__(Context((0, halo, halo), (1, multiple, multiple)))
         made = [channels, *(widths[-1] for widths in down)]
 
-        def layers(widths: Sequence[int], joined: int = 0, kernel: int = 3) -> nn.Sequential:
+        def layers(widths: Sequence[int], joined: int = 0, kernel: int = kernel) -> nn.Sequential:
             nonlocal channels
             made, channels = nn.Sequential(), channels + joined
             for width in widths:
@@ -50,10 +66,13 @@ class DirectUNet(Restorer):
             return made
 
         skipped = made[:-1] if early_skips else made[1:]
-        self.early_skips = early_skips
+        if not top_skip:
+            skipped = [0, *skipped[1:]]
+        self.early_skips, self.blur_pool, self.top_skip = early_skips, blur_pool, top_skip
         self.down, self.bottom = nn.ModuleList(map(layers, down)), layers(bottom)
         self.up = nn.ModuleList(map(layers, up, skipped[::-1]))
-        self.tail = layers(tail, kernel=1).append(nn.Conv2d(channels, 1, 1))
+        self.tail = layers(tail, kernel=1)
+        self.tail.append(nn.Conv2d(channels, 1, last_kernel, padding=last_kernel // 2))
         use_channels_last(self)
 
     def forward(self, damaged: Tensor) -> Tensor:
@@ -61,11 +80,25 @@ class DirectUNet(Restorer):
 
     def _predict(self, features: Tensor) -> Tensor:
         skips = []
-        for level in self.down:
+        for number, level in enumerate(self.down):
             made = level(features)
-            skips.append(features if self.early_skips else made)
-            features = max_pool2d(made, 2)
+            if number or self.top_skip:
+                skips.append(features if self.early_skips else made)
+            features = max_blur_pool(made) if self.blur_pool else max_pool2d(made, 2)
         features = self.bottom(features)
         for level in self.up:
-            features = level(torch.cat([interpolate(features, scale_factor=2), skips.pop()], dim=1))
+            features = interpolate(features, scale_factor=2)
+            features = level(torch.cat([features, skips.pop()], dim=1) if skips else features)
         return self.tail(features)
+
+
+def max_blur_pool(features: Tensor) -> Tensor:
+    """Halve the height and width of (N, C, Y, X) features, with less aliasing than max pooling.
+
+    It takes the maximum of every 2 x 2 window, blurs the result with the filter [1, 2, 1] / 4
+    along both axes, and keeps every second pixel. As in the code of N2V2, only the bottom and the
+    right edge are padded.
+    """
+    maxima = max_pool2d(pad(features, (0, 1, 0, 1), value=-torch.inf), 2, stride=1)
+    # Two means of two neighbours make the filter [1, 2, 1] / 4.
+    return avg_pool2d(avg_pool2d(pad(maxima, (0, 1, 0, 1)), 2, stride=1), 2)
