@@ -24,11 +24,11 @@ SHIPPED += ["auto"]
 TASKS = {name: compose([f"method={name}"]).method.task for name in METHODS}
 SLOW_TO_LEARN = ("adn", "c2n", "cyclegan", "iscl")
 QUICK_TO_LEARN = ("dncnn", "unet2d", "unet3d", "n2v", "noise2stack", "snrwdnn", "rssm_unrolled")
-SLOW_TO_RUN = ("bm3d", "fft_ring_paper")
+SLOW_TO_RUN = ("bm3d", "bm3d_vst", "fft_ring_paper")
 
 
 def restorer_of(name, scale="smoke"):
-    if name == "bm3d":
+    if name.startswith("bm3d"):
         pytest.importorskip("bm3d")
     return build_restorer(plain(compose([f"method={name}", f"scale={scale}"]).method.restorer), {})
 

@@ -5,3 +5,4 @@ summary: Filters stacks of similar blocks (Dabov et al. 2007). Needs the bm3d ex
 restorer:
   _target_: voxmend.solvers.BM3D
   sigma: null
+  stabilise: false

@@ -28,7 +28,7 @@ def striped(tissue):
 
 
 def restorer_of(name):
-    if name == "bm3d":
+    if name.startswith("bm3d"):
         pytest.importorskip("bm3d")
     return build_restorer(plain(METHODS[name].method.restorer), {})
 

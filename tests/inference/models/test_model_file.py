@@ -117,7 +117,7 @@ def test_a_network_from_a_script_is_saved_with_its_arguments(scrambled, tissue):
 
 @pytest.mark.parametrize("name", options("method"))
 def test_every_method_can_be_saved_from_python(name, scrambled):
-    if name == "bm3d":
+    if name.startswith("bm3d"):
         pytest.importorskip("bm3d")
     network = scrambled(
         build_restorer(plain(compose([f"method={name}", "scale=smoke"]).method.restorer), {})

@@ -1,23 +1,67 @@
 """BM3D (Dabov et al. 2007), from its authors' own package, which is for non-commercial use."""
 
+import copy
+
+import numpy as np
 import torch
 from torch import Tensor
 
 from voxmend.errors import require_package
+from voxmend.intensity.noise import Noise, measure_noise
+from voxmend.restorer import Restorer, Sample
+from voxmend.solvers.denoising.anscombe import fit_anscombe
 from voxmend.solvers.denoising.known_noise import KnownNoiseDenoiser
 
 
 class BM3D(KnownNoiseDenoiser):
-    """Filters stacks of similar blocks. It always runs on the CPU."""
+    """Filter stacks of similar blocks in each slice. It always runs on the CPU.
 
-    def __init__(self, sigma: float | None = None) -> None:
+    Args:
+        sigma: Standard deviation of the noise, in 255ths of the intensity range. If the noise
+            depends on brightness, this is its root mean square. Measured if None.
+        stabilise: Filter between the generalised Anscombe transform and its unbiased inverse,
+            which suits Poisson and Poisson-Gaussian noise. The gain and the offset are measured
+            once for each stack. If the noise does not grow with brightness, this has no effect.
+
+    Example:
+        >>> restored = voxmend.restore(noisy, BM3D(stabilise=True))
+
+    References:
+        Dabov et al. 2007. For the transform, Mäkitalo and Foi 2013.
+    """
+
+    def __init__(self, sigma: float | None = None, stabilise: bool = False) -> None:
         require_package("bm3d")
         super().__init__(sigma, smallest=16)
+        self.stabilise = stabilise
+        self.noise: Noise | None = None
+
+    def for_stack(self, sample: Sample) -> Restorer:
+        if not self.stabilise:
+            return super().for_stack(sample)
+        fixed = copy.copy(self)
+        fixed.noise = measure_noise(sample())
+        if fit_anscombe(fixed.noise):
+            fixed.sigma = self.sigma or 255 * fixed.noise.sigma
+        return KnownNoiseDenoiser.for_stack(fixed, sample)
 
     def denoise(self, image: Tensor, sigma: float) -> Tensor:
-        import bm3d
+        values = image.cpu().numpy()
+        noise = (self.noise or measure_noise(image)) if self.stabilise else Noise()
+        # A blank slice has no noise, so the unbiased inverse would only brighten it.
+        if not (transform := fit_anscombe(noise)) or not np.ptp(values):
+            return torch.as_tensor(_filtered(values, sigma)).to(image)
+        stable = transform.forward(values)
+        # The package's thresholds assume values of about 0 to 1, so the noise keeps its strength.
+        scaled = noise.sigma * (stable - stable.min())
+        filtered = _filtered(scaled, sigma if self.sigma else noise.sigma)
+        return torch.as_tensor(transform.inverse(filtered / noise.sigma + stable.min())).to(image)
 
-        profile = bm3d.BM3DProfile()
-        # By default it takes every core, and only on one do its results repeat exactly.
-        profile.num_threads = torch.get_num_threads()
-        return torch.as_tensor(bm3d.bm3d(image.cpu().numpy(), sigma, profile)).to(image)
+
+def _filtered(image: np.ndarray, sigma: float) -> np.ndarray:
+    import bm3d
+
+    profile = bm3d.BM3DProfile()
+    # By default it takes every core, and only on one do its results repeat exactly.
+    profile.num_threads = torch.get_num_threads()
+    return bm3d.bm3d(image, sigma, profile)
