@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pytest
 import torch
 
@@ -33,6 +35,40 @@ def paper(name, *overrides):
 def test_restorers(name, parameters):
     with torch.device("meta"):
         assert size(build_restorer(paper(name)["restorer"], {})) == parameters
+
+
+def convolutions(side, *channels):
+    """The weights and biases of convolutions from each number of channels to the next."""
+    return sum((side**2 * before + 1) * after for before, after in pairwise(channels))
+
+
+def restorer_size(name):
+    with torch.device("meta"):
+        return size(build_restorer(paper(name)["restorer"], {}))
+
+
+def test_care_has_the_layers_of_csbdeep():
+    down = convolutions(5, 1, 32, 32, 64, 64, 128, 64)
+    up = convolutions(5, 64 + 64, 64, 32) + convolutions(5, 32 + 32, 32, 32)
+    assert restorer_size("care") == down + up + convolutions(1, 32, 1)
+
+
+def test_noise2noise_has_its_authors_layers():
+    down = convolutions(3, 1, *[48] * 7)
+    up = convolutions(3, 48 + 48, 96, 96) + 3 * convolutions(3, 96 + 48, 96, 96)
+    assert restorer_size("noise2noise") == down + up + convolutions(3, 96 + 1, 64, 32, 1)
+
+
+def test_n2v2_has_no_weights_for_a_top_skip():
+    down = convolutions(3, 1, 32, 32, 64, 64, 128, 64)
+    up = convolutions(3, 64 + 64, 64, 32, 32, 32)
+    norms = 2 * (5 * 32 + 4 * 64 + 128)
+    assert restorer_size("n2v2") == down + up + norms + convolutions(1, 32, 1)
+
+
+def test_nafnet_is_the_released_model_with_one_channel_for_three():
+    in_colour, in_grey = (convolutions(3, channels, 32, channels) for channels in (3, 1))
+    assert restorer_size("nafnet") == 29_159_715 - in_colour + in_grey
 
 
 def test_the_unpaired_methods_helpers():

@@ -2,6 +2,7 @@
 
 from voxmend.data.assorted import assorted_images, combined
 from voxmend.data.denoising.low_grain import grainless
+from voxmend.data.denoising.noisy_pairs import NoisyPairPatches
 from voxmend.data.denoising.slabs import SlabPatches
 from voxmend.data.files import files
 from voxmend.data.modules import LabelledPatches, NoisyPatches, PairedPatches, UnpairedPatches
@@ -22,6 +23,7 @@ from voxmend.data.views import tall_views
 
 __all__ = [
     "LabelledPatches",
+    "NoisyPairPatches",
     "NoisyPatches",
     "PairedPatches",
     "SlabPatches",

@@ -1,7 +1,10 @@
 """What makes each learning baseline the method that it is."""
 
+import numpy as np
 import pytest
 import torch
+from scipy import ndimage
+from skimage.metrics import peak_signal_noise_ratio
 from torch import nn
 
 from voxmend.config import compose, plain
@@ -43,6 +46,30 @@ def test_noise2void_is_blind_to_the_pixels_that_it_predicts(recipe_of):
     assert torch.equal(masked != numbered, is_hidden)
     assert (masked // 12 - numbered // 12).abs().max() == 2
     assert (masked % 12 - numbered % 12).abs().max() == 2
+
+
+@pytest.mark.parametrize("share", [0, 0.3, 1])
+def test_n2v2_hides_pixels_behind_the_median_of_the_others_nearby(recipe_of, share):
+    noisy = torch.rand(2, 1, 2, 9, 11)
+    is_hidden, before = torch.rand(noisy.shape) < share, noisy.clone()
+    ring = np.ones((1, 1, 1, 5, 5))
+    ring[..., 2, 2] = 0
+    medians = ndimage.generic_filter(
+        noisy.numpy(), np.nanmedian, footprint=ring, mode="constant", cval=np.nan
+    )
+    masked = recipe_of("n2v2").masked(noisy, is_hidden)
+    np.testing.assert_allclose(masked, np.where(is_hidden, medians, before), atol=1e-6)
+    assert torch.equal(noisy, before)
+
+
+def test_nafnets_loss_is_minus_the_mean_psnr_of_the_patches(recipe_of, batch):
+    recipe = recipe_of("nafnet")
+    recipe.restorer.forward = lambda images: images
+    batch["noisy"][0] = batch["clean"][0] + 0.01
+    pairs = zip(batch["clean"].numpy(), batch["noisy"].numpy(), strict=True)
+    expected = np.mean([peak_signal_noise_ratio(*pair, data_range=1) for pair in pairs])
+    assert recipe.losses(batch)["negative_psnr"] == pytest.approx(-expected, abs=1e-3)
+    assert recipe.losses(batch | {"noisy": batch["clean"]})["negative_psnr"].isfinite()
 
 
 def test_noise2void_scores_hidden_pixels_alone(recipe_of):
