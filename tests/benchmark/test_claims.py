@@ -35,8 +35,9 @@ def test_comparisons_and_claims_are_those_of_the_results(evaluate):
         ("other", "identity"),
     }
     for row in compared.query("dataset == 'noise'").itertuples():
-        expected = stats.ttest_rel(results[row.metric][row.method], results[row.metric]["mild"])
-        assert (row.low, row.high) == pytest.approx(expected.confidence_interval(), abs=1e-4)
+        means = results.groupby(["method", "specimen"])[row.metric].mean()  # Of three items each.
+        expected = stats.ttest_rel(means[row.method], means["mild"]).confidence_interval()
+        assert (row.low, row.high) == pytest.approx(tuple(expected), abs=1e-4)
 
     claims = pd.read_csv("out/claims.csv")
     assert claims.verdict.tolist() == ["holds", "fails"]

@@ -52,12 +52,14 @@ def test_shipped_rivals_get_equal_numbers_of_trials(name):
 
 
 def test_a_network_far_smaller_than_its_papers_is_marked_with_both_sizes(evaluate):
-    full = "{method: dncnn, overrides: [method.paper_parameters=1400]}"
+    full = "{method: dncnn, overrides: [method.paper_parameters=1400, method.steps=1]}"
     evaluate(f"methods: {{dncnn: null, full: {full}}}\n{NOISE}")
     small, as_published = (
         line for line in Path("out/table.md").read_text().splitlines() if "1,336" in line
     )
-    assert "1,336 † paper: 556,096" in small
+    assert small.startswith("| dncnn † |")
+    assert "556,096" not in small
+    assert "556,096" in Path("out/table.md").read_text()
     assert "†" not in as_published
 
 
@@ -88,7 +90,7 @@ def test_quality_is_drawn_against_time():
     rows = [("identity", 20, 1), ("quick", 24, 0.5), ("quick", 26, 1.5), ("slow", 30, 50)]
     results = pd.DataFrame(rows, columns=["method", "psnr", "seconds"])
     results = results.assign(dataset="a", voxels=500_000, error="")
-    (panel,) = QualityAgainstTime()(Findings([], results, {"a": []}, frozenset())).axes
+    (panel,) = QualityAgainstTime()(Findings([], results, {"a": []}, frozenset(), None)).axes
     drawn = {line.get_label(): line.get_xydata()[-1].tolist() for line in panel.lines}
     assert drawn == {"input": [1, 20], "quick": [2, 25], "slow": [100, 30]}
 

@@ -122,7 +122,7 @@ def test_finished_work_is_skipped_and_changed_work_is_not(evaluate):
 
     assert added(EXPERIMENT.replace("sigma=5", "sigma=6")) == [".npz", ".safetensors"]
     assert (results().psnr != table.psnr).tolist() == (table.method == "other noise").tolist()
-    assert added(EXPERIMENT.replace("items: 3", "items: 2")) == [".npz"] * 3
+    assert added(EXPERIMENT.replace("items: 3", "items: 2")) == [".npz"] * 4
 
 
 def test_tuning_picks_the_best_on_validation_items_alone(evaluate, own_configs):
@@ -162,7 +162,7 @@ def test_labels_bring_segmentation_columns_and_a_reference_row(evaluate):
     evaluate(f"{longer}\ndatasets: {{noise: {{data: phantoms, degradation: gaussian}}}}")
     means = results().groupby("method")[["voi", "arand"]].mean()
     assert (means.loc["clean"] < means.loc["identity"]).all()
-    assert "| clean (reference) | – | – |" in Path("out/table.md").read_text()
+    assert f"| clean (reference) | {means.voi['clean']:.3f} " in Path("out/table.md").read_text()
 
 
 def test_volumes_are_segmented_in_3d_and_shown_in_xz(evaluate):
@@ -313,7 +313,7 @@ def test_a_rows_missing_weights_are_named(evaluate):
 )
 def test_mistakes_are_found_before_any_work(evaluate, old, new, words):
     text = EXPERIMENT.replace(old, new)
-    evaluate(text.replace("degradation.sigma=5", "seed=0") if not new else text, fails=words)
+    evaluate(text.replace("degradation.sigma=5", "method.steps=1") if not new else text, fails=words)
     assert not Path("out").exists()
 
 

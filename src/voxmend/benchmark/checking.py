@@ -14,6 +14,7 @@ from voxmend.config.unread import RESTORING, TRAINING, key_of, refuse_unknown_lo
 from voxmend.errors import VoxmendError
 from voxmend.inference.models.building import build_restorer
 from voxmend.reports.figures import figure_maker
+from voxmend.reports.table import INPUT_ROW
 from voxmend.restorer import Scaling
 from voxmend.runs import file_digest, fingerprint, flattened
 from voxmend.runs.trainings import deciding_settings
@@ -96,7 +97,8 @@ def _refuse_twins(bench: Bench) -> None:
     """Refuse two rows that come to the same thing on every dataset that they share."""
     found: dict[str, dict[str, str]] = {}
     for row, column in bench.experiment.pairs():
-        found.setdefault(row, {})[column] = fingerprint(_what_a_row_does(bench, row, column))
+        if row != INPUT_ROW:  # Every table has it, whatever the user lists.
+            found.setdefault(row, {})[column] = fingerprint(_what_a_row_does(bench, row, column))
     for (row, own), (other, its) in itertools.combinations(found.items(), 2):
         if (common := own.keys() & its.keys()) and all(own[each] == its[each] for each in common):
             raise VoxmendError(

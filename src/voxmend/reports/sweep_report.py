@@ -119,7 +119,7 @@ def _ranked(scores: pd.DataFrame, labels: pd.Series) -> dict[str, list[Entry]]:
             text, interval = (
                 "" if math.isnan(each) else f"{each:.{digits}f}" for each in (mean, spread)
             )
-            is_best = mean == best and metric not in _COSTS and len(groups) > 1
+            is_best = bool(mean == best) and metric not in _COSTS and len(groups) > 1
             rows[label].append(Entry(text or "–", interval and f"± {interval}", is_best))
     for label, part in groups.items():
         rows[label].append(Entry(str(len(part))))

@@ -176,7 +176,7 @@ def _terminal_part(part: Table) -> rich.table.Table:
         cells = (
             Text(
                 _cell(entry, ("{}", "{}", "*"), str),
-                "bold" * entry.is_best or "underline" * entry.is_second,
+                "bold" if entry.is_best else "underline" if entry.is_second else "",
             )
             for entry in entries
         )
