@@ -313,7 +313,9 @@ def test_a_rows_missing_weights_are_named(evaluate):
 )
 def test_mistakes_are_found_before_any_work(evaluate, old, new, words):
     text = EXPERIMENT.replace(old, new)
-    evaluate(text.replace("degradation.sigma=5", "method.steps=1") if not new else text, fails=words)
+    evaluate(
+        text.replace("degradation.sigma=5", "method.steps=1") if not new else text, fails=words
+    )
     assert not Path("out").exists()
 
 

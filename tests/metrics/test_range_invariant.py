@@ -27,6 +27,14 @@ def test_it_is_the_psnr_after_a_least_squares_line(pair, gain, offset):
     assert score.item() == pytest.approx(expected, abs=1e-4)
 
 
+def test_it_gives_the_value_of_careamics():
+    y, x = np.mgrid[:40, :50]
+    truth = 100 + 60 * np.sin(x / 5) * np.cos(y / 7)
+    result = 0.4 * truth + 7 + 3 * np.sin(x * y)
+    score = RangeInvariantPSNR()(torch.tensor(result)[None], torch.tensor(truth)[None])
+    assert score.item() == pytest.approx(27.477285, abs=1e-5)  # scale_invariant_psnr of 0.3.5
+
+
 @pytest.mark.parametrize("level", [0, 0.1, 1e6 / 3])
 def test_a_constant_result_scores_as_the_mean_of_the_truth(pair, level):
     truth = pair[1][:1].double()

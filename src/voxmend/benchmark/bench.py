@@ -1,9 +1,8 @@
-"""The steps of an experiment: a cell's config, a dataset's items, and the scores of both."""
+"""The steps of an experiment: a cell's config, its model and its scores."""
 
-import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,33 +14,24 @@ from omegaconf import DictConfig
 
 from voxmend.analysis import Analysis
 from voxmend.atomic import staged
+from voxmend.benchmark.datasets import content_of, items_of
 from voxmend.benchmark.experiment import Experiment
 from voxmend.benchmark.images import Images, file_name
-from voxmend.benchmark.rows import Fetching, Restoring
+from voxmend.benchmark.rows import Fetching, Restoring, Row, with_weights
 from voxmend.benchmark.scoring import finished, score, score_truth
-from voxmend.config import build, compose, locate, method_config, options, plain, shipped_weights
-from voxmend.data import Splits
-from voxmend.data.download import MissingDatasetError
-from voxmend.data.items import Item, make_items
-from voxmend.data.shrinking import shrunk
-from voxmend.data.specimen import digest, having
+from voxmend.config import build, compose, plain, shipped_weights
+from voxmend.data.items import Item
 from voxmend.errors import VoxmendError
-from voxmend.inference.models.building import build_restorer
-from voxmend.inference.models.model_file import load_model, load_weights, read_model_info
+from voxmend.inference.models.model_file import read_model_info
 from voxmend.inference.stacks import StackRestorer
 from voxmend.inference.workers import choose_device
 from voxmend.reports.scores import Scores
 from voxmend.reports.table import REFERENCE_ROW
 from voxmend.restorer import Restorer
-from voxmend.runs import Work, code_behind, file_digest, fingerprint, kept
+from voxmend.runs import Work, code_behind, file_digest, kept
 from voxmend.runs.folder import IMAGES
 from voxmend.runs.trainings import training_code
-from voxmend.solvers.denoising.known_noise import KnownNoiseDenoiser
 from voxmend.training.run import train, trained_model
-
-log = logging.getLogger(__name__)
-
-_FIRST_DAMAGE_SEED = {"test": 0, "validation": 10**6}
 
 
 @dataclass(frozen=True)
@@ -72,23 +62,19 @@ class Bench:
     def config(self, row: str, column: str, seed: int, tuned: Sequence[str] = ()) -> DictConfig:
         return compose([*self.experiment.cell_overrides(row, column, seed), *tuned, *self.shared])
 
-    def method(self, row: str, column: str) -> DictConfig:
-        """As far as neither tuning nor the seed changes it."""
-        return self.config(row, column, self.experiment.seeds[0]).method
-
-    def fall_back_where_data_is_missing(self) -> None:
-        for column, dataset in self.experiment.datasets.items():
-            if dataset.fallback:
-                try:
-                    self._splits(column)
-                except MissingDatasetError as error:
-                    log.warning("Using %s instead. %s", dataset.fallback, error)
-                    dataset.data = dataset.fallback
+    def row(self, row: str, column: str) -> Row:
+        experiment = self.experiment
+        return Row(
+            experiment.methods[row],
+            experiment.datasets[column],
+            self.config(row, column, experiment.seeds[0]).method,
+            experiment.row_overrides(row, column),
+        )
 
     def items(self, column: str, use: str = "test") -> list[Item]:
         """Those of the "test" or the "validation" split."""
         if (column, use) not in self._items:
-            self._items[column, use] = self._make_items(column, use)
+            self._items[column, use] = items_of(self.experiment, self.shared, column, use)
         return self._items[column, use]
 
     def analyses(self, column: str) -> dict[str, Analysis]:
@@ -98,54 +84,12 @@ class Bench:
             name: each for name, each in built.items() if any(map(each.suits, self.items(column)))
         }
 
-    def trains(self, row: str, column: str) -> bool:
-        return "recipe" in (method := self.method(row, column)) and not method.get("weights")
-
-    def screens(self, row: str, column: str) -> bool:
-        """Whether the row leaves alone what is not specimen, as its dataset or its method asks."""
-        given, method = self.experiment.methods[row], self.method(row, column)
-        if given.weights and (name := read_model_info(given.weights_path).method) in options(
-            "method"
-        ):
-            method = method_config(name)
-        return self.experiment.datasets[column].screen or bool(method.get("screens"))
-
-    def is_told_noise(self, row: str, column: str) -> bool:
-        """Whether the row needs the noise's σ, and the experiment says nothing of that."""
-        given, restorer = self.experiment.methods[row], self.method(row, column).restorer
-        said = [*given.settings, *given.tune, *self.experiment.row_overrides(row, column)]
-        is_open = "sigma" in restorer and restorer.sigma is None and "sigma" not in str(said)
-        if not is_open or given.settings.get("stabilise", restorer.get("stabilise")):
-            return False
-        return isinstance(kind := locate(restorer._target_), type) and issubclass(
-            kind, KnownNoiseDenoiser
-        )
-
-    def restorer(
-        self, row: str, column: str, config: Any = None, model: Path | None = None
-    ) -> Restorer:
-        """Build a row's Restorer from its model file, or else from `config` and `model`."""
-        given = self.experiment.methods[row]
-        if given.weights:
-            restorer = load_model(given.weights_path, settings=given.settings, trust=given.trust)
-        else:
-            restorer = _with_weights(config, model, given.settings)
-        is_stated = "mask" in {
-            **(config or {}).get("pipeline", {}),
-            **given.settings.get("pipeline", {}),
-        }
-        if not (is_stated or self.screens(row, column)):
-            restorer.use(replace(restorer.pipeline, mask=False))
-        return restorer
-
     def scores(
         self, row: str, column: str, seed: int, tuned: Sequence[str] = (), use: str = "test"
     ) -> tuple[Scores, Path | None]:
         """A cell's scores and its model. Both are kept, and made again only if the work differs."""
-        items, (identity, model, start) = (
-            self.items(column, use),
-            self._row(row, column, seed, tuned),
-        )
+        items = self.items(column, use)
+        identity, model, start = self._prepared_row(row, column, seed, tuned)
         analyses, judges = self._prepared_analyses(column) if use == "test" else ([], {})
         fit_exposure, images = self.experiment.datasets[column].fit_exposure, None
         if self.experiment.save_images and (use, seed) == ("test", self.experiment.seeds[0]):
@@ -168,12 +112,12 @@ class Bench:
             if images:
                 images.note_source(path)
 
-        name, identity = self.method(row, column).name, identity | {"analyses": judges}
+        name, identity = self.row(row, column).method.name, identity | {"analyses": judges}
         return self._kept_scores(name, identity, items, make, images), model
 
     def result(self, row: str, column: str, item: Item, tuned: Sequence[str] = ()) -> np.ndarray:
         """Return a row's result for one test item with the first seed, as it is scored."""
-        identity, _, start = self._row(row, column, self.experiment.seeds[0], tuned)
+        identity, _, start = self._prepared_row(row, column, self.experiment.seeds[0], tuned)
 
         def make(path: Path) -> None:
             stack = finished(start()(item), item, self.experiment.datasets[column].fit_exposure)
@@ -188,7 +132,7 @@ class Bench:
     def images_of(self, column: str) -> Path:
         return self.folder / IMAGES / file_name(column)
 
-    def _row(
+    def _prepared_row(
         self, row: str, column: str, seed: int, tuned: Sequence[str]
     ) -> tuple[dict[str, Any], Path | None, Callable[[], Restoring | Fetching]]:
         """Return what decides a row's results, its model, and a function that sets the row up."""
@@ -198,25 +142,24 @@ class Bench:
             fetch = Fetching(given.results_path / file_name(column), self.items(column))
             files = [file_digest(fetch.path_of(item)) for item in fetch.items]
             return identity | {"files": files}, None, lambda: fetch
-        cell = self.config(row, column, seed, tuned)
+        own, cell = self.row(row, column), self.config(row, column, seed, tuned)
         config, model = plain(cell.method.restorer), shipped_weights(cell.method)
         if given.weights:
             model = given.weights_path
-        elif self.trains(row, column):
+        elif own.trains:
             model = self._train(cell)
-        is_told = self.is_told_noise(row, column)
         identity |= {
             "restorer": read_model_info(given.weights_path).restorer if given.weights else config,
             "model": model and file_digest(model),
             "seed": cell.seed,
             "settings": given.settings,
-            "screens": self.screens(row, column),
-            "is told the noise": is_told,
+            "screens": own.screens,
+            "is told the noise": own.is_told_noise,
         }
 
         def start() -> Restoring:
             seed_everything(cell.seed, verbose=False)
-            return Restoring(self._process(self.restorer(row, column, config, model)), is_told)
+            return Restoring(self._process(own.restorer(config, model)), own.is_told_noise)
 
         return identity, model, start
 
@@ -277,7 +220,7 @@ class Bench:
             cell = compose([*own, *self.shared])
             cell.degradation = compose(["degradation=none"]).degradation  # So that it is shared.
             judges[cell.method.name] = file_digest(model := self._train(cell))
-            return self._process(_with_weights(plain(cell.method.restorer), model, {}))
+            return self._process(with_weights(plain(cell.method.restorer), model, {}))
 
         for name, analysis in analyses.items():
             try:
@@ -290,38 +233,6 @@ class Bench:
             judges["truth"] = [item.specimen.truth_digest() for item in self.items(column)]
         return list(analyses.values()), judges
 
-    def _make_items(self, column: str, use: str) -> list[Item]:
-        dataset, splits = self.experiment.datasets[column], self._splits(column)
-        specimens = getattr(splits if dataset.enlarge else shrunk(splits, dataset.shrink), use)
-        if not having(specimens, "clean"):
-            raise VoxmendError(f"The dataset {column} has no clean {use} images to score against.")
-        if dataset.degradation is None and not having(specimens, "clean", "noisy"):
-            raise VoxmendError(
-                f"The dataset {column} has no pairs and names no damage. Give it a degradation."
-            )
-        return make_items(
-            specimens,
-            build(plain(self._dataset_config(column).degradation)),
-            dataset.item_shape,
-            dataset.most_items(use),
-            _FIRST_DAMAGE_SEED[use],
-            dataset.shrink if dataset.enlarge else 1,
-            dataset.screen,
-        )
-
-    def _dataset_config(self, column: str) -> DictConfig:
-        return compose([*self.experiment.dataset_overrides(column), *self.shared])
-
-    def _splits(self, column: str) -> Splits:
-        return build(plain(self._dataset_config(column).data))
-
-
-def _with_weights(config: Any, model: Path | None, settings: Any) -> Restorer:
-    restorer = build_restorer(config, settings)
-    if model:
-        load_weights(restorer, model)
-    return restorer
-
 
 def _opens_with(load: Callable[[Path], object]) -> Callable[[Path], bool]:
     def opens(path: Path) -> bool:
@@ -332,12 +243,3 @@ def _opens_with(load: Callable[[Path], object]) -> Callable[[Path], bool]:
         return True
 
     return opens
-
-
-def content_of(items: Sequence[Item]) -> str:
-    """Return a digest of all that the items hold."""
-    described = [
-        (item.name, item.scale.low, item.scale.high, item.sigma, digest([item.damaged, item.truth]))
-        for item in items
-    ]
-    return fingerprint({"items": described})

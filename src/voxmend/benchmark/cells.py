@@ -75,7 +75,7 @@ def doubts(bench: Bench, searches: Sequence[Search]) -> Iterator[str]:
             for p in rivals
             if not (experiment.methods[p[0]].weights or experiment.methods[p[0]].results)
         ]
-        yield from unfairness(searches, [p for p in rivals if "recipe" not in bench.method(*p)])
+        yield from unfairness(searches, [p for p in rivals if "recipe" not in bench.row(*p).method])
 
 
 def _cell(bench: Bench, row: str, column: str, seed: int, tuned: Sequence[str], count: str) -> Cell:

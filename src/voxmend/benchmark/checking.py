@@ -26,7 +26,7 @@ def check(bench: Bench) -> tuple[list[Measure], list[Claim]]:
     experiment = bench.experiment
     for column in experiment.datasets:
         shared = experiment.dataset_overrides(column, for_training=True)
-        learners = [row for row in experiment.rows_on(column) if bench.trains(row, column)]
+        learners = [row for row in experiment.rows_on(column) if bench.row(row, column).trains]
         config = bench.config(learners[0] if learners else "identity", column, 0)
         refuse_unread(shared, config, TRAINING, f" in the dataset {column}")
     for row, column in experiment.pairs():
@@ -52,13 +52,13 @@ def check(bench: Bench) -> tuple[list[Measure], list[Claim]]:
 def _check_row(bench: Bench, row: str, column: str) -> None:
     experiment, method = bench.experiment, bench.experiment.methods[row]
     if method.weights:
-        bench.restorer(row, column)
+        bench.row(row, column).restorer()
     if method.weights or method.results:
         return
     first, own = grid(method.tune)[0], experiment.row_overrides(row, column)
     cell = bench.config(row, column, experiment.seeds[0], first)
     settings = plain(cell)
-    if bench.trains(row, column):
+    if bench.row(row, column).trains:
         refuse_unread([*own, *first], cell, TRAINING, f" in the row {row}")
         given = experiment.cell_overrides(row, column, 0)
         if any("weights" in word for word in given):
@@ -118,10 +118,10 @@ def _what_a_row_does(bench: Bench, row: str, column: str) -> dict[str, Any]:
         "restorer": flattened(plain(cell.method.restorer)) | flattened(method.settings),
         "model": str(shipped_weights(cell.method)),
         "tune": method.tune,
-        "is told the noise": bench.is_told_noise(row, column),
-        "screens": bench.screens(row, column),
+        "is told the noise": bench.row(row, column).is_told_noise,
+        "screens": bench.row(row, column).screens,
     }
-    if bench.trains(row, column):
+    if bench.row(row, column).trains:
         training = flattened(deciding_settings(plain(cell)))
         # A loss without a weight is as good as left out.
         does["training"] = {

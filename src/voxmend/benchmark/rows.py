@@ -1,18 +1,84 @@
-"""What a row does to a test item: restore it, or fetch another tool's result for it."""
+"""A row of a table, and what it does to an item: restore it, or fetch another tool's result."""
 
 import copy
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from omegaconf import DictConfig
 
+from voxmend.benchmark.experiment import Dataset, Method
 from voxmend.benchmark.images import image_name
+from voxmend.config import locate, method_config, options
 from voxmend.data.items import Item
 from voxmend.errors import VoxmendError, dimensions
+from voxmend.inference.models.building import build_restorer
+from voxmend.inference.models.model_file import load_model, load_weights, read_model_info
 from voxmend.inference.stacks import StackRestorer
 from voxmend.intensity.ranges import measure
 from voxmend.io import open_volume
+from voxmend.restorer import Restorer
 from voxmend.solvers.denoising.known_noise import KnownNoiseDenoiser
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row on one dataset.
+
+    Attributes:
+        given: What the experiment's file says of it.
+        method: Its method's config, as far as neither tuning nor the seed changes that.
+        overrides: Its own, with those that the dataset has for it.
+    """
+
+    given: Method
+    dataset: Dataset
+    method: DictConfig
+    overrides: list[str]
+
+    @property
+    def trains(self) -> bool:
+        return "recipe" in self.method and not self.method.get("weights")
+
+    @property
+    def screens(self) -> bool:
+        """Whether it leaves alone what is not specimen, as its dataset or its method asks."""
+        name = self.given.weights and read_model_info(self.given.weights_path).method
+        method = method_config(name) if name and name in options("method") else self.method
+        return self.dataset.screen or bool(method.get("screens"))
+
+    @property
+    def is_told_noise(self) -> bool:
+        """Whether it needs the noise's σ, and the experiment says nothing of that."""
+        given, restorer = self.given, self.method.restorer
+        said = [*given.settings, *given.tune, *self.overrides]
+        is_open = "sigma" in restorer and restorer.sigma is None and "sigma" not in str(said)
+        if not is_open or given.settings.get("stabilise", restorer.get("stabilise")):
+            return False
+        kind = locate(restorer._target_)
+        return isinstance(kind, type) and issubclass(kind, KnownNoiseDenoiser)
+
+    def restorer(self, config: Any = None, model: Path | None = None) -> Restorer:
+        """Build its Restorer from its model file, or else from `config` and `model`."""
+        given = self.given
+        if given.weights:
+            restorer = load_model(given.weights_path, settings=given.settings, trust=given.trust)
+        else:
+            restorer = with_weights(config, model, given.settings)
+        is_stated = any(
+            "mask" in each.get("pipeline", {}) for each in (config or {}, given.settings)
+        )
+        if not (is_stated or self.screens):
+            restorer.use(replace(restorer.pipeline, mask=False))
+        return restorer
+
+
+def with_weights(config: Any, model: Path | None, settings: Any) -> Restorer:
+    restorer = build_restorer(config, settings)
+    if model:
+        load_weights(restorer, model)
+    return restorer
 
 
 @dataclass(frozen=True)
