@@ -18,7 +18,7 @@ from voxmend.reports.table import INPUT_ROW
 from voxmend.restorer import Scaling
 from voxmend.runs import file_digest, fingerprint, flattened
 from voxmend.runs.trainings import deciding_settings
-from voxmend.training.assembly import build_patches
+from voxmend.training.assembly import build_patches, build_recipe
 
 
 def check(bench: Bench) -> tuple[list[Measure], list[Claim]]:
@@ -63,6 +63,8 @@ def _check_row(bench: Bench, row: str, column: str) -> None:
         given = experiment.cell_overrides(row, column, 0)
         if any("weights" in word for word in given):
             refuse_unknown_losses(given, cell, compose(given[:1]))
+        if any(word.startswith("+") for word in given):  # A class refuses a key that it lacks.
+            build_patches(settings, build_recipe(settings["method"])[0].restorer.scaling)
         for key in _unused_data(settings, own):
             raise VoxmendError(
                 f"The row {row} sets {key}, which its training on {column} does not use. A row "
@@ -70,7 +72,7 @@ def _check_row(bench: Bench, row: str, column: str) -> None:
             )
     else:
         refuse_unread([*own, *first], cell, RESTORING, f" in the row {row}, which is not trained")
-    if method.settings:
+    if method.settings or any(word.startswith("+") for word in own):
         build_restorer(settings["method"]["restorer"], method.settings)
     if method.tune:
         bench.items(column, "validation")

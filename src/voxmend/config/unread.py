@@ -40,7 +40,7 @@ def refuse_unread(
         if not _is_read(key, config, read):
             raise VoxmendError(
                 f"Nothing reads {key}{owner}, so setting it would change nothing."
-                + _hint(key, config)
+                + _hint(key, config, read)
             )
 
 
@@ -66,11 +66,14 @@ def refuse_unknown_losses(overrides: Iterable[str], config: DictConfig, before: 
                 raise unknown("loss", name, known)
 
 
-def _hint(key: str, config: DictConfig) -> str:
-    paths = dict.fromkeys(_keys(OmegaConf.to_container(config)))
-    last = key.rpartition(".")[2]
-    alike = [path for path in paths if path.endswith(f".{last}") and path != key]
-    return f" Did you mean '{alike[0]}'?" if alike else suggestion(key, paths.keys() - {key})
+def _hint(key: str, config: DictConfig, read: Collection[str]) -> str:
+    """Suggest a key that is read: one of the same name elsewhere, or a similar one beside it."""
+    paths = [each for each in _keys(OmegaConf.to_container(config)) if each.startswith(tuple(read))]
+    parents, dot, last = key.rpartition(".")
+    if alike := [path for path in paths if path.endswith(f".{last}") and path != key]:
+        return f" Did you mean '{alike[0]}'?"
+    beside = [name for above, _, name in (p.rpartition(".") for p in paths) if above == parents]
+    return suggestion(last, beside, parents + dot)
 
 
 def _keys(node: object, prefix: str = "") -> Iterable[str]:
