@@ -6,6 +6,7 @@ from skimage import metrics
 
 from voxmend import Volume, VoxmendError, write_volume
 from voxmend.analysis import Neurites, Neurons, Somata
+from voxmend.analysis.analysis import MeaninglessError
 from voxmend.data import Specimen, traced_files
 from voxmend.data.items import Item
 from voxmend.intensity.ranges import IntensityRange
@@ -39,7 +40,10 @@ def test_a_membrane_that_fades_costs_a_little_at_a_time():
     for strength in np.linspace(0.9, 0.3, 31):
         boundaries = np.zeros(labels.shape, np.float32)
         boundaries[..., 19:21] = strength
-        scores.append(analysis(boundaries, item_of(boundaries, labels=labels))["voi"])
+        try:
+            scores.append(analysis(boundaries, item_of(boundaries, labels=labels))["voi"])
+        except MeaninglessError:  # One segment, whose VOI would be a bit.
+            scores.append(1)
     assert (scores[0], scores[-1]) == pytest.approx((0, 1), abs=1e-9)
     assert -1e-9 < np.diff(scores).min() < np.diff(scores).max() < 0.15
 

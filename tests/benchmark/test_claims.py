@@ -51,7 +51,9 @@ def test_comparisons_and_claims_are_those_of_the_results(evaluate):
         assert f"[+{claims.low[0]:.2f}, +{claims.high[0]:.2f}]" in text
 
     evaluate(EXPERIMENT, "experiment.only=[mild]")
-    assert pd.read_csv("out/claims.csv").verdict.tolist() == ["holds"]
+    assert pd.read_csv("out/claims.csv").verdict.tolist() == ["holds", "fails"]
+    evaluate(EXPERIMENT, "experiment.only=[mild]", "run_dir=new")
+    assert pd.read_csv("new/claims.csv").verdict.tolist() == ["holds"]
     evaluate(EXPERIMENT.replace('["=<b>strong"]', "[mild]"), "~experiment.methods.mild")
     assert pd.read_csv("out/claims.csv").empty
     assert set(pd.read_csv("out/comparisons.csv").baseline) == {"identity"}

@@ -79,7 +79,9 @@ def test_a_dataset_takes_the_rows_that_it_names_and_any_that_none_names(evaluate
     rows = "{one: {method: gaussian_blur}, two: {method: gaussian_blur}, added: {method: identity}}"
     shared = "data: phantoms, degradation: film, items: 1"
     own = "{two: [method.restorer.sigma=5]}"
-    datasets = f"{{a: {{{shared}, rows: [one, two]}}, b: {{{shared}, rows: {own}}}}}"
+    taken = {"a": "[one, two]", "b": own, "c": "{one: [], two: [method.restorer.sigma=5]}"}
+    listed = (f"{name}: {{{shared}, rows: {each}}}" for name, each in taken.items())
+    datasets = f"{{{', '.join(listed)}}}"
     evaluate(f"analyses: {{neurons: null}}\nmethods: {rows}\ndatasets: {datasets}")
     psnr = pd.read_csv("out/results.csv").set_index(["dataset", "method"]).psnr
     assert list(psnr["b"].index) == ["identity", "two", "added"]

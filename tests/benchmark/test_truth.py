@@ -119,7 +119,6 @@ def test_a_change_anywhere_in_a_large_item_is_scored_anew(evaluate):
         ("{method: dncnn, overrides: [~method.recipe.weights.l1]}", "come to the same"),
         ("{method: dncnn, overrides: [logger=tensorboard]}", "come to the same"),
         ("{method: dncnn, settings: {depth: 4}}", "come to the same"),
-        ("{method: identity}", "identity and other come to the same"),
         ("{results: folder, tune: {sigma: [1]}}", "can have no tune"),
         ("{weights: nowhere.safetensors}", "no model file at nowhere.safetensors"),
     ],

@@ -91,6 +91,9 @@ def test_it_is_redrawn_without_training_or_scoring_again(evaluate):
     text = f"methods: [dncnn]\n{data}\nfigures: {{f: {figure}}}"
     evaluate(text % 0)
     first, scores = Path("out/figures/f.png").read_bytes(), Path("out/results.csv").read_bytes()
-    assert "Training dncnn" not in evaluate(text % 1).err
+    (model,) = Path("out/models").glob("*/model.safetensors")
+    trained_at = model.stat().st_mtime_ns
+    evaluate(text % 1)
+    assert [each.stat().st_mtime_ns for each in Path("out").rglob(model.name)] == [trained_at]
     assert Path("out/figures/f.png").read_bytes() != first
     assert Path("out/results.csv").read_bytes() == scores

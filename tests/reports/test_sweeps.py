@@ -48,8 +48,7 @@ def test_a_grid_becomes_one_table_of_what_differs(voxmend):
     expected = f"{pd.Series(scores).mean():.2f} ± {pd.Series(scores).std():.2f}"
     assert (rows("sweep")[0][1], rows("sweep")[0][-1]) == (expected, "2")
     assert {path.name for path in Path("sweep/report/figures").iterdir()} == {
-        "settings.png",
-        "curves.png",
+        f"{name}.{kind}" for name in ("settings", "curves") for kind in ("png", "pdf", "svg", "tex")
     }
 
 
@@ -148,7 +147,10 @@ def test_runs_are_ranked_only_against_those_on_the_same_images(voxmend):
     voxmend("report", "sweep")
     lines = Path("sweep/report/table.md").read_text().splitlines()[4:10]
     assert ["Scored on set" in line for line in lines] == [True, False, False] * 2
-    assert [line.split(" | ")[1].startswith("**") for line in lines] == [False, False, True] * 2
+    for rivals in lines[1:3], lines[4:6]:
+        cells = [line.split(" | ")[1] for line in rivals]
+        best = max(cells, key=lambda cell: float(cell.strip("*")))
+        assert [cell for cell in cells if cell.startswith("**")] == [best]
 
 
 def test_loggers_callbacks_and_limits_do_not_part_seeds(voxmend):

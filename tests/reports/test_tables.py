@@ -58,8 +58,10 @@ def test_the_best_is_bold_the_second_underlined_and_a_tie_marked():
     }
     shown = table(results(rows | {"clean": best + 9}))
     texts = [line.split(" | ")[1].split()[0] for line in markdown(shown).splitlines()[4:8]]
-    assert texts == ["**30.00**", "<ins>29.80</ins>", r"29.00\*", "39.00"]
-    for cell in (r"\textbf{30.00} ", r"\underline{29.80} ", "29.00$^{*}$ "):
+    assert texts == ["**30.00**", "<ins>29.80</ins>", "29.00", "39.00"]
+    is_tied = [line.split(" | ")[1].endswith(r"\*") for line in markdown(shown).splitlines()[4:8]]
+    assert is_tied == [False, False, True, False]
+    for cell in (r"\textbf{30.00} ", r"\underline{29.80} ", r"\rlap{$^{*}$}"):
         assert cell in latex(shown)
 
 

@@ -49,7 +49,7 @@ _LATEX = str.maketrans(
     }
 )
 _MARKDOWN_MARKS = ("**{}**", "<ins>{}</ins>", r"\*")
-_LATEX_MARKS = (r"\textbf{{{}}}", r"\underline{{{}}}", "$^{*}$")
+_LATEX_MARKS = (r"\textbf{{{}}}", r"\underline{{{}}}", r"\rlap{$^{*}$}")
 
 
 def markdown(table: Table) -> str:
@@ -189,7 +189,7 @@ def _cell(entry: Entry, marks: tuple[str, str, str], escaped: Callable[[str], st
     text = (bold if entry.is_best else underlined if entry.is_second else "{}").format(
         escaped(entry.text)
     )
-    return f"{text}{tied * entry.is_tied} {escaped(entry.spread)}".strip()
+    return f"{text} {escaped(entry.spread)}".strip() + tied * entry.is_tied
 
 
 def _markdown_entry(text: str) -> str:
