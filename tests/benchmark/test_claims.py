@@ -25,6 +25,7 @@ claims:
 ITEMS, WOBBLE = np.array([[0.2, 0.3, 0.4, 0.5, 0.6, 0.7]]), np.array([0.01, -0.01] * 3)
 
 
+@pytest.mark.slow
 def test_comparisons_and_claims_are_those_of_the_results(evaluate):
     done = evaluate(EXPERIMENT)
     results = pd.read_csv("out/results.csv").query("dataset == 'noise'").set_index("method")

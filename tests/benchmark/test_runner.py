@@ -76,6 +76,7 @@ def stored():
     return {path: path.stat().st_mtime_ns for path in files}
 
 
+@pytest.mark.slow
 def test_every_method_meets_the_same_items(evaluate):
     done = evaluate(EXPERIMENT)
     table = results()
@@ -108,6 +109,7 @@ def test_a_score_is_that_of_restoring_the_file(evaluate, tissue):
     assert results().psnr.tolist() == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_finished_work_is_skipped_and_changed_work_is_not(evaluate):
     evaluate(EXPERIMENT, "experiment.seeds=[0]")
     first, table = stored(), results()
@@ -125,6 +127,7 @@ def test_finished_work_is_skipped_and_changed_work_is_not(evaluate):
     assert added(EXPERIMENT.replace("items: 3", "items: 2")) == [".npz"] * 4
 
 
+@pytest.mark.slow
 def test_tuning_picks_the_best_on_validation_items_alone(evaluate, own_configs):
     own_configs("gains.py", GAIN)
     gain = "{_target_: gains.Gain, factor: 1, pipeline: {mask: false}}"  # The slices are flat.
@@ -157,6 +160,7 @@ def test_only_some_rows_and_fewer_validation_items(evaluate):
     assert counts[0] == 1 < counts[1]
 
 
+@pytest.mark.slow
 def test_labels_bring_segmentation_columns_and_a_reference_row(evaluate):
     longer = "analyses: {neurons: {overrides: [method.steps=150]}}"
     evaluate(f"{longer}\ndatasets: {{noise: {{data: phantoms, degradation: gaussian}}}}")
@@ -171,6 +175,7 @@ def test_volumes_are_segmented_in_3d_and_shown_in_xz(evaluate):
     assert Path("out/report.html").read_text().count(", XZ") == 2 * 3
 
 
+@pytest.mark.slow
 def test_rows_that_differ_in_settings_share_a_training(evaluate):
     rows = "{usrl: null, single: {method: usrl, settings: {second_pass: 0}}}"
     figure = "figures: {curves: {_target_: voxmend.benchmark.LearningCurves}}"
@@ -294,6 +299,7 @@ def test_a_rows_missing_weights_are_named(evaluate):
     ("old", "new", "words"),
     [
         ("  dncnn:", "  dncn:", "Did you mean 'dncnn'"),
+        ("  dncnn:", "  a dncnn (ours):", "Unknown method 'a dncnn (ours)'"),
         ("data: phantoms", "data: phantom", "Did you mean 'phantoms'"),
         ("items:", "itemz:", "Did you mean 'datasets.noise.items'"),
         ("seeds:", "seed:", "Did you mean 'seeds'"),

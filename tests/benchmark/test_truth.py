@@ -51,6 +51,7 @@ def pair(tissue):
     return clean[-1], noisy[-1]
 
 
+@pytest.mark.slow
 def test_every_voxel_is_restored_and_scored_unless_the_dataset_screens(evaluate, own_configs, pair):
     own_configs("medians.py", MEDIAN)
     own_configs("method/median.yaml", "name: median\nrestorer: {_target_: medians.Median}")
@@ -89,6 +90,7 @@ def test_values_that_are_not_finite_need_screening(evaluate, tissue):
     evaluate(text, fails="screen: true")
 
 
+@pytest.mark.slow
 def test_a_change_anywhere_in_a_large_item_is_scored_anew(evaluate):
     clean = np.random.default_rng(0).integers(60, 190, (72, 256, 256), np.uint8)
     shares = "'data.split=[0.02,0.02,0.96]']"
@@ -169,6 +171,7 @@ def test_a_bare_denoiser_is_told_the_true_noise(evaluate, tissue, dtype):
     assert "estimating: sigma=None" in notes()
 
 
+@pytest.mark.slow
 def test_only_keeps_the_finished_rows_and_no_stale_one(evaluate):
     rows = "{top_hat: {tune: {radius: [2, 3]}}, dncnn: {overrides: [method.steps=%d]}, notch: null}"
     evaluate(f"methods: {rows % 2}\n{PHANTOMS}")
@@ -252,6 +255,7 @@ def test_a_model_file_is_a_row(evaluate, trained, pair, monkeypatch, tmp_path):
     assert str(tmp_path / path) not in notes()
 
 
+@pytest.mark.slow
 def test_another_tools_results_are_a_row(evaluate, pair):
     text = (
         f"save_images: true\nmethods: {{tool: {{results: theirs}}}}\ndatasets: {{a/b: {{{PAIRS}}}}}"

@@ -23,6 +23,7 @@ def test_a_config_is_read_however_it_was_saved(voxmend, own_configs, encoding, e
 
 @settings(max_examples=300)
 @given(st.text("aZ 5µσ±é°ßÅ–×中文я", max_size=30), st.integers(0, 200))
+@pytest.mark.slow
 def test_utf_8_is_never_taken_for_another_encoding(tmp_path_factory, label, lines):
     text = (
         "".join(

@@ -104,11 +104,19 @@ def test_cremi_as_dadns_paper_splits_it():
 @pytest.mark.slow
 def test_the_cremi_experiment_has_the_papers_columns(voxmend):
     quick = ("scale=smoke", "experiment.figures.quality_against_time=null")
+    # After the four steps of a smoke run, the segmenter would find one segment only.
+    longer = "['data.for_segmenter=true','method.steps=150']"
+    quick += (f"experiment.analyses.neurons.overrides={longer}",)
     voxmend("evaluate", "experiment=denoise_cremi", "experiment.only=[n2v]", *quick, "run_dir=out")
-    scores = pd.read_csv("out/results.csv").query("method == 'n2v'").groupby("dataset")
-    means = scores[["psnr", "ssim", "voi", "arand"]].mean()
-    assert list(means.index) == ["CREMI-A", "CREMI-B", "CREMI-C"]
-    assert np.isfinite(means).all(axis=None)
+    results = pd.read_csv("out/results.csv")
+    n2v, clean = (results[results.method == row] for row in ("n2v", "clean"))
+    assert list(n2v.dataset.unique()) == ["CREMI-A", "CREMI-B", "CREMI-C"]
+    assert np.isfinite(n2v[["psnr", "ssim"]]).all(axis=None)
+    assert clean.groupby("dataset")[["voi", "arand"]].mean().count().tolist() == [3, 3]
+    # A barely trained n2v can leave so much noise that no boundary is found.
+    is_one_segment = n2v.remark.fillna("").str.contains("one segment")
+    assert not is_one_segment.all()
+    assert n2v.voi.isna().equals(is_one_segment)
 
 
 @pytest.mark.parametrize("name", ["phantoms", "fluorescence_phantoms"])
@@ -139,6 +147,7 @@ def test_public_datasets(real_data, name, depths):
     )
 
 
+@pytest.mark.slow
 def test_a_plain_blur_comes_close_to_the_corrected_truth_of_sem_pairs(real_data):
     """Against a truth that is only shifted, it reaches 28.0 dB."""
     real_data("sem-pairs")

@@ -72,6 +72,7 @@ def test_a_given_range_is_kept(voxmend, model, tissue):
     assert "Beyond a Gaussian denoiser" in stated["citation"]
 
 
+@pytest.mark.slow
 def test_the_included_destriper_answers_as_restore_on_a_real_image(voxmend, real_data):
     image = open_volume(real_data("striped/fibsem-grains.tif")).array[...][None]
     write_volume("in.tif", Volume(image[0]))

@@ -85,6 +85,7 @@ def test_a_mistake_is_named(findings, given, message):
         SideBySide(**given)(findings)
 
 
+@pytest.mark.slow
 def test_it_is_redrawn_without_training_or_scoring_again(evaluate):
     data = "analyses: {neurons: null}\ndatasets: {a: {data: phantoms, degradation: film}}"
     figure = "{_target_: voxmend.benchmark.SideBySide, item: %d}"

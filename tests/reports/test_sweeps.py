@@ -35,6 +35,7 @@ def rows(folder):
     ]
 
 
+@pytest.mark.slow
 def test_a_grid_becomes_one_table_of_what_differs(voxmend):
     voxmend("train", "+sweep=grid", "scale=smoke", "run_dir=sweep")
     voxmend("report", "sweep")
@@ -141,6 +142,7 @@ def test_experiments_on_old_and_new_data_are_not_taken_for_seeds(voxmend, evalua
     assert [row[-1] for row in rows("sweep")] == ["1", "1"]
 
 
+@pytest.mark.slow
 def test_runs_are_ranked_only_against_those_on_the_same_images(voxmend):
     grid = ("degradation.sigma=10,50", "method.recipe.optimizer.lr=0,0.01")
     voxmend("train", "-m", "scale=smoke", *grid, "run_dir=sweep")
@@ -192,6 +194,7 @@ def test_a_search_refuses_other_data_and_a_journal_that_was_cut_short(voxmend, t
     voxmend(*words, fails="the content of the data has changed")
 
 
+@pytest.mark.slow
 def test_a_seeded_search_draws_the_same_trials_however_often_it_is_started(voxmend):
     def drawn(folder, *totals):
         words = (*SEARCH, "+search.sampler.seed=3", f"run_dir={folder}")

@@ -119,6 +119,7 @@ def test_an_edited_callback_changes_nothing(voxmend, own, edit):
     assert "already trained" in done.err
 
 
+@pytest.mark.slow
 def test_a_sweeps_report_keeps_old_and_new_code_apart(voxmend, own, edit):
     words = ("train", "--multirun", *own, "run_dir=sweep")
     voxmend(*words, "method.recipe.optimizer.lr=0.01", "seed=0,1")

@@ -144,6 +144,7 @@ def test_mistakes_are_named(phantom, detector):
         next(acquire(Replay(np.zeros((1, 2, 30, 30))), detector, Uniform(3)))
 
 
+@pytest.mark.slow
 def test_the_experiment_runs_without_real_data(voxmend, monkeypatch):
     monkeypatch.setenv("VOXMEND_DATA", "nowhere")
     voxmend("evaluate", "experiment=flash_scanning", "scale=smoke", "run_dir=out")

@@ -3,6 +3,7 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import pytest
 import torch
 from safetensors.torch import load_file
 
@@ -71,6 +72,7 @@ def test_nothing_that_the_file_names_is_run(voxmend):
     assert not Path("ran").exists()
 
 
+@pytest.mark.slow
 def test_a_checkpoint_will_do_as_well_as_a_model_file(voxmend):
     voxmend(*TRAIN, "method=dadn", "method.recipe.average_over=3", "run_dir=first")
     done = voxmend(*TRAIN, "method=dadn", "start_from=first/last.ckpt", STILL, "run_dir=run")

@@ -49,6 +49,7 @@ class Bench:
     folder: Path
     may_work: bool = True
     _items: dict[tuple[str, str], list[Item]] = field(default_factory=dict, repr=False)
+    _rows: dict[tuple[str, str], Row] = field(default_factory=dict, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process makes its own items, since these may hold open files."""
@@ -63,13 +64,14 @@ class Bench:
         return compose([*self.experiment.cell_overrides(row, column, seed), *tuned, *self.shared])
 
     def row(self, row: str, column: str) -> Row:
-        experiment = self.experiment
-        return Row(
-            experiment.methods[row],
-            experiment.datasets[column],
-            self.config(row, column, experiment.seeds[0]).method,
-            experiment.row_overrides(row, column),
-        )
+        if (row, column) not in self._rows:
+            self._rows[row, column] = Row(
+                self.experiment.methods[row],
+                self.experiment.datasets[column],
+                self.config(row, column, self.experiment.seeds[0]).method,
+                self.experiment.row_overrides(row, column),
+            )
+        return self._rows[row, column]
 
     def items(self, column: str, use: str = "test") -> list[Item]:
         """Those of the "test" or the "validation" split."""

@@ -23,6 +23,8 @@ def compose(overrides: Sequence[str]) -> DictConfig:
     for word in overrides:
         refuse_colon(word)
     own = (path for folder in user_folders() for path in folder.rglob("*.yaml"))
+    if "experiment" not in str(overrides):  # Then a training reads no file of that group.
+        own = (path for path in own if path.parent.name != "experiment")
     edits = tuple((path, path.stat().st_mtime_ns, path.stat().st_size) for path in own)
     return copy.deepcopy(_composed(tuple(overrides), edits))
 

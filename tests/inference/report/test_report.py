@@ -119,6 +119,7 @@ def test_it_points_to_a_lost_cell_among_stronger_stripes_or_noise(angle):
     assert found.angle is None if angle is None else abs((found.angle - angle + 90) % 180 - 90) < 1
 
 
+@pytest.mark.slow
 def test_it_reads_little_of_a_huge_stack():
     class Huge(LazyArray):
         def read(self, region):

@@ -204,6 +204,7 @@ def test_adapting_for_some_steps_repeats_exactly(em):
     assert gain(em[:1], before, first) > 6
 
 
+@pytest.mark.slow
 def test_training_from_scratch_improves_on_its_start(voxmend):
     words = ["method=auto_destripe", "scale=smoke", "degradation=gabor", "degradation.strength=20"]
     for steps in (2, 80):

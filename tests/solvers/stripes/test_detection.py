@@ -125,6 +125,7 @@ def test_lanes_hold_no_contrast_in_noise_and_the_most_in_stripes():
     assert lane_contrast(noise + 3 * noise[0], 0) == pytest.approx(8, abs=1)
 
 
+@pytest.mark.slow
 def test_nerves_and_coatings_are_not_striped(real_data):
     for path in (*real_data("axons-sem").glob("*.tif"), *real_data("materials-sem").glob("EBC2*")):
         assert not detect_stripes(torch.from_numpy(open_volume(path).array[...] / 255)).are_real()

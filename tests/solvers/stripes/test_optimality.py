@@ -73,6 +73,7 @@ def test_v1_is_the_nearest_feasible_image():
 
 
 @pytest.mark.parametrize("depth_weight", [0, 0.7])
+@pytest.mark.slow
 def test_v2_minimises_equation_8(depth_weight):
     slices, found = problem(2)
     outside = torch.from_numpy(~np.stack([whole_mask(each, (8, 10)) for each in found]))

@@ -135,6 +135,7 @@ def test_the_made_noise_becomes_like_the_real_one(voxmend, tissue):
 
 
 @pytest.mark.parametrize("keep_tone", [False, True])
+@pytest.mark.slow
 def test_a_change_of_tone_is_warned_of_and_can_be_declined(voxmend, tissue, keep_tone):
     write_volume("clean.tif", Volume(tissue // 2 + 30))
     noise = np.random.default_rng(0).normal(20, 8, tissue.shape)
