@@ -69,11 +69,10 @@ def doubts(bench: Bench, searches: Sequence[Search]) -> Iterator[str]:
     """What a reader should know before trusting the table."""
     experiment = bench.experiment
     if experiment.most_trials is None:
-        rivals = [pair for pair in experiment.pairs() if pair[0] != INPUT_ROW]
         rivals = [
-            p
-            for p in rivals
-            if not (experiment.methods[p[0]].weights or experiment.methods[p[0]].results)
+            (row, column)
+            for row, column in experiment.pairs()
+            if row != INPUT_ROW and not experiment.methods[row].is_from_files
         ]
         yield from unfairness(searches, [p for p in rivals if "recipe" not in bench.row(*p).method])
 

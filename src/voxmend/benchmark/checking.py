@@ -53,7 +53,7 @@ def _check_row(bench: Bench, row: str, column: str) -> None:
     experiment, method = bench.experiment, bench.experiment.methods[row]
     if method.weights:
         bench.row(row, column).restorer()
-    if method.weights or method.results:
+    if method.is_from_files:
         return
     first, own = grid(method.tune)[0], experiment.row_overrides(row, column)
     cell = bench.config(row, column, experiment.seeds[0], first)

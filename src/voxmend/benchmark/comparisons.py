@@ -98,10 +98,8 @@ class Column:
         """Return the other rows that a paired interval cannot tell from the best."""
         if not (ranks := self.ranks()):
             return set()
-        best, others = (
-            self.scores[min(ranks, key=ranks.__getitem__)],
-            (row for row in ranks if ranks[row] > 1),
-        )
+        best = self.scores[min(ranks, key=ranks.__getitem__)]
+        others = [row for row, rank in ranks.items() if rank > 1]
         return {
             row for row in others if self.measure.advantage(self.difference(row, best)).high >= 0
         }
@@ -118,18 +116,17 @@ def columns_of(results: pd.DataFrame, measures: Sequence[Measure]) -> list[Colum
     columns = []
     for dataset, part in results.groupby("dataset", sort=False):
         for measure in measures:
-            rows = dict(list(part.groupby("method", sort=False)))
             scores = {
                 method: _by_seed(own, measure.name)
-                for method, own in rows.items()
+                for method, own in part.groupby("method", sort=False)
                 if (method != REFERENCE_ROW or own[measure.name].notna().any())
                 and not (own[measure.name].isna() & (own.remark != "")).any()
             }
+            if not scores:
+                continue
             # An item may lack what an analysis needs. A NaN of one row alone is that row's fault.
-            if (
-                scores
-                and (has_truth := ~np.isnan(np.concatenate(list(scores.values()))).all(0)).any()
-            ):
+            has_truth = ~np.isnan(np.concatenate(list(scores.values()))).all(axis=0)
+            if has_truth.any():
                 kept = {method: each[:, has_truth] for method, each in scores.items()}
                 names = part.specimen[: len(has_truth)].to_numpy()[has_truth]
                 numbers, distinct = pd.factorize(names)

@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,7 @@ class Row:
     def trains(self) -> bool:
         return "recipe" in self.method and not self.method.get("weights")
 
-    @property
+    @cached_property
     def screens(self) -> bool:
         """Whether it leaves alone what is not specimen, as its dataset or its method asks."""
         name = self.given.weights and read_model_info(self.given.weights_path).method
