@@ -9,6 +9,7 @@ import tifffile
 import zarr
 
 from voxmend import Volume, VoxmendError, open_volume, restore_file, write_volume
+from voxmend.io.arrays import Stacked
 
 TARGETS = ["a.tif", "a.ome.tif", "a.h5", "a.h5:/volumes/raw", "a.ome.zarr", "a.mrc", "slices"]
 SIZES = {"Z": 40.0, "Y": 4.5, "X": 3.25}
@@ -112,15 +113,16 @@ def test_what_a_format_cannot_hold_is_refused(tmp_path, stack, target, dtype, ax
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_output_is_replaced_only_when_asked_and_complete(tmp_path, stack, target):
-    def breaking(values):
-        yield values[0]
-        raise VoxmendError("stopped")
+    def breaking(z):
+        if z:
+            raise VoxmendError("stopped")
+        return stack[0] + 1
 
     write_volume(target, Volume(stack))
     with pytest.raises(VoxmendError, match="--overwrite"):
         write_volume(target, Volume(stack + 1))
     with pytest.raises(VoxmendError, match="stopped"):
-        write_volume(target, Volume(stack + 1), overwrite=True, process=breaking)
+        write_volume(target, Volume(Stacked([len(stack)], breaking)), overwrite=True)
     assert len(list(tmp_path.iterdir())) == 1
     np.testing.assert_array_equal(open_volume(target).array[...], stack)
     write_volume(target, Volume(stack + 1), overwrite=True)

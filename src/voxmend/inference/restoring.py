@@ -15,6 +15,7 @@ from voxmend.errors import VoxmendError, require_package
 from voxmend.inference.files.outputs import Job, OneVolume
 from voxmend.inference.files.provenance import provenance
 from voxmend.inference.files.trees import Tree
+from voxmend.inference.frames import Frames
 from voxmend.inference.lazily import LazilyRestored
 from voxmend.inference.models.choosing import Method, choose_restorer, steps_of
 from voxmend.inference.stacks import StackRestorer
@@ -22,7 +23,6 @@ from voxmend.inference.workers import choose_device
 from voxmend.intensity.ranges import IntensityRange
 from voxmend.io import Volume
 from voxmend.io.arrays import Array
-from voxmend.io.frames import Frames
 from voxmend.io.location import Location, PathLike
 from voxmend.io.reading import is_folder
 from voxmend.io.storage import Storage

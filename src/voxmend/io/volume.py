@@ -1,7 +1,7 @@
 """An array together with what its axes mean."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -132,6 +132,19 @@ class Volume:
         """The arguments of `stack` for every channel and time point."""
         others = {axis: size for axis, size in self.sizes.items() if axis not in "ZYX"}
         return [dict(zip(others, place, strict=True)) for place in np.ndindex(*others.values())]
+
+    def frames(self, axes: str) -> Iterator[np.ndarray]:
+        """Read the 2D frames one by one, as if the volume had its axes in this order.
+
+        An axis behind X, such as the colours, is part of each frame.
+        """
+        ahead, behind = axes.split("YX")
+        in_a_frame = [axis for axis in self.axes if axis not in ahead]
+        order = [in_a_frame.index(axis) for axis in "YX" + behind]
+        for index in np.ndindex(*(self.sizes[axis] for axis in ahead)):
+            place = dict(zip(ahead, index, strict=True))
+            frame = self.array[tuple(place.get(axis, slice(None)) for axis in self.axes)]
+            yield np.asarray(frame, self.dtype).transpose(order)
 
 
 def _in_space(values: Mapping[str, float]) -> dict[str, float]:

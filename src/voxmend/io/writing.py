@@ -10,10 +10,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from pkgutil import resolve_name
+from typing import NamedTuple
+
+import numpy as np
 
 from voxmend.atomic import refuse_existing, staged
 from voxmend.errors import VoxmendError
-from voxmend.io.frames import Frames, Process, unchanged
 from voxmend.io.location import ALONE, Location, PathLike, SeveralImagesError
 from voxmend.io.opening import open_file
 from voxmend.io.storage import Storage
@@ -21,14 +23,24 @@ from voxmend.io.volume import Volume
 
 log = logging.getLogger(__name__)
 
-_SLICES, _HDF5, _ZARR = "slices:write", "hdf5.plain:write", "ngff.writing:write"
+
+class _Writer(NamedTuple):
+    """A module of `voxmend.io.formats` and its two functions. It is imported on first use."""
+
+    module: str
+    layout: str = "layout"
+    write: str = "write"
+
+
+_SLICES, _HDF5, _ZARR = _Writer("slices"), _Writer("hdf5.plain"), _Writer("ngff.writing")
+_TIFF = _Writer("tiff.writing")
 _WRITERS = {
-    (".ome.tif", ".ome.tiff"): "tiff.writing:write_ome",
-    (".tif", ".tiff"): "tiff.writing:write",
+    (".ome.tif", ".ome.tiff"): _Writer("tiff.writing", "ome_layout", "write_ome"),
+    (".tif", ".tiff"): _TIFF,
     (".h5", ".hdf5", ".hdf"): _HDF5,
     (".zarr",): _ZARR,
-    (".mrc", ".map", ".rec"): "mrc:write",
-    (".png",): "picture:write_png",
+    (".mrc", ".map", ".rec"): _Writer("mrc"),
+    (".png",): _Writer("picture"),
 }
 SUFFIXES = tuple(suffix for suffixes in _WRITERS for suffix in suffixes)
 
@@ -68,7 +80,6 @@ def write_volume(
     volume: Volume,
     *,
     overwrite: bool = False,
-    process: Process = unchanged,
     compress: bool = False,
     ome_zarr_version: str = "0.4",
 ) -> None:
@@ -78,33 +89,42 @@ def write_volume(
         path: Nothing appears there until the output is complete.
         volume: What to write.
         overwrite: Replace an earlier output.
-        process: Applied to each (Z, Y, X) stack on its way.
         compress: TIFF and HDF5, without loss. Zarr and PNG always are compressed.
         ome_zarr_version: "0.4", or "0.5" with shards.
     """
-    location, writer, storage = (
-        Location.parse(path),
-        _writer(path),
-        Storage(compress, ome_zarr_version),
-    )
+    storage = Storage(compress, ome_zarr_version)
     # Saving a file over itself is deliberate. Saving it over one of its parts is not.
-    parts = volume.source.files if len(volume.source.files) > 1 and location.path.is_file() else ()
-    check_target(path, overwrite=overwrite, inputs=Inputs(parts))
+    is_part = len(volume.source.files) > 1 and Location.parse(path).path.is_file()
+    check_target(path, overwrite=overwrite, inputs=Inputs(volume.source.files if is_part else ()))
+    write_frames(path, volume, volume.frames(layout(path, volume, storage)), storage, overwrite)
+
+
+def layout(path: PathLike, volume: Volume, storage: Storage) -> str:
+    """Return the order of the axes in the output. Refuse a volume that its format cannot hold."""
+    writer = _writer(path)
+    function = resolve_name(f"voxmend.io.formats.{writer.module}:{writer.layout}")
+    return function(Location.parse(path), volume, storage)
+
+
+def write_frames(
+    path: PathLike, volume: Volume, frames: Iterable[np.ndarray], storage: Storage, overwrite: bool
+) -> None:
+    """Write the metadata of `volume` with the values of `frames`, in the order of `layout`."""
+    location, writer = Location.parse(path), _writer(path)
     warn_of_losses(path, volume)
     # Resolved, so that a link keeps pointing at the output instead of being replaced by it.
     with (
         explaining_a_full_disk(path),
         staged(location.path.resolve(), overwrite=overwrite) as draft,
     ):
-        if writer != _ZARR and not compress:
+        if writer != _ZARR and not storage.compress:
             _require_space(draft.parent, location, volume)
-        resolve_name(f"voxmend.io.formats.{writer}")(
-            draft, location, Frames(volume, process), storage
-        )
+        write = resolve_name(f"voxmend.io.formats.{writer.module}:{writer.write}")
+        write(draft, location, volume, frames, storage)
 
 
 def warn_of_losses(path: PathLike, volume: Volume) -> None:
-    if "cf" in volume.source.metadata.get("imagej", {}) and _writer(path) != "tiff.writing:write":
+    if "cf" in volume.source.metadata.get("imagej", {}) and _writer(path) != _TIFF:
         log.warning(
             "%s holds the stored values. Only a .tif keeps ImageJ's calibration of them.", path
         )
@@ -138,7 +158,7 @@ def check_target(path: PathLike, *, overwrite: bool, inputs: Inputs | None = Non
     if target.exists() and target.is_dir() != is_folder:
         found, wanted = ("file", "folder") if is_folder else ("folder", "file")
         raise VoxmendError(f"{target} is a {found}, and the output is a {wanted}. Write elsewhere.")
-    if target.is_file() and writer.startswith("tiff"):
+    if target.is_file() and writer.module == _TIFF.module:
         location.refuse_to_lose([f"image {name}" for name in _image_names(location)[1:]])
 
 
@@ -155,11 +175,11 @@ def names_a_folder(path: PathLike) -> bool:
     return _writer(path) == _SLICES
 
 
-def _writer(path: PathLike) -> str:
+def _writer(path: PathLike) -> _Writer:
     target = Location.parse(path).path
-    for suffixes, name in _WRITERS.items():
+    for suffixes, writer in _WRITERS.items():
         if target.name.lower().endswith(suffixes):
-            return name
+            return writer
     if not target.suffix or target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
         return _SLICES
     raise VoxmendError(

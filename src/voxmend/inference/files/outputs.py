@@ -8,12 +8,20 @@ from typing import Any
 
 from voxmend.errors import VoxmendError
 from voxmend.inference.files.fingerprints import of_files, of_method
+from voxmend.inference.frames import Frames
 from voxmend.inference.stacks import StackRestorer
 from voxmend.io import Volume, open_volume, write_volume
 from voxmend.io.difference import difference
 from voxmend.io.location import Location, PathLike
 from voxmend.io.storage import Storage
-from voxmend.io.writing import Inputs, check_target, explaining_a_full_disk, warn_of_losses
+from voxmend.io.writing import (
+    Inputs,
+    check_target,
+    explaining_a_full_disk,
+    layout,
+    warn_of_losses,
+    write_frames,
+)
 
 
 @dataclass(frozen=True)
@@ -41,13 +49,9 @@ class Job:
 
     def write(self, volume: Volume, source: Location, target: PathLike) -> None:
         if (location := Location.parse(target)).path.suffix.lower() != ".zarr":
-            return write_volume(
-                target,
-                volume,
-                overwrite=self.overwrite,
-                process=self.process,
-                **asdict(self.storage),
-            )
+            ordered = Frames(volume, self.process).in_order(layout(target, volume, self.storage))
+            frames = (frame for _, frame in ordered)
+            return write_frames(target, volume, frames, self.storage, self.overwrite)
         from voxmend.inference.files.resumable import restore_into_zarr
 
         identity = {

@@ -50,7 +50,7 @@ def restore_into_zarr(
     storage: Storage,
 ) -> None:
     """`identity` says what the input and the method are. Unfinished work of another is refused."""
-    axes, final = ome_zarr.stored_axes(volume, target), target.path.resolve()
+    axes, final = ome_zarr.layout(target, volume, storage), target.path.resolve()
     folder = final.with_name(f".{final.name}.unfinished")
     with _held(folder, target, identity, overwrite) as finished:
         store, plan = folder / _STORE, None

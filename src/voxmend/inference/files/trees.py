@@ -16,12 +16,12 @@ from voxmend.errors import VoxmendError
 from voxmend.inference.files.fingerprints import of_an_output, of_method
 from voxmend.inference.files.outputs import Job, Outcome
 from voxmend.inference.files.sparing import Sparing
+from voxmend.inference.frames import Frames
 from voxmend.io import Volume, write_volume
 from voxmend.io.folders.mirroring import UNFINISHED, Outputs
 from voxmend.io.folders.stacks import open_slice, without_slices
 from voxmend.io.folders.trees import Image, Survey, survey
-from voxmend.io.formats.slices import along
-from voxmend.io.frames import Frames
+from voxmend.io.formats.slices import grouped
 from voxmend.io.location import Location, PathLike, listed
 from voxmend.io.opening import DamagedError, first_colour
 from voxmend.io.reading import ready
@@ -215,7 +215,9 @@ class _Batch:
         due = [part.is_due and not _is_marked(part.draft, part.mark) for part in parts]
         process = self.job.process
         frames = Frames(stack, Sparing(process, due) if stack.axes[0] == "Z" else process)
-        for part, is_due, values in zip(parts, due, along(frames, stack.axes[0]), strict=True):
+        for part, is_due, values in zip(
+            parts, due, grouped(stack, frames, stack.axes[0]), strict=True
+        ):
             if is_due:
                 own = _as_member(_like(open_slice(part.file), stack), part)
                 restored = replace(own, array=values.reshape(own.shape))

@@ -6,6 +6,7 @@ import json
 import logging
 import math
 import warnings
+from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,6 @@ from voxmend.errors import VoxmendError
 from voxmend.io import records
 from voxmend.io.arrays import Array, Mapped, Raw
 from voxmend.io.formats.unpacking import Unpacked
-from voxmend.io.frames import Frames
 from voxmend.io.location import Location
 from voxmend.io.storage import Storage
 from voxmend.io.units import converted
@@ -134,14 +134,19 @@ def _labels(volume: Volume, location: Location) -> list[bytes]:
     return former[: _LABELS - len(own)] + own
 
 
-def write(draft: Path, location: Location, frames: Frames, storage: Storage) -> None:
-    volume = frames.volume
+def layout(location: Location, volume: Volume, storage: Storage) -> str:
     if volume.dtype.name not in _DTYPES:
         raise VoxmendError(f"MRC cannot store {volume.dtype}. Write .tif, .h5 or .zarr.")
     if len(volume.positions()) > 1:
         raise VoxmendError(f"MRC cannot store the axes {volume.axes}. Write .tif, .h5 or .zarr.")
     if storage.compress:
         raise VoxmendError("MRC has no compression. Write .tif, .h5 or .zarr.")
+    return volume.axes
+
+
+def write(
+    draft: Path, location: Location, volume: Volume, frames: Iterable[np.ndarray], storage: Storage
+) -> None:
     shape = tuple(size for axis, size in volume.sizes.items() if axis in "ZYX")
     with mrcfile.new_mmap(draft, shape, mrcfile.utils.mode_from_dtype(volume.dtype)) as file:
         sizes, origin = volume.voxel_size_in("Å"), converted(volume.origin, volume.unit, "Å")

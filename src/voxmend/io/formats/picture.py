@@ -1,6 +1,6 @@
 """PNG, JPEG and BMP. These cannot be read in part, so the last few are kept decoded."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import lru_cache
 from pathlib import Path
@@ -11,7 +11,6 @@ from PIL import BmpImagePlugin, Image, JpegImagePlugin, PngImagePlugin
 from voxmend.errors import VoxmendError, dimensions
 from voxmend.io import records
 from voxmend.io.arrays import LazyArray, Region
-from voxmend.io.frames import Frames
 from voxmend.io.location import Location
 from voxmend.io.storage import Storage
 from voxmend.io.volume import Source, Volume
@@ -65,14 +64,19 @@ def read(location: Location, resources: ExitStack) -> Volume:
     return records.completed(volume, picture.record)
 
 
-def write_png(draft: Path, location: Location, frames: Frames, storage: Storage) -> None:
-    volume = frames.volume
+def layout(location: Location, volume: Volume, storage: Storage) -> str:
     fitting = {"YX": ("uint8", "uint16"), "YXS": ("uint8",)}.get(volume.axes, ())
     if volume.dtype.name not in fitting:
         raise VoxmendError(
             f"PNG holds one 8-bit or 16-bit image, not {dimensions(volume.shape)} values of "
             f"{volume.dtype}. Write .tif, .h5, .zarr or a folder of slices."
         )
+    return volume.axes
+
+
+def write(
+    draft: Path, location: Location, volume: Volume, frames: Iterable[np.ndarray], storage: Storage
+) -> None:
     (frame,) = frames
     texts = PngImagePlugin.PngInfo()
     own = {records.KEY: records.as_text(records.record_of(volume))}

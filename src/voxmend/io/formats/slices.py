@@ -2,37 +2,48 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from voxmend.io.formats.tiff import writing as tiff
-from voxmend.io.frames import Frames
 from voxmend.io.location import Location, is_clutter
 from voxmend.io.storage import Storage
 from voxmend.io.volume import Source, Volume
 
 
-def write(draft: Path, location: Location, frames: Frames, storage: Storage) -> None:
-    volume = frames.volume
-    names = [f"{stem}.tif" for stem in _stems(volume)]
+def layout(location: Location, volume: Volume, storage: Storage) -> str:
+    """Return the axes with Z first, since each file holds all else of one slice."""
     if location.path.is_dir():
-        present = (path.name for path in location.path.iterdir())
-        location.refuse_to_lose({name for name in present if not is_clutter(name)} - set(names))
+        present = {path.name for path in location.path.iterdir() if not is_clutter(path.name)}
+        location.refuse_to_lose(present - set(_names(volume)))
+    others = volume.axes.replace("Z", "")
+    tiff.layout(location, volume, storage)
+    return "Z" + others if "Z" in volume.axes else others
+
+
+def write(
+    draft: Path, location: Location, volume: Volume, frames: Iterable[np.ndarray], storage: Storage
+) -> None:
     draft.mkdir()
-    for z, (name, values) in enumerate(zip(names, along(frames, "Z"), strict=True)):
-        tiff.write(draft / name, location, Frames(_slice(volume, values, z)), storage)
+    for z, (name, values) in enumerate(
+        zip(_names(volume), grouped(volume, frames, "Z"), strict=True)
+    ):
+        one = _slice(volume, values, z)
+        own_frames = one.frames(tiff.layout(location, one, storage))
+        tiff.write(draft / name, location, one, own_frames, storage)
 
 
-def along(frames: Frames, axis: str) -> Iterator[np.ndarray]:
-    """All the values at each index of one axis. If there is no such axis, the whole volume."""
-    sizes = {name: size for name, size in frames.volume.sizes.items() if name != axis}
-    others = "".join(sizes)
-    pages = (page for _, page in frames.in_order(axis * (axis in frames.volume.axes) + others))
-    count = math.prod(sizes[name] for name in others.partition("YX")[0])
-    while some := list(itertools.islice(pages, count)):
+def grouped(volume: Volume, frames: Iterable[np.ndarray], axis: str) -> Iterator[np.ndarray]:
+    """Join frames that come with `axis` first into one array for each index of that axis."""
+    sizes = {name: size for name, size in volume.sizes.items() if name != axis}
+    count, frames = (
+        math.prod(sizes[name] for name in "".join(sizes).partition("YX")[0]),
+        iter(frames),
+    )
+    while some := list(itertools.islice(frames, count)):
         yield np.stack(some).reshape(*sizes.values())
 
 
@@ -51,8 +62,8 @@ def _slice(volume: Volume, values: np.ndarray, z: int) -> Volume:
     )
 
 
-def _stems(volume: Volume) -> list[str]:
+def _names(volume: Volume) -> list[str]:
     depth = volume.sizes.get("Z", 1)
     if len({name.lower() for name in volume.slice_names}) == len(volume.slice_names) == depth:
-        return list(volume.slice_names)
-    return [f"{z:0{max(4, len(str(depth)))}d}" for z in range(depth)]
+        return [f"{stem}.tif" for stem in volume.slice_names]
+    return [f"{z:0{max(4, len(str(depth)))}d}.tif" for z in range(depth)]

@@ -1,13 +1,14 @@
 """HDF5, with the attributes that CREMI, ilastik and Fiji use."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import h5py
+import numpy as np
 
 from voxmend.io import records
 from voxmend.io.attributes import (
@@ -18,7 +19,6 @@ from voxmend.io.attributes import (
 )
 from voxmend.io.formats.hdf5 import bigdataviewer, emd, imaris
 from voxmend.io.formats.hdf5.access import linked_files, links, plain_attributes, readable
-from voxmend.io.frames import Frames
 from voxmend.io.location import Location
 from voxmend.io.storage import Storage
 from voxmend.io.volume import Volume
@@ -52,15 +52,20 @@ def read(location: Location, resources: ExitStack) -> Volume:
     )
 
 
-def write(draft: Path, location: Location, frames: Frames, storage: Storage) -> None:
-    volume, name = frames.volume, location.inner or _DEFAULT_NAME
+def layout(location: Location, volume: Volume, storage: Storage) -> str:
     if h5py.is_hdf5(location.path):
         with h5py.File(location.path, "r") as former:
             held = (
                 each for each, found in links(former).items() if not isinstance(found, h5py.Group)
             )
-            location.refuse_to_lose(set(held) - {name})
-    behind = volume.axes.partition("YX")[2]
+            location.refuse_to_lose(set(held) - {location.inner or _DEFAULT_NAME})
+    return volume.axes
+
+
+def write(
+    draft: Path, location: Location, volume: Volume, frames: Iterable[np.ndarray], storage: Storage
+) -> None:
+    name, (ahead, behind) = location.inner or _DEFAULT_NAME, volume.axes.split("YX")
     limits = {"Y": _CHUNK_SIDE, "X": _CHUNK_SIDE} | dict.fromkeys(behind, _CHUNK_SIDE)
     chunks = tuple(min(size, limits.get(axis, 1)) for axis, size in volume.sizes.items())
     # The one compression that every reader of HDF5 has.
@@ -68,7 +73,7 @@ def write(draft: Path, location: Location, frames: Frames, storage: Storage) -> 
     with _ForgivingFile(draft, "w+") as stream, h5py.File(stream, "w") as file:
         dataset = file.create_dataset(name, volume.shape, volume.dtype, chunks=chunks, **filters)
         _describe(dataset, volume)
-        for index, frame in frames.in_order(volume.axes):
+        for index, frame in zip(np.ndindex(volume.shape[: len(ahead)]), frames, strict=True):
             dataset[index] = frame
             stream.raise_any_error()
     stream.raise_any_error()

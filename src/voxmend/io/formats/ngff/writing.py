@@ -1,10 +1,11 @@
 """Writing OME-Zarr 0.4, or 0.5 with shards."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import zarr
 
 from voxmend.errors import VoxmendError
@@ -12,7 +13,6 @@ from voxmend.io.attributes import inherited_attributes
 from voxmend.io.formats.ngff import pyramid
 from voxmend.io.formats.ngff.describing import attributes_of
 from voxmend.io.formats.ngff.reading import multiscales
-from voxmend.io.frames import Frames
 from voxmend.io.location import Location, is_clutter, is_zarr
 from voxmend.io.storage import Storage
 from voxmend.io.volume import Volume
@@ -23,18 +23,21 @@ _IN_A_SHARD = {"Z": 16, "Y": 256, "X": 256}
 _METADATA = (".zattrs", ".zgroup", ".zmetadata", "zarr.json")
 
 
-def write(draft: Path, location: Location, frames: Frames, storage: Storage) -> None:
-    volume, axes = frames.volume, stored_axes(frames.volume, location)
+def write(
+    draft: Path, location: Location, volume: Volume, frames: Iterable[np.ndarray], storage: Storage
+) -> None:
+    axes = layout(location, volume, storage)
     create(draft, volume, axes, (1, _FILE_SIDE, _FILE_SIDE), storage)
     finest, *coarser = levels(draft, volume)
-    frames.fill(finest, axes)
+    for index, frame in zip(np.ndindex(finest.shape[:-2]), frames, strict=True):
+        finest[index] = frame
     for level, array in enumerate(coarser, start=1):
         for region in progress_bar(f"Level {level}", pyramid.regions(array), leave=False):
             pyramid.fill(draft, level, region)
     describe(draft, volume, axes, storage)
 
 
-def stored_axes(volume: Volume, location: Location) -> str:
+def layout(location: Location, volume: Volume, storage: Storage) -> str:
     """The order that NGFF asks for. Refuses what cannot be written there without a loss."""
     if location.inner:
         raise VoxmendError(f"voxmend writes whole Zarr stores. Leave out ':/{location.inner}'.")

@@ -2,17 +2,18 @@
 
 import json
 import math
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tifffile
 
 from voxmend import __version__
 from voxmend.errors import VoxmendError
 from voxmend.io import records
 from voxmend.io.formats.tiff import imagej, ome_writing, tags
-from voxmend.io.frames import Frames
 from voxmend.io.location import Location
 from voxmend.io.storage import Storage
 from voxmend.io.volume import Volume
@@ -21,21 +22,43 @@ _CLASSIC_TIFF_BYTES = 2**32 - 2**28  # The rest of the 4 GB is for the pages' he
 _DESCRIPTION = 270
 
 
-def write(draft: Path, location: Location, frames: Frames, storage: Storage) -> None:
+def layout(location: Location, volume: Volume, storage: Storage) -> str:
+    """Return the axes in ImageJ's order if ImageJ can open the file, and else as they are."""
+    if not _is_a_hyperstack(volume):
+        return _fitting(volume, volume.axes)
+    stored = "".join(sorted(volume.axes, key=imagej.ORDER.find))
+    is_same = _without_ones(volume, stored) == _without_ones(volume, volume.axes)
+    return _fitting(volume, volume.axes if is_same else stored)
+
+
+def ome_layout(location: Location, volume: Volume, storage: Storage) -> str:
+    _ome_document(volume)  # It refuses axes and types that OME does not know.
+    return _fitting(volume, volume.axes)
+
+
+def _fitting(volume: Volume, stored: str) -> str:
+    if len(stored.partition("YX")[2]) > 1:
+        raise VoxmendError(f"TIFF cannot store the axes {volume.axes}. Write .h5 or .zarr.")
+    return stored
+
+
+def _is_a_hyperstack(volume: Volume) -> bool:
+    return "set" not in volume.source.metadata and imagej.can_hold(volume) and _fits_classic(volume)
+
+
+def write(
+    draft: Path, location: Location, volume: Volume, frames: Iterable[np.ndarray], storage: Storage
+) -> None:
     """As a hyperstack, where ImageJ can open one.
 
     Its description cannot give another order of the axes, or axes of size one. A second
     description then tells other readers. ImageJ heeds the last, and they the first.
     """
-    volume = frames.volume
-    kept = volume.source.metadata
+    kept, stored = volume.source.metadata, layout(location, volume, storage)
     notes = kept.get("description", "")
-    if "set" in kept or not (imagej.can_hold(volume) and _fits_classic(volume)):
-        first = kept.get("set") or _exact_description(volume, volume.axes, notes)
-        return _write(draft, frames, storage, volume.axes, [first], **_resolution_tags(volume))
-    stored = "".join(sorted(volume.axes, key=imagej.ORDER.find))
-    if _without_ones(volume, stored) == _without_ones(volume, volume.axes):
-        stored = volume.axes
+    if not _is_a_hyperstack(volume):
+        first = kept.get("set") or _exact_description(volume, stored, notes)
+        return _write(draft, volume, frames, storage, stored, [first], **_resolution_tags(volume))
     if stored != volume.axes or 1 in volume.shape or "ome" in kept or "shaped" in kept:
         first = _exact_description(volume, stored, "")
     elif stored in ("YX", "YXS"):  # In a stack, the notes would hide the layout from Bio-Formats.
@@ -43,14 +66,20 @@ def write(draft: Path, location: Location, frames: Frames, storage: Storage) -> 
     else:
         first = b""
     description, extra, options = imagej.description_and_tags(volume, notes)
-    return _write(draft, frames, storage, stored, [first, description.encode()], extra, **options)
+    descriptions = [first, description.encode()]
+    return _write(draft, volume, frames, storage, stored, descriptions, extra, **options)
 
 
-def write_ome(draft: Path, location: Location, frames: Frames, storage: Storage) -> None:
-    volume = frames.volume
+def write_ome(
+    draft: Path, location: Location, volume: Volume, frames: Iterable[np.ndarray], storage: Storage
+) -> None:
+    xml = _ome_document(volume)
+    _write(draft, volume, frames, storage, volume.axes, [xml], **_resolution_tags(volume))
+
+
+def _ome_document(volume: Volume) -> bytes:
     kept = volume.source.metadata
-    xml = kept.get("set") or ome_writing.document(volume, volume.axes, kept.get("description", ""))
-    _write(draft, frames, storage, volume.axes, [xml], **_resolution_tags(volume))
+    return kept.get("set") or ome_writing.document(volume, volume.axes, kept.get("description", ""))
 
 
 def _exact_description(volume: Volume, stored: str, notes: str) -> bytes:
@@ -69,17 +98,15 @@ def _exact_description(volume: Volume, stored: str, notes: str) -> bytes:
 
 def _write(
     path: Path,
-    frames: Frames,
+    volume: Volume,
+    frames: Iterable[np.ndarray],
     storage: Storage,
     stored: str,
     descriptions: list[bytes],
     extra: list[Any] | None = None,
     **options: Any,
 ) -> None:
-    volume = frames.volume
     ahead, _, behind = stored.partition("YX")
-    if len(behind) > 1:
-        raise VoxmendError(f"TIFF cannot store the axes {volume.axes}. Write .h5 or .zarr.")
     written = [(_DESCRIPTION, "s", 0, text, True) for text in descriptions if text]
     written.append((tags.RECORD, "s", 0, records.as_text(records.record_of(volume)).encode(), True))
     is_coloured = bool(behind) and volume.shape[-1] > 1
@@ -93,7 +120,7 @@ def _write(
         options["compression"] = "zlib"  # With a predictor, ImageJ 1.52 reads wrong values.
     tifffile.imwrite(
         path,
-        (frame.reshape(page) for _, frame in frames.in_order(stored)),
+        (frame.reshape(page) for frame in frames),
         shape=(math.prod(volume.sizes[axis] for axis in ahead), *page),
         dtype=volume.dtype,
         byteorder="<",
