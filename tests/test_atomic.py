@@ -1,9 +1,10 @@
 from pathlib import Path
 
 import pytest
+from filelock import FileLock, Timeout
 
 from voxmend import VoxmendError
-from voxmend.atomic import staged
+from voxmend.atomic import clear, locked, staged
 
 
 def write_and_fail(path):
@@ -38,3 +39,43 @@ def test_replaces_a_folder_whole():
         draft.mkdir()
         (draft / "new").touch()
     assert [each.name for each in folder.iterdir()] == ["new"]
+
+
+@pytest.fixture(params=["posix", "windows"])
+def either_system(request, monkeypatch):
+    """On Windows, a lock file cannot be deleted while it is held."""
+    unlink = Path.unlink
+
+    def unlink_unless_held(path, missing_ok=False):
+        try:
+            FileLock(path).acquire(blocking=False).lock.release()
+        except Timeout:
+            raise PermissionError(13, "The file is being used by another process") from None
+        unlink(path, missing_ok)
+
+    if request.param == "windows":
+        monkeypatch.setattr(Path, "unlink", unlink_unless_held)
+
+
+def test_a_temporary_lock_leaves_only_the_folders_that_were_there(either_system):
+    Path("there").mkdir()
+    with locked(folder := Path("there/new/.work"), "busy", temporary=True):
+        (folder / "store").mkdir()
+        (folder / "store/chunk").touch()
+        (folder / "journal").touch()
+        clear(folder)
+        with pytest.raises(VoxmendError, match="busy"), locked(folder, "busy", temporary=True):
+            pass
+        assert (folder / ".lock").exists()
+    assert list(Path().rglob("*")) == [Path("there")]
+
+
+def test_a_temporary_lock_keeps_unfinished_work(either_system):
+    def interrupted():
+        with locked(Path("work"), "busy", temporary=True):
+            Path("work/journal").touch()
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        interrupted()
+    assert list(Path("work").iterdir()) == [Path("work/journal")]

@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -12,6 +12,7 @@ from filelock import FileLock, Timeout
 from voxmend.errors import VoxmendError
 
 PARTIAL = ".voxmend-partial-"
+_LOCK = ".lock"
 
 
 def refuse_existing(path: Path) -> None:
@@ -44,15 +45,56 @@ def staged(path: Path, *, overwrite: bool = True) -> Iterator[Path]:
 
 
 @contextmanager
-def locked(folder: Path, busy: str, wait: bool = False) -> Iterator[None]:
-    """Make a folder and hold it against other processes. `busy` is the error if one has it."""
+def locked(
+    folder: Path, busy: str, wait: bool = False, *, temporary: bool = False
+) -> Iterator[None]:
+    """Make a folder and hold it against other processes.
+
+    Args:
+        folder: The folder to hold. A lock file is kept in it, which the caller must not delete.
+        busy: The error message if another process holds the folder.
+        wait: Wait for that process instead.
+        temporary: Delete the lock file at the end. The folder goes too if it is then empty, and
+            so do the empty folders above it that were made here. See `clear`.
+    """
+    made = [parent for parent in folder.parents if not parent.exists()]
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        lock = FileLock(folder / ".lock").acquire(blocking=wait)
+        lock = FileLock(folder / _LOCK).acquire(blocking=wait)
     except Timeout as error:
         raise VoxmendError(busy) from error
-    with lock:
-        yield
+    is_deleted = False
+    try:
+        with lock:
+            try:
+                yield
+            finally:
+                # While it is held, so that this cannot be the lock of the next process.
+                is_deleted = temporary and _deleted(folder / _LOCK)
+    finally:
+        if temporary:
+            if not is_deleted:  # Windows deletes only a file that no process holds.
+                _deleted(folder / _LOCK)
+            with suppress(OSError):
+                for each in (folder, *made):
+                    each.rmdir()
+
+
+def clear(folder: Path) -> None:
+    """Delete everything in a folder that is held with `locked`, except the lock."""
+    for entry in folder.iterdir():
+        if entry.is_dir() and not entry.is_symlink():
+            shutil.rmtree(entry, ignore_errors=True)
+        elif entry.name != _LOCK:
+            _deleted(entry)
+
+
+def _deleted(file: Path) -> bool:
+    try:
+        file.unlink(missing_ok=True)
+    except OSError:
+        return False
+    return True
 
 
 def write_text(path: Path, text: str) -> None:

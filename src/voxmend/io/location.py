@@ -2,12 +2,12 @@
 
 import os
 import re
-import shlex
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from voxmend.errors import VoxmendError
+from voxmend.io.shell import pasteable
 
 PathLike = str | os.PathLike[str]
 
@@ -44,15 +44,6 @@ def is_n5(path: Path) -> bool:
 def is_clutter(name: str) -> bool:
     """What file managers leave in a folder."""
     return name.lower() in ("thumbs.db", "desktop.ini", ".ds_store") or name.startswith("._")
-
-
-def pasteable(path: object) -> str:
-    """A path as one word for a shell, with quotes only where it needs them."""
-    text = str(path)
-    text = f"./{text}" if text.startswith(("-", "~")) else text
-    if re.fullmatch(rf"[\w@%+=:,./{re.escape(os.sep)}-]+", text):
-        return text
-    return f'"{text}"' if os.name == "nt" else shlex.quote(text)
 
 
 def listed(names: Collection[object], most: int = _MOST_LISTED) -> str:

@@ -13,8 +13,9 @@ import numpy as np
 from voxmend.errors import VoxmendError, dimensions
 from voxmend.io.arrays import Array, Stacked, reshaped
 from voxmend.io.folders.naming import MOST_CHANNELS, Series, grouped, in_natural_order, series_in
-from voxmend.io.location import ALONE, Location, SeveralImagesError, listed, pasteable
+from voxmend.io.location import ALONE, Location, SeveralImagesError, listed
 from voxmend.io.opening import SUFFIXES, is_store, open_file
+from voxmend.io.shell import pasteable
 from voxmend.io.volume import Volume
 from voxmend.progress import progress_bar
 
