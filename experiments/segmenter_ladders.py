@@ -18,9 +18,9 @@ from voxmend.analysis import Neurons
 from voxmend.benchmark.statistics import mean_and_interval
 from voxmend.config import build, compose, plain
 from voxmend.data.items import Item, damage, make_items
-from voxmend.inference.stacks import StackRestorer
 from voxmend.intensity.ranges import stored_as
 from voxmend.progress import progress_bar
+from voxmend.restorer import Restorer
 from voxmend.simulate import Chain, GaussianNoise
 from voxmend.training import train
 
@@ -41,9 +41,9 @@ def rungs(data: str, given: argparse.Namespace) -> Iterator[tuple[str, np.ndarra
     specimens = getattr(build(plain(compose(shared).data)), given.split)
     items, neurons = make_items(specimens, Chain(), ITEM_SHAPES[data], given.items), Neurons()
 
-    def trained(overrides: list[str]) -> StackRestorer:
+    def trained(overrides: list[str]) -> tuple[Restorer, torch.device]:
         model = train(compose([*shared, *overrides]), given.models)
-        return StackRestorer(load_model(model), torch.device("cpu"))
+        return load_model(model), torch.device("cpu")
 
     neurons.prepare(items[0], trained)
     clean = np.array([neurons(item.truth, item)["voi"] for item in items])

@@ -188,3 +188,25 @@ def evaluate(voxmend, own_configs):
         return voxmend("evaluate", *arguments, no_figure, *words, fails=fails)
 
     return run
+
+
+class GivenSample:
+    """A `Sample` that shows the same slices, whatever is asked for."""
+
+    span = 1.0
+
+    def __init__(self, slices):
+        self.slices = slices
+
+    def __call__(self, **_):
+        return self.slices
+
+    def measured(self, name, kind, measure):
+        return measure(self)
+
+    decided = measured
+
+
+@pytest.fixture(scope="session")
+def sample_of():
+    return GivenSample

@@ -12,7 +12,7 @@ import voxmend as library
 from voxmend.config import SCALES, build, compose, options, plain
 from voxmend.data.items import make_items
 from voxmend.inference.models.building import build_restorer
-from voxmend.inference.models.choosing import choose_restorer
+from voxmend.inference.models.choosing import choose_method
 from voxmend.solvers.stripes.destriper import Destriper
 from voxmend.training.assembly import build_recipe, load_recipe
 from voxmend.training.outcome import outcome
@@ -45,7 +45,9 @@ def name(request):
 @pytest.fixture
 def restorer(name, scrambled):
     """A method that decides whether to act needs its own weights to decide as it should."""
-    return choose_restorer(name, None, {}) if name in SHIPPED else scrambled(restorer_of(name))
+    return (
+        choose_method(name, None, {}).restorer if name in SHIPPED else scrambled(restorer_of(name))
+    )
 
 
 @pytest.fixture(scope="module")
@@ -71,16 +73,6 @@ def damaged(name, problems):
     return ((stack - stack.min()) / np.ptp(stack)).astype(np.float32)
 
 
-class Sampling:
-    span = 1.0
-
-    def __init__(self, slices):
-        self.slices = slices
-
-    def __call__(self, **_):
-        return self.slices
-
-
 def assert_changed(name, before, after):
     """In every slice, or the test has seen only the path that leaves an image alone."""
     change = np.abs(np.asarray(after, float) - np.asarray(before, float)).max((-2, -1))
@@ -95,9 +87,9 @@ def test_config_is_complete(name, scale):
     assert len(method.keys() & {"recipe", "data", "steps"}) in (0, 3)
 
 
-def test_maps_a_batch_to_its_like_item_by_item(name, restorer, damaged):
+def test_maps_a_batch_to_its_like_item_by_item(name, restorer, damaged, sample_of):
     batch = torch.from_numpy(np.stack([damaged, damaged[::-1, ::-1]])[:, None, :, 1:, 3:])
-    restorer = restorer.for_stack(Sampling(batch[0, 0]))
+    restorer = restorer.for_stack(sample_of(batch[0, 0]))
     before = batch.clone()
     with torch.no_grad():
         together, alone = restorer.restore(batch), restorer.restore(batch[1:])
@@ -108,7 +100,7 @@ def test_maps_a_batch_to_its_like_item_by_item(name, restorer, damaged):
 
 
 @pytest.mark.parametrize("axis", range(3))
-def test_sees_no_further_than_its_halo(name, restorer, damaged, axis):
+def test_sees_no_further_than_its_halo(name, restorer, damaged, axis, sample_of):
     halo, multiple = restorer.context.halo[axis], restorer.context.multiple[axis]
     if halo is None:
         pytest.skip("It asks for the whole axis.")
@@ -118,7 +110,7 @@ def test_sees_no_further_than_its_halo(name, restorer, damaged, axis):
     volume = torch.from_numpy(np.pad(damaged, padding, "symmetric")[tuple(map(slice, shape))])[
         None, None
     ]
-    restorer = restorer.for_stack(Sampling(torch.from_numpy(damaged)))
+    restorer = restorer.for_stack(sample_of(torch.from_numpy(damaged)))
     with torch.no_grad():
         before = restorer.restore(volume)
         assert_changed(name, volume, before)

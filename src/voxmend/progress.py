@@ -2,8 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any
 
 from tqdm import tqdm
@@ -29,29 +28,3 @@ class _MarkingWarnings(logging.Formatter):
         if record.levelno != logging.WARNING:
             return message
         return f"Warning: {' '.join(message.splitlines())}"
-
-
-class _Listener(logging.Handler):
-    def __init__(self, is_alone: bool) -> None:
-        super().__init__(logging.INFO)
-        self.heard: list[logging.LogRecord] = []
-        self.is_alone = is_alone
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.heard.append(record)
-        if self.is_alone and logging.lastResort and record.levelno >= logging.WARNING:
-            logging.lastResort.handle(record)  # As it would without this handler.
-
-
-@contextmanager
-def listening() -> Iterator[list[logging.LogRecord]]:
-    """Collects what voxmend logs meanwhile."""
-    log = logging.getLogger("voxmend")
-    listener, level = _Listener(not log.hasHandlers()), log.level
-    log.setLevel(min(log.getEffectiveLevel(), logging.INFO))
-    log.addHandler(listener)
-    try:
-        yield listener.heard
-    finally:
-        log.removeHandler(listener)
-        log.setLevel(level)

@@ -4,13 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from os import PathLike
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from torch import Tensor, nn
 
 from voxmend.arguments import RemembersArguments, as_config
 from voxmend.errors import VoxmendError, dimensions
 from voxmend.resampling import in_multiples
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,20 @@ class Sample(Protocol):
     def __call__(self, count: int = 5, side: int = 1024, run: int = 1) -> Tensor:
         """Up to `count` runs, each of `run` adjacent slices or of all, at most `side` wide."""
 
+    def measured(self, name: str, kind: type[Value], measure: Callable[["Sample"], Value]) -> Value:
+        """Return `measure(self)` and write it into the Plan, unless the Plan has it already.
+
+        In a film it is measured at some time points, and its floats are interpolated between them.
+
+        Args:
+            name: The value's name in the Plan.
+            kind: Its type: a number, a string, or lists, tuples and dataclasses of those.
+            measure: Finds the value in a sample.
+        """
+
+    def decided(self, name: str, kind: type[Value], decide: Callable[["Sample"], Value]) -> Value:
+        """Like `measured`, but with one value for a whole film, from a sample of all its length."""
+
 
 class Restorer(nn.Module, RemembersArguments):
     """A module from a float (N, 1, Z, Y, X) tensor to a restored one of the same shape.
@@ -153,7 +169,8 @@ class Restorer(nn.Module, RemembersArguments):
         """The Restorer to use on all tiles of one stack.
 
         One that measures something, such as the noise level, returns a copy with that fixed, so
-        that its tiles agree.
+        that its tiles agree. It should measure through `sample.measured` or `sample.decided`, so
+        that a saved Plan holds the value. To leave the stack as it is, return `Identity()`.
         """
         return self
 

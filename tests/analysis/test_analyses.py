@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 from skimage import metrics
 
 from voxmend import Volume, VoxmendError, write_volume
@@ -11,6 +12,7 @@ from voxmend.data import Specimen, traced_files
 from voxmend.data.items import Item
 from voxmend.intensity.ranges import IntensityRange
 from voxmend.io.swc import read_swc
+from voxmend.restorer import Identity
 
 SWC = "# a comment\n1 1 10 20 2 4 -1\n2 3 14 20 2 1 1\n3 3 14 23 2 1 2\n"
 
@@ -24,7 +26,7 @@ def test_neurons_are_scored_as_scikit_image_would():
     boundaries = np.zeros(labels.shape, np.float32)
     boundaries[..., 19:21] = 1  # The second membrane is lost.
     analysis, item = Neurons(), item_of(boundaries, labels=labels)
-    analysis.dimensions, analysis.find_boundaries = 2, iter
+    analysis.dimensions, analysis.network, analysis.device = 2, Identity(), torch.device("cpu")
     found = np.where(labels == 1, 1, 2)
     expected = {
         "voi": metrics.variation_of_information(labels, found).sum(),
@@ -36,7 +38,7 @@ def test_neurons_are_scored_as_scikit_image_would():
 def test_a_membrane_that_fades_costs_a_little_at_a_time():
     labels = np.repeat([1, 2], 20)[None, None] * np.ones((1, 30, 1), int)
     analysis, scores = Neurons(), []
-    analysis.dimensions, analysis.find_boundaries = 2, iter
+    analysis.dimensions, analysis.network, analysis.device = 2, Identity(), torch.device("cpu")
     for strength in np.linspace(0.9, 0.3, 31):
         boundaries = np.zeros(labels.shape, np.float32)
         boundaries[..., 19:21] = strength

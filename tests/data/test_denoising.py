@@ -4,7 +4,7 @@ import torch
 from voxmend import Scaling, VoxmendError
 from voxmend.data import SlabPatches, grainless
 from voxmend.data.download import MissingDatasetError
-from voxmend.intensity.noise_level import noise_level
+from voxmend.diagnosis.noise.level import noise_level
 from voxmend.simulate import GaussianNoise
 
 

@@ -6,7 +6,7 @@ import zarr
 from voxmend import Scaling, Volume, VoxmendError, write_volume
 from voxmend.data import NoisyPatches, PairedPatches, Specimen, Splits, UnpairedPatches, files
 from voxmend.data.items import make_items
-from voxmend.intensity.ranges import measure
+from voxmend.diagnosis.grey_range import measure_range
 from voxmend.simulate import Chain, GaussianNoise, SpeckleNoise
 
 DEPTHS = np.broadcast_to(np.arange(0, 200, 10, dtype=np.uint8)[:, None, None], (20, 24, 24))
@@ -116,7 +116,7 @@ def test_training_sees_the_scale_that_inference_will(tissue):
     clean, degradation = tissue.astype(np.uint16) * 9 + 2000, SpeckleNoise()
     seen = drawn(module(PairedPatches, only(clean=clean), degradation, steps=60))["noisy"]
     (item,) = make_items([Specimen("a", clean)], degradation, clean.shape, 1)
-    used = measure(item.damaged, Scaling()).normalise(item.damaged)
+    used = measure_range(item.damaged, Scaling()).normalise(item.damaged)
     assert (seen.mean(), seen.std()) == pytest.approx((used.mean(), used.std()), rel=0.04)
 
 

@@ -15,7 +15,7 @@ from voxmend.benchmark import Submitit
 from voxmend.config import compose, plain
 from voxmend.data.loaders import TrainingLoader
 from voxmend.inference import devices
-from voxmend.inference.cluster import _Task
+from voxmend.inference.cluster import worker_device
 from voxmend.restorer import Identity
 from voxmend.training.assembly import build_recipe
 from voxmend.training.callbacks import SeedEachStep
@@ -94,7 +94,7 @@ def test_dask_workers_take_gpus_in_turn_whatever_their_names(gpus, pretend, tmp_
 
     def device_of_a_task(name):
         with pretend("cuda:0"):
-            return _Task(lambda _, device: device, name, [])(SimpleNamespace(restorer=Identity()))
+            return worker_device(name)
 
     def join():
         devices._turn.cache_clear()

@@ -29,9 +29,11 @@ from voxmend import (
     restore_file,
     write_volume,
 )
+from voxmend.diagnosis.specimen.screening import Screened
 from voxmend.inference import tiling
-from voxmend.inference.files.resumable import _chunks
-from voxmend.inference.plans import StackPlan, plan_stack
+from voxmend.inference.sinks.zarr_store import _chunks
+from voxmend.inference.step_output import BlockCache
+from voxmend.inference.steps import ReadyStep
 from voxmend.networks import ResidualUNet
 from voxmend.restorer import Identity
 
@@ -166,9 +168,9 @@ def test_after_a_kill_only_the_missing_blocks_are_done(voxmend, monkeypatch):
     voxmend(*words, fails="begun with a different input")
     os.utime("in.tif", ns=(before.st_atime_ns, before.st_mtime_ns))
 
-    done, whole = [], StackPlan.restore
+    done, whole = [], ReadyStep.finish
     with monkeypatch.context() as patch:
-        patch.setattr(StackPlan, "restore", lambda *given: done.append(1) or whole(*given))
+        patch.setattr(ReadyStep, "finish", lambda *given: done.append(1) or whole(*given))
         voxmend(*words)
     assert 0 < len(done) == 6 - finished
     assert np.array_equal(read("out.zarr"), restore(stack, "top_hat", blur=0))
@@ -251,7 +253,13 @@ def test_blocks_cover_the_stack_once_and_share_no_chunk(shape, halo, multiple):
     from voxmend.intensity.ranges import IntensityRange
 
     stack = np.broadcast_to(np.uint8(0), shape)
-    plan = plan_stack(stack, Restorer(Context(halo, multiple)), "cpu", scale=IntensityRange(0, 1))
+    plan = ReadyStep.of(
+        Screened(stack, None),
+        Restorer(Context(halo, multiple)),
+        IntensityRange(0, 1),
+        None,
+        BlockCache(),
+    )
     cores = [block.core for block in plan.blocks()]
     assert sum(np.prod([part.stop - part.start for part in core]) for core in cores) == stack.size
     assert len({str(core) for core in cores}) == len(cores)

@@ -45,7 +45,7 @@ def batches(tiles, context, monkeypatch, memory, most=np.inf):
             raise torch.OutOfMemoryError("CUDA out of memory.")
         done.append(batch)
 
-    batching.Room().work_through(tiles, work, context, torch.device("cuda:0"))
+    batching.BatchBudget().work_through(tiles, work, context, torch.device("cuda:0"))
     covered = np.zeros([span.size for span in tiles[0]], int)
     for batch in done:
         assert len({extent(tile.seen) for tile in batch}) == 1

@@ -7,11 +7,12 @@ import torch
 from scipy import ndimage
 from torch.nn.functional import avg_pool3d, pad
 
-from voxmend import Context, Restorer, VoxmendError, open_volume, restore, restore_file
+from voxmend import Context, Restorer, Volume, VoxmendError, open_volume, restore, restore_file
 from voxmend.config import method_config, shipped_weights
-from voxmend.inference import earlier_steps, tiling
-from voxmend.inference.models.choosing import choose_restorer
-from voxmend.inference.plans import plan_stack
+from voxmend.inference import step_output, tiling
+from voxmend.inference.planning.request import Request
+from voxmend.inference.planning.volumes import PlannedVolume
+from voxmend.solvers import Notch
 
 CPU = torch.device("cpu")
 
@@ -34,7 +35,7 @@ def striped(tissue):
 @pytest.fixture
 def small_blocks(monkeypatch):
     monkeypatch.setattr(tiling, "BLOCK_VOXELS", 2000)
-    monkeypatch.setattr(earlier_steps, "_LEAST_KEPT", 0)
+    monkeypatch.setattr(step_output, "_LEAST_CACHED", 0)
 
 
 @pytest.mark.parametrize(
@@ -50,12 +51,14 @@ def test_a_chain_gives_what_its_steps_give_in_turn(steps, striped, small_blocks)
 
 
 def test_an_earlier_step_restores_each_block_once(striped, small_blocks, monkeypatch):
-    plan = plan_stack(striped, choose_restorer(["notch", Box()], None, {}), CPU, (1, 40, 40))
-    plan = pickle.loads(pickle.dumps(plan))
-    seen = []
-    plan.steps[0].restorer.register_forward_pre_hook(lambda _, given: seen.append(given[0].numel()))
-    for block in plan.blocks():
-        plan.restore(block, CPU)
+    request = Request.of(["notch", Box()], None, device="cpu", tile=(1, 40, 40))
+    step = pickle.loads(pickle.dumps(PlannedVolume(Volume(striped), request).channel({}).at(0)))
+    seen, whole = [], Notch.forward
+    monkeypatch.setattr(
+        Notch, "forward", lambda *given: seen.append(given[1].numel()) or whole(*given)
+    )
+    for block in step.blocks():
+        step.finish(block, None, CPU)
     assert sum(seen) == striped.size
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from voxmend.inference.reading_ahead import ReadAhead
+from voxmend.inference.reading_ahead import ReadAhead, Reader
 from voxmend.io.arrays import LazyArray
 
 VALUES = np.arange(20 * 6).reshape(20, 2, 3)
@@ -25,14 +25,14 @@ class File(LazyArray):
 
 @given(st.lists(st.tuples(st.integers(-3, 4), st.integers(1, 6), st.integers(2, 3))))
 def test_any_order_of_reading_gives_the_files_values(moves):
-    stack, z = ReadAhead(File()), 0
+    stack, z = ReadAhead(File(), Reader()), 0
     for step, depth, width in moves:
         region = slice(z := (z + step) % 20, z + depth), slice(None), slice(width)
         np.testing.assert_array_equal(stack[region], VALUES[region])
 
 
 def test_overlapping_runs_are_read_once_and_in_advance():
-    stack = ReadAhead(file := File())
+    stack = ReadAhead(file := File(), Reader())
     for z in range(0, 10, 2):
         stack[max(0, z - 1) : z + 3]
     stack.reader.shutdown()
@@ -40,7 +40,7 @@ def test_overlapping_runs_are_read_once_and_in_advance():
 
 
 def test_a_damaged_slice_fails_the_read_that_asks_for_it():
-    stack = ReadAhead(File(damaged=2))
+    stack = ReadAhead(File(damaged=2), Reader())
     assert [stack[z].tolist() for z in (0, 1)] == VALUES[:2].tolist()
     with pytest.raises(EOFError):
         stack[2]

@@ -9,7 +9,7 @@ from yaozarrs import validate_zarr_store
 
 from voxmend import Volume, VoxmendError, open_volume, restore_file, write_volume
 from voxmend.inference import tiling
-from voxmend.inference.plans import StackPlan
+from voxmend.inference.steps import ReadyStep
 from voxmend.io.formats.ngff import pyramid
 
 
@@ -100,7 +100,7 @@ def test_a_pyramid_that_was_cut_short_is_finished(small_levels, monkeypatch, tis
         restore_file("in.tif", "out.zarr", "identity", ome_zarr_version="0.5")
     most = None
     with monkeypatch.context() as patch:
-        patch.delattr(StackPlan, "restore")
+        patch.delattr(ReadyStep, "finish")
         restore_file("in.tif", "out.zarr", "identity")
     in_two_goes = len(calls)
     restore_file("in.tif", "whole.zarr", "identity")

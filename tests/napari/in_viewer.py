@@ -11,7 +11,7 @@ import pytest
 from qtpy.QtWidgets import QApplication
 
 import voxmend
-from voxmend.inference.stacks import StackRestorer
+from voxmend.inference.steps import ReadyStep
 from voxmend.napari.widget import MODEL_FILE
 
 MANIFEST = npe2.PluginManifest.from_file(Path(voxmend.__file__).parent / "napari/napari.yaml")
@@ -149,14 +149,16 @@ def test_a_file_is_restored_and_opened(viewer, widget, layer):
 
 
 def test_work_shows_progress_and_can_be_cancelled(viewer, widget, layer, monkeypatch):
-    go_on, finished = threading.Event(), StackRestorer.finished
+    go_on, finish, calls = threading.Event(), ReadyStep.finish, []
 
-    def slowly(process, kinds):
+    def slowly(*arguments):
         assert threading.current_thread() is not threading.main_thread()
-        finished(process, kinds)
-        go_on.wait()
+        calls.append(1)
+        if len(calls) > 1:
+            go_on.wait()
+        return finish(*arguments)
 
-    monkeypatch.setattr(StackRestorer, "finished", slowly)
+    monkeypatch.setattr(ReadyStep, "finish", slowly)
     widget.method.setCurrentText("gaussian_blur")
     widget.target.setText("out.tif")
     voxmend.write_volume("film.tif", voxmend.Volume(np.asarray(layer.data[:4]), "TYX"))

@@ -12,7 +12,7 @@ import yaml
 
 import voxmend
 from voxmend.cli import main
-from voxmend.inference.plans import StackPlan
+from voxmend.inference.steps import ReadyStep
 from voxmend.scanning import Simulator, train_detector
 from voxmend.simulate import GaussianNoise, em_phantom
 from voxmend.training import Recipe
@@ -92,7 +92,7 @@ def store_runs():
         main(COMMANDS["unfinished"])
     with stopped(Recipe, "weighted", at=7), saving_after_every_step():
         main(COMMANDS["between_validations"])
-    with stopped(StackPlan, "restore", at=2), patch("voxmend.inference.tiling.BLOCK_VOXELS", 1):
+    with stopped(ReadyStep, "finish", at=2), patch("voxmend.inference.tiling.BLOCK_VOXELS", 1):
         main(COMMANDS["zarr"])
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from voxmend.intensity.noise import Noise
+from voxmend.diagnosis.noise import Noise
 from voxmend.simulate import DetectorNoise
 from voxmend.simulate.grainless_phantom import grainless_phantom
 from voxmend.simulate.measured_noise import MeasuredNoise

@@ -4,10 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
+import torch
 
 from voxmend.data.items import Item
-from voxmend.inference.stacks import StackRestorer
+from voxmend.restorer import Restorer
 
+Train = Callable[[list[str]], tuple[Restorer, torch.device]]
+"""Trains a model from overrides, and returns it with the device that it is on."""
 Results = Sequence[tuple[np.ndarray, Item]]
 """Restored stacks, in grey values, each with its item."""
 
@@ -31,7 +34,7 @@ class Analysis(ABC):
     def suits(self, item: Item) -> bool:
         """Whether the item has the truth that this needs."""
 
-    def prepare(self, item: Item, train: Callable[[list[str]], StackRestorer]) -> None:  # noqa: B027
+    def prepare(self, item: Item, train: Train) -> None:  # noqa: B027
         """Once for each dataset. `train` makes a model on it from overrides."""
 
     def calibrate(self, validation: Callable[[], Results]) -> None:  # noqa: B027

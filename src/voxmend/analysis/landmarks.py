@@ -13,7 +13,7 @@ from skimage import measure, morphology
 
 from voxmend.analysis.analysis import Analysis, Results
 from voxmend.data.items import Item
-from voxmend.intensity.noise_level import grain_level
+from voxmend.diagnosis.noise.level import grain_level
 
 _BRIGHTEST_SHARES = np.geomspace(0.12, 0.002, 11)
 """The thresholds that are tried keep these shares of a stack's voxels."""

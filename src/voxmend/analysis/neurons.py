@@ -1,18 +1,17 @@
 """Scoring the neurons that a frozen boundary network finds."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from statistics import fmean
 
 import numpy as np
 import torch
 from skimage import measure
 
-from voxmend.analysis.analysis import Analysis, MeaninglessError
+from voxmend.analysis.analysis import Analysis, MeaninglessError, Train
 from voxmend.analysis.segmenting import fragments_of, mergers
 from voxmend.data.items import Item
-from voxmend.inference.stacks import StackRestorer
+from voxmend.inference.restoring import restore_stack
 from voxmend.intensity.ranges import IntensityRange
 from voxmend.metrics import VOI, AdaptedRand
 from voxmend.metrics.segmentation import Overlaps
@@ -51,19 +50,19 @@ class Neurons(Analysis):
     def suits(self, item: Item) -> bool:
         return item.specimen.labels is not None
 
-    def prepare(self, item: Item, train: Callable[[list[str]], StackRestorer]) -> None:
+    def prepare(self, item: Item, train: Train) -> None:
         labels = item.specimen.stacks["labels"][...].astype(np.int64)
         continues = ((labels[1:] == labels[:-1]) & (labels[1:] > 0)).any()
         self.dimensions = self.dimensions or (3 if continues else 2)
         name = "helpers/boundaries" if self.dimensions == 2 else "helpers/boundaries3d"
-        trained = train([f"method={name}", *self.overrides])
-        self.find_boundaries = replace(trained, intensity_range=IntensityRange(0, 1))
+        self.network, self.device = train([f"method={name}", *self.overrides])
 
     def __call__(self, result: np.ndarray, item: Item) -> dict[str, float]:
         labels = item.specimen.stacks["labels"][...].astype(np.int64).clip(min=0)
         if not labels.any():
             return {}
-        boundaries = np.stack(list(self.find_boundaries(item.scale.normalise(result))))
+        normalised = item.scale.normalise(result)
+        boundaries = restore_stack(normalised, self.network, self.device, IntensityRange(0, 1))
         parts = (
             zip(boundaries, labels, strict=True) if self.dimensions == 2 else [(boundaries, labels)]
         )

@@ -22,9 +22,8 @@ from voxmend.benchmark.scoring import finished, score, score_truth
 from voxmend.config import build, compose, plain, shipped_weights
 from voxmend.data.items import Item
 from voxmend.errors import VoxmendError
+from voxmend.inference.devices import choose_device
 from voxmend.inference.models.model_file import read_model_info
-from voxmend.inference.stacks import StackRestorer
-from voxmend.inference.workers import choose_device
 from voxmend.reports.scores import Scores
 from voxmend.reports.table import REFERENCE_ROW
 from voxmend.restorer import Restorer
@@ -161,7 +160,8 @@ class Bench:
 
         def start() -> Restoring:
             seed_everything(cell.seed, verbose=False)
-            return Restoring(self._process(own.restorer(config, model)), own.is_told_noise)
+            restorer = own.restorer(config, model).to(self.place)
+            return Restoring(restorer, self.place, own.is_told_noise)
 
         return identity, model, start
 
@@ -208,21 +208,18 @@ class Bench:
         parent = self.folder / "models"
         return train(cell, parent, wait=True) if self.may_work else trained_model(cell, parent)
 
-    def _process(self, restorer: Restorer) -> StackRestorer:
-        return StackRestorer(restorer.to(self.place), self.place)
-
     def _prepared_analyses(self, column: str) -> tuple[list[Analysis], dict[str, Any]]:
         """With what decides their scores: their settings, their models and their truth."""
         analyses, dataset = self.analyses(column), self.experiment.datasets[column]
         judges = {name: self.experiment.analyses[name] for name in analyses}
 
-        def train_on_clean_data(overrides: list[str]) -> StackRestorer:
+        def train_on_clean_data(overrides: list[str]) -> tuple[Restorer, torch.device]:
             full_size = ["shrink=1"] if dataset.enlarge else []
             own = [*self.experiment.dataset_overrides(column), *full_size, *overrides]
             cell = compose([*own, *self.shared])
             cell.degradation = compose(["degradation=none"]).degradation  # So that it is shared.
             judges[cell.method.name] = file_digest(model := self._train(cell))
-            return self._process(with_weights(plain(cell.method.restorer), model, {}))
+            return with_weights(plain(cell.method.restorer), model, {}).to(self.place), self.place
 
         for name, analysis in analyses.items():
             try:

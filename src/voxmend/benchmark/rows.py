@@ -7,17 +7,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 from omegaconf import DictConfig
 
 from voxmend.benchmark.experiment import Dataset, Method
 from voxmend.benchmark.images import image_name
 from voxmend.config import locate, method_config, options
 from voxmend.data.items import Item
+from voxmend.diagnosis.grey_range import measure_range
 from voxmend.errors import VoxmendError, dimensions
 from voxmend.inference.models.building import build_restorer
 from voxmend.inference.models.model_file import load_model, load_weights, read_model_info
-from voxmend.inference.stacks import StackRestorer
-from voxmend.intensity.ranges import measure
+from voxmend.inference.restoring import restore_stack
 from voxmend.io import open_volume
 from voxmend.restorer import Restorer
 from voxmend.solvers.denoising.known_noise import KnownNoiseDenoiser
@@ -90,16 +91,17 @@ class Restoring:
         is_told_noise: The Restorer is given the true strength of each item's noise.
     """
 
-    process: StackRestorer
+    restorer: Restorer
+    device: torch.device
     is_told_noise: bool = False
 
     def __call__(self, item: Item) -> np.ndarray:
-        process = self.process
-        if self.is_told_noise and isinstance(process.restorer, KnownNoiseDenoiser):
-            told = copy.copy(process.restorer)
-            told.sigma = 255 * item.sigma / measure(item.damaged, told.scaling).span or None
-            process = replace(process, restorer=told)
-        return item.comparable(np.stack(list(process(item.damaged))))
+        restorer = self.restorer
+        if self.is_told_noise and isinstance(restorer, KnownNoiseDenoiser):
+            restorer = copy.copy(restorer)
+            span = measure_range(item.damaged, restorer.scaling).span
+            restorer.sigma = 255 * item.sigma / span or None
+        return item.comparable(restore_stack(item.damaged, restorer, self.device))
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,10 @@ from voxmend.data.pairs.matching import Found, partners
 from voxmend.data.pairs.registration import in_register
 from voxmend.data.specimen import Specimen, Splits
 from voxmend.data.splitting import split_spatially
+from voxmend.diagnosis.noise.level import grain_level
+from voxmend.diagnosis.specimen.screening import screened
 from voxmend.errors import VoxmendError
-from voxmend.intensity.noise_level import grain_level
 from voxmend.intensity.samples import sample_of
-from voxmend.intensity.screening import screened
 from voxmend.io import open_volumes
 from voxmend.io.arrays import Mapped
 from voxmend.io.location import Location, PathLike

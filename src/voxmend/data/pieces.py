@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from voxmend.data.placement import Shape, random_region
+from voxmend.diagnosis.specimen.filling import mirrored_into_gaps
+from voxmend.diagnosis.specimen.screening import Screened
+from voxmend.diagnosis.specimen.voxel_kinds import is_specimen
 from voxmend.errors import VoxmendError
-from voxmend.intensity.filling import mirrored_into_gaps
 from voxmend.intensity.regions import slabs
-from voxmend.intensity.screening import Screened
-from voxmend.intensity.voxel_kinds import is_specimen
 from voxmend.io.arrays import Region, region_at, whole
 
 _TRIES, _ENOUGH = 24, 0.95

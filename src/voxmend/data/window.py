@@ -13,7 +13,7 @@ import numpy as np
 
 from voxmend.data.pieces import Piece, random_piece
 from voxmend.data.placement import Shape
-from voxmend.intensity.screening import Screened
+from voxmend.diagnosis.specimen.screening import Screened
 
 WINDOW_BYTES = 2**29
 _CELL, _MOST_VOXELS = (16, 1024, 1024), 2**25

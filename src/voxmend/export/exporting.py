@@ -5,15 +5,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from voxmend import __version__
 from voxmend.atomic import refuse_existing, staged
 from voxmend.errors import VoxmendError, require_package
 from voxmend.export.card import Card
 from voxmend.export.freezing import freeze
 from voxmend.export.graphs import check, onnx_of, torchscript_of
 from voxmend.export.package import check_licence, write_package
-from voxmend.inference.files.provenance import provenance
-from voxmend.inference.models.choosing import choose_restorer, steps_of
-from voxmend.inference.restoring import given_range, other_inputs
+from voxmend.inference.models.choosing import choose_method, origins_of
+from voxmend.inference.models.named import shareable
+from voxmend.inference.planning.request import given_range, other_inputs
 from voxmend.io import Volume, open_volume
 from voxmend.io.arrays import Array
 from voxmend.io.location import PathLike
@@ -58,7 +59,7 @@ def export_model(
         check_licence(license)
     is_name = isinstance(model, str) and not (Path(model).exists() or Path(model).suffix)
     chosen = model if is_name else Path(model).expanduser()
-    if len(steps_of(chosen)) > 1:
+    if len(origins_of(chosen)) > 1:
         raise VoxmendError("A chain cannot be exported as one network. Export each of its steps.")
     volume = None if like is None else open_volume(like)
     read = [*other_inputs(chosen, None, settings), *(volume.source.files if volume else ())]
@@ -68,8 +69,12 @@ def export_model(
     if not overwrite:
         refuse_existing(path)
 
-    restorer = choose_restorer(chosen, None, settings, trust)
-    record = provenance(chosen, None, settings)
+    method = choose_method(chosen, None, settings, trust)
+    restorer, given = (
+        method.restorer,
+        shareable({k: v for k, v in settings.items() if v is not None}),
+    )
+    record = {"version": __version__, "settings": given, **method.summary()}
     scale = given_range(intensity_range)
     frozen = freeze(record["method"], restorer, _stack_of(volume, channel), scale)
     card = Card(frozen, record, license, tuple(authors), is_included=is_name)

@@ -8,15 +8,16 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from voxmend.diagnosis.specimen.screening import Screened
+from voxmend.diagnosis.specimen.voxel_kinds import in_words, tally
 from voxmend.errors import VoxmendError
 from voxmend.export.examples import example
-from voxmend.inference.chains import Chain
-from voxmend.inference.plans import StackPlan, plan_stack
+from voxmend.inference.models.chain import MethodChain
+from voxmend.inference.restoring import planned_stack
+from voxmend.inference.steps import ReadyStep
 from voxmend.inference.tiling import Block, Span, round_up
 from voxmend.intensity.ranges import IntensityRange, bent
-from voxmend.intensity.screening import Screened
 from voxmend.intensity.storing import limits
-from voxmend.intensity.voxel_kinds import in_words, tally
 from voxmend.io.arrays import Array
 from voxmend.resampling import mirrored
 from voxmend.restorer import Restorer
@@ -39,7 +40,7 @@ class Frozen:
     """
 
     name: str
-    plan: StackPlan
+    plan: ReadyStep
     bounds: tuple[float, float]
     is_for_8bit: bool
     is_flat: bool
@@ -116,7 +117,7 @@ def freeze(
 ) -> Frozen:
     _require_one_network(name, restorer)
     stack = _stand_in(name, restorer, scale) if like is None else like
-    plan = plan_stack(stack, restorer, _CPU, scale=scale)
+    plan = planned_stack(stack, restorer, _CPU, scale).channel({}).at(0)
     if not list(plan.restorer.parameters()):
         raise VoxmendError(f"{name} leaves this stack as it is. Give another as --like.")
     (deep, *sides), is_thick = plan.context.halo, plan.context.multiple[0] > 1
@@ -137,7 +138,7 @@ def freeze(
 
 def _require_one_network(name: str, restorer: Restorer) -> None:
     pipeline = restorer.pipeline
-    if isinstance(restorer, Chain):
+    if isinstance(restorer, MethodChain):
         reason = "it runs other methods in turn. Export each of those"
     elif not list(restorer.parameters()):
         reason = "it is not a trained network"
@@ -161,6 +162,8 @@ class _Tripwire:
         raise _Asked
 
     span: Any = property(__call__)
+    measured: Any = span
+    decided: Any = span
 
 
 def _measures(restorer: Restorer) -> bool:

@@ -1,6 +1,5 @@
 """Giving a device as many voxels at once as its memory allows."""
 
-import logging
 import math
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -12,9 +11,8 @@ from voxmend.errors import VoxmendError, dimensions
 from voxmend.inference.devices import is_out_of_memory
 from voxmend.inference.tiling import Tile
 from voxmend.io.arrays import extent
+from voxmend.messages import tell
 from voxmend.restorer import Context
-
-log = logging.getLogger(__name__)
 
 _BYTES_PER_VOXEL = 1024
 """A first guess: four layers of 64 channels. A network that needs more is found out by trying."""
@@ -22,8 +20,9 @@ _UNKNOWN_MEMORY = 2**32
 
 
 @dataclass
-class Room:
-    """
+class BatchBudget:
+    """How many voxels a device is given at once.
+
     Attributes:
         limit: The voxels that are tried at once since memory last ran out.
     """
@@ -61,7 +60,7 @@ class Room:
                 f"the fewest that this method can work on. {advice}"
             )
         if self.limit == math.inf:
-            log.info("%s ran out of memory. Going on with smaller tiles.", device)
+            tell(f"{device} ran out of memory. Going on with smaller tiles.")
         self.limit = len(batch) * _voxels(batch[0]) / 2
 
 

@@ -12,24 +12,25 @@ from functools import partial
 from typing import Any
 
 import torch
+from cachetools import LRUCache
 from dask.system import CPU_COUNT
 from distributed import Client, KilledWorker, LocalCluster
 
 from voxmend.errors import VoxmendError
-from voxmend.inference.devices import own_gpu, run_on
-from voxmend.inference.plans import StackPlan
-from voxmend.inference.workers import Result, choose_device
-
-log = logging.getLogger(__name__)
+from voxmend.inference.devices import choose_device, own_gpu
+from voxmend.inference.executor import Executor, Value
+from voxmend.inference.steps import ReadyStep
+from voxmend.inference.tasks import Result, Task
+from voxmend.messages import tell
 
 _TASKS_PER_THREAD, _PATIENCE_SECONDS = 3, 10
+_SHARED_STEPS = 16
+"""The workers keep this many, so that channels which alternate are each sent only once."""
 _moving = threading.Lock()
 
 
 @contextmanager
-def dask_workers(
-    workers: int | None, scheduler: str | None, device: str
-) -> Iterator["DaskWorkers"]:
+def dask_client(workers: int | None, scheduler: str | None) -> Iterator[Client]:
     """Start a cluster of `workers` processes on this machine, or join the one at an address."""
     with ExitStack() as resources:
         if workers is not None:
@@ -51,54 +52,75 @@ def dask_workers(
             raise VoxmendError(f"No Dask scheduler answers at {scheduler}: {error}") from error
         resources.callback(client.close)
         if not client.nthreads():
-            log.info("Waiting for workers to join %s.", scheduler)
-        yield DaskWorkers(client, device)
+            tell(f"Waiting for workers to join {scheduler}.")
+        yield client
 
 
-class DaskWorkers:
-    """Keeps a few tasks in flight for each worker, so memory does not grow with the volume."""
+class DaskExecutor(Executor):
+    """Keeps a few blocks in flight for each worker, so memory does not grow with the volume.
 
-    def __init__(self, client: Client, device: str) -> None:
-        self.client, self.device = client, device
+    Args:
+        client: Connected to the cluster.
+        device: The name of the device that each worker uses, such as "auto".
+        on_progress: As for `Executor`.
+    """
 
-    def map(
-        self, function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]]
-    ) -> Iterator[Result]:
+    is_local = False
+
+    def __init__(self, client: Client, device: str, on_progress: Callable[[int], object]) -> None:
+        super().__init__(torch.device("cpu"), on_progress)
+        self.client, self.device_name = client, device
+
+    def restored(self, tasks: Iterable[Task]) -> Iterator[Result]:
+        shared: LRUCache[ReadyStep, Any] = LRUCache(_SHARED_STEPS)
+
+        def submit(task: Task) -> Any:
+            if task.step not in shared:
+                shared[task.step] = self._share(task.step)
+            call = _BlockCall(task, self.device_name)
+            return self.client.submit(call, shared[task.step], pure=False)
+
+        return self._in_order(map(submit, tasks))
+
+    def each(self, function: Callable[[Any], Value], items: Iterable[Any]) -> Iterator[Value]:
+        calls = (partial(function, item) for item in items)
+        return self._in_order(self.client.submit(call, pure=False) for call in calls)
+
+    def _in_order(self, futures: Iterable[Any]) -> Iterator[Any]:
         running: deque[Any] = deque()
-        current, shared, room = None, None, 0
-        for count, (plan, *rest) in enumerate(tasks):
-            if plan is not current:
-                current, shared = plan, self._share(plan)
+        room = 0
+        for count, future in enumerate(futures):
             if count % 64 == 0 or room <= _TASKS_PER_THREAD:  # Workers may come and go.
                 room = _TASKS_PER_THREAD * max(1, sum(self.client.nthreads().values()))
-            running.append(
-                self.client.submit(_Task(function, self.device, rest), shared, pure=False)
-            )
+            running.append(future)
             while len(running) >= room:
                 yield _result(running.popleft())
         while running:
             yield _result(running.popleft())
 
-    def _share(self, plan: StackPlan) -> Any:
+    def _share(self, step: ReadyStep) -> Any:
         """A worker fetches this once. Unlike scattered data, it survives any worker's death."""
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self.client.submit(pickle.loads, pickle.dumps(plan), pure=False)
+            return self.client.submit(pickle.loads, pickle.dumps(step), pure=False)
 
 
-class _Task:
-    """Holds its arguments, which Dask would otherwise search for keys of other tasks."""
+class _BlockCall:
+    """A task without its step. As plain arguments, Dask would search its parts for keys."""
 
-    def __init__(self, function: Callable[..., Any], device: str, arguments: list[Any]) -> None:
-        self.function, self.device, self.arguments = function, device, arguments
+    def __init__(self, task: Task, device: str) -> None:
+        self.block, self.place, self.store, self.device = task.block, task.place, task.store, device
 
-    def __call__(self, plan: StackPlan) -> Any:
-        device = choose_device(self.device)
+    def __call__(self, step: ReadyStep) -> Result:
         with _moving:
-            if device.type == "cuda" and self.device in ("auto", "cuda"):
-                device = own_gpu()
-            plan.restorer.to(device)
-        return run_on(device, plan.restorer, partial(self.function, plan), *self.arguments)
+            step.restorer.to(device := worker_device(self.device))
+        return Result(self.place, *step.finish(self.block, self.store, device))
+
+
+def worker_device(name: str) -> torch.device:
+    """Return the device of this worker. The workers of a machine take its GPUs in turn."""
+    device = choose_device(name)
+    return own_gpu() if device.type == "cuda" and name in ("auto", "cuda") else device
 
 
 def _result(future: Any) -> Any:

@@ -2,7 +2,6 @@
 
 import hashlib
 import itertools
-import logging
 import os
 import re
 import socket
@@ -17,14 +16,25 @@ import torch
 from filelock import BaseFileLock, FileLock, Timeout
 from torch import nn
 
+from voxmend.errors import VoxmendError
+from voxmend.messages import warn
 from voxmend.slurm import VISIBLE_GPUS
-
-log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
 _SIGNS_OF_NO_MEMORY = ("out of memory", "allocate memory", "alloc_failed")
 _unfit_for_mps: set[type] = set()
+
+
+def choose_device(name: str) -> torch.device:
+    """`auto` is the machine's accelerator if it has one, and the CPU otherwise."""
+    if name == "auto":
+        accelerator = torch.accelerator.is_available() and torch.accelerator.current_accelerator()
+        return accelerator or torch.device("cpu")
+    try:
+        return torch.empty(0, device=name).device
+    except (RuntimeError, AssertionError, ImportError) as error:
+        raise VoxmendError(f"There is no device '{name}' here. Use 'cpu' or 'auto'.") from error
 
 
 def gpus_for_job(number: int, each: object) -> str:
@@ -72,7 +82,7 @@ def is_beyond_mps(error: BaseException | None) -> bool:
 
 def warn_of_leaving_mps(name: str, error: BaseException) -> None:
     reason = str(error).partition(". ")[0]
-    log.warning("%s cannot run on Apple's GPU, so it runs on the CPU. (%s)", name, reason)
+    warn(f"{name} cannot run on Apple's GPU, so it runs on the CPU. ({reason})")
 
 
 def run_on(

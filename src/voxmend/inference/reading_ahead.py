@@ -11,12 +11,19 @@ def is_in_memory(stack: Array) -> bool:
     return is_in_memory(stack.source) if isinstance(stack, View) else isinstance(stack, np.ndarray)
 
 
+class Reader(ThreadPoolExecutor):
+    """The one thread that reads ahead for all stacks of a volume."""
+
+    def __init__(self) -> None:
+        super().__init__(1)
+
+
 class ReadAhead(LazyArray):
     """Foresees runs of whole slices that follow one another, and reads their overlap only once."""
 
-    def __init__(self, stack: Array) -> None:
+    def __init__(self, stack: Array, reader: Reader) -> None:
         super().__init__(stack.shape, stack.dtype)
-        self.stack, self.reader = stack, ThreadPoolExecutor(1)
+        self.stack, self.reader = stack, reader
         self.last = slice(0, 0)
         self.runs: list[tuple[slice, Future[np.ndarray]]] = []
 
@@ -36,6 +43,8 @@ class ReadAhead(LazyArray):
             if run.start < wanted.stop
         ]
         self._order(wanted.stop, min(self.shape[0], 2 * wanted.stop - last.stop))
+        if wanted.stop == self.shape[0]:
+            self.runs = []
         return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
     def _order(self, start: int, stop: int) -> None:

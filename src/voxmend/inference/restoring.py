@@ -1,27 +1,29 @@
-"""`voxmend.restore`, `voxmend.restore_lazily` and `voxmend.restore_file`."""
+"""`voxmend.restore`, `restore_lazily`, `restore_file` and `make_plan`."""
 
-import math
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 from numpy.typing import ArrayLike
 
 from voxmend.errors import VoxmendError, require_package
-from voxmend.inference.files.outputs import Job, OneVolume
-from voxmend.inference.files.provenance import provenance
-from voxmend.inference.files.trees import Tree
-from voxmend.inference.frames import Frames
-from voxmend.inference.lazily import LazilyRestored
-from voxmend.inference.models.choosing import Method, choose_restorer, steps_of
-from voxmend.inference.stacks import StackRestorer
-from voxmend.inference.workers import choose_device
+from voxmend.inference.account import Account, announce, conclude, messages_of
+from voxmend.inference.executor import Executor
+from voxmend.inference.files.trees import SomeFailedError, Tree
+from voxmend.inference.files.volumes import Job, OneVolume, are_separate_images
+from voxmend.inference.models.choosing import Method
+from voxmend.inference.models.named import NamedMethod
+from voxmend.inference.plan import Plan, check_plan_target
+from voxmend.inference.planning.request import Request, other_inputs
+from voxmend.inference.planning.volumes import PlannedVolume
+from voxmend.inference.sinks.arrays import ArraySink, LazyResult
 from voxmend.intensity.ranges import IntensityRange
-from voxmend.io import Volume
+from voxmend.io import Volume, open_volume
 from voxmend.io.arrays import Array
 from voxmend.io.location import Location, PathLike
 from voxmend.io.reading import is_folder
@@ -29,6 +31,42 @@ from voxmend.io.storage import Storage
 from voxmend.io.volume import likely_axes
 from voxmend.io.writing import Inputs, names_a_folder
 from voxmend.progress import progress_bar
+from voxmend.restorer import Restorer
+
+Progress = bool | Callable[[int, int], object]
+
+
+def make_plan(
+    image: Volume | ArrayLike | PathLike,
+    method: Method = None,
+    weights: PathLike | None = None,
+    *,
+    axes: str | None = None,
+    **options: Any,
+) -> Plan:
+    """Measure an image and decide how to restore it, without restoring it.
+
+    Args:
+        image: A `Volume`, an array, or the path of a file. Only samples of it are read.
+        method, weights, axes, **options: As for `restore`.
+
+    Returns:
+        The Plan that `restore` would follow. It can be saved, and applied to other images.
+
+    Example:
+        >>> plan = voxmend.make_plan("control.tif")
+        >>> [channel.methods for channel in plan.channels]
+        [('auto_destripe', 'auto_denoise')]
+    """
+    if isinstance(image, str | os.PathLike):
+        volume = open_volume(image, axes)
+    elif isinstance(image, Volume):
+        volume = replace(image, axes=axes or image.axes)
+    else:
+        volume = _as_volume(image if hasattr(image, "shape") else np.asarray(image), axes)
+    request = Request.of(method, weights, **options)
+    separate = request.measures and are_separate_images(volume, axes)
+    return PlannedVolume(volume, request, separate).plan
 
 
 def restore(
@@ -37,31 +75,53 @@ def restore(
     weights: PathLike | None = None,
     *,
     axes: str | None = None,
+    progress: Progress = True,
     **options: Any,
 ) -> np.ndarray:
     """Restore an image or a stack, and return it with the same shape, dtype and grey scale.
 
     Args:
-        array: Left unchanged. Channels and time points are restored one by one.
+        array: Left unchanged. Each channel is judged by itself, and a film as a whole.
         method: A name from `voxmend methods`, a model file or a Restorer; or several, in a list
             or between commas, to run one after another. With no `weights` either, it is `auto`.
         weights: A model file.
         axes: One letter per axis. By default the last letters of TCZYX, but a last axis of at
             most four is taken for channels.
-        **options: `tile`, the (Z, Y, X) size of a tile's core; `device`, by default a GPU if
-            there is one; `intensity_range`, the two grey values that the method sees as 0 and 1;
-            `trust`, to allow a model file to name classes from outside voxmend; `progress`, False
-            or a function of (voxels done, voxels in all) that may raise to cancel the work.
-            Any other keyword sets an argument of the Restorer itself.
+        progress: False hides the progress bar. A function is told (voxels done, voxels in all),
+            and may raise to cancel the work.
+        **options: `plan`, a `Plan` or the path of one, to treat this image exactly like another;
+            `tile`, the (Z, Y, X) size of a tile's core; `device`, by default a GPU if there is
+            one; `intensity_range`, the two grey values that the method sees as 0 and 1; `trust`,
+            to allow a model file to name classes from outside voxmend. Any other keyword sets an
+            argument of the Restorer itself.
     """
     values = np.asarray(array)
-    volume = Volume(
-        values.view(np.uint8) if values.dtype == bool else values, axes or likely_axes(values.shape)
-    )
-    restored = np.empty(values.shape, values.dtype)
-    with _restoring(values.size, method, weights, **options) as process:
-        Frames(volume, process).fill(restored)
-    return restored
+    planned = PlannedVolume(_as_volume(values, axes), Request.of(method, weights, **options))
+    announce(messages_of(planned.plan))
+    with _counting(values.size, progress) as advance:
+        executor = Executor(planned.request.device, advance)
+        executor.run(sink := ArraySink(planned))
+    conclude([planned.plan], executor)
+    return sink.values.astype(values.dtype, copy=False)
+
+
+def planned_stack(
+    stack: Array, restorer: Restorer, device: torch.device, grey_range: IntensityRange | None = None
+) -> PlannedVolume:
+    """Plan a (Z, Y, X) stack for a Restorer that is on its device, and give only the warnings."""
+    method = NamedMethod(type(restorer).__name__, restorer, restorer)
+    planned = PlannedVolume(Volume(stack, "ZYX"), Request(method, device, grey_range=grey_range))
+    announce(message for message in messages_of(planned.plan) if message.is_warning)
+    return planned
+
+
+def restore_stack(
+    stack: Array, restorer: Restorer, device: torch.device, grey_range: IntensityRange | None = None
+) -> np.ndarray:
+    """Like `restore`, for a (Z, Y, X) stack and a Restorer that is on its device and not copied."""
+    planned = planned_stack(stack, restorer, device, grey_range)
+    Executor(device).run(sink := ArraySink(planned))
+    return sink.values
 
 
 def restore_lazily(
@@ -73,11 +133,15 @@ def restore_lazily(
     **options: Any,
 ) -> Array:
     """Like `restore`, but only the parts that you slice from the result are read and restored."""
-    values = array.astype(np.uint8) if array.dtype == bool else array  # type: ignore[attr-defined]
-    volume = Volume(values, axes or likely_axes(values.shape))
-    options["progress"] = False
-    with _restoring(0, method, weights, **options) as process:
-        return LazilyRestored(volume, process)
+    options.pop("progress", None)
+    request = Request.of(method, weights, **options)
+    planned = PlannedVolume(_as_volume(array, axes), request, read_ahead=False)
+    return LazyResult(planned, Executor(request.device))
+
+
+def _as_volume(array: Any, axes: str | None) -> Volume:
+    values = array.astype(np.uint8) if array.dtype == bool else array
+    return Volume(values, axes or likely_axes(values.shape))
 
 
 def restore_file(
@@ -91,12 +155,14 @@ def restore_file(
     overwrite: bool = False,
     removed: PathLike | None = None,
     report: PathLike | None = None,
+    save_plan: PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     compress: bool = False,
     ome_zarr_version: str = "0.4",
+    progress: Progress = True,
     **options: Any,
-) -> None:
+) -> dict[str, Plan]:
     """Restore a file of any size into another, whose suffix names its format.
 
     Axes, dtype and metadata are kept. If both are folders, each image under the source is restored
@@ -106,8 +172,12 @@ def restore_file(
     Args:
         removed: Also write the source minus the target there, as float32.
         report: Also write one HTML page there, on which to judge the result.
+        save_plan: Also write the Plan there, as JSON.
         workers: Start a Dask cluster of this many processes on this machine.
         scheduler: Or use the one at this address, whose workers must see the same files.
+
+    Returns:
+        The Plan of each image, by its name.
     """
     if workers is not None and (scheduler is not None or workers < 1):
         raise VoxmendError("Give --workers with a number of 1 or more, or --scheduler; not both.")
@@ -120,62 +190,57 @@ def restore_file(
         raise VoxmendError(f"{removed} and {target} must be separate outputs.")
     read = [location.path, *other_inputs(method, weights, options)]
     is_tree = is_folder(location) and not location.inner and names_a_folder(target)
-    device = options.pop("device", "auto")
-    is_shared = workers is not None or scheduler is not None
+    kind = Tree if is_tree else OneVolume
     with ExitStack() as stack:
         if report is not None:
             from voxmend.inference.report import Report
 
             page = stack.enter_context(Report.written_after(report, location, target))
-        work = (
-            Tree.checked(location.path, target, removed, axes, overwrite, read)
-            if is_tree
-            else OneVolume.checked(location, target, removed, axes, overwrite, read)
-        )
+        work = kind.checked(location, target, removed, axes, storage, overwrite, read)
+        if save_plan is not None:
+            _check_saving(Path(save_plan).expanduser(), work, target, overwrite)
+        account = Account(is_batch=is_tree)
         if report is not None:
             page.check(work, removed, overwrite)
-        here = "cpu" if is_shared else device
-        process = stack.enter_context(
-            _restoring(work.voxels, method, weights, device=here, **options)
-        )
+            page.account = account
+        device = options.pop("device", "auto")
+        is_shared = workers is not None or scheduler is not None
+        request = Request.of(method, weights, device="cpu" if is_shared else device, **options)
+        advance = stack.enter_context(_counting(work.voxels, progress))
+        executor = Executor(request.device, advance)
         if is_shared:
             require_package("distributed", "dask[distributed]")
-            from voxmend.inference.cluster import dask_workers
+            from voxmend.inference.cluster import DaskExecutor, dask_client
 
-            process = replace(
-                process, workers=stack.enter_context(dask_workers(workers, scheduler, device))
-            )
-        job = Job(process, provenance(method, weights, options), storage, overwrite)
-        work.run(job if report is None else page.following(job))
+            client = stack.enter_context(dask_client(workers, scheduler))
+            executor = DaskExecutor(client, device, advance)
+        try:
+            work.run(Job(request, executor, storage, overwrite, account))
+        except SomeFailedError:
+            conclude(account.plans, executor)
+            raise
+        conclude(account.plans, executor)
+        if save_plan is not None:
+            account.plans[0].save(save_plan, overwrite=overwrite)
+    return {image.name: image.plan for image in account.images}
 
 
-def other_inputs(
-    method: Method, weights: PathLike | None, options: Mapping[str, Any]
-) -> list[Path]:
-    """The model files, and the images that the pipeline names, such as a flat field."""
-    pipeline = options.get("pipeline")
-    models = [step for step in steps_of(method, weights) if isinstance(step, Path)]
-    named = [*models, *(pipeline.values() if isinstance(pipeline, Mapping) else ())]
-    return [Location.parse(each).path for each in named if isinstance(each, str | os.PathLike)]
+def _check_saving(path: Path, work: OneVolume | Tree, target: PathLike, overwrite: bool) -> None:
+    """Refuse a file for the Plan that could not be written, before the work begins."""
+    if isinstance(work, Tree):
+        raise VoxmendError(
+            "Each image of a folder has a plan of its own, in its output. Give one of those "
+            "outputs as --plan, or use `voxmend inspect --save-plan` on one image."
+        )
+    check_plan_target(path, overwrite)
+    work.inputs.protect_from(path)
+    if Inputs([Location.parse(target).path]).changed_by(path):
+        raise VoxmendError(f"{path} would lie inside {target}. Write it elsewhere.")
 
 
 @contextmanager
-def _restoring(
-    total: int,
-    method: Method,
-    weights: PathLike | None,
-    /,
-    *,
-    tile: Sequence[int] | None = None,
-    device: str = "auto",
-    intensity_range: Sequence[float] | None = None,
-    trust: bool = False,
-    progress: bool | Callable[[int, int], object] = True,
-    **settings: Any,
-) -> Iterator[StackRestorer]:
-    scale = given_range(intensity_range)
-    place = choose_device(device)
-    restorer = choose_restorer(method, weights, settings, trust).to(place)
+def _counting(total: int, progress: Progress) -> Iterator[Callable[[int], object]]:
+    """Yield a function that adds finished voxels to a progress bar, or tells `progress` of them."""
     done, is_silent = 0, callable(progress) or not progress
     with progress_bar(
         "Restoring", total=total, unit="voxel", unit_scale=True, disable=is_silent
@@ -186,14 +251,4 @@ def _restoring(
             done += voxels
             return progress(done, total) if callable(progress) else bar.update(voxels)
 
-        yield (process := StackRestorer(restorer, place, tile, scale, advance))
-    process.say_what_was_left()
-
-
-def given_range(ends: Sequence[float] | None) -> IntensityRange | None:
-    scale = None if ends is None else IntensityRange(*ends)
-    if scale and not -math.inf < scale.low < scale.high < math.inf:
-        raise VoxmendError(
-            f"An intensity range must rise, but {scale.low} to {scale.high} does not."
-        )
-    return scale
+        yield advance

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -180,6 +180,16 @@ def plan_blocks(tiles: list[list[Span]]) -> list[list[list[Span]]]:
         runs.append([spans[start : start + length] for start in range(0, len(spans), length)])
         room //= len(spans)
     return runs[::-1]
+
+
+def narrowed(
+    runs: list[list[Span]], wanted: slice, halo: int | None, multiple: int
+) -> Iterator[list[Span]]:
+    """Yield the runs along one axis, cut down to what the wanted part depends on."""
+    first, last = wanted.start // multiple * multiple, round_up(wanted.stop, multiple)
+    for run in runs:
+        if kept := [span for span in run if first < span.core.stop and span.core.start < last]:
+            yield kept if halo is None else [s.narrowed(first, last, halo, multiple) for s in kept]
 
 
 def _shrink(axes: list[_Axis]) -> None:

@@ -1,1 +1,1 @@
-"""What a stack's grey values mean: their range, their noise and their illumination."""
+"""Grey values: their ranges and types, and the places where a stack is sampled."""

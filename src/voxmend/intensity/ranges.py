@@ -5,10 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from torch import Tensor
 
-from voxmend.intensity.screening import Screened, screened
 from voxmend.intensity.storing import limits, stored_as
-from voxmend.intensity.voxel_kinds import is_specimen
-from voxmend.io.arrays import Array
 from voxmend.restorer import Scaling
 
 
@@ -50,19 +47,6 @@ def bent(normalised: Tensor, scaling: Scaling, slope: Tensor | float) -> Tensor:
     if scaling.knee is None:
         return normalised
     return normalised + (slope - 1) * (normalised - scaling.knee / 100).relu()
-
-
-def measure(stack: Array | Screened, scaling: Scaling) -> IntensityRange:
-    """The range of the specimen in a (Z, Y, X) stack, from a sample if it is large."""
-    dtype = (stack.stack if isinstance(stack, Screened) else stack).dtype
-    if scaling.nominal_8bit and dtype.itemsize == 1:
-        return range_of(np.empty(0, dtype), scaling)
-    found = screened(stack, scaling.mask, scaling.fill_value)
-    sample = found.specimen_values()
-    if found.survey and (not sample.size or sample.min() == sample.max()):  # It missed the signal.
-        values, kinds = found.read(found.survey.place)
-        sample = np.concatenate([sample, values[is_specimen(kinds)]])
-    return range_of(sample, scaling)
 
 
 def range_of(sample: np.ndarray, scaling: Scaling) -> IntensityRange:

@@ -1,14 +1,12 @@
 """Opening whatever a user points at."""
 
-import logging
 from dataclasses import replace
 
 from voxmend.io.folders import stacks, trees
 from voxmend.io.location import Location, PathLike
 from voxmend.io.opening import is_store, open_file, without_idle_colours
 from voxmend.io.volume import Volume
-
-log = logging.getLogger(__name__)
+from voxmend.messages import warn
 
 
 def open_volume(path: PathLike, axes: str | None = None) -> Volume:
@@ -55,5 +53,5 @@ def is_folder(location: Location) -> bool:
 def ready(volume: Volume, axes: str | None = None) -> Volume:
     """With its warnings given, which its reader cannot do since every worker opens it anew."""
     for warning in volume.source.warnings:
-        log.warning("%s", warning)
+        warn(warning)
     return replace(volume, axes=axes) if axes else volume

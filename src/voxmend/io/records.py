@@ -25,6 +25,14 @@ def record_of(volume: Volume) -> dict[str, Any]:
     return {"format_version": FORMAT_VERSION, "axes": volume.axes, "shape": volume.shape, **stated}
 
 
+def without(step: Record, *keys: str) -> dict[str, Any]:
+    """Return a step of a history without some keys, also in the steps that it lists."""
+    kept = {key: value for key, value in step.items() if key not in keys}
+    if isinstance(inner := kept.get("steps"), list):
+        kept["steps"] = [without(each, *keys) if isinstance(each, dict) else each for each in inner]
+    return kept
+
+
 def as_text(value: object) -> str:
     """In ASCII, which every format can hold."""
     return json.dumps(value, separators=(",", ":"), default=dict)

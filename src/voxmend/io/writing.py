@@ -1,7 +1,6 @@
 """Choosing an output's format, and making sure that writing it loses nothing."""
 
 import errno
-import logging
 import math
 import os
 import re
@@ -20,8 +19,7 @@ from voxmend.io.location import ALONE, Location, PathLike, SeveralImagesError
 from voxmend.io.opening import open_file
 from voxmend.io.storage import Storage
 from voxmend.io.volume import Volume
-
-log = logging.getLogger(__name__)
+from voxmend.messages import warn
 
 
 class _Writer(NamedTuple):
@@ -100,10 +98,12 @@ def write_volume(
 
 
 def layout(path: PathLike, volume: Volume, storage: Storage) -> str:
-    """Return the order of the axes in the output. Refuse a volume that its format cannot hold."""
-    writer = _writer(path)
+    """Return the order of the axes in the output. Refuse a volume that it cannot hold."""
+    location, writer = Location.parse(path), _writer(path)
+    if writer != _ZARR and not storage.compress:
+        _require_space(location, volume)
     function = resolve_name(f"voxmend.io.formats.{writer.module}:{writer.layout}")
-    return function(Location.parse(path), volume, storage)
+    return function(location, volume, storage)
 
 
 def write_frames(
@@ -117,17 +117,13 @@ def write_frames(
         explaining_a_full_disk(path),
         staged(location.path.resolve(), overwrite=overwrite) as draft,
     ):
-        if writer != _ZARR and not storage.compress:
-            _require_space(draft.parent, location, volume)
         write = resolve_name(f"voxmend.io.formats.{writer.module}:{writer.write}")
         write(draft, location, volume, frames, storage)
 
 
 def warn_of_losses(path: PathLike, volume: Volume) -> None:
     if "cf" in volume.source.metadata.get("imagej", {}) and _writer(path) != _TIFF:
-        log.warning(
-            "%s holds the stored values. Only a .tif keeps ImageJ's calibration of them.", path
-        )
+        warn(f"{path} holds the stored values. Only a .tif keeps ImageJ's calibration of them.")
 
 
 @contextmanager
@@ -188,7 +184,8 @@ def _writer(path: PathLike) -> _Writer:
     )
 
 
-def _require_space(folder: Path, location: Location, volume: Volume) -> None:
+def _require_space(location: Location, volume: Volume) -> None:
+    folder = next(each for each in location.path.resolve().parents if each.exists())
     needed, free = math.prod(volume.shape) * volume.dtype.itemsize, shutil.disk_usage(folder).free
     if needed > free:
         raise VoxmendError(

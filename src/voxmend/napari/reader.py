@@ -7,7 +7,6 @@ from napari.utils.notifications import show_warning
 
 import voxmend
 from voxmend.napari.layers import LayerData, layers_of
-from voxmend.napari.messages import listening
 
 _MOST_IMAGES = 24
 
@@ -18,7 +17,7 @@ def reader_for(path: str | list[str]) -> Callable[[str | list[str]], list[LayerD
 
 
 def read(paths: str | list[str]) -> list[LayerData]:
-    with listening(lambda text, is_warning: is_warning and show_warning(text)):
+    with voxmend.listening(lambda message: message.is_warning and show_warning(message.text)):
         return [
             each for path in ([paths] if isinstance(paths, str) else paths) for each in _read(path)
         ]

@@ -15,10 +15,9 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from voxmend import VoxmendError
+from voxmend import VoxmendError, listening
 from voxmend.napari.jobs import Job
 from voxmend.napari.layers import LayerData
-from voxmend.napari.messages import listening
 
 MISTAKES = (VoxmendError, OSError, MemoryError)
 _STEPS, _MOST_LINES = 1000, 12
@@ -66,7 +65,7 @@ class Runner(QWidget):
         def run() -> None:
             outcome: list[LayerData] | BaseException
             try:
-                with listening(self._heard.emit):
+                with listening(lambda message: self._heard.emit(message.text, message.is_warning)):
                     outcome = job(progress)
             except (_Cancelled, Exception) as error:
                 outcome = error

@@ -8,8 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from voxmend.diagnosis.grey_range import measure_range
 from voxmend.inference.inspection import examine
-from voxmend.intensity.ranges import IntensityRange, measure
+from voxmend.intensity.ranges import IntensityRange
 from voxmend.io import Volume
 from voxmend.metrics import MSSSIM, SSIM, FRCResolution, StripeExcess
 from voxmend.metrics.range_invariant import AffineFit
@@ -32,7 +33,7 @@ def score_grey(result: Stack, truth: Stack, scale: IntensityRange | None = None)
         truth: A stack of the same shape.
         scale: The grey values that count as 0 and 1. Measured in the truth if None.
     """
-    scale = scale or measure(truth.array, Scaling(mask=False))
+    scale = scale or measure_range(truth.array, Scaling(mask=False))
     depth, height, width = truth.array.shape
     notes = _reasons_to_skip(truth)
     ssim, ms_ssim, frc = SSIM(data_range=1), MSSSIM(data_range=1), FRCResolution()
@@ -93,13 +94,12 @@ def score_alone(stack: Stack, angle: float | None = None) -> Scores:
     if angle is None:
         metric.angle = found.stripe_angle
     values = {
-        "noise": found.diagnosis.noise.sigma * found.diagnosis.span,
+        "noise": found.damage.noise if found.damage else 0.0,
         "stripe_strength": found.stripe_strength,
         "stripe_angle": found.stripe_angle,
         "stripe_excess": metric.excess(power).item() if is_large_enough else None,
     }
     reasons = {
-        "stripe_strength": "only auto_destripe finds the stripes, and it measures no strength",
         "stripe_angle": "no stripes were found",
         "stripe_excess": _too_small(StripeExcess.SMALLEST_SIDE),
     }

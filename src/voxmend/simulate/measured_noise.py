@@ -8,7 +8,7 @@ import torch
 from scipy.linalg import toeplitz
 from torch import Tensor
 
-from voxmend.intensity.noise import Noise
+from voxmend.diagnosis.noise import Noise
 from voxmend.simulate.degradation import Degradation, Draws
 
 

@@ -18,7 +18,9 @@ from voxmend import (
     restore_file,
     write_volume,
 )
-from voxmend.inference import restoring, tiling
+from voxmend.inference import tiling
+from voxmend.inference.planning import request
+from voxmend.simulate import em_phantom
 
 COPY = ("--method", "identity")
 
@@ -94,10 +96,8 @@ def test_every_kind_of_image_gets_its_place_and_the_model_is_loaded_once(
     save("in/two.tif", small[0], append=True)
     Path("in/notes.txt").touch()
     Path("in/sub/back").symlink_to("..")
-    loads, choose = [], restoring.choose_restorer
-    monkeypatch.setattr(
-        restoring, "choose_restorer", lambda *given: loads.append(1) or choose(*given)
-    )
+    loads, choose = [], request.choose_method
+    monkeypatch.setattr(request, "choose_method", lambda *given: loads.append(1) or choose(*given))
     assert ".txt (1 in all)" in voxmend("restore", "in", "out", *COPY).err
     stacks = [
         "a.npy.tif",
@@ -167,10 +167,8 @@ def test_a_stack_appears_whole_and_goes_on_where_it_stopped(tissue, monkeypatch)
     assert not list(Path("out").glob("*.tif"))
     AlongZ.slices = 0
     restore_file("in", "out", AlongZ(), tile=(2, 20, 24))
-    assert (AlongZ.slices, listing("out")) == (
-        11,
-        listing("in"),
-    )  # Three of six tiles, with their halos.
+    assert AlongZ.slices == 4 + 3  # Two of six tiles, with their halos.
+    assert listing("out") == listing("in")
     np.testing.assert_array_equal(open_volume("out").array[...], expected)
 
 
@@ -216,3 +214,73 @@ def test_numbered_films_and_mislabelled_stacks_are_not_stacked(small, saved, axe
     restore_file("in", "out", AlongZ(), axes=axes)
     expected = restore(small[::-1], AlongZ(), axes=axes or saved)
     np.testing.assert_array_equal(tifffile.imread("out/1.tif"), expected)
+
+
+@pytest.fixture(scope="module")
+def fields():
+    return [em_phantom((1, 128, 128), seed=seed).image[0] for seed in range(3)]
+
+
+@pytest.mark.parametrize("target", ["out", "out.tif", "out.zarr"])
+@pytest.mark.parametrize(
+    ("stem", "axes", "is_stack"), [("dish", None, False), ("dish", "ZYX", True), ("z", None, True)]
+)
+def test_numbered_fields_are_no_stack_unless_the_user_says_so(fields, target, stem, axes, is_stack):
+    for number, field in enumerate(fields):
+        save(f"in/{stem}_{number}.tif", field)
+    restore_file("in", target, AlongZ(), axes=axes)
+    expected = restore(np.stack(fields), AlongZ()) if is_stack else fields
+    np.testing.assert_array_equal(open_volume(target).array[...], expected)
+
+
+@pytest.mark.parametrize("method", [AlongZ(), "identity"])
+@pytest.mark.parametrize(
+    ("first", "later"),
+    [
+        (["z0.tif", "z1.tif"], ["z2.tif"]),
+        (["z0.tif", "z2.tif"], ["z1.tif"]),
+        (["z0.tif"], ["z1.tif"]),
+        (["z0.tiff"], ["z1.tiff"]),
+        (["z0.tiff", "z1.tiff"], ["more/a.tif", "b.tif"]),
+        (["a.png"], ["a.bmp"]),
+        (["a.png"], ["a.tif"]),
+        (["a.tif"], ["b.tif"]),
+    ],
+)
+def test_a_folder_that_grew_ends_as_after_one_run_or_is_refused(small, method, first, later):
+    def add(names, planes):
+        for name, plane in zip(names, planes, strict=False):
+            Path("in", name).parent.mkdir(parents=True, exist_ok=True)
+            Image.fromarray(plane).save(f"in/{name}")
+
+    add(first, small)
+    restore_file("in", "out", method)
+    before = states("out")
+    add(later, small[3:])
+    restore_file("in", "at_once", method)
+    # A copy of a slice depends on no other. These others get a new name or a new stack.
+    if "b.tif" not in later and (method != "identity" or later[0] not in ("z1.tif", "z2.tif")):
+        with pytest.raises(VoxmendError, match="exists"):
+            restore_file("in", "out", method)
+        assert before.items() <= states("out").items()
+        return
+    restore_file("in", "out", method)
+    assert listing("out") == listing("at_once")
+    for name in listing("out"):
+        np.testing.assert_array_equal(
+            *(tifffile.imread(f"{at}/{name}") for at in ("out", "at_once"))
+        )
+
+
+@pytest.mark.parametrize("suffix", ["tif", "mrc"])
+def test_a_second_run_accounts_for_the_images_of_the_first(voxmend, stacks, suffix):
+    write_volume(f"in/first.{suffix}", Volume(stacks["striped"]))
+    assert f"first.{suffix}: Found stripes" in voxmend("restore", "in", "out").err
+    write_volume("in/second.tif", Volume(stacks["noisy"]))
+    done = voxmend("restore", "in", "out", "--report", "page.html")
+    assert "The same again" not in done.out
+    page = Path("page.html").read_text("utf-8")
+    for text in done.err, page:
+        assert "not all treated alike" in text
+    assert "Found stripes" in page
+    assert "applied auto_denoise for removing noise and auto_destripe" in page

@@ -13,11 +13,13 @@ from scipy.ndimage import gaussian_filter
 
 import voxmend as library
 from voxmend import Volume, open_volume, write_volume
-from voxmend.inference.files.outputs import Outcome
-from voxmend.inference.report.pairs import Pair
-from voxmend.inference.report.sections import Entry, sections_of
+from voxmend.inference.account import RestoredImage
+from voxmend.inference.plan import ChannelPlan, Measurement, Plan, Step
+from voxmend.inference.report.pairs import StackPair
+from voxmend.inference.report.sections import ImageRow, sections_of
 from voxmend.inference.report.suspects import search
 from voxmend.inference.report.wording import methods_text
+from voxmend.intensity.ranges import IntensityRange
 from voxmend.io.arrays import LazyArray, extent
 
 BLUR = ["--method", "gaussian_blur"]
@@ -35,7 +37,7 @@ def pictures(kind):
 
 
 def pair_of(before, after):
-    return Pair.all_of(Outcome("", lambda: (Volume(before), Volume(after))), 1)[0]
+    return StackPair.all_of(RestoredImage("", None, lambda: (Volume(before), Volume(after))), 1)[0]
 
 
 def test_the_pictures_are_the_files_own_pixels(voxmend, tissue):
@@ -127,7 +129,7 @@ def test_it_reads_little_of_a_huge_stack():
             return np.random.default_rng(len(sizes)).integers(0, 256, extent(region), np.uint8)
 
     sizes, volume = [], Volume(Huge((50_000, 40_000, 40_000), np.uint8))
-    (section,) = sections_of([Entry(Outcome("", lambda: (volume, volume)), [])])
+    (section,) = sections_of([ImageRow(RestoredImage("", None, lambda: (volume, volume)), [])])
     assert section.is_cropped
     assert max(sizes) < 2**21
     assert sum(sizes) < 2**26
@@ -192,19 +194,38 @@ def test_a_bad_page_is_refused_before_the_work(voxmend, stack, page, message):
     assert sorted(path.name for path in Path().iterdir()) == ["in", "there.html"]
 
 
+def plan_of(method, *channels, settings=None):
+    """Each channel is a list of methods, and a digest may follow a method's name."""
+    measured = (Measurement(0, IntensityRange(0, 1), {}),)
+
+    def step(name, digest=None):
+        return Step(name, {}, digest, {}, measured, "", False, (1, 1, 1))
+
+    planned = [
+        ChannelPlan({"C": index}, steps=[step(*each.split()) for each in names])
+        for index, names in enumerate(channels)
+    ]
+    return Plan(
+        method, settings or {}, {}, "CYX", (len(planned), 1, 1), "uint8", planned, version="1.2"
+    )
+
+
 def test_the_methods_sentence_cites_what_ran():
-    steps = [{"method": "vsnr"}, {"method": "dadn", "weights_sha256": "ab" * 32}]
-    record = {"version": "1.2", "settings": {"pipeline": {"mask": False}}, "steps": steps}
-    sentence, references = methods_text(record, [])
+    settings = {"pipeline": {"mask": False}}
+    plan = plan_of("vsnr,dadn", ["vsnr", "dadn " + "ab" * 32], settings=settings)
+    sentence, references = methods_text([plan])
     assert sentence == (
         "Images were restored with voxmend 1.2, using its method vsnr (Fehrenbach et al. 2012) for "
         "removing stripes followed by dadn (Deng et al. 2024) for removing noise, with "
         "pipeline.mask=false. The SHA-256 of the dadn model begins abababababab."
     )
     assert [each.split()[0] for each in references] == ["The", "Fehrenbach", "Deng"]
-    automatic = {"version": "1.2", "settings": {}, "method": "auto"}
-    assert "nothing to remove" in methods_text(automatic, [()]).sentence
-    assert "stripes to those images that" in methods_text(automatic, [(), ["notch"]]).sentence
+    assert "nothing to remove" in methods_text([plan_of("auto", [])]).sentence
+    for plans in (
+        [plan_of("auto", [], ["notch"])],
+        [plan_of("auto", []), plan_of("auto", ["notch"])],
+    ):
+        assert "stripes to those images that" in methods_text(plans).sentence
 
 
 def test_it_says_what_the_method_found(stack):

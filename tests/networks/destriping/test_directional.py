@@ -5,11 +5,11 @@ from scipy import ndimage
 
 from voxmend import Context, restore
 from voxmend.data.items import damage, truth_range
+from voxmend.diagnosis.stripes.direction import find_direction
 from voxmend.networks import USRL
 from voxmend.networks.destriping.directional import Directional
 from voxmend.restorer import Pipeline
 from voxmend.simulate import Pillars, fluorescence_phantom
-from voxmend.solvers.stripes.direction import find_direction
 
 
 class FlattenColumns(Directional):

@@ -6,7 +6,7 @@ import torch
 from scipy import ndimage
 
 from voxmend import restore
-from voxmend.intensity.noise import Noise, measure_noise
+from voxmend.diagnosis.noise import Noise, measure_noise
 from voxmend.solvers import BM3D
 from voxmend.solvers.denoising.anscombe import Anscombe, fit_anscombe
 
@@ -94,21 +94,21 @@ def test_it_beats_plain_bm3d_on_shot_noise():
 @pytest.mark.usefixtures("package")
 @pytest.mark.parametrize("shape", [(96, 96), (5, 7), (1, 1)])
 @pytest.mark.parametrize("sigma", [0, 0.05])
-def test_it_is_plain_bm3d_for_gaussian_noise_and_blank_or_tiny_images(shape, sigma):
+def test_it_is_plain_bm3d_for_gaussian_noise_and_blank_or_tiny_images(shape, sigma, sample_of):
     image = 0.5 + sigma * torch.randn(1, 1, 1, *shape, generator=torch.manual_seed(0))
     plain, stabilised = (
-        BM3D(stabilise=choice).for_stack(lambda: image[0, 0])(image) for choice in (False, True)
+        BM3D(stabilise=choice).for_stack(sample_of(image[0, 0]))(image) for choice in (False, True)
     )
     torch.testing.assert_close(stabilised, plain)
     assert (stabilised - 0.5).abs().mean() < (image - 0.5).abs().mean() + 0.001
 
 
 @pytest.mark.usefixtures("package")
-def test_the_stack_is_measured_once_and_sigma_keeps_its_meaning(monkeypatch):
+def test_the_stack_is_measured_once_and_sigma_keeps_its_meaning(monkeypatch, sample_of):
     counts = 2 + 60 * scene(192)
     noisy = torch.from_numpy(recorded(counts) / 255).float()[None]
     unfixed = BM3D(stabilise=True)
-    measured, weak = (each.for_stack(lambda: noisy) for each in (unfixed, BM3D(0.5, True)))
+    measured, weak = (each.for_stack(sample_of(noisy)) for each in (unfixed, BM3D(0.5, True)))
     assert measured.sigma == pytest.approx(GAIN * counts.mean() ** 0.5, rel=0.1)
     assert (weak.sigma, unfixed.sigma, unfixed.noise) == (0.5, None, None)
     monkeypatch.delattr("voxmend.solvers.denoising.bm3d.measure_noise")

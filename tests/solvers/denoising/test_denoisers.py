@@ -41,10 +41,10 @@ def test_without_its_package_bm3d_says_how_to_install_it(pair, monkeypatch):
         restore(pair[1], "bm3d")
 
 
-def test_sigma_is_measured_unless_it_is_given():
+def test_sigma_is_measured_unless_it_is_given(sample_of):
     noise = 20 / 255 * torch.randn(2, 128, 128)
-    assert WNNM().for_stack(lambda: noise).sigma == pytest.approx(20, rel=0.05)
-    assert WNNM(sigma=5).for_stack(lambda: noise).sigma == 5
+    assert WNNM().for_stack(sample_of(noise)).sigma == pytest.approx(20, rel=0.05)
+    assert WNNM(sigma=5).for_stack(sample_of(noise)).sigma == 5
 
 
 def test_wnnms_groups_are_those_of_brute_force():

@@ -6,7 +6,7 @@ from skimage import morphology
 
 from voxmend import VoxmendError, load_model, restore
 from voxmend.data.items import damage, truth_range
-from voxmend.intensity.noise_level import noise_level
+from voxmend.diagnosis.noise.level import noise_level
 from voxmend.simulate import Haze, fluorescence_phantom
 from voxmend.solvers import RSSM, RSSMUnrolled
 from voxmend.solvers.foreground.sparse_smooth import Parts, difference, largest_step, step

@@ -6,12 +6,12 @@ from hypothesis import strategies as st
 from scipy import ndimage, stats
 
 from voxmend import Scaling, Volume, open_volume, write_volume
-from voxmend.intensity.noise_level import noise_level
-from voxmend.intensity.ranges import measure
+from voxmend.diagnosis.grey_range import measure_range
+from voxmend.diagnosis.noise.level import noise_level
+from voxmend.diagnosis.stripes.lanes import lane_contrast
 from voxmend.simulate import Curtains
 from voxmend.solvers import detect_stripes
 from voxmend.solvers.stripes.binomial import surprise
-from voxmend.solvers.stripes.lanes import lane_contrast
 from voxmend.solvers.stripes.spectrum import periodic_spectrum
 
 SIDES = st.integers(150, 300)
@@ -165,7 +165,7 @@ def test_the_mask_is_point_symmetric_and_spares_the_mean(sections, striped, shap
 )
 def test_real_images(real_data, name, angle):
     stack = open_volume(real_data(name)).stack()
-    for image in measure(stack, Scaling()).normalise(stack[:15:2]):
+    for image in measure_range(stack, Scaling()).normalise(stack[:15:2]):
         found = detect_stripes(torch.from_numpy(image))
         assert found.are_real() == (angle is not None)
         assert angle is None or apart(found.angle, angle) < 3
@@ -173,7 +173,7 @@ def test_real_images(real_data, name, angle):
 
 def test_parallel_axons_are_not_stripes(real_data):
     stack = open_volume(real_data("axons-lsfm/volume.tif")).array[:128:2]
-    slices = torch.from_numpy(measure(stack, Scaling()).normalise(stack))
+    slices = torch.from_numpy(measure_range(stack, Scaling()).normalise(stack))
     assert not any(detect_stripes(image).are_real() for image in slices)
 
 

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from voxmend import Volume, restore, write_volume
 from voxmend.config import compose, plain
-from voxmend.intensity.noise import Noise
+from voxmend.diagnosis.noise import Noise
 from voxmend.training.assembly import build_recipe
 
 TRAIN = ("train", "scale=smoke", "data=files", "data.noisy=noisy.tif", "run_dir=run")

@@ -7,8 +7,8 @@ import torch
 
 from voxmend.data.assorted import assorted_images
 from voxmend.data.specimen import Specimen, Splits
+from voxmend.diagnosis.noise.level import noise_level
 from voxmend.errors import VoxmendError
-from voxmend.intensity.noise_level import noise_level
 from voxmend.progress import progress_bar
 from voxmend.resampling import resized
 from voxmend.simulate.grainless_phantom import grainless_phantom

@@ -1,37 +1,47 @@
 """Restoring a tree of folders into a tree of the same shape.
 
-Each output records a fingerprint of its input and its method, by which a second run knows it. The
-slices of a stack wait in a hidden folder beside their places until all are there.
+Each output records a fingerprint of its input and of the request, by which a second run knows it.
+The slices of a stack wait in a hidden folder beside their places until all are there.
 """
 
-import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
 from pathlib import Path
+
+import numpy as np
 
 from voxmend.atomic import locked
 from voxmend.errors import VoxmendError
-from voxmend.inference.files.fingerprints import of_an_output, of_method
-from voxmend.inference.files.outputs import Job, Outcome
-from voxmend.inference.files.sparing import Sparing
-from voxmend.inference.frames import Frames
+from voxmend.inference.account import RestoredImage
+from voxmend.inference.files.volumes import (
+    Job,
+    are_separate_images,
+    check_removed,
+    fingerprint,
+    tell_of_separate_images,
+)
+from voxmend.inference.plan import Plan
+from voxmend.inference.planning.volumes import PlannedVolume
+from voxmend.inference.sinks.in_order import SlicesSink
 from voxmend.io import Volume, write_volume
 from voxmend.io.folders.mirroring import UNFINISHED, Outputs
+from voxmend.io.folders.naming import Series
 from voxmend.io.folders.stacks import open_slice, without_slices
 from voxmend.io.folders.trees import Image, Survey, survey
-from voxmend.io.formats.slices import grouped
 from voxmend.io.location import Location, PathLike, listed
 from voxmend.io.opening import DamagedError, first_colour
 from voxmend.io.reading import ready
-from voxmend.io.writing import Inputs, NoRoomError, names_a_folder
-
-log = logging.getLogger(__name__)
+from voxmend.io.records import Record
+from voxmend.io.storage import Storage
+from voxmend.io.writing import Inputs, NoRoomError, layout, names_a_folder
+from voxmend.messages import tell
 
 
 @dataclass(frozen=True)
 class Tree:
+    """A folder of images and the places of their outputs, which have been checked."""
+
     source: Path
     inputs: Inputs
     found: Survey
@@ -42,14 +52,16 @@ class Tree:
     @classmethod
     def checked(
         cls,
-        source: Path,
+        location: Location,
         target: PathLike,
         removed: PathLike | None,
         axes: str | None,
+        storage: Storage,
         overwrite: bool,
         read: Sequence[Path],
     ) -> "Tree":
-        """Refuses a bad input or output before the model is loaded. `read` must not be changed."""
+        """Refuse a bad input or output before the model is loaded. `read` must not be changed."""
+        source = location.path
         if removed is not None and not names_a_folder(removed):
             raise VoxmendError(f"The output is a folder, so {removed} must be one too.")
         roots = [Path(each).expanduser() for each in (target, removed) if each is not None]
@@ -71,62 +83,45 @@ class Tree:
 
     def run(self, job: Job) -> None:
         """A file that fails is named at the end, and does not stop the others."""
-        batch, skipped = (
-            _Batch(
-                self.source, self.outputs, self.removed, job, self.axes, list(self.found.failures)
-            ),
-            0,
-        )
-        with _held(self.outputs.root):
+        failures = list(self.found.failures)
+        batch = _Batch(self.source, self.outputs, self.removed, job, self.axes, failures)
+        root = self.outputs.root
+        with locked(root / UNFINISHED, f"Another process is writing {root}.", temporary=True):
             for image in self.found.images:
-                job.on_begun()
-                try:
-                    skipped += not batch.restore(image)
-                except NoRoomError:
-                    raise
-                except (VoxmendError, OSError, MemoryError, RuntimeError) as error:
-                    batch.fail(image, error)
+                batch.attempt(image)
         if others := self.found.passed_over:
             kinds = listed(sorted({path.suffix.lower() or path.name for path in others}), 6)
-            log.info(
-                "Not copied, as they are no images that voxmend reads: %s (%d in all).",
-                kinds,
-                len(others),
+            tell(
+                f"Not copied, as they are no images that voxmend reads: {kinds} "
+                f"({len(others)} in all)."
             )
-        if skipped:
-            log.info(
-                "Skipped %d of %d images, which were finished.", skipped, len(self.found.images)
-            )
-        if batch.failures:
-            job.process.say_what_was_left()
-            raise _all_failures(batch.failures) from batch.failures[0]
+        images = job.account.images
+        if skipped := sum(not image.is_new for image in images):
+            tell(f"Skipped {skipped} of {len(images)} images, which were finished.")
+        if failures:
+            raise _all_failures(failures) from failures[0]
+
+
+class SomeFailedError(VoxmendError):
+    """Some images of a batch have failed. The others are finished."""
 
 
 def _all_failures(failures: Sequence[Exception]) -> VoxmendError:
     lines = "".join(f"\n  {failure}" for failure in failures)
-    return VoxmendError(
+    return SomeFailedError(
         f"{len(failures)} of the inputs could not be restored. Any others are finished, and the "
         f"same command does only what is missing.{lines}"
     )
 
 
-@contextmanager
-def _held(root: Path) -> Iterator[None]:
-    is_new, hidden = not root.exists(), root / UNFINISHED
-    with locked(hidden, f"Another process is writing {root}."):
-        try:
-            yield
-        finally:
-            with suppress(OSError):  # Each folder stays unless it is empty.
-                (hidden / ".lock").unlink()
-                hidden.rmdir()
-                if is_new:
-                    root.rmdir()
-
-
 @dataclass(frozen=True)
 class _Part:
-    """One file of an image, with its output and the fingerprint that this must have."""
+    """One file of an image, with its output.
+
+    Attributes:
+        mark: The fingerprint that the output must have.
+        is_due: The output is missing, or is to be replaced.
+    """
 
     file: Path
     place: Path
@@ -147,95 +142,138 @@ class _Batch:
     axes: str | None
     failures: list[Exception]
 
-    @cached_property
-    def method(self) -> str:
-        return of_method(self.job.process)
+    def attempt(self, image: Image) -> None:
+        """Restore an image, or note why that failed."""
+        files = image.series.files
+        try:
+            if not (image.is_stack and self._are_separate(image)):
+                return self._restore(image)
+        except NoRoomError:
+            raise
+        except (VoxmendError, OSError, MemoryError, RuntimeError) as error:
+            sound = [file for file in files if file.absolute() != getattr(error, "path", None)]
+            if not (isinstance(error, DamagedError) and 0 < len(sound) < len(files)):
+                return self._fail(image, error)
+            self.failures.append(error)
+            return self.attempt(replace(image, series=replace(image.series, files=sound)))
+        tell_of_separate_images(image.name(self.source), len(files))
+        for file in files:
+            self.attempt(Image(Series([file]), voxels=image.voxels // len(files)))
+        return None
 
-    def fail(self, image: Image, error: Exception) -> None:
+    def _are_separate(self, image: Image) -> bool:
+        return self.job.request.measures and are_separate_images(image.open(), self.axes)
+
+    def _fail(self, image: Image, error: Exception) -> None:
         text, first = str(error) or "Out of memory.", image.series.files[0]
         name = f"The stack from {first}" if image.is_stack else str(first)
         named = VoxmendError(text if str(first) in text else f"{name}: {text}")
         named.__cause__ = error
         self.failures.append(named)
 
-    def restore(self, image: Image) -> bool:
-        """Whether anything was left to do."""
+    def _restore(self, image: Image) -> None:
         parts = self._parts(image, self.outputs)
         removals = self._parts(image, self.removed) if self.removed else []
-        if not any(part.is_due for part in parts + removals):
-            self.job.process.on_progress(image.voxels)
-            self._announce(image, parts, is_new=False)
-            return False
-        try:
-            volume = ready(image.open(), self.axes)
-            if image.is_stack:
-                self._restore_slices(volume, parts)
-            elif (part := parts[0]).is_due:
-                stamped = self.job.stamped(_as_member(volume, part), fingerprint=part.mark)
-                self.job.write(
-                    stamped, Location(part.file, image.inner), _at_its_name(volume, part.place)
-                )
-        except DamagedError as error:
-            sound = [part.file for part in parts if part.file.absolute() != error.path]
-            if not 0 < len(sound) < len(parts):
-                raise
-            self.failures.append(error)
-            return self.restore(replace(image, series=replace(image.series, files=sound)))
-        for part, removal in zip(parts, removals, strict=False):
-            if removal.is_due:
-                original = _like(open_slice(part.file), volume) if image.is_stack else volume
-                self.job.write_removed(original, part.place, removal.place)
-        self._announce(image, parts, is_new=True)
-        return True
-
-    def _announce(self, image: Image, parts: Sequence[_Part], is_new: bool) -> None:
-        output = Image(replace(image.series, files=[part.place for part in parts]))
-
-        def both() -> tuple[Volume, Volume]:
-            return replace(own := image.open(), axes=self.axes or own.axes), output.open_as_stored()
-
         name = image.name(self.source) + f" and {len(parts) - 1} more slices" * image.is_stack
-        self.job.on_finished(Outcome(name, both, is_new))
+        if any(part.is_due for part in parts):
+            volume = ready(image.open(), self.axes)
+            if removals and not image.is_stack:
+                check_removed(removals[0].place, volume, self.job.storage)
+            restore = self._restore_slices if image.is_stack else self._restore_file
+            plan = restore(name, image, volume, parts)
+        else:
+            self.job.executor.skip(image.voxels)
+            plan = _plan_in(parts[0].place, parts[0].mark) or self._plan_again(image)
+        if any(removal.is_due for removal in removals):
+            self._write_removed(image, parts, removals)
+        output = Image(replace(image.series, files=[part.place for part in parts]))
+        is_new = any(part.is_due for part in parts + removals)
+        restored = RestoredImage(
+            name, plan, lambda: (self._open(image), output.open_as_stored()), is_new
+        )
+        self.job.account.images.append(restored)
+
+    def _open(self, image: Image) -> Volume:
+        return replace(volume := image.open(), axes=self.axes or volume.axes)
+
+    def _plan_again(self, image: Image) -> Plan:
+        """For a format with no room for the Plan. The same input and request give the same one."""
+        return PlannedVolume(self._open(image), self.job.request).plan
 
     def _parts(self, image: Image, outputs: Outputs) -> list[_Part]:
+        # Each slice depends on its whole stack, so a stack that has grown has other fingerprints.
+        described = image.inner, self.axes, self.job.request.fingerprint
+        of_all = fingerprint(described, image.series.files if self.job.request.measures else ())
         parts = []
         for file in image.series.files:
-            mark = of_an_output(Location(file, image.inner), self.axes, self.method)
-            place = outputs.path(file, image.inner)
+            mark, place = fingerprint(of_all, [file])[:16], outputs.path(file, image.inner)
             is_due = self.job.overwrite or not place.exists()
-            if not (is_due or _is_marked(place, mark)):
+            if not (is_due or _record_in(place, mark)):
+                grown = " A stack that gains or loses a slice is a new input." * image.is_stack
                 raise VoxmendError(
-                    f"{place} exists, but was not made from this input with these settings. "
-                    "Delete it, or pass --overwrite to do everything again."
+                    f"{place} exists, but was not made from this input with these settings.{grown} "
+                    f"Delete {'the outputs of this stack' if image.is_stack else 'it'}, or pass "
+                    "--overwrite to do everything again."
                 )
             parts.append(_Part(file, place, mark, is_due))
         return parts
 
-    def _restore_slices(self, stack: Volume, parts: Sequence[_Part]) -> None:
-        due = [part.is_due and not _is_marked(part.draft, part.mark) for part in parts]
-        process = self.job.process
-        frames = Frames(stack, Sparing(process, due) if stack.axes[0] == "Z" else process)
-        for part, is_due, values in zip(
-            parts, due, grouped(stack, frames, stack.axes[0]), strict=True
-        ):
-            if is_due:
-                own = _as_member(_like(open_slice(part.file), stack), part)
-                restored = replace(own, array=values.reshape(own.shape))
-                stamped = self.job.stamped(restored, fingerprint=part.mark)
-                write_volume(part.draft, stamped, overwrite=True, **asdict(self.job.storage))
+    def _restore_file(
+        self, name: str, image: Image, volume: Volume, parts: Sequence[_Part]
+    ) -> Plan:
+        (part,) = parts
+        volume, target = _as_member(volume, part), _at_its_name(volume, part.place)
+        layout(target, volume, self.job.storage)  # It refuses before anything is measured.
+        source = Location(part.file, image.inner)
+        return self.job.restore(name, volume, source, target, fingerprint=part.mark)
+
+    def _restore_slices(self, name: str, _: Image, stack: Volume, parts: Sequence[_Part]) -> Plan:
+        due = [
+            n
+            for n, part in enumerate(parts)
+            if part.is_due and not _record_in(part.draft, part.mark)
+        ]
+        # The slices that are missing follow the Plan of those that are there.
+        finished = (parts[n] for n in sorted({*range(len(parts))} - {*due}))
+        begun = next((_plan_in(p.draft if p.is_due else p.place, p.mark) for p in finished), None)
+        planned = self.job.plan(name, stack, begun=begun if self.job.request.measures else None)
+
+        def write(index: int, values: np.ndarray) -> None:
+            part = parts[index]
+            own = _as_member(_like(open_slice(part.file), stack), part)
+            restored = planned.stamped(
+                replace(own, array=values.reshape(own.shape)), fingerprint=part.mark
+            )
+            write_volume(part.draft, restored, overwrite=True, **asdict(self.job.storage))
+
+        self.job.executor.run(SlicesSink(planned, due, write))
         for part in parts:
             if part.is_due:
                 part.draft.replace(part.place)
         with suppress(OSError):  # Another stack's slices may still wait there.
             parts[0].draft.parent.rmdir()
+        return planned.plan
+
+    def _write_removed(self, image: Image, parts: list[_Part], removals: list[_Part]) -> None:
+        volume = self._open(image)
+        for part, removal in zip(parts, removals, strict=True):
+            if removal.is_due:
+                original = _like(open_slice(part.file), volume) if image.is_stack else volume
+                self.job.write_removed(original, part.place, removal.place)
 
 
-def _is_marked(path: Path, mark: str) -> bool:
+def _record_in(path: Path, mark: str) -> Record | None:
+    """Return the last entry of an output's history, if it has this fingerprint."""
     try:
         history = open_slice(path).history if path.exists() else ()
     except VoxmendError:
-        return False
-    return bool(history) and history[-1].get("fingerprint") == mark
+        return None
+    return history[-1] if history and history[-1].get("fingerprint") == mark else None
+
+
+def _plan_in(path: Path, mark: str) -> Plan | None:
+    record = _record_in(path, mark) or {}
+    return Plan.from_json(record["plan"], path) if "plan" in record else None
 
 
 def _like(own: Volume, stack: Volume) -> Volume:

@@ -6,35 +6,36 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from voxmend.config import method_config, plain, shipped_weights
 from voxmend.errors import VoxmendError, unknown
-from voxmend.inference.chains import Chain
-from voxmend.inference.models.building import build_pipeline, build_restorer, settings_of
-from voxmend.inference.models.model_file import load_model, read_model_info
+from voxmend.inference.models.building import build_pipeline, settings_of
+from voxmend.inference.models.chain import MethodChain
+from voxmend.inference.models.model_file import read_model_info
+from voxmend.inference.models.named import NamedMethod, Origin, from_file, from_name, from_object
 from voxmend.io.location import PathLike
 from voxmend.restorer import Restorer
 
 Method = PathLike | Restorer | Sequence[PathLike | Restorer] | None
-Step = str | Path | Restorer
-"""The name of a method, a model file, or a Restorer that is already built."""
 
 
-def choose_restorer(
+def choose_method(
     method: Method, weights: PathLike | None, settings: Mapping[str, Any], trust: bool = False
-) -> Restorer:
-    if len(steps := steps_of(method, weights)) == 1:
-        return _built(steps[0], settings, trust)
-    plain_steps = [_built(step, {}, trust) for step in steps]
-    shares = _shared_out(settings, list(map(name_of, steps)), plain_steps)
-    chain = Chain(
-        _built(step, share, trust) if share else built
-        for step, share, built in zip(steps, shares, plain_steps, strict=True)
+) -> NamedMethod:
+    """Build one method, or a chain of several. The arguments are those of `voxmend.restore`."""
+    if len(origins := origins_of(method, weights)) == 1:
+        return built(origins[0], settings, trust)
+    defaults = [built(origin, {}, trust) for origin in origins]
+    names = [each.name for each in defaults]
+    shares = _shared_out(settings, names, [each.restorer for each in defaults])
+    chain = MethodChain(
+        built(origin, share, trust) if share else default
+        for origin, share, default in zip(origins, shares, defaults, strict=True)
     )
     chain.use(build_pipeline({}, settings.get("pipeline", {})))
-    return chain.eval()
+    return NamedMethod(",".join(names), chain.eval(), chain)
 
 
-def steps_of(method: Method, weights: PathLike | None = None) -> list[Step]:
+def origins_of(method: Method, weights: PathLike | None = None) -> list[Origin]:
+    """Return the name, the model file or the Restorer of each step."""
     if method is None:
         return ["auto" if weights is None else Path(weights)]
     named: Any = [method] if isinstance(method, str | os.PathLike | Restorer) else method
@@ -56,32 +57,18 @@ def steps_of(method: Method, weights: PathLike | None = None) -> list[Step]:
     return [Path(weights)]
 
 
-def name_of(step: Step) -> str:
-    if isinstance(step, Path):
-        return read_model_info(step).method
-    return type(step).__name__ if isinstance(step, Restorer) else step
-
-
 def _is_a_model_file(step: object) -> bool:
     return isinstance(step, os.PathLike) or str(step).endswith(".safetensors")
 
 
-def _built(step: Step, settings: Mapping[str, Any], trust: bool) -> Restorer:
-    if isinstance(step, Restorer):
+def built(origin: Origin, settings: Mapping[str, Any], trust: bool) -> NamedMethod:
+    if isinstance(origin, Restorer):
         if settings:
             raise VoxmendError("A Restorer that is already built takes no weights or settings.")
-        return copy.deepcopy(step).eval()  # The caller's keeps its device and its mode.
-    if isinstance(step, Path):
-        return load_model(step, settings=settings, trust=trust)
-    config = method_config(step)
-    if shipped := shipped_weights(config):
-        return load_model(shipped, settings=settings)
-    if "recipe" in config:
-        raise VoxmendError(
-            f"{step} must be trained first. Run `voxmend train method={step}`, and pass the "
-            "model.safetensors that it writes as --weights."
-        )
-    return build_restorer(plain(config.restorer), settings)
+        return from_object(copy.deepcopy(origin).eval())  # The caller's keeps its device and mode.
+    if isinstance(origin, Path):
+        return from_file(origin, settings, trust)
+    return from_name(origin, settings)
 
 
 def _shared_out(

@@ -11,7 +11,7 @@ from torch import nn
 
 from voxmend.config import method_config, plain, shipped_weights
 from voxmend.inference.models.building import parameters_of
-from voxmend.inference.models.choosing import choose_restorer, steps_of
+from voxmend.inference.models.choosing import choose_method, origins_of
 from voxmend.inference.models.model_file import read_model_info
 from voxmend.io.location import PathLike
 
@@ -28,7 +28,7 @@ class Setting:
 
 def list_settings(method: PathLike, trust: bool = False) -> list[Setting]:
     """Those of one method or model file, without the ones that shape a trained network."""
-    restorer, (step, *_) = choose_restorer(method, None, {}, trust), steps_of(method)
+    restorer, (step, *_) = choose_method(method, None, {}, trust).restorer, origins_of(method)
     model = step if isinstance(step, Path) else shipped_weights(method_config(str(step)))
     stored = read_model_info(model).restorer if model else plain(method_config(str(step)).restorer)
     found = []

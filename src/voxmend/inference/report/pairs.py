@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmend.inference.files.outputs import Outcome
+from voxmend.inference.account import RestoredImage
+from voxmend.inference.planning.channels import name_of
 from voxmend.intensity.samples import telling_regions
 from voxmend.io import Volume
 from voxmend.io.arrays import Region, region_at
@@ -29,15 +30,15 @@ class Part(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Pair:
+class StackPair:
     volume: Volume
     removal: Volume
     position: dict[str, int]
 
     @classmethod
-    def all_of(cls, outcome: Outcome, most: int) -> list["Pair"]:
+    def all_of(cls, image: RestoredImage, most: int) -> list["StackPair"]:
         """The channels of the first time point, and then those of the last."""
-        volume, written = outcome.open()
+        volume, written = image.open()
         removal, positions = difference(volume, written), volume.positions()
 
         def rank(position: dict[str, int]) -> list[int]:
@@ -52,14 +53,7 @@ class Pair:
 
     @property
     def name(self) -> str:
-        sizes, names = self.volume.sizes, self.volume.channel_names
-        words = {"T": "time point", "C": "channel", "S": "colour", "R": "position"}
-        return ", ".join(
-            f"{words.get(axis, axis)} {place}"
-            + (f" ({names[place]})" if axis == "C" and names else "")
-            for axis, place in self.position.items()
-            if sizes[axis] > 1
-        )
+        return name_of(self.volume, self.position)
 
     def read(self, region: Region, across: int = 0) -> Part:
         """A region that is one voxel thick along the given axis."""

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxmend.inference.files.outputs import Outcome
+from voxmend.inference.account import RestoredImage
 from voxmend.inference.inspection import describe, examine
-from voxmend.inference.report.pairs import Pair, Part
+from voxmend.inference.report.pairs import Part, StackPair
 from voxmend.inference.report.plots import plots
-from voxmend.inference.report.suspects import Search, Suspect, search
+from voxmend.inference.report.suspects import Suspect, Suspects, search
 from voxmend.io import Volume
 from voxmend.io.arrays import Region, extent
 from voxmend.pages import picture_address
@@ -26,16 +26,16 @@ _HOW_MANY_SLICES = re.compile(r" \([^()]*slices examined[^()]*\)")
 
 
 @dataclass
-class Entry:
+class ImageRow:
     """One image of a batch. `searches` stays empty if it is not among those examined."""
 
-    outcome: Outcome
+    image: RestoredImage
     lines: list[str]
-    searches: list[Search] = field(default_factory=list)
+    searches: list[Suspects] = field(default_factory=list)
     anchor: int | None = None
 
 
-class View(NamedTuple):
+class Pictures(NamedTuple):
     """The addresses of three pictures. Each row is drawn `stretch` times as high."""
 
     label: str
@@ -67,7 +67,7 @@ class _Display:
         limit = np.percentile(changes, 99.5) if changes.size else 1
         return cls(*((high, low) if white_is_zero else (low, high)), limit)
 
-    def view(self, label: str, region: Region, part: Part, stretch: float = 1) -> View:
+    def view(self, label: str, region: Region, part: Part, stretch: float = 1) -> Pictures:
         def picture(values: np.ndarray, black: float, white: float) -> str:
             grey = np.nan_to_num((values - black) / (white - black)).clip(0, 1)
             return picture_address(np.rint(255 * grey).astype(np.uint8))
@@ -75,7 +75,7 @@ class _Display:
         ends = [
             f"{each.start}" + f"–{each.stop - 1}" * (each.stop > each.start + 1) for each in region
         ]
-        return View(
+        return Pictures(
             label,
             ", ".join(map(" ".join, zip("zyx", ends, strict=True))),
             picture(part.before, self.black, self.white),
@@ -92,23 +92,23 @@ class Section:
 
     title: str
     facts: list[str]
-    views: list[View]
+    views: list[Pictures]
     first: int
     is_cropped: bool
     display: _Display
-    found: Search
-    suspects: list[tuple[Suspect, View]]
+    found: Suspects
+    suspects: list[tuple[Suspect, Pictures]]
     measured: list[tuple[str, str, str]]
     plots: str
 
 
-def sections_of(entries: Sequence[Entry]) -> list[Section]:
+def sections_of(entries: Sequence[ImageRow]) -> list[Section]:
     """Fills in the entries. The sections are of the stacks that give most cause for concern."""
     chosen = np.linspace(0, len(entries) - 1, min(len(entries), MOST_EXAMINED)).round().astype(int)
-    found: list[tuple[Entry, int, Search]] = []
+    found: list[tuple[ImageRow, int, Suspects]] = []
     for index in progress_bar("Reporting", chosen.tolist(), unit="image", leave=False):
         entry = entries[index]
-        pairs = Pair.all_of(entry.outcome, MOST_SECTIONS)
+        pairs = StackPair.all_of(entry.image, MOST_SECTIONS)
         entry.searches = [
             search(pair, _SEARCHED_VOXELS // (len(chosen) * len(pairs))) for pair in pairs
         ]
@@ -118,13 +118,13 @@ def sections_of(entries: Sequence[Entry]) -> list[Section]:
     sections: list[Section] = []
     for entry, number, searched in found:
         entry.anchor = len(sections) if entry.anchor is None else entry.anchor
-        pair = Pair.all_of(entry.outcome, MOST_SECTIONS)[number]
-        title = ", ".join(filter(None, [entry.outcome.name * (len(entries) > 1), pair.name]))
+        pair = StackPair.all_of(entry.image, MOST_SECTIONS)[number]
+        title = ", ".join(filter(None, [entry.image.name * (len(entries) > 1), pair.name]))
         sections.append(_section(title, pair, searched, _SHOWN_PIXELS // len(found)))
     return sections
 
 
-def _section(title: str, pair: Pair, found: Search, pixels: int) -> Section:
+def _section(title: str, pair: StackPair, found: Suspects, pixels: int) -> Section:
     depth, *sides = pair.shape
     count = min(depth, _MOST_SLICES if math.prod(sides) * _MOST_SLICES <= pixels else 3)
     regions = pair.slices(count, max(_SMALLEST_SIDE, math.isqrt(pixels // count)))

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from scipy.ndimage import gaussian_filter, uniform_filter
 
-from voxmend.inference.report.pairs import Pair
+from voxmend.inference.report.pairs import StackPair
 from voxmend.io.arrays import extent
 
 _BLUR, _CELL, _APART, _MOST = 2.0, 16, 96, 4
@@ -30,7 +30,7 @@ class Suspect:
 
 
 @dataclass(frozen=True)
-class Search:
+class Suspects:
     """
     Attributes:
         angle: That of what was removed, from vertical, if it runs one way.
@@ -46,7 +46,7 @@ class Search:
     examined: float
 
 
-def search(pair: Pair, voxels: int) -> Search:
+def search(pair: StackPair, voxels: int) -> Suspects:
     regions, squares = pair.windows(voxels), []
     tensors, places = [], []
     for region in regions:
@@ -63,7 +63,7 @@ def search(pair: Pair, voxels: int) -> Search:
     examined = sum(math.prod(extent(region)) for region in regions) / math.prod(pair.shape)
     change = math.sqrt(np.mean(squares))
     if not (tensors and change):
-        return Search([], None, 0, change, examined)
+        return Suspects([], None, 0, change, examined)
     blurred, sharp, whole = np.concatenate(tensors, axis=2)
     angle = _direction(blurred.sum(1))
     weights = _along(angle)
@@ -74,7 +74,7 @@ def search(pair: Pair, voxels: int) -> Search:
         for index, place in worst.items()
     ]
     concern = math.sqrt(max(lost.max(), 0) / (detail.mean() or math.inf))
-    return Search(suspects, angle, concern, change, examined)
+    return Suspects(suspects, angle, concern, change, examined)
 
 
 def _cells(image: np.ndarray, blur: float) -> np.ndarray:

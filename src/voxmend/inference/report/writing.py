@@ -1,49 +1,42 @@
-"""Following a restoration as it runs, and writing its page at the end."""
+"""Checking where the report goes, and writing it when the restoration has ended."""
 
 import hashlib
-import logging
 import os
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from voxmend.atomic import refuse_existing, write_bytes
 from voxmend.errors import VoxmendError
-from voxmend.inference.auto import choices_in
-from voxmend.inference.files.outputs import Job, OneVolume, Outcome
+from voxmend.inference.account import Account, RestoredImage, messages_of
 from voxmend.inference.files.trees import Tree
-from voxmend.inference.plans import StackPlan
-from voxmend.inference.report.sections import Entry, sections_of
+from voxmend.inference.files.volumes import OneVolume, last_name
+from voxmend.inference.report.sections import ImageRow, sections_of
 from voxmend.inference.report.wording import methods_text
-from voxmend.inference.stacks import StackRestorer
-from voxmend.io.arrays import Array
 from voxmend.io.location import Location, PathLike
 from voxmend.io.writing import NoRoomError, explaining_a_full_disk, names_a_folder
+from voxmend.messages import Message, listening, warn
 from voxmend.pages import rendered
-from voxmend.progress import listening
-
-log = logging.getLogger(__name__)
 
 _HEAD = 1024
 
 
 @dataclass
 class Report:
-    """
+    """The page of one call of `restore_file`.
+
     Attributes:
-        heard: All that voxmend has logged since the restoration began.
-        outcomes: Each finished image, with what was logged while it was restored.
+        heard: All that voxmend has told the user since the call began.
+        account: The finished images, with their Plans.
     """
 
     path: Path
     source: Location
     target: PathLike
-    heard: list[logging.LogRecord]
-    outcomes: list[Entry] = field(default_factory=list)
-    record: Mapping[str, Any] = field(default_factory=dict)
-    begun: int = 0
+    heard: list[Message] = field(default_factory=list)
+    account: Account = field(default_factory=Account)
 
     @classmethod
     @contextmanager
@@ -51,12 +44,12 @@ class Report:
         cls, path: PathLike, source: Location, target: PathLike
     ) -> Iterator["Report"]:
         """The page is written even if only some images of a batch succeed."""
-        with listening() as heard:
-            report = cls(Path(path).expanduser(), source, target, heard)
+        report = cls(Path(path).expanduser(), source, target)
+        with listening(report.heard.append):
             try:
                 yield report
             except VoxmendError as error:
-                if report.outcomes and not isinstance(error, NoRoomError):
+                if report.account.images and not isinstance(error, NoRoomError):
                     report._write(error)
                 raise
             report._write()
@@ -88,61 +81,48 @@ class Report:
         with self.path.open("rb") as file:
             return self.mark.encode() in file.read(_HEAD)
 
-    def following(self, job: Job) -> Job:
-        self.record, note = job.step, self._note_findings
-
-        class Watched(StackRestorer):
-            def plan(self, stack: Array) -> StackPlan:
-                note(plan := super().plan(stack))
-                return plan
-
-        process = Watched(**vars(job.process))
-        return replace(job, process=process, on_begun=self._begin, on_finished=self._add)
-
-    def _note_findings(self, plan: StackPlan) -> None:
-        """`auto` says its own."""
-        if not choices_in(self.heard[self.begun :]):
-            for findings in filter(None, (step.restorer.findings for step in plan.steps)):
-                found = {"msg": f"Found: {findings}.", "levelno": logging.INFO}
-                self.heard.append(logging.makeLogRecord(found))
-
-    def _begin(self) -> None:
-        self.begun = len(self.heard)
-
-    def _add(self, outcome: Outcome) -> None:
-        self.outcomes.append(Entry(outcome, _lines(self.heard[self.begun :])))
-
     def _write(self, failure: VoxmendError | None = None) -> None:
-        heard = list(self.heard)
+        images, problems = self.account.images, [str(failure)] * bool(failure)
+        rows = [ImageRow(image, self._lines_about(image)) for image in images]
+        # From the Plans too, since the images that an earlier run finished were not announced.
+        planned = [
+            each for image in images for each in self.account.messages(image.name, image.plan)
+        ]
+        messages, in_rows = [*self.heard, *planned], set(planned if len(rows) > 1 else ())
         try:
-            sections = sections_of(self.outcomes)
+            sections = sections_of(rows)
         except VoxmendError as error:  # The messages are still worth having.
-            sections, failure = [], VoxmendError(f"{failure or ''}\nNo pictures: {error}".strip())
-            log.warning("The report has no pictures: %s", error)
-        is_batch = len(self.outcomes) > 1
-        own = {line for entry in self.outcomes for line in entry.lines} if is_batch else set()
-        warnings = [each for each in heard if each.levelno >= logging.WARNING]
-        notes = _lines([each for each in heard if each.levelno < logging.WARNING])
-        choices = choices_in(heard)
+            sections, problems = [], [*problems, f"No pictures: {error}"]
+            warn(f"The report has no pictures: {error}")
         page = rendered(
             __package__,
-            title=_last_name(self.source),
-            output=_last_name(Location.parse(self.target)),
+            title=last_name(self.source),
+            output=last_name(Location.parse(self.target)),
             mark=self.mark,
-            failure=str(failure or ""),
-            warnings=_lines(warnings),
-            notes=[line for line in notes if line not in own],
-            entries=self.outcomes if is_batch else [],
+            failure=self._without_folders("\n".join(problems)),
+            warnings=self._lines(each for each in messages if each.is_warning),
+            notes=self._lines(
+                each for each in messages if not (each.is_warning or each in in_rows)
+            ),
+            entries=rows if len(rows) > 1 else [],
             sections=sections,
-            methods=methods_text(self.record, choices),
+            methods=methods_text(self.account.plans),
         )
         with explaining_a_full_disk(self.path):
             write_bytes(self.path.resolve(), page.encode(errors="backslashreplace"))
 
+    def _lines_about(self, image: RestoredImage) -> list[str]:
+        earlier = ["Finished by an earlier run."] * (not image.is_new)
+        return [*self._lines(messages_of(image.plan)), *earlier]
 
-def _lines(records: Sequence[logging.LogRecord]) -> list[str]:
-    return list(dict.fromkeys(record.getMessage() for record in records))
+    def _lines(self, messages: Iterable[Message]) -> list[str]:
+        return list(dict.fromkeys(self._without_folders(each.text) for each in messages))
 
-
-def _last_name(location: Location) -> str:
-    return str(Location(Path(location.path.absolute().name), location.inner))
+    def _without_folders(self, text: str) -> str:
+        """The page is meant to be mailed, so it must not tell where the files lie."""
+        paths = self.source.path, Location.parse(self.target).path
+        forms = (form for path in paths for form in (path, path.absolute(), path.resolve()))
+        folders = {str(form.parent) for form in forms if form.parent.name}
+        for folder in sorted(folders, key=len, reverse=True):
+            text = re.sub(rf"(?<![\w./\\-]){re.escape(folder + os.sep)}", "", text)
+        return text

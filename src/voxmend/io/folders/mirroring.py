@@ -1,6 +1,5 @@
 """Where each image of a tree goes in a tree of the same shape."""
 
-import logging
 from collections import Counter
 from pathlib import Path
 
@@ -9,8 +8,7 @@ from voxmend.io import opening, writing
 from voxmend.io.folders.stacks import PICTURES, SLICES, visible
 from voxmend.io.folders.trees import Survey
 from voxmend.io.location import ALONE, is_clutter, listed
-
-log = logging.getLogger(__name__)
+from voxmend.messages import warn
 
 UNFINISHED = ".voxmend-unfinished"
 _INSTEAD = {
@@ -26,12 +24,13 @@ class Outputs:
     def __init__(self, found: Survey, source: Path, root: Path) -> None:
         self.root = root
         keys = [(file, image.inner) for image in found.images for file in image.series.files]
-        is_one_stack = (
-            len(found.images) == 1 and found.images[0].is_stack and keys[0][0].parent == source
-        )
+        # Whatever else the folder holds, so that no name changes when the folder grows.
+        slices = {file for image in found.images if image.is_stack for file in image.series.files}
         names = {
             (file, inner): file.relative_to(source).with_name(
-                f"{file.stem}.tif" if is_one_stack else _name(file, inner)
+                f"{file.stem}.tif"
+                if file in slices and file.parent == source
+                else _name(file, inner)
             )
             for file, inner in keys
         }
@@ -66,13 +65,25 @@ class Outputs:
         own = {self.root / path.relative_to(self.root).parts[0] for path in self.paths.values()}
         if present and not (overwrite or own & set(present)):
             raise VoxmendError(f"{self.root} exists. Choose another name, or pass --overwrite.")
+        if not overwrite:
+            self._refuse_former_names()
         for folder in filter(Path.is_dir, self.of_stacks):
             slices = {path for path in visible(folder) if path.suffix.lower() in SLICES}
             if others := sorted(slices - set(self.paths.values())):
                 names = listed([path.name for path in others], 3)
-                log.warning(
-                    "%s also holds %s, which this does not write. They stay.", folder, names
-                )
+                warn(f"{folder} also holds {names}, which this does not write. They stay.")
+
+    def _refuse_former_names(self) -> None:
+        """An image that has become a slice, or has gained a namesake, gets another name."""
+        places = set(self.paths.values())
+        for (file, inner), place in self.paths.items():
+            as_slice = f"{file.stem}.tif" if file.suffix.lower() in SLICES else place.name
+            for former in map(place.with_name, {_name(file, inner), as_slice}):
+                if former not in places and former.is_file() and not place.exists():
+                    raise VoxmendError(
+                        f"{former} exists, but the output of {file} is now {place.name}, because "
+                        "the files beside it have changed. Delete it, or write elsewhere."
+                    )
 
 
 def _name(file: Path, inner: str) -> str:

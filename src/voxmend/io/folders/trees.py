@@ -1,6 +1,5 @@
 """All the images in a tree of folders."""
 
-import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -12,9 +11,8 @@ from voxmend.io.folders.naming import Series, in_natural_order, series_in
 from voxmend.io.location import ALONE, Location, SeveralImagesError, is_clutter, listed
 from voxmend.io.opening import SUFFIXES, is_store, open_file, without_idle_colours
 from voxmend.io.volume import Volume
+from voxmend.messages import warn
 from voxmend.progress import progress_bar
-
-log = logging.getLogger(__name__)
 
 # The several datasets of these may be an image and its labels, so one must be asked for by name.
 _GENERAL_CONTAINERS = (".h5", ".hdf5", ".hdf", ".zip", ".ozx")
@@ -71,7 +69,7 @@ def survey(root: Path, deep: bool = True, previews: bool = True, axes: str | Non
         for paths in listings:
             unwanted = [] if previews else stacks.previews_among(paths)
             if unwanted:
-                log.warning("Left out as previews: %s.", listed(unwanted, 5))
+                warn(f"Left out as previews: {listed(unwanted, 5)}.")
             for series in _series(in_natural_order(set(paths) - set(unwanted))):
                 _add(series, found)
                 bar.update(len(series.files))

@@ -3,7 +3,6 @@
 import bz2
 import gzip
 import json
-import logging
 import math
 import warnings
 from collections.abc import Iterable
@@ -22,8 +21,7 @@ from voxmend.io.location import Location
 from voxmend.io.storage import Storage
 from voxmend.io.units import converted
 from voxmend.io.volume import Source, Volume
-
-log = logging.getLogger(__name__)
+from voxmend.messages import warn
 
 _DTYPES = ("int8", "uint8", "int16", "uint16", "float16", "float32")
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open}
@@ -121,7 +119,7 @@ def _history(labels: list[bytes]) -> tuple[dict[str, Any], ...]:
 def _labels(volume: Volume, location: Location) -> list[bytes]:
     """The source's, and as much of the history as there is room for."""
     own, width = [], _LABEL_LENGTH - len(_HISTORY)
-    briefly = [{k: v for k, v in step.items() if k != "restorer"} for step in volume.history]
+    briefly = [records.without(step, "plan", "restorer") for step in volume.history]
     for steps in briefly, briefly[-1:], [step | {"settings": "..."} for step in briefly[-1:]]:
         text = records.as_text(steps).replace(" ", r"\u0020").encode() * bool(steps)
         own = [_HISTORY + text[at : at + width] for at in range(0, len(text), width)]
@@ -130,7 +128,7 @@ def _labels(volume: Volume, location: Location) -> list[bytes]:
     own = own[:_MOST_OF_HISTORY] + [_WIDENED] * (volume.dtype == np.uint8)
     former = volume.source.metadata.get("mrc", {}).get("labels", [])
     if (excess := len(former) + len(own) - _LABELS) > 0:
-        log.warning("%s has no room for the last %d labels of its source.", location, excess)
+        warn(f"{location} has no room for the last {excess} labels of its source.")
     return former[: _LABELS - len(own)] + own
 
 

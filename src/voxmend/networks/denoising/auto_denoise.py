@@ -1,7 +1,6 @@
 """A denoiser that needs no settings."""
 
 import copy
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,15 +8,18 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from voxmend.intensity.noise import Noise, interpolated, measure_noise, slices_are_alike
-from voxmend.intensity.noise.blocks import SIDE
+from voxmend.diagnosis.noise import Noise, interpolated, measure_noise, noise_in, slices_are_alike
+from voxmend.diagnosis.noise.blocks import SIDE
+from voxmend.messages import warn
 from voxmend.networks.denoising.noise_net import REACH, NoiseNet
 from voxmend.restorer import Context, Identity, Restorer, Sample
 
-log = logging.getLogger(__name__)
-
 _PIXELS_AT_ONCE = 2**18
 """On a CPU, more than this would fall out of the cache."""
+_ABOUT_NEIGHBOURS = {
+    "alike": "; neighbouring slices are used",
+    "different": "; neighbouring slices differ, and are not used",
+}
 
 
 class AutoDenoise(Restorer):
@@ -40,18 +42,17 @@ class AutoDenoise(Restorer):
         self.noise: Noise | None = None
 
     def for_stack(self, sample: Sample) -> Restorer:
-        slices = sample(count=8, side=1024)
-        if (side := min(slices.shape[1:])) < SIDE:
-            log.warning("In a strip %d pixels wide no noise can be told, so none is removed.", side)
+        side = sample.decided("narrowest_side", int, lambda own: min(own(count=8).shape[1:]))
+        if side < SIDE:
+            warn(f"In a strip {side} pixels wide no noise can be told, so none is removed.")
             return Identity()
         fixed = copy.copy(self)
-        fixed.noise = measure_noise(slices)
-        fixed.findings = fixed.noise.describe(getattr(sample, "span", 1))
-        if self.context.halo[0] and len(run := sample(count=1, side=512, run=4)) > 1:
-            if slices_are_alike(run, fixed.noise):
-                fixed.findings += "; neighbouring slices are used"
-            else:
-                fixed.findings += "; neighbouring slices differ, and are not used"
+        fixed.noise = noise_in(sample)
+        fixed.findings = fixed.noise.describe(sample.span)
+        if self.context.halo[0]:
+            use = sample.decided("neighbours", str, _use_of_neighbours)
+            fixed.findings += _ABOUT_NEIGHBOURS.get(use, "")
+            if use != "alike":
                 fixed.context = replace(self.context, halo=(0, *self.context.halo[1:]))
         return fixed
 
@@ -79,6 +80,12 @@ class AutoDenoise(Restorer):
             batches = slabs.split(max(1, _PIXELS_AT_ONCE // slices[0].numel()))
         found = [self.network(slices[each], variance_at, correlations) for each in batches]
         return torch.cat(found).reshape(volumes.shape)
+
+
+def _use_of_neighbours(sample: Sample) -> str:
+    if len(run := sample(count=1, side=512, run=4)) == 1:
+        return "absent"
+    return "alike" if slices_are_alike(run, noise_in(sample)) else "different"
 
 
 def _slabs(volumes: Tensor, reach: int) -> Tensor:

@@ -1,6 +1,5 @@
 """Noise2Stack: Papkov et al. 2021, in its form that needs no second recording."""
 
-import logging
 from dataclasses import replace
 from typing import Any
 
@@ -8,11 +7,10 @@ import torch
 from torch import Tensor
 
 from voxmend.checks import require_positive
-from voxmend.intensity.noise import measure_noise, slices_are_alike
+from voxmend.diagnosis.noise import measure_noise, slices_are_alike
+from voxmend.messages import warn
 from voxmend.networks.denoising.direct_unet import DirectUNet
 from voxmend.restorer import Identity, Restorer, Sample
-
-log = logging.getLogger(__name__)
 
 
 class Noise2Stack(DirectUNet):
@@ -30,10 +28,10 @@ class Noise2Stack(DirectUNet):
 
     def for_stack(self, sample: Sample) -> Restorer:
         if len(run := sample(count=1, side=512, run=4)) < 2:
-            log.warning("A single image has no neighbours to be restored from, so it is unchanged.")
+            warn("A single image has no neighbours to be restored from, so it is unchanged.")
             return Identity()
         if not slices_are_alike(run, measure_noise(run)):
-            log.warning(
+            warn(
                 "Neighbouring slices show different specimen, so noise2stack will put the wrong "
                 "one in each slice. Use --method auto_denoise."
             )

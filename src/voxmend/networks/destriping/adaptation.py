@@ -2,19 +2,17 @@
 
 import copy
 import itertools
-import logging
 from collections.abc import Iterator
 from time import monotonic
 
 import torch
 from torch import Generator, Tensor
 
+from voxmend.messages import tell
 from voxmend.networks.destriping.stripe_net import StripeNet, relative_error
 from voxmend.progress import progress_bar
 from voxmend.resampling import averaged, mirrored
 from voxmend.simulate import AssortedStripes, Lookalikes, Sometimes
-
-log = logging.getLogger(__name__)
 
 _PATCH, _BATCH, _RATE = (256, 128), 2, 1e-4
 _HELD_BACK, _TRIAL_BATCHES = 0.25, 8
@@ -45,10 +43,9 @@ def adapted(
     with torch.no_grad():
         before, after = (sum(_error(each, *pair) for pair in trials) for each in (network, student))
     is_better = bool(after < before)
-    log.info(
-        "Adapting changed the error on held-back simulated stripes by %+.1f%%, so it is %s.",
-        100 * float(after / before - 1),
-        "used" if is_better else "not used",
+    tell(
+        f"Adapting changed the error on held-back simulated stripes by "
+        f"{float(after / before - 1):+.1%}, so it is {'used' if is_better else 'not used'}."
     )
     return student if is_better else network
 

@@ -1,7 +1,6 @@
 """A destriper that needs no settings."""
 
 import copy
-import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,17 +11,16 @@ import torch
 from torch import Tensor
 
 from voxmend.checks import require_positive
+from voxmend.diagnosis.stripes.direction import Direction, find_direction
+from voxmend.diagnosis.stripes.verdict import striped_directions
+from voxmend.messages import tell, warn
 from voxmend.networks.destriping.adaptation import adapted
 from voxmend.networks.destriping.directional import Directional, InTurn, two_pass_context
 from voxmend.networks.destriping.neighbours import Neighbours
 from voxmend.networks.destriping.pieces import plus_enlarged, shrunk_sum
 from voxmend.networks.destriping.stripe_net import StripeNet
-from voxmend.networks.destriping.verdict import striped_directions
 from voxmend.resampling import in_multiples
 from voxmend.restorer import Context, Identity, Restorer, Sample
-from voxmend.solvers.stripes.direction import Direction, find_direction
-
-log = logging.getLogger(__name__)
 
 _ADAPT_ON_SLICES, _NARROWEST = 4, 8
 _SMALLEST_COPY = 128
@@ -78,22 +76,18 @@ class AutoDestripe(Directional):
         self.neighbours = Neighbours()
 
     def stripes_in(self, sample: Sample) -> list[Direction]:
-        """The directions in which a stack is striped: none, one or two."""
-        return self._directions(sample(count=3, side=4096))
+        """Return the directions in which a stack or a film is striped: none, one or two."""
+        return sample.decided("stripes", list[Direction], self._directions)
 
     def for_stack(self, sample: Sample) -> Restorer:
-        slices = sample(count=3, side=4096)
-        if (side := min(slices.shape[1:])) < _NARROWEST:
-            log.warning(
-                "In a strip %d pixels wide no stripe can be told, so none is removed.", side
-            )
+        sides = sample.decided("sampled_size", list[int], lambda own: [*_slices(own).shape[1:]])
+        if (side := min(sides)) < _NARROWEST:
+            warn(f"In a strip {side} pixels wide no stripe can be told, so none is removed.")
             return Identity()
-        directions = self._directions(slices)
-        passes = [self._along(each, sample, slices.shape[1:]) for each in directions]
+        directions = self.stripes_in(sample)
+        passes = [self._along(each, sample, sides) for each in directions]
         if not passes:
-            log.info(
-                "No stripes were found, so none are removed. least_share=0 tries all the same."
-            )
+            tell("No stripes were found, so none are removed. least_share=0 tries all the same.")
         fixed = InTurn(*passes) if len(passes) > 1 else passes[0] if passes else Identity()
         angles = " and ".join(f"{each.angle:.1f}°" for each in directions)
         fixed.findings = f"stripes at {angles}" if passes else "no stripes"
@@ -120,12 +114,13 @@ class AutoDestripe(Directional):
         network = partial(self.network, faintest=faintest, rows=rows)
         return self.neighbours.correction(network, volumes)
 
-    def _directions(self, slices: Tensor) -> list[Direction]:
+    def _directions(self, sample: Sample) -> list[Direction]:
         if self.angle is not None:
             return [self.direction]
+        slices = _slices(sample)
         if not self.least_share:
             return [find_direction(slices)]
-        return striped_directions(self.network, slices, self.least_share, self.second_pass)
+        return striped_directions(self.network.offsets, slices, self.least_share, self.second_pass)
 
     def _along(self, direction: Direction, sample: Sample, sides: Sequence[int]) -> Self:
         fixed = self.turned(direction)
@@ -140,13 +135,17 @@ class AutoDestripe(Directional):
         if self.fast:
             fixed.neighbours = Neighbours(are_alike=False)
         else:
-            with torch.no_grad():
-                upright = fixed.straightened(sample(count=1, side=256, run=3)[None, None])
-                fixed.neighbours = Neighbours.measure(self.network, upright)
+            name = f"neighbours at {direction.angle:z.2f} degrees"
+            fixed.neighbours = sample.decided(name, Neighbours, fixed._measure_neighbours)
         if fixed.neighbours == Neighbours(are_alike=False):
             fixed._forget_neighbours()
         fixed.turn_to(direction)
         return fixed._adapted(sample) if self.adapt or self.adapt_steps else fixed
+
+    @torch.no_grad()
+    def _measure_neighbours(self, sample: Sample) -> Neighbours:
+        upright = self.straightened(sample(count=1, side=256, run=3)[None, None])
+        return Neighbours.measure(self.network, upright)
 
     def _forget_neighbours(self) -> None:
         """Tiles are then single slices, which is quicker."""
@@ -164,6 +163,10 @@ class AutoDestripe(Directional):
         fixed = copy.deepcopy(self)
         fixed.network = adapted(self.network, destriped, self.rows, self.adapt, self.adapt_steps)
         return fixed
+
+
+def _slices(sample: Sample) -> Tensor:
+    return sample(count=3, side=4096)
 
 
 def _broad_rows(rows: int) -> int:

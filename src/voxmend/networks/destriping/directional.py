@@ -11,15 +11,15 @@ from torch import Tensor
 from torch.nn.functional import grid_sample
 
 from voxmend.checks import require_angle
-from voxmend.networks.destriping.pieces import may_cut
-from voxmend.resampling import averaged, with_midpoints
-from voxmend.restorer import Context, Restorer, Sample, slicewise
-from voxmend.solvers.stripes.direction import (
+from voxmend.diagnosis.stripes.direction import (
     Direction,
     degrees_apart,
     find_direction,
     likely_directions,
 )
+from voxmend.networks.destriping.pieces import may_cut
+from voxmend.resampling import averaged, with_midpoints
+from voxmend.restorer import Context, Restorer, Sample, slicewise
 
 _NARROWEST = 0.5
 """A fan is followed until its stripes are this much closer than at the centre."""
@@ -48,7 +48,11 @@ class Directional(Restorer, ABC):
     def for_stack(self, sample: Sample) -> Restorer:
         if self.angle is not None:
             return self.turned(self.direction)
-        return self.turned(self.strongest_direction(sample(count=3, side=4096)))
+
+        def strongest(own: Sample) -> Direction:
+            return self.strongest_direction(own(count=3, side=4096))
+
+        return self.turned(sample.decided("direction", Direction, strongest))
 
     def strongest_direction(self, slices: Tensor) -> Direction:
         """The likeliest one, unless the stripes in another are far stronger.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from voxmend.intensity.noise import Noise
+from voxmend.diagnosis.noise import Noise
 
 _ROOT = math.sqrt(3 / 2)
 """The transform of a count of zero."""

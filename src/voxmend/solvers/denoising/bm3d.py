@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from voxmend.diagnosis.noise import Noise, measure_noise
 from voxmend.errors import require_package
-from voxmend.intensity.noise import Noise, measure_noise
 from voxmend.restorer import Restorer, Sample
 from voxmend.solvers.denoising.anscombe import fit_anscombe
 from voxmend.solvers.denoising.known_noise import KnownNoiseDenoiser
@@ -40,7 +40,7 @@ class BM3D(KnownNoiseDenoiser):
         if not self.stabilise:
             return super().for_stack(sample)
         fixed = copy.copy(self)
-        fixed.noise = measure_noise(sample())
+        fixed.noise = sample.measured("noise_curve", Noise, lambda own: measure_noise(own()))
         if fit_anscombe(fixed.noise):
             fixed.sigma = self.sigma or 255 * fixed.noise.sigma
         return KnownNoiseDenoiser.for_stack(fixed, sample)

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from voxmend.checks import require_positive
-from voxmend.intensity.noise_level import grain_level
+from voxmend.diagnosis.noise.level import grain_level
 from voxmend.resampling import mirrored
 from voxmend.restorer import Context, Restorer, Sample
 
@@ -34,7 +34,7 @@ class KnownNoiseDenoiser(Restorer, ABC):
 
     def for_stack(self, sample: Sample) -> Restorer:
         fixed = copy.copy(self)
-        fixed.sigma = self.sigma or _measured(sample())
+        fixed.sigma = self.sigma or sample.measured("sigma", float, lambda own: _measured(own()))
         return fixed
 
     def forward(self, damaged: Tensor) -> Tensor:

@@ -9,8 +9,8 @@ from torch import Tensor
 from torch.nn.functional import avg_pool2d
 
 from voxmend.checks import require_positive
+from voxmend.diagnosis.noise.level import grain_level
 from voxmend.errors import unknown
-from voxmend.intensity.noise_level import grain_level
 from voxmend.resampling import blurred, enlarged
 from voxmend.restorer import Context, Restorer, Sample, Scaling
 from voxmend.solvers.foreground.sparse_smooth import Parts, Stage, difference, largest_step, step
@@ -90,9 +90,10 @@ class RSSM(Restorer):
         yield from [stage] * self.iterations
 
     def for_stack(self, sample: Sample) -> Restorer:
-        fixed, slices = copy.copy(self), sample()
-        fixed.unit = self.unit or float(_noise(slices))
-        fixed.median = float(slices.median()) if self.start == "median" else None
+        fixed = copy.copy(self)
+        fixed.unit = self.unit or sample.measured("unit", float, lambda own: float(_noise(own())))
+        if self.start == "median":
+            fixed.median = sample.measured("median", float, lambda own: float(own().median()))
         return fixed
 
     def forward(self, damaged: Tensor) -> Tensor:

@@ -1,6 +1,5 @@
 """What all destripers share: finding the stripes, and leaving alone what has none."""
 
-import logging
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
@@ -8,10 +7,14 @@ import torch
 from torch import Tensor
 
 from voxmend.checks import require_angle, require_positive
+from voxmend.messages import tell
 from voxmend.restorer import Context, Restorer
-from voxmend.solvers.stripes.detection import MIN_SCORE, SIGNIFICANCE, Stripes, detect_stripes
-
-log = logging.getLogger(__name__)
+from voxmend.solvers.stripes.detection import (
+    MIN_SCORE,
+    SIGNIFICANCE,
+    SpectralStripes,
+    detect_stripes,
+)
 
 
 class Destriper(Restorer, ABC):
@@ -40,14 +43,14 @@ class Destriper(Restorer, ABC):
         self.has_explained_skipping = False
 
     @abstractmethod
-    def destripe(self, slices: Tensor, found: Sequence[Stripes]) -> Tensor:
+    def destripe(self, slices: Tensor, found: Sequence[SpectralStripes]) -> Tensor:
         """Restore a (Z, Y, X) block, given what was found in each of its slices."""
 
-    def examine(self, image: Tensor) -> Stripes:
+    def examine(self, image: Tensor) -> SpectralStripes:
         """What is found in a (Y, X) slice. A method that needs no mask may look at less of it."""
         return detect_stripes(image, self.angle, self.significance)
 
-    def is_striped(self, slices: Tensor, found: Sequence[Stripes]) -> Tensor:
+    def is_striped(self, slices: Tensor, found: Sequence[SpectralStripes]) -> Tensor:
         """(Z, 1, 1) booleans."""
         verdicts = [stripes.are_real(self.min_score) for stripes in found]
         return torch.tensor(verdicts, device=slices.device)[:, None, None]
@@ -67,9 +70,7 @@ class Destriper(Restorer, ABC):
         found = [self.examine(image) for image in slices]
         striped = self.is_striped(slices, found)
         if not (striped.all() or self.has_explained_skipping or torch.is_grad_enabled()):
-            log.info(
-                "Slices that show no stripes are left as they are. min_score=0 treats them too."
-            )
+            tell("Slices that show no stripes are left as they are. min_score=0 treats them too.")
             self.has_explained_skipping = True
         # A training step needs a result that depends on the weights, even if its gradient is zero.
         if not (striped.any() or self.training):

@@ -15,8 +15,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from voxmend.diagnosis.stripes.lanes import lane_contrast
 from voxmend.solvers.stripes.band import Band, Box
-from voxmend.solvers.stripes.lanes import lane_contrast
 from voxmend.solvers.stripes.polar import annulus_power, line_scores
 from voxmend.solvers.stripes.spectrum import frequencies_of, periodic_spectrum
 
@@ -35,7 +35,7 @@ _CLEAR_OF_STRIPES = math.sin(math.radians(20))
 
 
 @dataclass(frozen=True)
-class Stripes:
+class SpectralStripes:
     """What was found in one slice. Spectra are laid out as by `torch.fft.rfft2`.
 
     Attributes:
@@ -78,7 +78,7 @@ class Stripes:
 @torch.no_grad()
 def detect_stripes(
     image: Tensor, angle: float | None = None, significance: float = SIGNIFICANCE
-) -> Stripes:
+) -> SpectralStripes:
     """Find the likeliest stripes in a (Y, X) slice whose values are about 0 to 1.
 
     Args:
@@ -91,7 +91,7 @@ def detect_stripes(
     # A data bar or a camera's faint rows can make a stronger line than the real stripes do.
     candidates = (spectra.stripes_at(line, refine=True) for line in spectra.likeliest_lines())
     first = next(candidates)
-    return first if first.are_real() else next(filter(Stripes.are_real, candidates), first)
+    return first if first.are_real() else next(filter(SpectralStripes.are_real, candidates), first)
 
 
 class _Spectra:
@@ -121,7 +121,7 @@ class _Spectra:
             if axis not in tried and lane_contrast(self.image, axis) >= _LEAST_CONTRAST:
                 yield axis
 
-    def stripes_at(self, angle: float, refine: bool) -> Stripes:
+    def stripes_at(self, angle: float, refine: bool) -> SpectralStripes:
         grid, power = self.grid, self.power
         # On the inner annuli stripes can fill a third of the ring, so they are now left out.
         clear = (grid.along(angle).abs() >= _CLEAR_OF_STRIPES * grid.radius).to(grid.dtype)
@@ -143,7 +143,9 @@ class _Spectra:
         # Stripes reach beyond their box, but so does tissue, which must not make up most of them.
         strength = math.sqrt(max(0.0, min(around, 4 * inside)))
         coverage, contrast = _coverage(slopes), lane_contrast(self.image, band.angle)
-        return Stripes(band, mask, score, coverage, strength, evidence, tissue_power, contrast)
+        return SpectralStripes(
+            band, mask, score, coverage, strength, evidence, tissue_power, contrast
+        )
 
     def annulus_power(self, power: Tensor, counted: Tensor) -> Tensor:
         return annulus_power(power, counted, self.limit, self.grid)

@@ -8,7 +8,7 @@ from torch import Tensor
 from voxmend.checks import require_positive
 from voxmend.solvers.stripes.admm import StripeProblem, Weights, has_settled
 from voxmend.solvers.stripes.destriper import Destriper, value_range
-from voxmend.solvers.stripes.detection import MIN_SCORE, SIGNIFICANCE, Stripes
+from voxmend.solvers.stripes.detection import MIN_SCORE, SIGNIFICANCE, SpectralStripes
 from voxmend.solvers.stripes.spectrum import Frequencies, second_difference
 
 
@@ -32,7 +32,7 @@ class FFTRingV1(Destriper):
         require_positive(iterations=iterations, or_zero={"tolerance": tolerance})
         self.tolerance, self.iterations = tolerance, iterations
 
-    def destripe(self, slices: Tensor, found: Sequence[Stripes]) -> Tensor:
+    def destripe(self, slices: Tensor, found: Sequence[SpectralStripes]) -> Tensor:
         kept, bounds = ~found[0].mask, value_range(slices)
         # The mask's set is a subspace, so only the range needs Dykstra's correction.
         image, clipped_off = slices, torch.zeros_like(slices)
@@ -106,7 +106,7 @@ class FFTRingV2(Destriper):
         self.depth_weight, self.adapt_depth = depth_weight, adapt_depth
         self.penalty, self.tolerance, self.iterations = penalty, tolerance, iterations
 
-    def destripe(self, slices: Tensor, found: Sequence[Stripes]) -> Tensor:
+    def destripe(self, slices: Tensor, found: Sequence[SpectralStripes]) -> Tensor:
         problem = self.problem(slices)
         cost = torch.stack([self.cost(stripes, problem.canvas) for stripes in found])
         cost = cost.masked_fill(~self.is_striped(slices, found), torch.inf)
@@ -125,7 +125,7 @@ class FFTRingV2(Destriper):
         total = (detail[1:].square() + detail[:-1].square()).sum() / 2
         return self.depth_weight * (shared / total.clamp(min=1e-12)).clamp(min=0)
 
-    def cost(self, stripes: Stripes, grid: Frequencies) -> Tensor:
+    def cost(self, stripes: SpectralStripes, grid: Frequencies) -> Tensor:
         """The three quadratic terms at each frequency, on the scale where TV has a weight of 1."""
         outside = ~stripes.band.inside(stripes.box.widened(self.margin), grid)
         bending = grid.symmetrised(second_difference(grid.along(stripes.angle)).square())

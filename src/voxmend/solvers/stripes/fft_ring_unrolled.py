@@ -10,7 +10,7 @@ from torch.nn import functional
 from voxmend.checks import require_positive
 from voxmend.solvers.stripes.admm import Weights
 from voxmend.solvers.stripes.band import COLUMNS, COLUMNS_PER_CYCLE
-from voxmend.solvers.stripes.detection import Stripes
+from voxmend.solvers.stripes.detection import SpectralStripes
 from voxmend.solvers.stripes.fft_ring import FFTRingV2
 from voxmend.solvers.stripes.spectrum import Frequencies
 
@@ -34,14 +34,14 @@ class SoftMask(nn.Module):
         for parameter in self.head.parameters():
             nn.init.zeros_(parameter)
 
-    def forward(self, stripes: Stripes, cost: Tensor) -> Tensor:
+    def forward(self, stripes: SpectralStripes, cost: Tensor) -> Tensor:
         """A value for each cell of the stripes' band, given the hard mask's cost on the slice."""
         features = _features(stripes, cost)
         table = self.head(torch.cat([features, self.hidden(features)], dim=-1))[..., 0]
         return 3 * table.clamp(-8, 8)
 
 
-def _features(stripes: Stripes, cost: Tensor) -> Tensor:
+def _features(stripes: SpectralStripes, cost: Tensor) -> Tensor:
     """(rows, COLUMNS, _FEATURES), each of about unit size."""
     band, box = stripes.band, stripes.box
 
@@ -88,7 +88,7 @@ class FFTRingUnrolled(FFTRingV2):
         # For each stage: cost, penalty, variation, depth.
         self.log_factors = nn.Parameter(torch.zeros(stages, 4))
 
-    def destripe(self, slices: Tensor, found: Sequence[Stripes]) -> Tensor:
+    def destripe(self, slices: Tensor, found: Sequence[SpectralStripes]) -> Tensor:
         problem, likeness = self.problem(slices), self.depth(slices)
         costs = torch.stack([self.soft_cost(stripes, problem.canvas) for stripes in found])
         is_clean = ~self.is_striped(slices, found)
@@ -99,6 +99,6 @@ class FFTRingUnrolled(FFTRingV2):
             state = problem.step(state, weights)
         return problem.result(state)
 
-    def soft_cost(self, stripes: Stripes, canvas: Frequencies) -> Tensor:
+    def soft_cost(self, stripes: SpectralStripes, canvas: Frequencies) -> Tensor:
         table = self.soft_mask(stripes, self.cost(stripes, stripes.band.grid))
         return self.cost(stripes, canvas) * stripes.band.spread(table, canvas).exp()

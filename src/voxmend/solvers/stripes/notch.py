@@ -7,7 +7,7 @@ from torch import Tensor
 
 from voxmend.checks import require_positive
 from voxmend.solvers.stripes.destriper import Destriper
-from voxmend.solvers.stripes.detection import MIN_SCORE, Stripes
+from voxmend.solvers.stripes.detection import MIN_SCORE, SpectralStripes
 
 
 class Notch(Destriper):
@@ -34,7 +34,7 @@ class Notch(Destriper):
         self.radius, self.cutoff = radius, cutoff
         self.softness, self.logarithm = softness, logarithm
 
-    def destripe(self, slices: Tensor, found: Sequence[Stripes]) -> Tensor:
+    def destripe(self, slices: Tensor, found: Sequence[SpectralStripes]) -> Tensor:
         grid, angle = found[0].band.grid, found[0].angle
         along = grid.along(angle) / grid.bin_along(angle)
         across = grid.across(angle) / grid.bin_along(angle + 90)

@@ -9,7 +9,7 @@ from torch import Tensor
 from voxmend.checks import require_positive
 from voxmend.solvers.stripes.admm import StripeProblem, Weights
 from voxmend.solvers.stripes.destriper import Destriper
-from voxmend.solvers.stripes.detection import MIN_SCORE, Stripes
+from voxmend.solvers.stripes.detection import MIN_SCORE, SpectralStripes
 from voxmend.solvers.stripes.spectrum import Frequencies, second_difference
 
 
@@ -50,7 +50,7 @@ class VSNR(Destriper):
         self.overhang, self.penalty = overhang, penalty
         self.tolerance, self.iterations = tolerance, iterations
 
-    def destripe(self, slices: Tensor, found: Sequence[Stripes]) -> Tensor:
+    def destripe(self, slices: Tensor, found: Sequence[SpectralStripes]) -> Tensor:
         problem = StripeProblem(slices, overhang=self.overhang)
         cost = self.pattern_power(slices, found[0].angle, problem.canvas).reciprocal()
         return problem.solve(Weights(cost, self.penalty), self.tolerance, self.iterations)

@@ -13,7 +13,7 @@ from torch import Tensor
 from voxmend.checks import require_positive
 from voxmend.errors import unknown
 from voxmend.solvers.stripes.destriper import Destriper
-from voxmend.solvers.stripes.detection import MIN_SCORE, Stripes
+from voxmend.solvers.stripes.detection import MIN_SCORE, SpectralStripes
 
 _GLANCE, _REACH = 768, 4.5
 """The side of the part of a large slice that is examined first; the damping's reach, in σ."""
@@ -44,7 +44,7 @@ class WaveletFFT(Destriper):
             raise unknown("wavelet", wavelet, known)
         self.wavelet, self.levels, self.sigma = wavelet, levels, sigma
 
-    def examine(self, image: Tensor) -> Stripes:
+    def examine(self, image: Tensor) -> SpectralStripes:
         """The centre will do, if it shows stripes along an axis."""
         if image.numel() > 3 * _GLANCE**2:
             top, left = (max(0, (size - _GLANCE) // 2) for size in image.shape)
@@ -53,7 +53,7 @@ class WaveletFFT(Destriper):
                 return found
         return super().examine(image)
 
-    def destripe(self, slices: Tensor, found: Sequence[Stripes]) -> Tensor:
+    def destripe(self, slices: Tensor, found: Sequence[SpectralStripes]) -> Tensor:
         stripes = self._stripes(slices[0].detach().cpu().numpy(), found[0].angle)
         return slices - torch.from_numpy(np.ascontiguousarray(stripes)).to(slices)
 

@@ -5,8 +5,8 @@ import logging
 from torch import Tensor
 
 from voxmend.data.modules import Patches
+from voxmend.diagnosis.noise import Noise, measure_noise
 from voxmend.errors import VoxmendError
-from voxmend.intensity.noise import Noise, measure_noise
 from voxmend.simulate.measured_noise import MeasuredNoise
 from voxmend.training.recipe import Recipe
 

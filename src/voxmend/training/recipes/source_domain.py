@@ -6,7 +6,7 @@ import torch
 from torch import Generator, Tensor, nn
 from torch.nn.functional import avg_pool2d
 
-from voxmend.intensity.noise_level import immerkaer_residual
+from voxmend.diagnosis.noise.level import immerkaer_residual
 from voxmend.simulate import Degradation
 
 log = logging.getLogger(__name__)

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from voxmend.data.sources import Batch
+from voxmend.diagnosis.noise import interpolated
 from voxmend.errors import VoxmendError
-from voxmend.intensity.noise import interpolated
 from voxmend.networks.denoising.auto_denoise import AutoDenoise
 from voxmend.networks.denoising.noise_net import REACH
 from voxmend.training.recipe import Recipe

@@ -121,6 +121,7 @@ def _scale(volume: Volume) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def _info(volume: Volume, former: str, notes: str) -> str:
     """What Image > Show Info shows."""
-    steps = [f"{records.KEY} = {records.as_text(step)}" for step in volume.history]
+    shown = [records.without(step, "plan") for step in volume.history]
+    steps = [f"{records.KEY} = {records.as_text(step)}" for step in shown]
     former = re.sub(rf"(?m)^{records.KEY} = .*\n?", "", former).rstrip("\n")
     return "\n".join(filter(None, [former, notes, *steps]))

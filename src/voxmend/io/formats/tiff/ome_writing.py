@@ -54,7 +54,7 @@ def _fresh(volume: Volume, notes: str) -> Element:
         {"Namespace": _OWN_ANNOTATIONS[0]}
         | {
             key: each if isinstance(each, str) else records.as_text(each)
-            for key, each in step.items()
+            for key, each in records.without(step, "plan").items()
         }
         for step in volume.history
     ]

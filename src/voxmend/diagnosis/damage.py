@@ -1,0 +1,51 @@
+"""The damage that `auto` acts on, and that `inspect` shows: stripes and noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean
+
+from voxmend.diagnosis.noise.measuring import noise_in, rounded
+from voxmend.diagnosis.stripes.direction import Direction
+from voxmend.restorer import Sample
+
+
+@dataclass(frozen=True)
+class Damage:
+    """What was found in one stack or film.
+
+    Attributes:
+        stripes: Their directions: none, one or two.
+        noise: Its standard deviation in grey values. In a film, the mean over time.
+        is_noisy: Whether the noise is worth removing.
+        noise_in_words: The noise as it is told to the user.
+    """
+
+    stripes: tuple[Direction, ...] = ()
+    noise: float = 0
+    is_noisy: bool = False
+    noise_in_words: str = "no noise"
+
+    @property
+    def angles(self) -> str:
+        return " and ".join(f"{each.angle:z.1f}" for each in self.stripes)
+
+    def __str__(self) -> str:
+        stripes = f"stripes at {self.angles} degrees" if self.stripes else "no stripes"
+        return f"{stripes}, and {self.noise_in_words}"
+
+
+def damage_in(samples: Sequence[Sample], stripes: Sequence[Direction]) -> Damage:
+    """Measure the noise in the sample of a stack, or in those of a film's time points.
+
+    A film counts as noisy if a third of its time points do. Removing faint noise does less harm
+    than leaving strong noise, so it takes less than half.
+    """
+    noises = [noise_in(sample) for sample in samples]
+    sigmas = [noise.sigma * sample.span for noise, sample in zip(noises, samples, strict=True)]
+    is_noisy = fmean(noise.is_worth_removing for noise in noises) >= 1 / 3
+    if len(samples) > 1 and max(sigmas) > 0:
+        words = f"noise of {rounded(min(sigmas))} to {rounded(max(sigmas))} grey values over time"
+    else:
+        words = noises[0].describe(samples[0].span)
+    is_faint = max(sigmas) > 0 and not is_noisy
+    return Damage(tuple(stripes), fmean(sigmas), is_noisy, words + ", which is faint" * is_faint)

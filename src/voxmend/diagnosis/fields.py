@@ -1,0 +1,71 @@
+"""Whether numbered images show one specimen slice by slice, or a different field each.
+
+Neighbouring slices of a stack share detail at some scale, even if they are thick or shifted.
+Detail is the mixed derivative along Y and X, which stripes and smooth shading hardly have.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft, ndimage
+from skimage.transform import downscale_local_mean
+
+from voxmend.io.arrays import Array
+
+_PAIRS, _LARGEST_CROP, _SIDE = 7, 4096, 256
+_BLURS = (1, 2, 4, 8)
+_CHANCE_IN_PLACE, _CHANCE_SHIFTED = 3.5, 5.5
+"""Chance rarely reaches this many standard deviations, without a shift and at the best of all."""
+_LEAST_CORRELATION = 0.15
+"""A camera's fixed pattern correlates less, even where it is far beyond chance."""
+
+
+def show_different_fields(stack: Array) -> bool:
+    """Return True if most neighbouring slices of a (Z, Y, X) stack have unrelated detail.
+
+    Slices that are blank, tiny or all noise prove nothing, and count as a stack.
+    """
+    depth = stack.shape[0]
+    firsts = np.linspace(0, depth - 2, min(_PAIRS, depth - 1)).round().astype(int).tolist()
+    unrelated = [_are_unrelated(_small(stack, z), _small(stack, z + 1)) for z in firsts]
+    return 2 * sum(unrelated) > len(unrelated)
+
+
+def _small(stack: Array, z: int) -> np.ndarray:
+    """Return the middle of a slice, shrunk so that its shorter side has 256 to 511 pixels."""
+    starts = [max(0, size - _LARGEST_CROP) // 2 for size in stack.shape[1:]]
+    image = stack[z, *(slice(start, start + _LARGEST_CROP) for start in starts)].astype(float)
+    if not (is_finite := np.isfinite(image)).all():
+        image = np.where(is_finite, image, image[is_finite].mean() if is_finite.any() else 0)
+    factor = max(1, min(image.shape) // _SIDE)
+    whole_cells = tuple(slice(size - size % factor) for size in image.shape)
+    return downscale_local_mean(image[whole_cells], factor)
+
+
+def _are_unrelated(first: np.ndarray, second: np.ndarray) -> bool:
+    could_tell = False
+    for (one, is_clear), (other, is_also_clear) in zip(
+        _details(first), _details(second), strict=True
+    ):
+        correlations = fft.irfft2(fft.rfft2(one) * fft.rfft2(other).conj(), one.shape)
+        chance = correlations.std()
+        in_place, shifted = correlations[0, 0], correlations.max()
+        for found, needed in (in_place, _CHANCE_IN_PLACE), (shifted, _CHANCE_SHIFTED):
+            if found > max(needed * chance, _LEAST_CORRELATION):
+                return False
+        # Half of the detail would have been noticed, had the two shared it.
+        could_tell |= bool(is_clear and is_also_clear and _CHANCE_SHIFTED * chance < 0.5)
+    return could_tell
+
+
+def _details(image: np.ndarray) -> Iterator[tuple[np.ndarray, bool]]:
+    """Yield the detail at each scale with a norm of 1, and whether it is mostly not white noise."""
+    finest = image[1:, 1:] - image[1:, :-1] - image[:-1, 1:] + image[:-1, :-1]
+    noise = math.sqrt(np.square(finest).sum() / max(1, finest.size)) / 2
+    for blur in _BLURS:
+        detail = ndimage.gaussian_filter(image, blur, order=1)
+        spread, of_noise = detail.std(), noise / (4 * math.sqrt(math.pi) * blur**3)
+        # It saturates, so that two bright spots do not match for being bright.
+        detail = np.tanh((detail - detail.mean()) / (spread or 1))
+        yield detail / (np.linalg.norm(detail) or 1), spread > 2 * of_noise

@@ -1,0 +1,1 @@
+"""Which voxels are specimen, and what stands in for the others."""

@@ -1,0 +1,84 @@
+"""Binary morphology within slices, on (..., Y, X) arrays. scipy's general filters are too slow."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from voxmend.diagnosis.specimen.packed_masks import (
+    X,
+    Y,
+    counted,
+    drawn_out,
+    packed,
+    run_starts,
+    shifted,
+    unpacked,
+)
+
+Window = tuple[int, int]
+
+
+class Sameness:
+    """Where the voxels of some slices equal their neighbours, and what follows from that."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.values, self.shape = values, values.shape
+        self.across = packed(values[..., 1:] == values[..., :-1], self.shape)
+        self.down = packed(values[..., 1:, :] == values[..., :-1, :], self.shape)
+
+    def areas(self, windows: Iterable[Window]) -> np.ndarray:
+        """True wherever one of the windows can lie on a single value."""
+        found = np.zeros_like(self.across)
+        for height, width in windows:
+            if width == 1:
+                corners = run_starts(self.down, Y, height - 1)
+            else:
+                corners = run_starts(run_starts(self.across, X, width - 1), Y, height)
+                if height > 1 and corners.any():
+                    corners = corners & run_starts(self.down, Y, height - 1)
+            found |= _covered(corners, (height, width))
+        return unpacked(found, self.shape)
+
+    def flooded(self, seeds: np.ndarray, steps: int) -> np.ndarray:
+        """The seeds, and the voxels that are joined to them by up to `steps` of their own value."""
+        wet = packed(seeds)
+        for _ in range(steps):
+            before = wet
+            for axis, is_same in ((X, self.across), (Y, self.down)):
+                links = is_same & (wet | shifted(wet, axis, -1))
+                wet = wet | links | shifted(links, axis, 1)
+            if np.array_equal(wet, before):
+                break
+        return unpacked(wet, self.shape)
+
+    def evenness(self, among: np.ndarray) -> float:
+        """The share of some voxels that equal their neighbour, along the axis where most do."""
+        chosen = packed(among)
+        alike = [self.across & shifted(chosen, X, -1), self.down & shifted(chosen, Y, -1)]
+        return max(map(counted, alike)) / max(1, int(np.count_nonzero(among)))
+
+
+def opened(mask: np.ndarray, side: int) -> np.ndarray:
+    """The parts of a mask that hold a square."""
+    height, width = (min(side, size) for size in mask.shape[-2:])
+    corners = run_starts(run_starts(packed(mask), X, width), Y, height)
+    return unpacked(_covered(corners, (height, width)), mask.shape)
+
+
+def grown(mask: np.ndarray, reach: int) -> np.ndarray:
+    """Dilated by a square."""
+    if not mask.any():
+        return mask
+    side = reach + 1
+    return unpacked(_covered(_covered(packed(mask), (side, side)), (-side, -side)), mask.shape)
+
+
+def bounding_box(mask: np.ndarray) -> tuple[slice, slice]:
+    """The rows and columns that a mask reaches in any of its slices. It must not be empty."""
+    slices = mask.reshape(-1, *mask.shape[-2:])
+    rows, columns = (np.flatnonzero(slices.any((0, axis))).tolist() for axis in (2, 1))
+    return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
+
+
+def _covered(corners: np.ndarray, window: Window) -> np.ndarray:
+    return drawn_out(drawn_out(corners, X, window[1]), Y, window[0])

@@ -1,0 +1,246 @@
+"""A stack as a method should meet it: with the specimen told from the rest, and the rest filled."""
+
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from voxmend.diagnosis.specimen.areas import bounding_box
+from voxmend.diagnosis.specimen.filling import mirror_along, mirror_in_slice
+from voxmend.diagnosis.specimen.readings import Cached, Reading, ReadingCache
+from voxmend.diagnosis.specimen.survey import SpecimenSurvey, survey
+from voxmend.diagnosis.specimen.voxel_kinds import (
+    REACH,
+    Kind,
+    is_all_specimen,
+    is_specimen,
+    mark_kinds,
+)
+from voxmend.errors import VoxmendError, dimensions
+from voxmend.intensity.regions import contains, framed, slabs, widened, within
+from voxmend.intensity.samples import sample_regions, telling_regions
+from voxmend.intensity.storing import stored_as
+from voxmend.io import open_volume
+from voxmend.io.arrays import Array, Region, View, extent, whole
+
+_VOXELS_AT_ONCE, _PROBE, _SAMPLE_MARGIN = 2**20, 2048, 16
+_MOST_CACHED_AT_ONCE = 2**24
+"""A cached slice keeps all the region alive that it was read with."""
+
+
+@dataclass(frozen=True)
+class Screened:
+    """What it says of a voxel does not depend on the region that is asked for, so tiles agree.
+
+    Attributes:
+        survey: `None` for a stack that holds nothing.
+        mask: `True` goes by the survey, `False` takes all for specimen, and an array is nonzero
+            on it. NaN and `fill_value` are never specimen.
+        gain: A (Y, X) flat field's factor on the specimen.
+        angle: That of any stripes, which the filling continues.
+        cache: Holds slices under `name`, since planning reads the same few again and again.
+    """
+
+    stack: Array
+    survey: SpecimenSurvey | None
+    mask: Array | bool = True
+    fill_value: float | None = None
+    gain: np.ndarray | None = None
+    angle: float = 0
+    stripes_fan_out: bool = False
+    cache: ReadingCache | None = None
+    name: Hashable = None
+
+    @property
+    def ceiling(self) -> float | None:
+        """The highest value that the detector can record."""
+        applies = self.mask is not False and self.gain is None
+        return self.survey.ceiling if self.survey and applies else None
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.survey and self.regions_with_specimen(1, _PROBE))
+
+    @property
+    def has_large_gaps(self) -> bool:
+        """Whether slices with specimen also hold enough else for the filling's angle to matter."""
+        return any(self._share(region) < 0.99 for region in self.regions_with_specimen(3, _PROBE))
+
+    def read(self, region: Region) -> Reading:
+        if self.cache is None:
+            return self._evened(region, self._before_gain(region))
+        if (reading := self._from_cache(self.cache, region)) is None:
+            self._into_cache(self.cache, region, reading := self._before_gain(region))
+        return self._evened(region, reading)
+
+    def _from_cache(self, cache: ReadingCache, region: Region) -> Reading | None:
+        slices = []
+        for z in range(region[0].start, region[0].stop):
+            if not (kept := cache.get((self.name, z))) or not contains(kept.region, region[1:]):
+                return None
+            slices.append([each[within(region[1:], kept.region)] for each in kept.reading])
+        return Reading(*map(np.stack, zip(*slices, strict=True))) if slices else None
+
+    def _into_cache(self, cache: ReadingCache, region: Region, reading: Reading) -> None:
+        """Keep the largest part that has been read of each slice."""
+        if reading.values.size > _MOST_CACHED_AT_ONCE:
+            return
+        for z, *both in zip(range(region[0].start, region[0].stop), *reading, strict=True):
+            if not (kept := cache.get((self.name, z))) or contains(region[1:], kept.region):
+                cache.put((self.name, z), Cached(region[1:], Reading(*both)))
+
+    def _evened(self, region: Region, reading: Reading) -> Reading:
+        if self.gain is None:
+            return reading
+        values, kinds = reading
+        evened = stored_as(values * self.gain[region[1:]], values.dtype)
+        return Reading(np.where(is_specimen(kinds), evened, values), kinds)
+
+    def _before_gain(self, region: Region) -> Reading:
+        wider = widened(region, (0, REACH, REACH), self.stack.shape) if self._seeks else region
+        values, inside = self.stack[wider], within(region, wider)
+        return self._completed(region, values[inside], self._judged(values)[inside])
+
+    @property
+    def _seeks(self) -> bool:
+        return self.mask is True and self.survey is not None
+
+    def _judged(self, values: np.ndarray) -> np.ndarray:
+        """The kinds that grey values tell."""
+        kinds = np.zeros(values.shape, np.uint8)
+        if self._seeks and self.survey:
+            step = max(1, _VOXELS_AT_ONCE // math.prod(values.shape[1:]))
+            for z in range(0, len(values), step):
+                mark_kinds(values[z : z + step], self.survey, kinds[z : z + step])
+        return kinds
+
+    def _completed(self, region: Region, values: np.ndarray, kinds: np.ndarray) -> Reading:
+        """With the kinds that follow from a voxel's place, or from what the user says."""
+        if self._seeks and self.survey:
+            bar, top = self.survey.bar, region[1].start
+            kinds[:, max(0, bar.start - top) : max(0, bar.stop - top)] = Kind.DATA_BAR
+        if not isinstance(self.mask, bool):
+            slices = region[0] if self.mask.shape[0] > 1 else slice(0, 1)
+            np.copyto(kinds, Kind.MASKED.value, where=self.mask[slices, *region[1:]] == 0)
+        if self.fill_value is not None:
+            kinds[values == self.fill_value] = Kind.MASKED
+        if values.dtype.kind == "f":
+            kinds[~np.isfinite(values)] = Kind.MISSING
+        return Reading(values, kinds)
+
+    def filled(self, region: Region, reading: Reading, reach: Sequence[int]) -> np.ndarray:
+        """The region's values, with a mirror image of the specimen up to `reach` beyond it."""
+        if is_all_specimen(reading.kinds):
+            return reading.values
+        values, is_known = self._filled_in_slices(region, reach, reading)
+        if reach[0] and not is_known.all():
+            deeper = widened(region, (2 * reach[0], 0, 0), self.stack.shape)[0]
+            ends = slice(deeper.start, region[0].start), slice(region[0].stop, deeper.stop)
+            above, below = (self._filled_in_slices((end, *region[1:]), reach) for end in ends)
+            both = zip(above, (values, is_known), below, strict=True)
+            values, is_known = map(np.concatenate, both)
+            for y in range(values.shape[1]):
+                mirror_along(values[:, y].T, is_known[:, y].T, reach[0])
+            inside = within(region[:1], (deeper,))
+            values, is_known = values[inside], is_known[inside]
+        values[~is_known] = self.survey.level if self.survey else 0
+        return values
+
+    def _filled_in_slices(
+        self, region: Region, reach: Sequence[int], reading: Reading | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The values, and which of them are known."""
+        wider = widened(region, (0, 2 * reach[1], 2 * reach[2]), self.stack.shape)
+        values, is_known = (
+            np.empty(extent(region), self.stack.dtype),
+            np.empty(extent(region), bool),
+        )
+        parts = [reading] if reading and wider == region else map(self.read, slabs(wider))
+        slices = (each for part in parts for each in zip(*part, strict=True))
+        inside = within(region, wider)[1:]
+        for z, (image, kinds) in enumerate(slices):
+            image, known = image.copy(), is_specimen(kinds)
+            if not known[inside].all():
+                mirror_in_slice(image, known, reach[1:], self.angle)
+            values[z], is_known[z] = image[inside], known[inside]
+        return values, is_known
+
+    def specimen_values(self) -> np.ndarray:
+        """All those of a small stack, or a sample from all over a large one."""
+        return np.concatenate(
+            [
+                values.ravel() if is_all_specimen(kinds) else values[is_specimen(kinds)]
+                for values, kinds in self._samples()
+            ]
+        )
+
+    def _samples(self) -> Iterator[Reading]:
+        if len(regions := sample_regions(self.stack.shape)) == 1:
+            yield self.read(*regions)
+            return
+        # No tile need agree with these, so they are judged together and with a narrow margin.
+        frames = [framed(region, _SAMPLE_MARGIN, self.stack.shape) for region in regions]
+        values = np.concatenate([self.stack[frame] for frame in frames])
+        for region, frame, *both in zip(regions, frames, values, self._judged(values), strict=True):
+            parts = (each[None][within(region, frame)] for each in both)
+            yield self._evened(region, self._completed(region, *parts))
+
+    def regions_with_specimen(self, count: int, side: int, run: int = 1) -> list[Region]:
+        return telling_regions(self.stack.shape, self._share, count, side, run)
+
+    def _share(self, region: Region) -> float:
+        """That of specimen, in the slice which has least."""
+        if is_all_specimen(kinds := self.read(region).kinds):
+            return 1
+        return min(np.count_nonzero(each) / each.size for each in is_specimen(kinds))
+
+    def central_slices(
+        self, count: int = 5, side: int = 1024, run: int = 1
+    ) -> Iterator[np.ndarray]:
+        """See `Sample`. Margins without specimen are cut off."""
+        regions = self.regions_with_specimen(count, side, run)
+        readings = [self.read(region) for region in regions]
+        if all(is_all_specimen(each.kinds) for each in readings):
+            yield from (image for each in readings for image in each.values)
+            return
+        shown = np.concatenate([is_specimen(each.kinds) for each in readings])
+        kept: Sequence[slice] = bounding_box(shown)
+        if self.stripes_fan_out:  # Their angle is stated at the centre, so that must stay.
+            boxes = zip(kept, shown.shape[1:], strict=True)
+            kept = [slice(cut := min(box.start, n - box.stop), n - cut) for box, n in boxes]
+        for region, reading in zip(regions, readings, strict=True):
+            yield from self.filled(region, reading, (run - 1, *shown.shape[1:]))[:, *kept]
+
+
+def screened(
+    stack: Array | Screened,
+    mask: Any = True,
+    fill_value: float | None = None,
+    most_tries: int | None = None,
+) -> Screened:
+    """`mask` may also be the path of an image or a stack. `most_tries` limits the survey."""
+    if isinstance(stack, Screened):
+        return stack
+    given = mask_for(stack, mask)
+    return Screened(stack, survey(stack, most_tries, mask is not False), given, fill_value)
+
+
+def mask_for(stack: Array, mask: Any) -> Array | bool:
+    """Return the setting `pipeline.mask` as a flag or an array, which must fit the stack."""
+    if isinstance(mask, bool):
+        return mask
+    if hasattr(mask, "shape"):
+        name, found = "The mask", mask
+        if len(found.shape) == 2:
+            found = View(found, whole(found.shape), (None, 0, 1))
+    else:
+        name, volume = f"The mask {mask}", open_volume(mask)
+        found = volume.stack(**volume.positions()[0])
+    if tuple(found.shape) not in (tuple(stack.shape), (1, *stack.shape[1:])):
+        raise VoxmendError(
+            f"{name} is {dimensions(found.shape)}, but it must be the size of the stack, "
+            f"{dimensions(stack.shape)}, or of one slice."
+        )
+    return found

@@ -1,0 +1,133 @@
+"""Which voxels are specimen. Each is judged by the survey, and by those near it in its slice."""
+
+from collections import Counter
+from enum import IntEnum
+
+import numpy as np
+
+from voxmend.diagnosis.specimen.areas import Sameness, grown, opened
+from voxmend.diagnosis.specimen.survey import (
+    FLOOD,
+    LINE,
+    SQUARE,
+    SpecimenSurvey,
+    around_saturation,
+    flat_areas,
+    neighbourhoods,
+)
+
+_STROKE = 9
+"""What is thinner than this, and lies apart in a blank area, is lettering."""
+_CLEAR_OF_RANGE, _SPOT = 0.5, 5
+_EMPTY_WINDOWS = ((23, 23), (8, LINE), (LINE, 8))
+REACH = LINE + 2 * FLOOD + _STROKE
+"""A voxel's kind depends on no voxel that is further off."""
+
+
+class Kind(IntEnum):
+    SPECIMEN = 0
+    CLIPPED = 1
+    """Specimen where the detector recorded one value alone, so there is nothing to mend."""
+    BLANK = 2
+    DATA_BAR = 3
+    DEFECTIVE = 4
+    SATURATED = 5
+    MISSING = 6
+    MASKED = 7
+
+
+_NAMES = {
+    Kind.CLIPPED: "clipped or even areas",
+    Kind.BLANK: "borders, blank slices or stuck lines",
+    Kind.DATA_BAR: "a data bar",
+    Kind.DEFECTIVE: "hot or dead pixels",
+    Kind.SATURATED: "saturated spots",
+    Kind.MISSING: "NaN or infinite values",
+    Kind.MASKED: "what you masked",
+}
+
+
+def is_specimen(kinds: np.ndarray) -> np.ndarray:
+    return kinds <= Kind.CLIPPED.value
+
+
+def is_all_specimen(kinds: np.ndarray) -> bool:
+    return kinds.max(initial=0) <= Kind.CLIPPED.value
+
+
+def tally(kinds: np.ndarray) -> Counter[Kind]:
+    others = map(Kind, range(1, int(kinds.max(initial=0)) + 1))
+    counts = Counter({kind: int(np.count_nonzero(kinds == kind.value)) for kind in others})
+    return counts + Counter({Kind.SPECIMEN: kinds.size - counts.total()})
+
+
+def in_words(counts: Counter[Kind]) -> str:
+    """Such as `a data bar (6.2% of the voxels), hot or dead pixels (74 voxels)`."""
+    return ", ".join(
+        f"{_NAMES[kind]} ({_amount(count, counts.total())})"
+        for kind, count in counts.most_common()
+        if kind
+    )
+
+
+def _amount(count: int, total: int) -> str:
+    if count < total / 1000:
+        return f"{count:,} voxel{'s' * (count > 1)}"
+    return f"{count / total:.1%} of the voxels"
+
+
+def mark_kinds(values: np.ndarray, survey: SpecimenSurvey, kinds: np.ndarray) -> None:
+    """Write the `Kind` of each voxel of (Z, Y, X) slices over zeros, as far as grey values tell."""
+    same, extremes = (
+        Sameness(values),
+        np.array([np.fmin.reduce(values, None), np.fmax.reduce(values, None)]),
+    )
+    if (flat := flat_areas(same)).any() and not survey.is_drawn:
+        _mark(kinds, same.areas(_EMPTY_WINDOWS), Kind.CLIPPED)
+    if survey.ceiling is not None and extremes[1] >= survey.ceiling:
+        if survey.glares:
+            near = around_saturation(values, survey.level, survey.ceiling)
+            _mark(kinds, near & survey.is_beyond(values, _CLEAR_OF_RANGE), Kind.SATURATED)
+        elif (spots := opened(at_ceiling := values == survey.ceiling, _SPOT)).any():
+            # Smaller spots were more likely driven there by noise or a stripe.
+            _mark(kinds, at_ceiling & grown(spots, 2), Kind.CLIPPED)
+    if (blank := _blank(same, flat, survey)).any():
+        # Interpolation leaves a seam of values between a border's and the specimen's.
+        blank |= grown(blank, 2) & survey.is_beyond(values, _CLEAR_OF_RANGE)
+    if survey.is_beyond(extremes).any():
+        suspects = np.flatnonzero(survey.is_beyond(values) & ~blank)
+        kinds.put(_defects(values, survey, suspects), Kind.DEFECTIVE)
+    _mark(kinds, blank, Kind.BLANK)
+
+
+def _mark(kinds: np.ndarray, where: np.ndarray, kind: Kind) -> None:
+    if where.any():
+        np.copyto(kinds, kind.value, where=where)
+
+
+def _blank(same: Sameness, flat: np.ndarray, survey: SpecimenSurvey) -> np.ndarray:
+    if (blank := flat).any():
+        blank = flat & survey.is_fill(same.values)
+    for value in survey.fills:
+        # A value that is known for a border's needs less evidence, so ragged ends are found too.
+        if (found := same.values == value).any() and value not in survey.absent:
+            is_likely = same.areas([(1, SQUARE), (SQUARE, 1)])
+            is_likely[:, [0, -1]] = is_likely[:, :, [0, -1]] = True
+            found &= is_likely
+        blank = blank | found
+    if not blank.any():
+        return blank
+    blank = same.flooded(blank, FLOOD)
+    is_stroke = ~Sameness(blank).flooded(opened(~blank, _STROKE), FLOOD)
+    return blank | (is_stroke & grown(opened(blank, 3), _STROKE + 3))
+
+
+def _defects(values: np.ndarray, survey: SpecimenSurvey, suspects: np.ndarray) -> np.ndarray:
+    """Those of some flat indices that have no glow around them, as any lens would give."""
+    suspects = suspects[np.isfinite(values.flat[suspects])]
+    places = np.unravel_index(suspects, values.shape)
+    around = neighbourhoods(values, places) - survey.level
+    shares = np.delete(around, 4, axis=0) / around[4]
+    glowing, dark = ((shares > 0.25) & (shares != 1)).sum(0), (shares <= 0.25).sum(0)
+    may_be_a_line = np.abs(around[4]) > 10 * survey.span
+    return suspects[(glowing <= 1 + may_be_a_line) & (dark >= 2)]

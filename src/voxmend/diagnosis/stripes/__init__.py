@@ -1,0 +1,1 @@
+"""Whether a stack has stripes, and in which directions."""

@@ -1,0 +1,85 @@
+"""What a restoration tells its user. Every statement about an image is made from its Plan."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+
+from voxmend.diagnosis.specimen.voxel_kinds import in_words
+from voxmend.inference.executor import Executor
+from voxmend.inference.plan import ChannelPlan, Plan
+from voxmend.io import Volume
+from voxmend.messages import Message, tell, warn
+
+
+@dataclass(frozen=True)
+class RestoredImage:
+    """A finished image.
+
+    Attributes:
+        open: Returns its input and its output, since no file may stay open.
+        is_new: False if an earlier run had finished it.
+    """
+
+    name: str
+    plan: Plan
+    open: Callable[[], tuple[Volume, Volume]]
+    is_new: bool = True
+
+
+@dataclass
+class Account:
+    """The images of one call. In a batch, each line about an image begins with its name."""
+
+    is_batch: bool = False
+    images: list[RestoredImage] = field(default_factory=list)
+
+    @property
+    def plans(self) -> list[Plan]:
+        return [image.plan for image in self.images]
+
+    def messages(self, name: str, plan: Plan) -> Iterator[Message]:
+        return messages_of(plan, name if self.is_batch else "")
+
+
+def messages_of(plan: Plan, image: str = "") -> Iterator[Message]:
+    """Yield what was found in each channel and what is done about it. `image` is named first."""
+    for channel in plan.channels:
+        yield from messages_about(channel, plan.is_followed, image)
+
+
+def messages_about(channel: ChannelPlan, is_followed: bool, image: str = "") -> Iterator[Message]:
+    subject = ", ".join(filter(None, (image, channel.name)))
+    for message in (*map(Message, _findings(channel, is_followed)), *channel.messages):
+        yield Message(f"{subject}: " * bool(subject) + message.text, message.is_warning)
+
+
+def _findings(channel: ChannelPlan, is_followed: bool) -> list[str]:
+    steps = ", then ".join(channel.methods)
+    doing = f"Running {steps}" if steps else "Leaving it as it is"
+    if channel.is_blank:
+        return []
+    if is_followed:  # Its findings are those of another image.
+        return [f"Following the plan. {doing}."]
+    if channel.damage:
+        return [f"Found {channel.damage}. {doing}."]
+    return [f"Found: {step.findings}." for step in channel.steps if step.findings]
+
+
+def announce(messages: Iterable[Message]) -> None:
+    for message in messages:
+        tell(message.text, message.is_warning)
+
+
+def treatments(plans: Iterable[Plan]) -> set[tuple[str, ...]]:
+    """Return the different series of methods that channels with specimen have been given."""
+    channels = (channel for plan in plans for channel in plan.channels)
+    return {channel.methods for channel in channels if not channel.is_blank}
+
+
+def conclude(plans: list[Plan], executor: Executor) -> None:
+    """Tell what holds for all images together, also for those that an earlier run finished."""
+    if words := in_words(executor.kinds):
+        where = " in what this run restored" * bool(executor.skipped)
+        tell(f"Left unchanged{where}: {words}.")
+    chosen = [plan for plan in plans if any(channel.damage for channel in plan.channels)]
+    if len(treatments(chosen)) > 1:
+        warn("The stacks were not all treated alike. Give --method or --plan if they must be.")

@@ -1,0 +1,246 @@
+"""The Plan: what was found in an image, and the steps that restore it. It is plain data."""
+
+import bisect
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from voxmend import __version__
+from voxmend.atomic import refuse_existing, write_text
+from voxmend.diagnosis.damage import Damage
+from voxmend.errors import VoxmendError, check_format_version
+from voxmend.inference.models.named import summary_of
+from voxmend.intensity.ranges import IntensityRange
+from voxmend.io import open_volume
+from voxmend.io.location import PathLike
+from voxmend.messages import Message
+
+FORMAT_VERSION = 1
+_LARGEST_FILE = 2**27
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """What a step measured in a stack, or at one time point of a film.
+
+    Attributes:
+        time: The time point. It is 0 in a stack.
+        grey_range: The grey values that the method sees as 0 and 1.
+        values: What the method asked `Sample.measured` for, such as the noise.
+    """
+
+    time: int
+    grey_range: IntensityRange
+    values: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Step:
+    """One method, as it is applied to one channel.
+
+    Attributes:
+        method: Its name.
+        settings: Its class, and all its arguments and pipeline settings.
+        weights_sha256: The digest of its model file, if it has weights.
+        decisions: What holds for the whole stack or film, such as the stripes' directions.
+        measurements: One for a stack. For a film, some from its start to its end.
+        findings: What it found, in words.
+        is_skipped: It found nothing to do.
+        tile: The (Z, Y, X) size of a tile's core.
+    """
+
+    method: str
+    settings: dict[str, Any]
+    weights_sha256: str | None
+    decisions: dict[str, Any]
+    measurements: tuple[Measurement, ...]
+    findings: str
+    is_skipped: bool
+    tile: tuple[int, int, int]
+
+    def __post_init__(self) -> None:
+        times = [each.time for each in self.measurements]
+        if not times or times != sorted(set(times)):
+            raise ValueError("a step needs measurements, in the order of their time points")
+        if not all(each.grey_range.low <= each.grey_range.high for each in self.measurements):
+            raise ValueError("a grey range must rise")
+
+    def at(self, time: int) -> Measurement:
+        """Return the measurement of a time point, interpolated between the two nearest."""
+        index = bisect.bisect_left(self.measurements, time, key=lambda each: each.time)
+        before = self.measurements[max(0, index - 1)]
+        after = self.measurements[min(index, len(self.measurements) - 1)]
+        if before is after or after.time == time:
+            return after
+        share = (time - before.time) / (after.time - before.time)
+        grey_range = _between(asdict(before.grey_range), asdict(after.grey_range), share)
+        values = _between(before.values, after.values, share)
+        return Measurement(time, IntensityRange(**grey_range), values)
+
+    def summary(self) -> dict[str, Any]:
+        return summary_of(self.method, self.settings, self.weights_sha256)
+
+
+def _between(first: Any, second: Any, share: float) -> Any:
+    """Interpolate the floats of two JSON values. Anything else is taken from the nearer one."""
+    if isinstance(first, float) and isinstance(second, float):
+        return first + share * (second - first)
+    if isinstance(first, dict) and isinstance(second, dict) and first.keys() == second.keys():
+        return {key: _between(first[key], second[key], share) for key in first}
+    if isinstance(first, list) and isinstance(second, list) and len(first) == len(second):
+        return [_between(*pair, share) for pair in zip(first, second, strict=True)]
+    return first if share < 0.5 else second
+
+
+@dataclass(frozen=True)
+class ChannelPlan:
+    """The plan for one stack or film. It holds for all slices and all time points.
+
+    Attributes:
+        position: Its index along each axis of channels, colours or stage positions. It has Z too
+            if the slices are separate images.
+        name: Such as "channel 1 (GFP)". It is empty if the image has only one channel.
+        is_blank: It has no specimen, and is copied.
+        not_specimen: The grey values of borders, the rows of a data bar and the detector's ceiling.
+        damage: What `auto` found, if it was asked to choose.
+        steps: What is done, in order.
+        messages: What the methods said while they measured.
+    """
+
+    position: dict[str, int]
+    name: str = ""
+    is_blank: bool = False
+    not_specimen: dict[str, Any] = field(default_factory=dict)
+    damage: Damage | None = None
+    steps: tuple[Step, ...] = ()
+    messages: tuple[Message, ...] = ()
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The names of the methods that change it, in order."""
+        return tuple(step.method for step in self.steps if not step.is_skipped)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What was found in an image, and the steps that restore it.
+
+    `voxmend.make_plan` returns one, and each output's record holds one. Give it to `restore` or
+    `restore_file` as `plan`, to treat another image in exactly the same way.
+
+    Attributes:
+        method: The method that was asked for, such as "auto" or "notch,dncnn".
+        settings: The settings that were given.
+        pipeline: The flat field and the mask of a chain, which come before its first step.
+        axes, shape, dtype: Those of the image.
+        channels: One `ChannelPlan` for each channel, colour and stage position.
+        is_followed: Its measurements come from another Plan, and not from this image.
+        version: The version of voxmend that made it.
+
+    Example:
+        >>> plan = voxmend.make_plan(control)
+        >>> plan.save("study.json")
+        >>> restored = voxmend.restore(treated, plan=voxmend.Plan.load("study.json"))
+    """
+
+    method: str
+    settings: dict[str, Any]
+    pipeline: dict[str, Any]
+    axes: str
+    shape: tuple[int, ...]
+    dtype: str
+    channels: tuple[ChannelPlan, ...]
+    is_followed: bool = False
+    version: str = __version__
+
+    def __post_init__(self) -> None:
+        if not self.channels or len(self.axes) != len(self.shape):
+            raise ValueError("a plan needs a channel, and one size for each of its axes")
+
+    @property
+    def steps(self) -> Iterator[Step]:
+        """The steps of all channels."""
+        return (step for channel in self.channels for step in channel.steps)
+
+    def as_json(self) -> dict[str, Any]:
+        return {"format_version": FORMAT_VERSION, **as_json(self, Plan)}
+
+    def record(self) -> dict[str, Any]:
+        """Return the entry for an output's history: a summary, and the whole Plan."""
+        ran = {
+            (step.method, step.weights_sha256): step for step in self.steps if not step.is_skipped
+        }
+        summaries = [step.summary() for step in ran.values()]
+        record = {"version": self.version, "method": self.method, "settings": self.settings}
+        is_single = [each["method"] for each in summaries] == [self.method]
+        return (
+            record
+            | (summaries[0] if is_single else {"steps": summaries})
+            | {"plan": self.as_json()}
+        )
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the Plan as a JSON file."""
+        check_plan_target(path := Path(path).expanduser(), overwrite)
+        write_text(path, json.dumps(self.as_json(), indent=2, ensure_ascii=False) + "\n")
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Plan":
+        """Read a Plan from a JSON file, or from the record of an image that voxmend restored."""
+        if (file := Path(path).expanduser()).suffix.lower() != ".json":
+            if not (history := open_volume(path).history) or "plan" not in history[-1]:
+                raise VoxmendError(
+                    f"{path} holds no plan. An output of voxmend 0.3 or later has one, unless it "
+                    "is an MRC file. --save-plan writes one to a .json file."
+                )
+            return cls.from_json(history[-1]["plan"], path)
+        if not file.is_file() or file.stat().st_size > _LARGEST_FILE:
+            raise VoxmendError(
+                f"There is no plan at {path}, or it is over {_LARGEST_FILE >> 20} MB."
+            )
+        try:
+            return cls.from_json(json.loads(file.read_bytes()), path)
+        except (ValueError, RecursionError) as error:
+            raise VoxmendError(f"{path} is not valid JSON: {error}") from error
+
+    @classmethod
+    def from_json(cls, stored: Any, source: object) -> "Plan":
+        """The opposite of `as_json`. `source` is named in errors."""
+        if not isinstance(stored, Mapping) or "format_version" not in stored:
+            raise VoxmendError(f"{source} is not a plan of voxmend. --save-plan writes one.")
+        check_format_version(source, stored["format_version"], FORMAT_VERSION)
+        fields = {key: value for key, value in stored.items() if key != "format_version"}
+        return from_json(fields, cls, f"The plan in {source}")
+
+
+def check_plan_target(path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() != ".json" or path.is_dir():
+        raise VoxmendError(f"A plan is saved as JSON, so {path} must be a file in .json.")
+    if not overwrite:
+        refuse_existing(path)
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def as_json(value: Any, kind: Any) -> Any:
+    return _adapter(kind).dump_python(value, mode="json")
+
+
+def from_json(stored: Any, kind: Any, what: str) -> Any:
+    """Check a JSON value against a type, and return it as that type. `what` is named in errors."""
+    try:
+        return _adapter(kind).validate_python(stored)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"]))
+        raise VoxmendError(
+            f"{what} is damaged{f' at {place}' * bool(place)}: {first['msg']}."
+        ) from error

@@ -1,0 +1,133 @@
+"""The parts of a volume that are each judged as one thing: its channels, over all their time."""
+
+import itertools
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from voxmend.diagnosis.specimen.readings import ReadingCache
+from voxmend.diagnosis.specimen.screening import Screened, mask_for
+from voxmend.diagnosis.specimen.survey import survey
+from voxmend.inference.reading_ahead import ReadAhead, Reader
+from voxmend.io import Volume
+from voxmend.io.arrays import Array, LazyArray, Region, View, whole
+from voxmend.restorer import Pipeline
+
+MOST_TIME_POINTS = 16
+"""A longer film is measured at this many, and the time points between them are interpolated."""
+CACHED_VOXELS = 2**24
+_TRIES = 16
+_WORDS = {"T": "time point", "C": "channel", "S": "colour", "R": "position", "Z": "image"}
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One stack, or one film of stacks.
+
+    Attributes:
+        position: Its index along each axis but T, Y and X. It has Z only if each slice is an image.
+        cache: For the slices that have been screened. All channels share it.
+        reader: If given, the next slices of a file are read while the last ones are restored.
+    """
+
+    volume: Volume
+    position: dict[str, int]
+    cache: ReadingCache
+    reader: Reader | None = None
+
+    @property
+    def length(self) -> int:
+        """The number of time points."""
+        return self.volume.sizes.get("T", 1)
+
+    def stack(self, time: int = 0) -> Array:
+        stack = self.volume.stack(**self.position, T=time)
+        if (z := self.position.get("Z")) is not None:
+            return View(stack, (slice(z, z + 1), *whole(stack.shape[1:])))
+        return stack if self.reader is None else ReadAhead(stack, self.reader)
+
+    def screened(self, pipeline: Pipeline) -> dict[int, Screened]:
+        """Return the time points to measure, with their specimen told from the rest.
+
+        One survey holds for all of them. The result is empty if the channel has no specimen.
+        """
+        first = self.stack()
+        mask = mask_for(self.volume.stack(), pipeline.mask)
+        if "Z" in self.position and not isinstance(mask, bool) and mask.shape[0] > 1:
+            mask = View(mask, (slice(z := self.position["Z"], z + 1), *whole(mask.shape[1:])))
+        found = survey(first if self.length == 1 else _EndToEnd(self), judge=mask is not False)
+        if found is None:
+            return {}
+        screened = Screened(first, found, mask, pipeline.fill_value, cache=self.cache)
+        if self.length == 1:
+            stacks = {0: self.at(0, screened)}
+        else:
+            stacks = self._time_points(screened, found.place)
+        return {time: stack for time, stack in stacks.items() if not stack.is_empty}
+
+    def at(self, time: int, like: Screened) -> Screened:
+        """Return a time point, screened by the survey of another."""
+        return replace(like, stack=self.stack(time), name=(*self.position.values(), time))
+
+    def _time_points(self, screened: Screened, surveyed: Region) -> dict[int, Screened]:
+        """Return evenly spaced ones that are not constant, or else the one that was surveyed."""
+        assert screened.survey
+        evenly = np.linspace(0, self.length - 1, min(self.length, MOST_TIME_POINTS)).round()
+        places = {
+            time: own.place
+            for time in evenly.astype(int).tolist()
+            if (own := survey(self.stack(time), _TRIES, judge=False))
+        }
+        if not places:
+            time, z = divmod(surveyed[0].start, screened.stack.shape[0])
+            places = {time: (slice(z, z + 1), *surveyed[1:])}
+        return {
+            time: self.at(time, replace(screened, survey=replace(screened.survey, place=place)))
+            for time, place in places.items()
+        }
+
+
+def not_specimen_in(stack: Screened) -> dict[str, Any]:
+    """Return what the survey of a stack found, for the Plan."""
+    if stack.survey is None or stack.mask is not True:
+        return {}
+    bar = stack.survey.bar
+    found = {
+        "fill_values": [*stack.survey.fills],
+        "data_bar_rows": [min(bar), max(bar)] if bar else [],
+        "ceiling": stack.survey.ceiling,
+    }
+    return {name: value for name, value in found.items() if value}
+
+
+def channel_positions(volume: Volume, separate_slices: bool = False) -> list[dict[str, int]]:
+    """Return the position of each channel. With `separate_slices`, each slice counts as one."""
+    within = "TYX" if separate_slices else "TZYX"
+    sizes = {axis: size for axis, size in volume.sizes.items() if axis not in within}
+    places = itertools.product(*map(range, sizes.values()))
+    return [dict(zip(sizes, place, strict=True)) for place in places]
+
+
+def name_of(volume: Volume, position: dict[str, int]) -> str:
+    """Return words such as "position 2, channel 0 (GFP)". Axes of size one are left out."""
+    names = {"C": volume.channel_names, "Z": volume.slice_names}
+    return ", ".join(
+        f"{_WORDS.get(axis, axis)} {index}"
+        + (f" ({names[axis][index]})" if names.get(axis) else "")
+        for axis, index in position.items()
+        if volume.sizes[axis] > 1
+    )
+
+
+class _EndToEnd(LazyArray):
+    """All time points of a film as one deep stack."""
+
+    def __init__(self, channel: Channel) -> None:
+        self.channel = replace(channel, reader=None)
+        self.depth, *sides = self.channel.stack().shape
+        super().__init__((channel.length * self.depth, *sides), channel.volume.dtype)
+
+    def read(self, region: Region) -> np.ndarray:
+        places = (divmod(index, self.depth) for index in range(region[0].start, region[0].stop))
+        return np.stack([self.channel.stack(time)[z, *region[1:]] for time, z in places])

@@ -1,0 +1,144 @@
+"""What a user has asked for, before any image is looked at."""
+
+import hashlib
+import json
+import math
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from voxmend import __version__
+from voxmend.errors import VoxmendError
+from voxmend.inference.devices import choose_device
+from voxmend.inference.models.chain import MethodChain, changed_settings, single_methods
+from voxmend.inference.models.choosing import Method, choose_method, origins_of
+from voxmend.inference.models.named import NamedMethod, shareable
+from voxmend.inference.plan import Plan
+from voxmend.inference.planning.following import method_of_plan
+from voxmend.intensity.ranges import IntensityRange
+from voxmend.io.location import Location, PathLike, is_clutter
+from voxmend.restorer import Identity
+
+
+@dataclass(frozen=True)
+class Request:
+    """A method and its options, which hold for every image of one call.
+
+    Attributes:
+        method: Its Restorer is on `device`.
+        device: Where images are measured.
+        settings: Those that were given, as they go into the record.
+        tile: The size of a tile's core, in place of the method's own.
+        grey_range: Replaces the range that each step would measure.
+        followed: A saved Plan, whose steps and measurements are used for every image.
+    """
+
+    method: NamedMethod
+    device: torch.device
+    settings: dict[str, Any] = field(default_factory=dict)
+    tile: Sequence[int] | None = None
+    grey_range: IntensityRange | None = None
+    followed: Plan | None = None
+
+    @classmethod
+    def of(
+        cls,
+        method: Method,
+        weights: PathLike | None,
+        /,
+        *,
+        plan: Plan | PathLike | None = None,
+        tile: Sequence[int] | None = None,
+        device: str = "auto",
+        intensity_range: Sequence[float] | None = None,
+        trust: bool = False,
+        **settings: Any,
+    ) -> "Request":
+        """Build the method. The arguments are those of `voxmend.restore`."""
+        grey_range, place = given_range(intensity_range), choose_device(device)
+        options = {"tile": tile, "intensity_range": intensity_range}
+        given = shareable({k: v for k, v in (options | settings).items() if v is not None})
+        if plan is None:
+            chosen, followed = choose_method(method, weights, settings, trust), None
+        elif grey_range:
+            raise VoxmendError("A plan has its own grey range. Leave out --intensity-range.")
+        else:
+            saved = plan if isinstance(plan, Plan) else Plan.load(plan)
+            chosen, followed = method_of_plan(saved, method, weights, settings, trust)
+            tile, given = tile or followed.settings.get("tile"), followed.settings | given
+        chosen.restorer.to(place)
+        return cls(chosen, place, given, tile, grey_range, followed)
+
+    @property
+    def measures(self) -> bool:
+        """False for a plain copy, which converts a file without looking at it."""
+        restorer = self.method.restorer
+        return type(restorer) is not Identity or bool(restorer.pipeline.flat_field)
+
+    @property
+    def chain_pipeline(self) -> dict[str, Any]:
+        """The settings that a chain applies before its first step."""
+        is_chain = isinstance(restorer := self.method.restorer, MethodChain)
+        return shareable(changed_settings(restorer.pipeline)) if is_chain else {}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of all that, together with an input, decides its Plan and its result."""
+        methods = list(single_methods(self.method))
+        described = [
+            __version__,
+            self.method.name,
+            [each.summary() for each in methods],
+            shareable([self.chain_pipeline, self.tile, self.grey_range and vars(self.grey_range)]),
+            self.followed and self.followed.as_json(),
+        ]
+        hashed = hashlib.sha256(json.dumps(described).encode())
+        for pipeline in (each.restorer.pipeline for each in (self.method, *methods)):
+            for part in (*_content(pipeline.flat_field), *_content(pipeline.mask)):
+                hashed.update(part)
+        return hashed.hexdigest()
+
+
+def _content(image: Any) -> Iterator[bytes]:
+    """Yield what identifies a setting that may be a flag, a file or an array."""
+    if isinstance(image, str | os.PathLike):
+        yield from file_states(Location.parse(image).path)
+    elif not isinstance(image, bool):
+        rows = (np.asarray(image[index]) for index in range(image.shape[0]))
+        yield from (hashlib.sha256(row.tobytes()).digest() for row in rows)
+
+
+def file_states(path: Path) -> Iterator[bytes]:
+    """Yield the name, size and time of change of each file. Reading terabytes would be too slow."""
+    for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
+        if file.is_file() and not is_clutter(file.name):
+            yield repr((file.name, (state := file.stat()).st_size, state.st_mtime_ns)).encode()
+
+
+def given_range(ends: Sequence[float] | None) -> IntensityRange | None:
+    scale = None if ends is None else IntensityRange(*map(float, ends))
+    if scale and not -math.inf < scale.low < scale.high < math.inf:
+        raise VoxmendError(
+            f"An intensity range must rise, but {scale.low} to {scale.high} does not."
+        )
+    return scale
+
+
+def other_inputs(
+    method: Method, weights: PathLike | None, options: Mapping[str, Any]
+) -> list[Path]:
+    """Return the files that a request reads: model files, a plan, a flat field and a mask."""
+    pipeline = options.get("pipeline")
+    models = [each for each in origins_of(method, weights) if isinstance(each, Path)]
+    named = [
+        *models,
+        options.get("plan"),
+        *(pipeline.values() if isinstance(pipeline, Mapping) else ()),
+    ]
+    return [Location.parse(each).path for each in named if isinstance(each, str | os.PathLike)]

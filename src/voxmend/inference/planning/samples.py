@@ -1,0 +1,123 @@
+"""The samples that methods measure, which remember each result for the Plan."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from voxmend.diagnosis.specimen.screening import Screened
+from voxmend.inference.plan import as_json, from_json
+from voxmend.inference.scaling import as_seen
+from voxmend.intensity.ranges import IntensityRange
+from voxmend.restorer import Sample, Scaling
+
+Value = TypeVar("Value")
+
+
+@dataclass
+class Results:
+    """Named results, as JSON.
+
+    Attributes:
+        known: Those that need not be found again.
+        asked: Those that a method has asked for, which go into the Plan.
+    """
+
+    known: Mapping[str, Any] = field(default_factory=dict)
+    asked: dict[str, Any] = field(default_factory=dict)
+
+    def get(self, name: str, kind: type[Value], find: Callable[[], Value]) -> Value:
+        if name not in self.asked:
+            self.asked[name] = self.known[name] if name in self.known else as_json(find(), kind)
+        return from_json(self.asked[name], kind, f"The value '{name}' in the plan")
+
+
+@dataclass(eq=False)
+class StackSample:
+    """The `Sample` of one stack, or of one time point of a film."""
+
+    stack: Screened
+    scaling: Scaling
+    grey_range: IntensityRange
+    device: torch.device
+    film: "FilmSample"
+    measurements: Results
+
+    @property
+    def span(self) -> float:
+        return self.grey_range.span
+
+    def __call__(self, count: int = 5, side: int = 1024, run: int = 1) -> Tensor:
+        slices = np.stack(list(self.stack.central_slices(count, side, run)))
+        return as_seen(slices, self.scaling, self.grey_range, self.device)
+
+    def measured(self, name: str, kind: type[Value], measure: Callable[[Sample], Value]) -> Value:
+        return self.measurements.get(name, kind, lambda: measure(self))
+
+    def decided(self, name: str, kind: type[Value], decide: Callable[[Sample], Value]) -> Value:
+        return self.film.decided(name, kind, decide)
+
+
+class FilmSample:
+    """A `Sample` from all over a film. A stack is a film of one time point.
+
+    Attributes:
+        samples: By time point. Each has its own grey range.
+    """
+
+    def __init__(self, decisions: Results) -> None:
+        self.decisions = decisions
+        self.samples: dict[int, StackSample] = {}
+        self._last: tuple[tuple[int, int, int], Tensor] | None = None
+
+    def add(
+        self,
+        time: int,
+        stack: Screened,
+        scaling: Scaling,
+        grey_range: IntensityRange,
+        device: torch.device,
+        known: Mapping[str, Any],
+    ) -> StackSample:
+        self.samples[time] = StackSample(stack, scaling, grey_range, device, self, Results(known))
+        return self.samples[time]
+
+    @property
+    def middle(self) -> StackSample:
+        return _spread(list(self.samples.values()), 1)[0]
+
+    @property
+    def span(self) -> float:
+        return self.middle.span
+
+    def __call__(self, count: int = 5, side: int = 1024, run: int = 1) -> Tensor:
+        # Several decisions in a row often ask for the same slices.
+        if self._last is None or self._last[0] != (count, side, run):
+            self._last = (count, side, run), self._read(count, side, run)
+        return self._last[1]
+
+    def _read(self, count: int, side: int, run: int) -> Tensor:
+        """Take each run of slices from another time point, and from another depth."""
+        if len(chosen := _spread(list(self.samples.values()), count)) == 1:
+            return chosen[0](count, side, run)
+        parts = []
+        for index, sample in enumerate(chosen):
+            runs = sample(count, side, run).split(run)
+            parts += runs[index :: len(chosen)] or runs[-1:]
+        height, width = np.min([part.shape[1:] for part in parts], axis=0)
+        return torch.cat([part[:, :height, :width] for part in parts])
+
+    def measured(self, name: str, kind: type[Value], measure: Callable[[Sample], Value]) -> Value:
+        return self.middle.measured(name, kind, measure)
+
+    def decided(self, name: str, kind: type[Value], decide: Callable[[Sample], Value]) -> Value:
+        return self.decisions.get(name, kind, lambda: decide(self))
+
+
+def _spread(items: Sequence[Value], count: int) -> list[Value]:
+    """Return up to `count` items, each from the middle of an equal part of the sequence."""
+    count = min(count, len(items))
+    return [items[(2 * part + 1) * len(items) // (2 * count)] for part in range(count)]

@@ -1,0 +1,117 @@
+"""How a later step of a chain reads what an earlier step gives."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import torch
+
+from voxmend.diagnosis.specimen.readings import Cached, Reading, ReadingCache
+from voxmend.diagnosis.specimen.screening import Screened
+from voxmend.inference.tiling import SLAB_VOXELS, Block
+from voxmend.intensity.regions import overlap, within
+from voxmend.intensity.samples import sample_regions
+from voxmend.io.arrays import Region, extent
+
+_LEAST_CACHED, _SAMPLED_SLICES, _SAMPLED_SIDE = 2**25, 3, 2048
+
+
+@dataclass(frozen=True, kw_only=True)
+class StepOutput(Screened):
+    """The result of a step, with the kinds of its input.
+
+    Attributes:
+        source: Restores a region on a device.
+        steps: How many steps have made it.
+        input_ceiling: The `ceiling` of that step's input.
+    """
+
+    source: Callable[[Region, torch.device], Reading]
+    device: torch.device
+    steps: int
+    input_ceiling: float | None
+
+    @classmethod
+    def after(
+        cls,
+        given: Screened,
+        source: Callable[[Region, torch.device], Reading],
+        device: torch.device,
+    ) -> "StepOutput":
+        """Return the output of a step whose input is `given`."""
+        return cls(
+            given.stack,
+            given.survey,
+            name=given.name,
+            source=source,
+            device=device,
+            steps=_steps_before(given) + 1,
+            input_ceiling=given.ceiling,
+        )
+
+    @property
+    def ceiling(self) -> float | None:
+        return self.input_ceiling if self.gain is None else None
+
+    def on(self, device: torch.device) -> "StepOutput":
+        return replace(self, device=device)
+
+    def _before_gain(self, region: Region) -> Reading:
+        return self.source(region, self.device)
+
+    def _samples(self) -> Iterator[Reading]:
+        """A few slices of a large stack, since samples from all over would each cost a block."""
+        if len(regions := sample_regions(self.stack.shape)) > 1:
+            regions = self.regions_with_specimen(_SAMPLED_SLICES, _SAMPLED_SIDE)
+        return map(self.read, regions)
+
+
+def _steps_before(stack: Screened) -> int:
+    return stack.steps if isinstance(stack, StepOutput) else 0
+
+
+class BlockCache:
+    """The one cache between the steps of a chain. A later step's blocks overlap by their halos.
+
+    Args:
+        stacks: How many stacks are restored side by side.
+    """
+
+    def __init__(self, stacks: int = 1) -> None:
+        self.stacks, self._steps, self._cache = stacks, 1, ReadingCache(_LEAST_CACHED)
+
+    def read(
+        self,
+        given: Screened,
+        region: Region,
+        blocks: Sequence[Block],
+        restore: Callable[[Block], Reading],
+    ) -> Reading:
+        """Return a region of a step's output. Restore only those of its blocks that are missing.
+
+        Args:
+            given: The step's input, which tells the stack and the step.
+            region: What is wanted.
+            blocks: The step's blocks that overlap it.
+            restore: Restores one of them.
+        """
+        stack, step = given.stack, _steps_before(given)
+        values, kinds = (np.empty(extent(region), dtype) for dtype in (stack.dtype, np.uint8))
+        self._steps = max(self._steps, step + 1)
+        # Two layers of whole slices, since the next row of blocks needs the same ones again.
+        depth = blocks[-1].core[0].stop - blocks[0].core[0].start if blocks else 0
+        needed = 2 * depth * math.prod(stack.shape[1:]) * self.stacks * self._steps
+        self._cache.grow_to(min(needed, 2 * SLAB_VOXELS))
+
+        def make(block: Block) -> Cached:
+            return Cached(block.core, restore(block))
+
+        for block in blocks:
+            key = given.name, step, *(part.start for part in block.core)
+            core, made = self._cache.get_or_make(key, partial(make, block))
+            shared = overlap(region, core)
+            for target, part in zip((values, kinds), made, strict=True):
+                target[within(shared, region)] = part[within(shared, core)]
+        return Reading(values, kinds)

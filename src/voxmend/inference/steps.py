@@ -1,0 +1,232 @@
+"""A step of a Plan, ready to restore any block of one stack."""
+
+import itertools
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from voxmend.diagnosis.specimen.areas import bounding_box
+from voxmend.diagnosis.specimen.readings import Reading
+from voxmend.diagnosis.specimen.screening import Screened
+from voxmend.diagnosis.specimen.voxel_kinds import Kind, is_all_specimen, is_specimen, tally
+from voxmend.errors import VoxmendError
+from voxmend.inference.batching import BatchBudget
+from voxmend.inference.devices import run_on
+from voxmend.inference.scaling import as_seen
+from voxmend.inference.step_output import BlockCache, StepOutput
+from voxmend.inference.tiling import Block, Span, Tile, narrowed, plan_blocks, plan_tiles, round_up
+from voxmend.intensity.ranges import IntensityRange, bent
+from voxmend.intensity.regions import within
+from voxmend.intensity.storing import stored_as
+from voxmend.io.arrays import Array, Region
+from voxmend.resampling import mirrored
+from voxmend.restorer import Context, Identity, Restorer
+
+_IN_CACHE = 2**16
+
+
+@dataclass(frozen=True, eq=False)
+class ReadyStep:
+    """A method with all fixed that concerns the whole stack, so that its blocks are independent.
+
+    It is small enough to send to another machine, if the stack is read from a file.
+
+    Attributes:
+        stack: Its input. In a chain, that is the output of the step before.
+        restorer: What `for_stack` returned.
+        scale: The grey values that the Restorer sees as 0 and 1.
+        runs: Along Z, Y and X, the runs of tiles whose product is the blocks.
+        may_join: Whether larger tiles than those would give the same result, and are allowed.
+        cache: Holds its blocks while a later step reads them.
+    """
+
+    stack: Screened
+    restorer: Restorer
+    scale: IntensityRange
+    runs: list[list[list[Span]]]
+    may_join: bool = False
+    cache: BlockCache = field(default_factory=BlockCache)
+    budget: BatchBudget = field(default_factory=BatchBudget)
+
+    @classmethod
+    def of(
+        cls,
+        stack: Screened,
+        restorer: Restorer,
+        scale: IntensityRange,
+        tile: Sequence[int] | None,
+        cache: BlockCache,
+    ) -> "ReadyStep":
+        if restorer.context.halo[1:] != (None, None):  # A slanting line would leave its tile.
+            stack = replace(stack, angle=90 * (abs(stack.angle) > 45))
+        may_join = tile is None and restorer.pipeline.tile is None and not restorer.pipeline.overlap
+        runs = plan_blocks(tiles_for(stack.stack.shape, restorer, tile))
+        return cls(stack, restorer, scale, runs, may_join, cache)
+
+    @classmethod
+    def copying(cls, stack: Array, tile: Sequence[int] | None) -> "ReadyStep":
+        """Return a step that copies a stack without looking at it."""
+        runs = plan_blocks(plan_tiles(stack.shape, Context(), tile))
+        return cls(Screened(stack, None), Identity(), IntensityRange(0, 1), runs)
+
+    @property
+    def context(self) -> Context:
+        return _context(self.restorer)
+
+    @property
+    def tile(self) -> tuple[int, int, int]:
+        """The size of a tile's core."""
+        z, y, x = (along[0][0].core.stop for along in self.runs)
+        return z, y, x
+
+    def blocks(self, region: Region | None = None) -> Iterator[Block]:
+        """Yield all blocks layer by layer, or those that overlap a region."""
+        runs = self.runs
+        if region is not None:
+            runs = [
+                [
+                    run
+                    for run in along
+                    if run[0].core.start < at.stop and at.start < run[-1].core.stop
+                ]
+                for along, at in zip(runs, region, strict=True)
+            ]
+        return map(Block, itertools.product(*runs))
+
+    def least_blocks(self, region: Region) -> Iterator[Block]:
+        """Yield the blocks that overlap a region, cut down to what that region depends on."""
+        axes = zip(self.runs, region, self.context.halo, self.context.multiple, strict=True)
+        return map(Block, itertools.product(*itertools.starmap(narrowed, axes)))
+
+    def output(self, device: torch.device) -> StepOutput:
+        """Return its result as the input of a later step. Blocks are restored as they are read."""
+        return StepOutput.after(self.stack, self._read_output, device)
+
+    def _read_output(self, region: Region, device: torch.device) -> Reading:
+        def restore(block: Block) -> Reading:
+            return run_on(device, self.restorer.to(device), partial(self.result, block))
+
+        return self.cache.read(self.stack, region, list(self.blocks(region)), restore)
+
+    def finish(
+        self, block: Block, store: Callable[[np.ndarray], object] | None, device: torch.device
+    ) -> tuple[np.ndarray | None, Counter[Kind]]:
+        """Restore a block. Return its core, unless `store` takes that, and a count of its kinds."""
+        if self.stack.survey is None:  # A plain copy.
+            values = self.stack.stack[block.core]
+            counts = Counter({Kind.SPECIMEN: values.size})
+        else:
+            values, kinds = run_on(device, self.restorer, partial(self.result, block))
+            counts = tally(kinds)
+        if store is None:
+            return values, counts
+        store(values)
+        return None, counts
+
+    def result(self, block: Block, device: torch.device) -> Reading:
+        stack = self.stack.on(device) if isinstance(self.stack, StepOutput) else self.stack
+        if type(self.restorer) is Identity:
+            return stack.read(block.core)
+        seen, core, context = block.seen, block.core, self.context
+        reading = stack.read(seen)  # Compressed data is decoded once, not once per tile.
+        shown = stack.filled(seen, reading, _reach(context, stack.stack.shape))
+        values, kinds = (each[within(core, seen)] for each in reading)
+        if self.restorer.scaling.keep_zero:  # It splits an image, and mends nothing.
+            kinds = np.where(is_specimen(kinds), Kind.SPECIMEN.value, kinds).astype(np.uint8)
+        restored = values.copy()
+
+        def restore_tiles(tiles: list[Tile]) -> None:
+            parts = [shown[within(tile.seen, seen)] for tile in tiles]
+            batch = np.stack(parts) if len(parts) > 1 else parts[0][None]
+            # Not inference_mode, under which a method could not fit itself to the image.
+            with torch.no_grad():
+                given = as_seen(batch, self.restorer.scaling, self.scale, device)
+                results = _restore_mirrored(self.restorer, given, tiles[0])
+            for tile, part, result in zip(tiles, parts, results, strict=True):
+                place = within(tile.core, core)
+                self._store(part[tile.kept], result[tile.kept], restored[place], kinds[place])
+
+        if context.halo == (0, None, None) and not is_all_specimen(kinds):
+            tiles = list(_cut_to_specimen(block, is_specimen(kinds), context.multiple[0]))
+        else:
+            tiles = [block.joined()] if self.may_join and device.type != "cpu" else block.tiles()
+        wanted = [tile for tile in tiles if kinds[within(tile.core, core)].min() == Kind.SPECIMEN]
+        self.budget.work_through(wanted, restore_tiles, context, device)
+        if (ceiling := stack.ceiling) is not None and np.fmax.reduce(restored, None) > ceiling:
+            over = restored > ceiling
+            restored[over] = np.minimum(restored[over], np.maximum(values[over], ceiling))
+        return Reading(restored, kinds)
+
+    def _store(
+        self, shown: np.ndarray, result: Tensor, target: np.ndarray, kinds: np.ndarray
+    ) -> None:
+        """Write a tile's specimen in grey values. On a CPU, in parts that stay in the cache."""
+        _, height, width = shown.shape
+        parts: Iterable[Region] = [()]
+        if result.device.type == "cpu" and shown.size > 4 * _IN_CACHE:
+            rows = range(0, height, step := max(1, _IN_CACHE // width))
+            parts = ((slice(z, z + 1), slice(y, y + step)) for z in range(len(shown)) for y in rows)
+        for part in parts:
+            is_open = kinds[part] == Kind.SPECIMEN.value if kinds[part].max() else True
+            np.copyto(target[part], self._in_grey_values(shown[part], result[part]), where=is_open)
+
+    def _in_grey_values(self, shown: np.ndarray, after: Tensor) -> np.ndarray:
+        scaling, scale = self.restorer.scaling, self.scale
+        before = as_seen(shown, scaling, scale, after.device)
+        if scaling.exact_inverse:
+            before, after = (bent(each, scaling, 1 / scale.slope) for each in (before, after))
+        outcome = (after if scaling.keep_zero else after - before).cpu().numpy()
+        if not np.isfinite([outcome.min(), outcome.max()]).all():
+            raise VoxmendError("The method gave NaN or infinite values. Check its settings.")
+        if scaling.keep_zero:  # Adding a change would leave rounding errors in place of zeros.
+            return stored_as(outcome * scale.span, shown.dtype)
+        return scale.changed(shown, outcome)
+
+
+def tiles_for(
+    shape: Sequence[int], restorer: Restorer, tile: Sequence[int] | None
+) -> list[list[Span]]:
+    return plan_tiles(shape, _context(restorer), tile, restorer.pipeline.tile)
+
+
+def _context(restorer: Restorer) -> Context:
+    context, overlap = restorer.context, restorer.pipeline.overlap
+    if overlap is None:
+        return context
+    pairs = zip(context.halo, overlap, strict=True)
+    halo: Any = tuple(None if own is None else given for own, given in pairs)
+    return replace(context, halo=halo)
+
+
+def _reach(context: Context, shape: Sequence[int]) -> list[int]:
+    """How far from the specimen a voxel can still affect it."""
+    axes = zip(context.halo, context.multiple, shape, strict=True)
+    return [size if halo is None else halo + 2 * (multiple - 1) for halo, multiple, size in axes]
+
+
+def _cut_to_specimen(block: Block, specimen: np.ndarray, depth: int) -> Iterator[Tile]:
+    """A method that sees whole slices is shown the box around their specimen, and no more."""
+    whole = block.joined()
+    for first in range(0, len(specimen), depth):
+        if (part := specimen[first : first + depth]).any():
+            z = slice(whole.z.core.start + first, whole.z.core.start + first + len(part))
+            boxes = zip((z, *bounding_box(part)), whole, strict=True)
+            yield Tile(*(Span(box, box, span.size) for box, span in boxes))
+
+
+def _restore_mirrored(restorer: Restorer, tiles: Tensor, like: Tile) -> Tensor:
+    """Restore (N, Z, Y, X) tiles, extended on the sides where they meet the stack's border."""
+    inside = []
+    margins = zip(like, restorer.pipeline.mirror, restorer.context.multiple, strict=True)
+    for axis, (span, wanted, multiple) in enumerate(margins, start=1):
+        # A whole multiple before the tile keeps it on the pooling grid.
+        before = round_up(wanted, multiple) * span.ends[0]
+        inside.append(slice(before, before + tiles.shape[axis]))
+        tiles = mirrored(tiles, axis, before, wanted * span.ends[1])
+    return restorer.restore(tiles[:, None])[:, 0][:, *inside]
