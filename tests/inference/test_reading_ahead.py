@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-
 from voxmend.inference.reading_ahead import ReadAhead, Reader
+
 from voxmend.io.arrays import LazyArray
 
 VALUES = np.arange(20 * 6).reshape(20, 2, 3)

@@ -14,20 +14,21 @@ from voxmend.io.arrays import extent
 from voxmend.messages import tell
 from voxmend.restorer import Context
 
-_BYTES_PER_VOXEL = 1024
-"""A first guess: four layers of 64 channels. A network that needs more is found out by trying."""
-_UNKNOWN_MEMORY = 2**32
+_BATCH_VOXELS = 2**23
+"""Small tiles are joined into batches of this size, which is enough to keep an accelerator busy."""
 
 
 @dataclass
 class BatchBudget:
-    """How many voxels a device is given at once.
+    """How many voxels a device is given at once. It tries first, and halves if memory runs out.
 
     Attributes:
         limit: The voxels that are tried at once since memory last ran out.
+        was_checked: The host's memory is known to suffice for a tile that cannot be halved.
     """
 
     limit: float = math.inf
+    was_checked: bool = False
 
     def work_through(
         self,
@@ -38,14 +39,13 @@ class BatchBudget:
     ) -> None:
         """Call `work` on batches of like tiles. A CPU gets one at a time, which suits its cache."""
         is_cpu = device.type == "cpu"
-        fitting = math.inf if is_cpu else memory_of(device) / _BYTES_PER_VOXEL
         waiting = deque(tiles if is_cpu else sorted(tiles, key=_likeness))
         while waiting:
-            batch, room = [first := waiting.popleft()], min(fitting, self.limit)
-            if _voxels(first) > room and (halves := first.halves(context)):
+            batch = [first := waiting.popleft()]
+            if _voxels(first) > self.limit and (halves := first.halves(context)):
                 waiting.extendleft(reversed(halves))
                 continue
-            most = 1 if is_cpu else room // _voxels(first)
+            most = 1 if is_cpu else min(self.limit, _BATCH_VOXELS) // _voxels(first)
             while waiting and len(batch) < most and _likeness(waiting[0]) == _likeness(first):
                 batch.append(waiting.popleft())
             if not _fits(work, batch):
@@ -61,17 +61,9 @@ class BatchBudget:
             )
         if self.limit == math.inf:
             tell(f"{device} ran out of memory. Going on with smaller tiles.")
-        self.limit = len(batch) * _voxels(batch[0]) / 2
-
-
-def memory_of(device: torch.device) -> int:
-    """The bytes that this process could use on an accelerator."""
-    backend = getattr(torch, device.type, None)
-    if not (backend and backend.is_available()):
-        return _UNKNOWN_MEMORY
-    if hasattr(backend, "mem_get_info"):
-        return backend.mem_get_info(device)[0] + backend.memory_reserved(device)
-    return backend.recommended_max_memory() if device.type == "mps" else _UNKNOWN_MEMORY
+        # Each half of a tile has a halo of its own, and so more than half of the voxels.
+        halves = batch[0].halves(context) if len(batch) == 1 else []
+        self.limit = max(map(_voxels, halves), default=len(batch) * _voxels(batch[0]) / 2)
 
 
 def _fits(work: Callable[[list[Tile]], None], batch: list[Tile]) -> bool:

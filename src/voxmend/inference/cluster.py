@@ -1,11 +1,11 @@
 """Restoring blocks on a Dask cluster."""
 
+import io
 import logging
-import pickle
 import threading
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -71,7 +71,7 @@ class DaskExecutor(Executor):
         super().__init__(torch.device("cpu"), on_progress)
         self.client, self.device_name = client, device
 
-    def restored(self, tasks: Iterable[Task]) -> Iterator[Result]:
+    def restored(self, tasks: Iterable[Task], read_ahead: bool) -> Generator[Result, None, None]:
         shared: LRUCache[ReadyStep, Any] = LRUCache(_SHARED_STEPS)
 
         def submit(task: Task) -> Any:
@@ -80,7 +80,7 @@ class DaskExecutor(Executor):
             call = _BlockCall(task, self.device_name)
             return self.client.submit(call, shared[task.step], pure=False)
 
-        return self._in_order(map(submit, tasks))
+        yield from self._in_order(map(submit, tasks))
 
     def each(self, function: Callable[[Any], Value], items: Iterable[Any]) -> Iterator[Value]:
         calls = (partial(function, item) for item in items)
@@ -102,7 +102,13 @@ class DaskExecutor(Executor):
         """A worker fetches this once. Unlike scattered data, it survives any worker's death."""
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self.client.submit(pickle.loads, pickle.dumps(step), pure=False)
+            torch.save(step, saved := io.BytesIO(), pickle_protocol=4)
+            return self.client.submit(_loaded, saved.getvalue(), pure=False)
+
+
+def _loaded(saved: bytes) -> ReadyStep:
+    """Load a step that this program has just sent. It may have been planned on another GPU."""
+    return torch.load(io.BytesIO(saved), "cpu", weights_only=False)
 
 
 class _BlockCall:

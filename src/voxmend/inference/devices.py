@@ -6,6 +6,7 @@ import os
 import re
 import socket
 import tempfile
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -22,19 +23,54 @@ from voxmend.slurm import VISIBLE_GPUS
 
 Result = TypeVar("Result")
 
-_SIGNS_OF_NO_MEMORY = ("out of memory", "allocate memory", "alloc_failed")
+_SIGNS_OF_NO_MEMORY = (
+    "out of memory",
+    "allocate memory",
+    "alloc_failed",
+    "not enough memory",  # Windows.
+    "invalid buffer size",  # Apple's GPU.
+)
 _unfit_for_mps: set[type] = set()
 
 
 def choose_device(name: str) -> torch.device:
-    """`auto` is the machine's accelerator if it has one, and the CPU otherwise."""
+    """Return the named device. `auto` is the machine's GPU if that works, and else the CPU."""
     if name == "auto":
         accelerator = torch.accelerator.is_available() and torch.accelerator.current_accelerator()
-        return accelerator or torch.device("cpu")
+        return accelerator if accelerator and _is_usable(accelerator) else torch.device("cpu")
     try:
-        return torch.empty(0, device=name).device
+        device = torch.empty(0, device=name).device
     except (RuntimeError, AssertionError, ImportError) as error:
         raise VoxmendError(f"There is no device '{name}' here. Use 'cpu' or 'auto'.") from error
+    if device.type != "cpu" and (failure := _failure_on(device)):
+        raise VoxmendError(f"{failure} Or use the device 'cpu'.")
+    return device
+
+
+@cache
+def _is_usable(device: torch.device) -> bool:
+    if failure := _failure_on(device):
+        warn(f"The CPU is used. {failure}")
+    return not failure
+
+
+def _failure_on(device: torch.device) -> str:
+    """Try a convolution, and say why it failed. torch also lists GPUs that it was not built for."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # torch's own warning about such a GPU has many lines.
+            ones = torch.ones(1, 1, 3, 3, device=device)
+            torch.conv2d(ones + ones, ones).item()
+    except (RuntimeError, AssertionError) as error:
+        advice = (
+            "Another program may be using its memory."
+            if is_out_of_memory(error)
+            else "Get a torch for this GPU from https://pytorch.org/get-started/locally/. A GTX "
+            "10xx, P100 or V100 needs one for CUDA 12.6."
+        )
+        reason = str(error).strip().partition("\n")[0].partition(". ")[0]
+        return f"torch cannot run on {device} ({reason}). {advice}"
+    return ""
 
 
 def gpus_for_job(number: int, each: object) -> str:
@@ -74,7 +110,7 @@ def is_beyond_mps(error: BaseException | None) -> bool:
     if error is None:
         return False
     said = str(error)
-    is_lack = bool(re.search(r"\bMPS\b", said)) and "out of memory" not in said
+    is_lack = bool(re.search(r"\bMPS\b", said)) and not is_out_of_memory(error)
     return (
         is_lack if isinstance(error, RuntimeError | TypeError) else is_beyond_mps(error.__cause__)
     )

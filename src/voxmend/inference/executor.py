@@ -1,14 +1,18 @@
 """The one loop over blocks: it restores those that a sink lacks, and hands them to that sink."""
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from typing import Any, TypeVar
 
 import torch
 
 from voxmend.diagnosis.specimen.voxel_kinds import Kind
+from voxmend.inference.background import consume_in_background
 from voxmend.inference.tasks import Place, Result, Task
 from voxmend.io.arrays import extent
 
@@ -16,7 +20,13 @@ Value = TypeVar("Value")
 
 
 class Sink(ABC):
-    """A place for results. It chooses the blocks that are restored."""
+    """A place for results. It chooses the blocks that are restored.
+
+    Attributes:
+        uses_files: Reading and writing then go on in other threads, while blocks are restored.
+    """
+
+    uses_files = True
 
     @abstractmethod
     def tasks(self) -> Iterator[Task]:
@@ -29,6 +39,9 @@ class Sink(ABC):
     @abstractmethod
     def take(self, results: Iterator[Result]) -> None:
         """Store the results of the blocks that it lacks."""
+
+    def finish(self, executor: "Executor") -> None:  # noqa: B027
+        """Do what remains once every block is stored."""
 
 
 class Executor:
@@ -53,16 +66,27 @@ class Executor:
         self.skipped = 0
 
     def run(self, sink: Sink) -> None:
-        sink.take(self._counted(self.restored(self._lacking(sink))))
+        """Restore the blocks that the sink lacks, and hand them to it."""
+        read_ahead = sink.uses_files or self.device.type != "cpu"
+        with closing(self.restored(self._lacking(sink), read_ahead)) as results:
+            if sink.uses_files:
+                consume_in_background(self._counted(results), sink.take)
+            else:
+                sink.take(self._counted(results))
+        sink.finish(self)
 
     def skip(self, voxels: int) -> None:
         self.skipped += voxels
         self.on_progress(voxels)
 
-    def restored(self, tasks: Iterable[Task]) -> Iterator[Result]:
+    def restored(self, tasks: Iterable[Task], read_ahead: bool) -> Generator[Result, None, None]:
         """Yield the result of each task, lazily and in order."""
-        for task in tasks:
-            yield Result(task.place, *task.step.finish(task.block, task.store, self.device))
+        with ThreadPoolExecutor(1, "voxmend-reader") as reader:
+            for task, following in itertools.pairwise(itertools.chain(tasks, [None])):
+                assert task is not None
+                for each in filter(None, (task, following) if read_ahead else ()):
+                    each.step.order(each.block, reader)
+                yield Result(task.place, *task.step.finish(task.block, task.store, self.device))
 
     def each(self, function: Callable[[Any], Value], items: Iterable[Any]) -> Iterator[Value]:
         """Like `map`, for work that needs no method, such as a Zarr store's coarser levels."""

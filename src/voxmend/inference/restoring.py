@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from voxmend.errors import VoxmendError, require_package
 from voxmend.inference.account import Account, announce, conclude, messages_of
+from voxmend.inference.cores import sharing_cores
 from voxmend.inference.executor import Executor
 from voxmend.inference.files.trees import SomeFailedError, Tree
 from voxmend.inference.files.volumes import Job, OneVolume, are_separate_images
@@ -97,8 +98,8 @@ def restore(
     """
     values = np.asarray(array)
     planned = PlannedVolume(_as_volume(values, axes), Request.of(method, weights, **options))
-    announce(messages_of(planned.plan))
-    with _counting(values.size, progress) as advance:
+    with _counting(values.size, progress, planned.request.device) as advance:
+        announce(messages_of(planned.plan))
         executor = Executor(planned.request.device, advance)
         executor.run(sink := ArraySink(planned))
     conclude([planned.plan], executor)
@@ -135,7 +136,7 @@ def restore_lazily(
     """Like `restore`, but only the parts that you slice from the result are read and restored."""
     options.pop("progress", None)
     request = Request.of(method, weights, **options)
-    planned = PlannedVolume(_as_volume(array, axes), request, read_ahead=False)
+    planned = PlannedVolume(_as_volume(array, axes), request)
     return LazyResult(planned, Executor(request.device))
 
 
@@ -205,8 +206,13 @@ def restore_file(
             page.account = account
         device = options.pop("device", "auto")
         is_shared = workers is not None or scheduler is not None
-        request = Request.of(method, weights, device="cpu" if is_shared else device, **options)
-        advance = stack.enter_context(_counting(work.voxels, progress))
+        # A cluster's workers may have a device that this machine lacks.
+        here = "auto" if scheduler is not None and device != "cpu" else device
+        request = Request.of(method, weights, device=here, **options)
+        computes = request.measures and not is_shared
+        advance = stack.enter_context(
+            _counting(work.voxels, progress, request.device if computes else None)
+        )
         executor = Executor(request.device, advance)
         if is_shared:
             require_package("distributed", "dask[distributed]")
@@ -239,16 +245,24 @@ def _check_saving(path: Path, work: OneVolume | Tree, target: PathLike, overwrit
 
 
 @contextmanager
-def _counting(total: int, progress: Progress) -> Iterator[Callable[[int], object]]:
-    """Yield a function that adds finished voxels to a progress bar, or tells `progress` of them."""
+def _counting(
+    total: int, progress: Progress, device: torch.device | None
+) -> Iterator[Callable[[int], object]]:
+    """Yield a function that adds finished voxels to a progress bar, or tells `progress` of them.
+
+    If the work is done here, on `device`, the function also keeps the number of threads right.
+    """
     done, is_silent = 0, callable(progress) or not progress
-    with progress_bar(
-        "Restoring", total=total, unit="voxel", unit_scale=True, disable=is_silent
-    ) as bar:
+    options = {"total": total, "unit": "voxel", "unit_scale": True, "disable": is_silent}
+    with (
+        progress_bar("Restoring", None, **options) as bar,
+        sharing_cores(device, total) as adjust_threads,
+    ):
 
         def advance(voxels: int) -> object:
             nonlocal done
             done += voxels
+            adjust_threads()
             return progress(done, total) if callable(progress) else bar.update(voxels)
 
         yield advance

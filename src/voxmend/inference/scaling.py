@@ -1,16 +1,125 @@
 """Between a file's grey values and the tensors that a Restorer takes and gives."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import torch
 from torch import Tensor
 
+from voxmend.errors import VoxmendError
 from voxmend.intensity.ranges import IntensityRange, bent
+from voxmend.intensity.regions import within
+from voxmend.intensity.storing import limits, stored_as
+from voxmend.io.arrays import Region, extent, whole
 from voxmend.restorer import Scaling
+
+_IN_CACHE = 2**17
+"""A CPU converts this many voxels at a time, so that they stay in its cache."""
+
+
+class DeviceBlock:
+    """A block on its way through a Restorer. It is uploaded once and downloaded once.
+
+    Both times it has its stored dtype, and the scaling is done on the device. Only a dtype that
+    float32 cannot hold stays on the host, as float64.
+
+    Args:
+        values: (Z, Y, X) grey values, with the block's halo. They are not changed.
+        core: The part of them that is wanted back.
+        scaling, grey_range: How the Restorer sees them.
+        device: Where the Restorer is.
+    """
+
+    def __init__(
+        self,
+        values: np.ndarray,
+        core: Region,
+        scaling: Scaling,
+        grey_range: IntensityRange,
+        device: torch.device,
+    ) -> None:
+        self.values, self.core, self.device = values, core, device
+        self.scaling, self.grey_range = scaling, grey_range
+        self._is_wide = np.result_type(values.dtype, np.float32) != np.float32
+        self._float = torch.float64 if self._is_wide else torch.float32
+        is_usable = values.flags.writeable and min(values.strides) >= 0
+        stored = values.astype(np.float64 if self._is_wide else values.dtype, copy=not is_usable)
+        self._input = torch.from_numpy(stored).to("cpu" if self._is_wide else device)
+        self._output = _empty(extent(core), self._input.dtype, self._input.device)
+        self._checksum: Tensor | float = 0.0
+
+    def seen(self, regions: list[Region]) -> Tensor:
+        """Return regions of one size as an (N, Z, Y, X) batch, on the scale of the Restorer."""
+        batch = _empty((len(regions), *extent(regions[0])), torch.float32, self._input.device)
+        for region, target in zip(regions, batch, strict=True):
+            source = self._input[region]
+            for part in _parts(source):
+                target[part] = self._normalised(source[part].to(self._float))
+        return batch.to(self.device)
+
+    def store(self, region: Region, restored: Tensor) -> None:
+        """Take the Restorer's answer for a region of the core."""
+        source, restored = self._input[region], restored.to(self._input.device)
+        target = self._output[within(region, self.core)]
+        for part in _parts(source):
+            target[part] = self._in_grey_values(source[part].to(self._float), restored[part])
+
+    def result(self) -> np.ndarray:
+        """Return the core in its own dtype. Parts that were not stored hold arbitrary values."""
+        if float(self._checksum) != 0:
+            raise VoxmendError("The method gave NaN or infinite values. Check its settings.")
+        output, given = self._output.cpu().numpy(), self.values[self.core]
+        if not self._is_wide:
+            return output
+        with np.errstate(invalid="ignore"):  # Not even float64 holds every 64-bit integer.
+            return np.where(output == given, given, stored_as(output, given.dtype))
+
+    def _normalised(self, values: Tensor) -> Tensor:
+        scale = self.grey_range
+        return bent((values - scale.low).div_(scale.span).float(), self.scaling, scale.slope)
+
+    def _in_grey_values(self, values: Tensor, after: Tensor) -> Tensor:
+        """Only the change is scaled back, so that what the Restorer leaves alone stays exact."""
+        scaling, scale = self.scaling, self.grey_range
+        if scaling.keep_zero:  # Adding a change would leave rounding errors in place of zeros.
+            change = after.to(torch.float32, copy=True)
+        else:
+            before = self._normalised(values)
+            if scaling.exact_inverse:
+                before, after = (bent(each, scaling, 1 / scale.slope) for each in (before, after))
+            change = torch.sub(after, before, out=before)
+        # It stays 0 unless a value is not finite, and is read only once for the whole block.
+        self._checksum = self._checksum + 0 * change.sum()
+        total = change.to(self._float).mul_(scale.span)
+        if not scaling.keep_zero:
+            total += values
+        if self._is_wide:
+            return total
+        return (total if self.values.dtype.kind == "f" else total.round_()).clamp_(
+            *limits(self.values.dtype)
+        )
 
 
 def as_seen(
     values: np.ndarray, scaling: Scaling, grey_range: IntensityRange, device: torch.device
 ) -> Tensor:
-    """Return grey values on the scale that a Restorer sees, and on its device."""
-    normalised = torch.from_numpy(grey_range.normalise(values)).to(device)
-    return bent(normalised, scaling, grey_range.slope)
+    """Return (Z, Y, X) grey values on the scale that a Restorer sees, and on its device."""
+    nothing = (slice(0, 0),) * 3
+    return DeviceBlock(values, nothing, scaling, grey_range, device).seen([whole(values.shape)])[0]
+
+
+def _parts(values: Tensor) -> Iterator[Region]:
+    depth, height, width = values.shape
+    if values.device.type != "cpu" or values.numel() <= 4 * _IN_CACHE:
+        yield (slice(None),)
+        return
+    rows, slices = max(1, _IN_CACHE // width), max(1, _IN_CACHE // (height * width))
+    for z in range(0, depth, slices):
+        yield from ((slice(z, z + slices), slice(y, y + rows)) for y in range(0, height, rows))
+
+
+def _empty(shape: tuple[int, ...], dtype: torch.dtype, device: torch.device) -> Tensor:
+    """NumPy asks the kernel for huge pages, which are far quicker to touch for the first time."""
+    if device.type != "cpu":
+        return torch.empty(shape, dtype=dtype, device=device)
+    return torch.from_numpy(np.empty(shape, str(dtype).removeprefix("torch.")))

@@ -1,7 +1,8 @@
 """How a later step of a chain reads what an earlier step gives."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -24,11 +25,13 @@ class StepOutput(Screened):
 
     Attributes:
         source: Restores a region on a device.
+        order: Has a thread read ahead for a region.
         steps: How many steps have made it.
         input_ceiling: The `ceiling` of that step's input.
     """
 
     source: Callable[[Region, torch.device], Reading]
+    order: Callable[[Region, Executor], None]
     device: torch.device
     steps: int
     input_ceiling: float | None
@@ -38,6 +41,7 @@ class StepOutput(Screened):
         cls,
         given: Screened,
         source: Callable[[Region, torch.device], Reading],
+        order: Callable[[Region, Executor], None],
         device: torch.device,
     ) -> "StepOutput":
         """Return the output of a step whose input is `given`."""
@@ -46,6 +50,7 @@ class StepOutput(Screened):
             given.survey,
             name=given.name,
             source=source,
+            order=order,
             device=device,
             steps=_steps_before(given) + 1,
             input_ceiling=given.ceiling,
@@ -72,6 +77,10 @@ def _steps_before(stack: Screened) -> int:
     return stack.steps if isinstance(stack, StepOutput) else 0
 
 
+def _key(given: Screened, block: Block) -> Hashable:
+    return given.name, _steps_before(given), block.corner
+
+
 class BlockCache:
     """The one cache between the steps of a chain. A later step's blocks overlap by their halos.
 
@@ -81,6 +90,9 @@ class BlockCache:
 
     def __init__(self, stacks: int = 1) -> None:
         self.stacks, self._steps, self._cache = stacks, 1, ReadingCache(_LEAST_CACHED)
+
+    def holds(self, given: Screened, block: Block) -> bool:
+        return self._cache.get(_key(given, block)) is not None
 
     def read(
         self,
@@ -109,8 +121,7 @@ class BlockCache:
             return Cached(block.core, restore(block))
 
         for block in blocks:
-            key = given.name, step, *(part.start for part in block.core)
-            core, made = self._cache.get_or_make(key, partial(make, block))
+            core, made = self._cache.get_or_make(_key(given, block), partial(make, block))
             shared = overlap(region, core)
             for target, part in zip((values, kinds), made, strict=True):
                 target[within(shared, region)] = part[within(shared, core)]

@@ -2,10 +2,11 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -13,22 +14,26 @@ from torch import Tensor
 
 from voxmend.diagnosis.specimen.areas import bounding_box
 from voxmend.diagnosis.specimen.readings import Reading
-from voxmend.diagnosis.specimen.screening import Screened
+from voxmend.diagnosis.specimen.screening import Screened, Unscreened
 from voxmend.diagnosis.specimen.voxel_kinds import Kind, is_all_specimen, is_specimen, tally
-from voxmend.errors import VoxmendError
 from voxmend.inference.batching import BatchBudget
 from voxmend.inference.devices import run_on
-from voxmend.inference.scaling import as_seen
+from voxmend.inference.memory import require_memory
+from voxmend.inference.scaling import DeviceBlock
 from voxmend.inference.step_output import BlockCache, StepOutput
 from voxmend.inference.tiling import Block, Span, Tile, narrowed, plan_blocks, plan_tiles, round_up
-from voxmend.intensity.ranges import IntensityRange, bent
+from voxmend.intensity.ranges import IntensityRange
 from voxmend.intensity.regions import within
-from voxmend.intensity.storing import stored_as
-from voxmend.io.arrays import Array, Region
+from voxmend.io.arrays import Array, Region, extent
 from voxmend.resampling import mirrored
 from voxmend.restorer import Context, Identity, Restorer
 
-_IN_CACHE = 2**16
+
+class _Input(NamedTuple):
+    """A block with its halo. `shown` has a mirror image of the specimen in place of all else."""
+
+    reading: Reading
+    shown: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +58,7 @@ class ReadyStep:
     may_join: bool = False
     cache: BlockCache = field(default_factory=BlockCache)
     budget: BatchBudget = field(default_factory=BatchBudget)
+    _ordered: dict[tuple[int, ...], Future[_Input]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
@@ -73,7 +79,7 @@ class ReadyStep:
     def copying(cls, stack: Array, tile: Sequence[int] | None) -> "ReadyStep":
         """Return a step that copies a stack without looking at it."""
         runs = plan_blocks(plan_tiles(stack.shape, Context(), tile))
-        return cls(Screened(stack, None), Identity(), IntensityRange(0, 1), runs)
+        return cls(Unscreened(stack, None), Identity(), IntensityRange(0, 1), runs)
 
     @property
     def context(self) -> Context:
@@ -106,7 +112,7 @@ class ReadyStep:
 
     def output(self, device: torch.device) -> StepOutput:
         """Return its result as the input of a later step. Blocks are restored as they are read."""
-        return StepOutput.after(self.stack, self._read_output, device)
+        return StepOutput.after(self.stack, self._read_output, self._order_output, device)
 
     def _read_output(self, region: Region, device: torch.device) -> Reading:
         def restore(block: Block) -> Reading:
@@ -114,79 +120,87 @@ class ReadyStep:
 
         return self.cache.read(self.stack, region, list(self.blocks(region)), restore)
 
+    def _order_output(self, region: Region, reader: Executor) -> None:
+        for block in self.blocks(region):
+            if not self.cache.holds(self.stack, block):
+                self.order(block, reader)
+
+    def order(self, block: Block, reader: Executor) -> None:
+        """Have another thread read and screen the part of the file that a block will need."""
+        if isinstance(self.stack, StepOutput):
+            self.stack.order(block.seen, reader)
+        elif block.corner not in self._ordered:
+            self._ordered[block.corner] = reader.submit(self._read, self.stack, block)
+
+    def _input(self, block: Block, device: torch.device) -> _Input:
+        if isinstance(self.stack, StepOutput):
+            return self._read(self.stack.on(device), block)
+        ordered = self._ordered.pop(block.corner, None)
+        return ordered.result() if ordered else self._read(self.stack, block)
+
+    def _read(self, stack: Screened, block: Block) -> _Input:
+        """Read the whole block, so that compressed data is decoded once and not for each tile."""
+        if type(self.restorer) is Identity:
+            return _Input(reading := stack.read(block.core), reading.values)
+        reading, reach = stack.read(block.seen), _reach(self.context, stack.stack.shape)
+        return _Input(reading, stack.filled(block.seen, reading, reach))
+
     def finish(
         self, block: Block, store: Callable[[np.ndarray], object] | None, device: torch.device
     ) -> tuple[np.ndarray | None, Counter[Kind]]:
         """Restore a block. Return its core, unless `store` takes that, and a count of its kinds."""
-        if self.stack.survey is None:  # A plain copy.
-            values = self.stack.stack[block.core]
-            counts = Counter({Kind.SPECIMEN: values.size})
-        else:
-            values, kinds = run_on(device, self.restorer, partial(self.result, block))
-            counts = tally(kinds)
+        values, kinds = run_on(device, self.restorer, partial(self.result, block))
+        counts = tally(kinds)
         if store is None:
             return values, counts
         store(values)
         return None, counts
 
     def result(self, block: Block, device: torch.device) -> Reading:
-        stack = self.stack.on(device) if isinstance(self.stack, StepOutput) else self.stack
+        """Return a block's core in the stack's own dtype and grey values, with its kinds."""
+        reading, shown = self._input(block, device)
         if type(self.restorer) is Identity:
-            return stack.read(block.core)
-        seen, core, context = block.seen, block.core, self.context
-        reading = stack.read(seen)  # Compressed data is decoded once, not once per tile.
-        shown = stack.filled(seen, reading, _reach(context, stack.stack.shape))
-        values, kinds = (each[within(core, seen)] for each in reading)
+            return reading
+        core = within(block.core, block.seen)
+        values, kinds = (each[core] for each in reading)
         if self.restorer.scaling.keep_zero:  # It splits an image, and mends nothing.
             kinds = np.where(is_specimen(kinds), Kind.SPECIMEN.value, kinds).astype(np.uint8)
-        restored = values.copy()
+        if not (tiles := self._tiles(block, kinds, device)):
+            return Reading(values, kinds)
+        if device.type == "cpu" and None in self.context.halo and not self.budget.was_checked:
+            require_memory(self.restorer, extent(tiles[0].seen))
+            self.budget.was_checked = True
+        on_device = DeviceBlock(shown, core, self.restorer.scaling, self.scale, device)
 
-        def restore_tiles(tiles: list[Tile]) -> None:
-            parts = [shown[within(tile.seen, seen)] for tile in tiles]
-            batch = np.stack(parts) if len(parts) > 1 else parts[0][None]
-            # Not inference_mode, under which a method could not fit itself to the image.
-            with torch.no_grad():
-                given = as_seen(batch, self.restorer.scaling, self.scale, device)
-                results = _restore_mirrored(self.restorer, given, tiles[0])
-            for tile, part, result in zip(tiles, parts, results, strict=True):
-                place = within(tile.core, core)
-                self._store(part[tile.kept], result[tile.kept], restored[place], kinds[place])
+        def restore_tiles(batch: list[Tile]) -> None:
+            given = on_device.seen([within(tile.seen, block.seen) for tile in batch])
+            results = _restore_mirrored(self.restorer, given, batch[0])
+            for tile, result in zip(batch, results, strict=True):
+                on_device.store(within(tile.core, block.seen), result[tile.kept])
 
-        if context.halo == (0, None, None) and not is_all_specimen(kinds):
-            tiles = list(_cut_to_specimen(block, is_specimen(kinds), context.multiple[0]))
-        else:
-            tiles = [block.joined()] if self.may_join and device.type != "cpu" else block.tiles()
-        wanted = [tile for tile in tiles if kinds[within(tile.core, core)].min() == Kind.SPECIMEN]
-        self.budget.work_through(wanted, restore_tiles, context, device)
-        if (ceiling := stack.ceiling) is not None and np.fmax.reduce(restored, None) > ceiling:
+        # Not inference_mode, under which a method could not fit itself to the image.
+        with torch.no_grad():
+            self.budget.work_through(tiles, restore_tiles, self.context, device)
+        restored = on_device.result()
+        if kinds.max() != Kind.SPECIMEN:
+            np.copyto(restored, values, where=kinds != Kind.SPECIMEN.value)
+        if (ceiling := self.stack.ceiling) is not None and np.fmax.reduce(restored, None) > ceiling:
             over = restored > ceiling
             restored[over] = np.minimum(restored[over], np.maximum(values[over], ceiling))
         return Reading(restored, kinds)
 
-    def _store(
-        self, shown: np.ndarray, result: Tensor, target: np.ndarray, kinds: np.ndarray
-    ) -> None:
-        """Write a tile's specimen in grey values. On a CPU, in parts that stay in the cache."""
-        _, height, width = shown.shape
-        parts: Iterable[Region] = [()]
-        if result.device.type == "cpu" and shown.size > 4 * _IN_CACHE:
-            rows = range(0, height, step := max(1, _IN_CACHE // width))
-            parts = ((slice(z, z + 1), slice(y, y + step)) for z in range(len(shown)) for y in rows)
-        for part in parts:
-            is_open = kinds[part] == Kind.SPECIMEN.value if kinds[part].max() else True
-            np.copyto(target[part], self._in_grey_values(shown[part], result[part]), where=is_open)
-
-    def _in_grey_values(self, shown: np.ndarray, after: Tensor) -> np.ndarray:
-        scaling, scale = self.restorer.scaling, self.scale
-        before = as_seen(shown, scaling, scale, after.device)
-        if scaling.exact_inverse:
-            before, after = (bent(each, scaling, 1 / scale.slope) for each in (before, after))
-        outcome = (after if scaling.keep_zero else after - before).cpu().numpy()
-        if not np.isfinite([outcome.min(), outcome.max()]).all():
-            raise VoxmendError("The method gave NaN or infinite values. Check its settings.")
-        if scaling.keep_zero:  # Adding a change would leave rounding errors in place of zeros.
-            return stored_as(outcome * scale.span, shown.dtype)
-        return scale.changed(shown, outcome)
+    def _tiles(self, block: Block, kinds: np.ndarray, device: torch.device) -> list[Tile]:
+        """Return the tiles of a block that have specimen to restore."""
+        context = self.context
+        if context.halo == (0, None, None) and not is_all_specimen(kinds):
+            tiles = list(_cut_to_specimen(block, is_specimen(kinds), context.multiple[0]))
+        else:
+            tiles = [block.joined()] if self.may_join and device.type != "cpu" else block.tiles()
+        if kinds.max() == Kind.SPECIMEN:
+            return tiles
+        return [
+            tile for tile in tiles if kinds[within(tile.core, block.core)].min() == Kind.SPECIMEN
+        ]
 
 
 def tiles_for(

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from voxmend.errors import VoxmendError
@@ -89,11 +90,15 @@ class Block:
 
     runs: Sequence[Sequence[Span]]
 
-    @property
+    @cached_property
     def core(self) -> Region:
         return self.joined().core
 
     @property
+    def corner(self) -> tuple[int, ...]:
+        return tuple(part.start for part in self.core)
+
+    @cached_property
     def seen(self) -> Region:
         return self.joined().seen
 

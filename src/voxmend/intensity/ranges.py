@@ -57,17 +57,24 @@ def range_of(sample: np.ndarray, scaling: Scaling) -> IntensityRange:
         return IntensityRange(*limits(sample.dtype))
     if not sample.size:
         return IntensityRange(0, 1)
-    sample = sample.astype(_float_type(sample)).ravel()
-    sample.sort()  # Five times quicker than np.percentile's partitioning.
+    sample = _sorted(sample.ravel())
     low, high = (_percentile(sample, each) for each in scaling.percentiles)
     if low == high:  # Nearly blank.
-        return IntensityRange(float(sample.min()), float(sample.max()))
+        return IntensityRange(float(sample[0]), float(sample[-1]))
     if scaling.knee is not None and low < (knee := _percentile(sample, scaling.knee)):
         share, span = scaling.knee / 100, (knee - low) * 100 / scaling.knee
         return IntensityRange(
             low, low + span, (1 - share) * span / (high - knee) if high > knee else 1
         )
     return IntensityRange(low, high)
+
+
+def _sorted(values: np.ndarray) -> np.ndarray:
+    """Sorting is five times quicker than np.percentile, and counting quicker again."""
+    if values.dtype.kind != "u" or values.itemsize > 2:
+        return np.sort(values.astype(_float_type(values)))
+    counts = np.bincount(values)
+    return np.arange(len(counts), dtype=np.float32).repeat(counts)
 
 
 def _percentile(ascending: np.ndarray, percent: float) -> float:

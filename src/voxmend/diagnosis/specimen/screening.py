@@ -214,6 +214,13 @@ class Screened:
             yield from self.filled(region, reading, (run - 1, *shown.shape[1:]))[:, *kept]
 
 
+class Unscreened(Screened):
+    """A stack that is only copied. Every voxel counts as specimen, and none is looked at."""
+
+    def read(self, region: Region) -> Reading:
+        return Reading(self.stack[region], np.zeros(extent(region), np.uint8))
+
+
 def screened(
     stack: Array | Screened,
     mask: Any = True,

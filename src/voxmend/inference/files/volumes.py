@@ -39,9 +39,7 @@ class Job:
         self, name: str, volume: Volume, separate_slices: bool = False, begun: Plan | None = None
     ) -> PlannedVolume:
         """Measure a volume, and tell the user what was found."""
-        planned = PlannedVolume(
-            volume, self.request, separate_slices, begun, self.executor.is_local
-        )
+        planned = PlannedVolume(volume, self.request, separate_slices, begun)
         announce(self.account.messages(name, planned.plan))
         return planned
 
@@ -75,7 +73,9 @@ class Job:
         ):
             planned = self.plan(name, volume, separate_slices, work.plan)
             stamped = planned.stamped(volume, **marks)
-            self.executor.run(ZarrSink(planned, stamped, work, self.storage, self.executor))
+            self.executor.run(
+                ZarrSink(planned, stamped, work, self.storage, not self.executor.is_local)
+            )
         return planned.plan
 
     def write_removed(self, volume: Volume, restored: PathLike, target: PathLike) -> None:

@@ -9,7 +9,6 @@ import numpy as np
 from voxmend.diagnosis.specimen.readings import ReadingCache
 from voxmend.diagnosis.specimen.screening import Screened, mask_for
 from voxmend.diagnosis.specimen.survey import survey
-from voxmend.inference.reading_ahead import ReadAhead, Reader
 from voxmend.io import Volume
 from voxmend.io.arrays import Array, LazyArray, Region, View, whole
 from voxmend.restorer import Pipeline
@@ -28,13 +27,11 @@ class Channel:
     Attributes:
         position: Its index along each axis but T, Y and X. It has Z only if each slice is an image.
         cache: For the slices that have been screened. All channels share it.
-        reader: If given, the next slices of a file are read while the last ones are restored.
     """
 
     volume: Volume
     position: dict[str, int]
     cache: ReadingCache
-    reader: Reader | None = None
 
     @property
     def length(self) -> int:
@@ -45,7 +42,7 @@ class Channel:
         stack = self.volume.stack(**self.position, T=time)
         if (z := self.position.get("Z")) is not None:
             return View(stack, (slice(z, z + 1), *whole(stack.shape[1:])))
-        return stack if self.reader is None else ReadAhead(stack, self.reader)
+        return stack
 
     def screened(self, pipeline: Pipeline) -> dict[int, Screened]:
         """Return the time points to measure, with their specimen told from the rest.
@@ -124,7 +121,7 @@ class _EndToEnd(LazyArray):
     """All time points of a film as one deep stack."""
 
     def __init__(self, channel: Channel) -> None:
-        self.channel = replace(channel, reader=None)
+        self.channel = channel
         self.depth, *sides = self.channel.stack().shape
         super().__init__((channel.length * self.depth, *sides), channel.volume.dtype)
 

@@ -15,7 +15,6 @@ from voxmend.inference.planning.channels import CACHED_VOXELS, Channel, channel_
 from voxmend.inference.planning.following import channel_like, check_fit
 from voxmend.inference.planning.planner import PlannedChannel
 from voxmend.inference.planning.request import Request
-from voxmend.inference.reading_ahead import Reader, is_in_memory
 from voxmend.inference.step_output import BlockCache
 from voxmend.inference.tasks import Task
 from voxmend.io import Volume
@@ -31,7 +30,6 @@ class PlannedVolume:
         request: The method and its options.
         separate_slices: The slices show different fields, and each is judged by itself.
         begun: The Plan of an earlier, unfinished run on this volume. It is used as it is.
-        read_ahead: Read the next slices of a file in a thread. Not for work on other processes.
     """
 
     def __init__(
@@ -40,7 +38,6 @@ class PlannedVolume:
         request: Request,
         separate_slices: bool = False,
         begun: Plan | None = None,
-        read_ahead: bool = True,
     ) -> None:
         self.volume, self.request, self.begun = volume, request, begun
         self._recorded = begun or request.followed
@@ -48,7 +45,6 @@ class PlannedVolume:
             check_fit(self._recorded, volume)
             separate_slices |= len({c.position.get("Z") for c in self._recorded.channels}) > 1
         self.positions = channel_positions(volume, separate_slices)
-        self._reader = Reader() if read_ahead and not is_in_memory(volume.array) else None
         self._slices = ReadingCache(CACHED_VOXELS)
         # Files store channels and colours side by side, so those are restored side by side.
         self._blocks = BlockCache(volume.sizes.get("C", 1) * volume.sizes.get("S", 1))
@@ -83,7 +79,7 @@ class PlannedVolume:
         """Return the channel at a position, whose time point does not matter."""
         own = {axis: position[axis] for axis in self.positions[0]}
         if (key := tuple(own.values())) not in self._channels:
-            channel = Channel(self.volume, own, self._slices, self._reader)
+            channel = Channel(self.volume, own, self._slices)
             recorded = channel_like(self._recorded, own) if self._recorded else None
 
             def planned_on(device: torch.device) -> PlannedChannel:

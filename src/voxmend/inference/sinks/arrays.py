@@ -15,6 +15,8 @@ from voxmend.io.arrays import LazyArray, Region, extent, whole
 class ArraySink(Sink):
     """Collects a volume, or one region of it, in `values`."""
 
+    uses_files = False
+
     def __init__(self, planned: PlannedVolume, region: Region | None = None) -> None:
         self.planned, self.is_whole = planned, region is None
         self.region = region or whole(planned.volume.shape)

@@ -65,8 +65,6 @@ class SlicesSink(Sink):
         frames = frames_of(results, volume, self.axes, self.due)
         for index, values in zip(self.due, grouped(volume, frames, self.axes[0]), strict=True):
             self.write(index, values)
-        for _ in results:  # No result is left, but the blocks after the last still count as done.
-            pass
 
 
 def frames_of(

@@ -87,7 +87,11 @@ def unfinished_zarr(
 
 
 class ZarrSink(Sink):
-    """Whoever restores a block also writes it. The sink only notes it in the journal."""
+    """Writes blocks in any order, and notes each in the journal.
+
+    Args:
+        on_workers: The worker that restores a block also writes it.
+    """
 
     def __init__(
         self,
@@ -95,10 +99,10 @@ class ZarrSink(Sink):
         volume: Volume,
         work: UnfinishedZarr,
         storage: Storage,
-        executor: Executor,
+        on_workers: bool,
     ) -> None:
         self.planned, self.volume, self.work = planned, volume, work
-        self.storage, self.executor, self.store = storage, executor, work.folder / _STORE
+        self.storage, self.on_workers, self.store = storage, on_workers, work.folder / _STORE
         self.axes = ome_zarr.layout(work.target, volume, storage)
         if work.plan is None:
             stamp = {"format_version": FORMAT_VERSION, "voxmend_version": __version__}
@@ -109,18 +113,29 @@ class ZarrSink(Sink):
 
     def tasks(self) -> Iterator[Task]:
         for task in self.planned.tasks(self.axes):
-            yield task._replace(store=partial(_write_block, self.store, self._region(task.place)))
+            store = partial(_write_block, self.store, self._region(task.place))
+            yield task._replace(store=store) if self.on_workers else task
 
     def lacks(self, place: Place) -> bool:
         return _name(0, self._region(place)) not in self.work.finished
 
     def take(self, results: Iterator[Result]) -> None:
+        def written(result: Result) -> str:
+            region = self._region(result.place)
+            if result.values is not None:
+                _write_block(self.store, region, result.values)
+            return _name(0, region)
+
+        self._note(map(written, results))
+
+    def _note(self, names: Iterator[str]) -> None:
         with (self.work.folder / _JOURNAL).open("a", buffering=1) as journal:
             journal.write("\n")  # Ends a line that a kill cut short.
-            for result in results:
-                journal.write(f"{_name(0, self._region(result.place))}.\n")
-            for name in self._fill_coarser_levels():
+            for name in names:
                 journal.write(f"{name}.\n")
+
+    def finish(self, executor: Executor) -> None:
+        self._note(self._fill_coarser_levels(executor))
         for leftover in self.store.rglob("*.partial") if self.work.finished else ():
             leftover.unlink()
         ome_zarr.describe(self.store, self.volume, self.axes, self.storage)
@@ -130,13 +145,13 @@ class ZarrSink(Sink):
         with staged(final, overwrite=self.work.overwrite) as draft:
             self.store.rename(draft)
 
-    def _fill_coarser_levels(self) -> Iterator[str]:
+    def _fill_coarser_levels(self, executor: Executor) -> Iterator[str]:
         """Yield the name of each finished part. Each level is made from the one before."""
         for level, array in enumerate(ome_zarr.levels(self.store, self.volume)[1:], start=1):
             due = (
                 at for at in pyramid.regions(array) if _name(level, at) not in self.work.finished
             )
-            done = self.executor.each(partial(_write_coarser, self.store, level), due)
+            done = executor.each(partial(_write_coarser, self.store, level), due)
             yield from progress_bar(f"Level {level}", done, unit="chunk", leave=False)
 
     def _region(self, place: Place) -> Region:

@@ -14,8 +14,8 @@ from voxmend.messages import warn
 from voxmend.networks.denoising.noise_net import REACH, NoiseNet
 from voxmend.restorer import Context, Identity, Restorer, Sample
 
-_PIXELS_AT_ONCE = 2**18
-"""On a CPU, more than this would fall out of the cache."""
+_PIXELS_ON_A_CPU, _PIXELS_ON_A_GPU = 2**18, 2**22
+"""More at once would fall out of a CPU's cache, and would only cost a GPU memory."""
 _ABOUT_NEIGHBOURS = {
     "alike": "; neighbouring slices are used",
     "different": "; neighbouring slices differ, and are not used",
@@ -74,10 +74,11 @@ class AutoDenoise(Restorer):
         variance_at = partial(interpolated, levels=levels, heights=variances)
         correlations = volumes.new_tensor([[*along, *across]])
         slices, slabs = volumes.flatten(0, 2), _slabs(volumes, self.context.halo[0] or 0)
-        if torch.jit.is_tracing() or volumes.device.type != "cpu":
+        if torch.jit.is_tracing():
             batches: Sequence[Tensor] = [slabs]
         else:
-            batches = slabs.split(max(1, _PIXELS_AT_ONCE // slices[0].numel()))
+            pixels = _PIXELS_ON_A_CPU if volumes.device.type == "cpu" else _PIXELS_ON_A_GPU
+            batches = slabs.split(max(1, pixels // slices[0].numel()))
         found = [self.network(slices[each], variance_at, correlations) for each in batches]
         return torch.cat(found).reshape(volumes.shape)
 

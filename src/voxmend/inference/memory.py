@@ -1,0 +1,133 @@
+"""Refusing at once what would fill the machine's memory, where a method needs whole slices."""
+
+import math
+import sys
+import time
+import tracemalloc
+import weakref
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+import torch
+from torch import Tensor
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
+
+from voxmend.errors import VoxmendError, dimensions
+from voxmend.messages import listening
+from voxmend.restorer import Restorer
+
+_MOST_BYTES_PER_VOXEL = 4096
+"""No method comes near this. Work that fits even so needs no trial."""
+_TRIAL_SIDES, _TRIAL_SECONDS = (512, 768), 2.0
+
+
+def require_memory(restorer: Restorer, shape: Sequence[int]) -> None:
+    """Refuse a (Z, Y, X) tile that the Restorer cannot work on in the free memory of this machine.
+
+    A system seldom refuses memory. It swaps, or kills the process without a message. So the need is
+    measured on two small tiles, and carried on to the real size.
+    """
+    free, voxels = free_memory(), math.prod(shape)
+    if voxels * _MOST_BYTES_PER_VOXEL < free or min(shape[1:]) < 2 * _TRIAL_SIDES[-1]:
+        return
+    small, large = (_peak_in_trial(restorer, (shape[0], side, side)) for side in _TRIAL_SIDES)
+    per_pixel = (large - small) / (_TRIAL_SIDES[1] ** 2 - _TRIAL_SIDES[0] ** 2)
+    if (needed := per_pixel * shape[1] * shape[2]) > free:
+        raise VoxmendError(
+            f"This method must see {dimensions(shape)} voxels at once, and needs about "
+            f"{needed / 1e9:,.1f} GB for that, but {free / 1e9:,.1f} GB of memory are free. Crop "
+            "the image, or use a method that works in tiles, such as auto."
+        )
+
+
+def free_memory() -> float:
+    """Return the bytes that this process can still take, within any limit of its job or shell."""
+    free, process = psutil.virtual_memory().available, psutil.Process()
+    if sys.platform != "linux":
+        return free
+    used, limit = process.memory_info(), process.rlimit(psutil.RLIMIT_AS)[0]
+    room = [free, *([limit - used.vms] if limit > 0 else [])]
+    with suppress(OSError):
+        group = Path(Path("/proc/self/cgroup").read_text().rpartition(":")[2].strip("/\n"))
+        for level in (group, *group.parents):  # SLURM and containers set their limits there.
+            with suppress(OSError, ValueError):
+                room.append(int(Path("/sys/fs/cgroup", level, "memory.max").read_text()) - used.rss)
+    return min(room)
+
+
+class _TimeIsUpError(Exception):
+    pass
+
+
+class TensorMemory(TorchDispatchMode):
+    """Counts the bytes of the tensors that are made while it is active, and that still exist.
+
+    Args:
+        check: Is called with that count after each operation, and may raise.
+
+    Attributes:
+        peak: The highest count.
+    """
+
+    def __init__(self, check: Callable[[int], object] = lambda held: None) -> None:
+        super().__init__()
+        self.check, self.held, self.peak = check, 0, 0
+        self._known: weakref.WeakSet[torch.UntypedStorage] = weakref.WeakSet()
+
+    def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        result = func(*args, **kwargs or {})
+        for tensor in tree_leaves(result):
+            if (
+                isinstance(tensor, Tensor)
+                and (storage := tensor.untyped_storage()) not in self._known
+            ):
+                self._known.add(storage)
+                self.held += storage.nbytes()
+                weakref.finalize(storage, self._release, storage.nbytes())
+        self.peak = max(self.peak, self.held)
+        self.check(self.held)
+        return result
+
+    def _release(self, size: int) -> None:
+        self.held -= size
+
+
+def _peak_in_trial(restorer: Restorer, shape: tuple[int, int, int]) -> int:
+    """Return the peak bytes of tensors and arrays. An iterative method reaches its peak early."""
+    end = time.process_time() + _TRIAL_SECONDS * torch.get_num_threads()
+
+    def stop_in_time(_: int) -> None:
+        if time.process_time() > end:
+            raise _TimeIsUpError
+
+    tile, was_tracing = (
+        _striped_noise(shape, getattr(restorer, "angle", None) or 0),
+        tracemalloc.is_tracing(),
+    )
+    tracemalloc.start()
+    tracemalloc.reset_peak()
+    before, tensors = tracemalloc.get_traced_memory()[0], TensorMemory(stop_in_time)
+    try:
+        with (
+            suppress(_TimeIsUpError),
+            listening(lambda _: None, pass_on=False),
+            torch.no_grad(),
+            tensors,
+        ):
+            restorer.restore(tile.clone())
+        return max(tensors.peak, tracemalloc.get_traced_memory()[1] - before)
+    finally:
+        if not was_tracing:
+            tracemalloc.stop()
+
+
+def _striped_noise(shape: tuple[int, int, int], angle: float) -> Tensor:
+    """Return a tile in which a destriper, too, finds work."""
+    generator, side, turn = torch.Generator().manual_seed(0), shape[1], math.radians(angle)
+    across = torch.arange(side) * math.cos(turn) - torch.arange(side)[:, None] * math.sin(turn)
+    stripes = torch.rand(4 * side, generator=generator)[(across / 2).round().long()]
+    return 0.5 * stripes + 0.3 * torch.rand(1, 1, *shape, generator=generator)
