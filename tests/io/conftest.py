@@ -1,4 +1,6 @@
+import json
 import shlex
+import struct
 import uuid
 from pathlib import Path
 
@@ -16,6 +18,22 @@ def save():
     def write(name, values, **options):
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         tifffile.imwrite(name, values, **{"photometric": "minisblack"} | options)
+
+    return write
+
+
+@pytest.fixture
+def n5():
+    """Writes an N5 dataset of one block. `encode` compresses it."""
+
+    def write(folder, values, encode=bytes, **attributes):
+        sizes = values.shape[::-1]
+        (block := Path(folder, *"0" * values.ndim)).parent.mkdir(parents=True, exist_ok=True)
+        header = struct.pack(f">HH{values.ndim}I", 0, values.ndim, *sizes)
+        block.write_bytes(header + encode(values.astype(">u2").tobytes()))
+        layout = {"dimensions": sizes, "blockSize": sizes, "dataType": "uint16"}
+        layout |= {"compression": {"type": "raw"}}
+        Path(folder, "attributes.json").write_text(json.dumps(layout | attributes))
 
     return write
 
@@ -64,3 +82,47 @@ def ome_set(save):
         return values
 
     return write
+
+
+@pytest.fixture
+def digital_micrograph():
+    """Returns the bytes of a DM3 or DM4 file with a tree of tags."""
+
+    def build(version, tree):
+        word = ">I" if version == 3 else ">Q"
+        kinds = {"uint16": 4, "int64": 11, "float64": 7, "float32": 6}
+
+        def words(*numbers):
+            return b"".join(struct.pack(word, number) for number in numbers)
+
+        def encoded(node):
+            if isinstance(node, dict | list):
+                named = node.items() if isinstance(node, dict) else [("", each) for each in node]
+                parts = [b"\0\0" + words(len(node))]
+                for name, child in named:
+                    body, kind = encoded(child), 20 if isinstance(child, dict | list) else 21
+                    parts += [
+                        struct.pack(">BH", kind, len(name)),
+                        name.encode(),
+                        words(len(body)) * (version == 4),
+                        body,
+                    ]
+                return b"".join(parts)
+            if isinstance(node, tuple):  # A struct of two floats.
+                return b"%%%%" + words(7, 15, 0, 2, 0, 6, 0, 6) + struct.pack("<ff", *node)
+            values = (
+                np.frombuffer(node.encode("utf-16-le"), "<u2")
+                if isinstance(node, str)
+                else np.asarray(node)
+            )
+            about = (
+                (3, 20, kinds[values.dtype.name], values.size)
+                if values.ndim
+                else (1, kinds[values.dtype.name])
+            )
+            return b"%%%%" + words(*about) + values.tobytes()
+
+        body = encoded(tree)
+        return struct.pack(">I", version) + words(len(body)) + struct.pack(">I", 1) + body
+
+    return build

@@ -136,49 +136,11 @@ def test_czi_colours_and_mosaics(caplog):
     assert "mosaic of 2 tiles" in caplog.text
 
 
-def digital_micrograph(version, tree):
-    word = ">I" if version == 3 else ">Q"
-    kinds = {"uint16": 4, "int64": 11, "float64": 7, "float32": 6}
-
-    def words(*numbers):
-        return b"".join(struct.pack(word, number) for number in numbers)
-
-    def encoded(node):
-        if isinstance(node, dict | list):
-            named = node.items() if isinstance(node, dict) else [("", each) for each in node]
-            parts = [b"\0\0" + words(len(node))]
-            for name, child in named:
-                body, kind = encoded(child), 20 if isinstance(child, dict | list) else 21
-                parts += [
-                    struct.pack(">BH", kind, len(name)),
-                    name.encode(),
-                    words(len(body)) * (version == 4),
-                    body,
-                ]
-            return b"".join(parts)
-        if isinstance(node, tuple):  # A struct of two floats.
-            return b"%%%%" + words(7, 15, 0, 2, 0, 6, 0, 6) + struct.pack("<ff", *node)
-        values = (
-            np.frombuffer(node.encode("utf-16-le"), "<u2")
-            if isinstance(node, str)
-            else np.asarray(node)
-        )
-        about = (
-            (3, 20, kinds[values.dtype.name], values.size)
-            if values.ndim
-            else (1, kinds[values.dtype.name])
-        )
-        return b"%%%%" + words(*about) + values.tobytes()
-
-    body = encoded(tree)
-    return struct.pack(">I", version) + words(len(body)) + struct.pack(">I", 1) + body
-
-
 @pytest.mark.parametrize("version", [3, 4])
 @pytest.mark.parametrize(
     ("unit", "axes", "step"), [("µm", "ZYX", 500), ("s", "TYX", None), ("", "ZYX", None)]
 )
-def test_digital_micrograph(stack, version, unit, axes, step):
+def test_digital_micrograph(digital_micrograph, stack, version, unit, axes, step):
     scales = [{"Scale": 0.5, "Origin": -4.0, "Units": each} for each in ("nm", "nm", unit)]
     data = {
         "Calibrations": {"Dimension": scales},

@@ -1,5 +1,6 @@
 """Arrays that read their values only when they are sliced."""
 
+import bisect
 import itertools
 import math
 from abc import ABC, abstractmethod
@@ -9,6 +10,8 @@ from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike
+
+from voxmend.io.headers import require_positive
 
 Region = tuple[slice, ...]
 """One slice per axis, each with its start and stop given and in bounds, and no step."""
@@ -109,6 +112,24 @@ class Stacked(LazyArray):
         return np.stack([self.part(*place)[inner] for place in places]).reshape(extent(region))
 
 
+class Concatenated(LazyArray):
+    """Arrays that follow one another along their first axis."""
+
+    def __init__(self, parts: Sequence[Array]) -> None:
+        self.parts = parts
+        self.starts = [0, *itertools.accumulate(part.shape[0] for part in parts)]
+        super().__init__((self.starts[-1], *parts[0].shape[1:]), parts[0].dtype)
+
+    def read(self, region: Region) -> np.ndarray:
+        start, stop, blocks = region[0].start, region[0].stop, []
+        while start < stop:
+            index = bisect.bisect_right(self.starts, start) - 1
+            offset, end = self.starts[index], min(stop, self.starts[index + 1])
+            blocks.append(self.parts[index][(slice(start - offset, end - offset), *region[1:])])
+            start = end
+        return np.concatenate(blocks)
+
+
 class Picked(LazyArray):
     """Some of another array's indices along each of its first axes."""
 
@@ -158,6 +179,7 @@ class Raw(LazyArray):
     """Uncompressed values that lie in C order at an offset in a file."""
 
     def __init__(self, path: Path, offset: int, shape: Sequence[int], stored: DTypeLike) -> None:
+        require_positive(shape)
         super().__init__(shape, stored)
         self.path, self.offset, self.stored = path, offset, np.dtype(stored)
         require_bytes(path, offset + math.prod(self.shape) * self.dtype.itemsize)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from voxmend.encoding import decoded
+from voxmend.errors import VoxmendError, dimensions
 from voxmend.io import records
 from voxmend.io.arrays import Array
 from voxmend.io.units import PIXEL, converted, unit_named
@@ -16,10 +17,35 @@ from voxmend.io.volume import Source, Volume, likely_axes, with_declared_axes
 _VOXEL_SIZES = {"voxel_size": "nm", "element_size_um": "µm", "resolution": "nm"}
 _ORIGINS = ("offset", "origin")
 _AXES = ("axes", "axis_names", "DIMENSION_LABELS", "_ARRAY_DIMENSIONS")
-GEOMETRY = {*_VOXEL_SIZES, *_ORIGINS, *_AXES, "axistags", "unit", "units", "channel_names"}
+_IMAGEJ_COUNTS = {"T": "numFrames", "Z": "numSlices", "C": "numChannels"}
+_IMAGEJ_SIZES, _IMAGEJ_ORIGINS = (
+    ("pixelDepth", "pixelHeight", "pixelWidth"),
+    ("zOrigin", "yOrigin", "xOrigin"),
+)
+_IMAGEJ_RGB = 4
+OF_IMAGEJ = (
+    *_IMAGEJ_COUNTS.values(),
+    *_IMAGEJ_SIZES,
+    *_IMAGEJ_ORIGINS,
+    "pixelUnit",
+    "frameInterval",
+    "ImagePlusType",
+)
+"""What Fiji's N5 plugin writes in its ImageJ style, into N5, Zarr and HDF5 alike."""
+GEOMETRY = {
+    *_VOXEL_SIZES,
+    *_ORIGINS,
+    *_AXES,
+    *OF_IMAGEJ,
+    "axistags",
+    "unit",
+    "units",
+    "channel_names",
+}
 
 
-def volume_from_attributes(array: Array, attributes: Mapping[str, Any]) -> Volume:
+def volume_from_attributes(array: Array, stored: Mapping[str, Any]) -> Volume:
+    attributes = {**_from_imagej(stored, array.shape), **stored}
     axes = _declared_axes(attributes, len(array.shape)) or likely_axes(array.shape)
     stated = attributes.get("unit", attributes.get("units"))
     stated = None if stated is None else unit_named(_spatial_unit(stated, axes))
@@ -38,8 +64,9 @@ def volume_from_attributes(array: Array, attributes: Mapping[str, Any]) -> Volum
         sizes,
         unit,
         origin,
+        time_step=next(iter(_numbers(attributes.get("frameInterval"))), None),
         channel_names=[_text(name) for name in np.ravel(attributes.get("channel_names", []))],
-        source=Source(metadata={"attributes": dict(attributes)}),
+        source=Source(metadata={"attributes": dict(stored)}),
     )
     return records.completed(volume, records.parsed(attributes.get(records.KEY)))
 
@@ -63,6 +90,33 @@ def inherited_attributes(volume: Volume, axes: str) -> dict[str, Any]:
     attributes = volume.source.metadata.get("attributes", {})
     outdated = {records.KEY} | (set() if volume.is_as_read and axes == volume.axes else GEOMETRY)
     return {name: value for name, value in attributes.items() if name not in outdated}
+
+
+def _from_imagej(stored: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
+    """ImageJ's axes and calibration, under the names that voxmend gives them."""
+    if not ("pixelWidth" in stored or "numChannels" in stored):
+        return {}
+
+    def number(name: str, default: float) -> float:
+        return next(iter(_numbers(stored.get(name))), default)
+
+    if number("ImagePlusType", 0) == _IMAGEJ_RGB:
+        raise VoxmendError("Its colours are packed into one number. Split the channels in Fiji.")
+    # The plugin leaves out each axis of size one.
+    ahead = "".join(axis for axis, name in _IMAGEJ_COUNTS.items() if number(name, 1) > 1)
+    if len(ahead) != len(shape) - 2:
+        if ahead and len(shape) < 5:
+            counts = ", ".join(f"{name} {number(name, 1):.0f}" for name in _IMAGEJ_COUNTS.values())
+            raise ValueError(f"it states {counts}, but holds {dimensions(shape)} values")
+        ahead = {2: "", 3: "Z", 4: "ZC"}.get(len(shape), "TZC")
+    sizes = [number(name, 0) for name in _IMAGEJ_SIZES]
+    unit = unit_named(_text(np.ravel(stored.get("pixelUnit", ""))[0]))
+    if unit == PIXEL and set(sizes) <= {0, 1}:
+        return {"axes": ahead + "YX"}
+    # An origin is the pixel at which 0 lies.
+    offset = [-number(name, 0) * size for name, size in zip(_IMAGEJ_ORIGINS, sizes, strict=True)]
+    placed = {"offset": offset} if any(offset) else {}
+    return {"axes": ahead + "YX", "voxel_size": sizes, "unit": unit, **placed}
 
 
 def _numbers(value: object) -> list[float]:

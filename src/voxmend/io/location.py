@@ -22,9 +22,15 @@ _MOST_LISTED = 12
 
 
 class SeveralImagesError(VoxmendError):
-    """A container holds several images, and none was named."""
+    """A container holds several images, and none was named.
+
+    Attributes:
+        names: The place of each inside the container.
+        are_fields: The container says that all are fields of view, and none holds labels.
+    """
 
     names: Sequence[str] = ()
+    are_fields = False
 
 
 def is_zarr(path: Path) -> bool:
@@ -92,7 +98,14 @@ class Location:
                 "Write to a new name."
             )
 
-    def choose(self, kind: str, names: Sequence[str], titles: Sequence[str] = ()) -> str:
+    def choose(
+        self,
+        kind: str,
+        names: Sequence[str],
+        titles: Sequence[str] = (),
+        *,
+        are_fields: bool = False,
+    ) -> str:
         """The one of `names` that is meant: the one asked for, or else the only one.
 
         One may also be asked for by its title, if no other has the same.
@@ -113,7 +126,7 @@ class Location:
             f"({listed(shown if len(shown) == len(names) else names)}); "
             f"choose one, e.g. {self.at(example)}"
         )
-        error.names = names
+        error.names, error.are_fields = names, are_fields
         raise error
 
     def choose_numbered(self, kind: str, titles: Sequence[str]) -> int:

@@ -12,16 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from voxmend.errors import VoxmendError, dimensions
+from voxmend.errors import VoxmendError
 from voxmend.io.arrays import LazyArray, Region, View, whole
+from voxmend.io.headers import require_limits
 from voxmend.io.location import ALONE, Location, is_n5, is_zarr
 from voxmend.io.volume import Volume
 from voxmend.progress import progress_bar
-
-MAX_SLICE_PIXELS = 2**31
-"""Output is written slice by slice, so one slice must fit in memory."""
-MAX_SLICES = 2**24
-"""Over all channels and times. A sparse container can claim any number without holding them."""
 
 _MRC = (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali", ".ccp4")
 # Each with its signatures and suffixes. They are named and not imported, so that reading a TIFF
@@ -65,7 +61,8 @@ def open_file(location: Location) -> Volume:
     files = dict.fromkeys(path.absolute() for path in (location.path, *found.source.files))
     volume = dataclasses.replace(found, array=array)
     source = dataclasses.replace(volume.source, files=tuple(files), geometry=volume.geometry)
-    _require_limits(location, volume)
+    height, width = volume.sizes["Y"], volume.sizes["X"]
+    require_limits(location, height, width, math.prod(volume.shape) // (height * width))
     return dataclasses.replace(volume, source=source)
 
 
@@ -97,20 +94,6 @@ class _FileArray(LazyArray):
         return {**self.__dict__, "opened": {}}
 
 
-def _require_limits(location: Location, volume: Volume) -> None:
-    height, width = volume.sizes["Y"], volume.sizes["X"]
-    if height * width > MAX_SLICE_PIXELS:
-        raise VoxmendError(
-            f"{location} claims slices of {dimensions((height, width))} pixels; the limit is "
-            f"{MAX_SLICE_PIXELS:,}. If that size is real, split the image."
-        )
-    if (count := math.prod(volume.shape) // (height * width or 1)) > MAX_SLICES:
-        raise VoxmendError(
-            f"{location} claims {count:,} slices; the limit is {MAX_SLICES:,}. If that size is "
-            "real, split the stack."
-        )
-
-
 def _read(location: Location, resources: ExitStack) -> Volume:
     if not location.path.exists():
         hint = " For many slices, give their folder." if "*" in location.path.name else ""
@@ -125,7 +108,7 @@ def _read(location: Location, resources: ExitStack) -> Volume:
 
 def _format_of(path: Path) -> str:
     if path.is_dir():
-        return "ngff.reading" if is_zarr(path) else "n5"
+        return "ngff.reading" if is_zarr(path) else "n5.reading"
     with path.open("rb") as file:
         start, name = file.read(_HDF5_AFTER_A_USER_BLOCK + 8), path.name.lower()
     if not start:
@@ -141,7 +124,7 @@ def _format_of(path: Path) -> str:
             raise ValueError(f"it does not begin as a {path.suffix} file does")
         return named
     if name.endswith(".xml"):
-        return "hdf5.bigdataviewer"
+        return "bigdataviewer.reading"
     if signed:
         return signed
     raise VoxmendError(
@@ -167,10 +150,18 @@ def _explaining_failures(location: Location) -> Iterator[None]:
     except (NotImplementedError, ImportError) as error:
         raise VoxmendError(f"{name} uses something that cannot be read here: {error}") from error
     except Exception as error:  # Each decoder fails in its own way on bad bytes.
-        cause = str(error).strip().rstrip(".")
+        cause = _cause(error)
         damage = DamagedError(f"{name} is damaged or incomplete: {cause}. Copy or export it again.")
         damage.path = location.path.absolute()
         raise damage from error
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, RecursionError):
+        return "its metadata is nested too deeply"
+    if isinstance(error, KeyError):
+        return f"its metadata lacks {error}"
+    return str(error).strip().rstrip(".")
 
 
 def without_idle_colours(volume: Volume) -> Volume:

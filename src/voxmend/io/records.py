@@ -34,7 +34,7 @@ def parsed(stored: object) -> Record:
     """Empty if it is no record that this release understands. The image opens without one."""
     try:
         record: Any = json.loads(stored) if isinstance(stored, str | bytes) else stored
-    except ValueError:
+    except (ValueError, RecursionError):
         return {}
     is_known = isinstance(record, dict) and record.get("format_version") == FORMAT_VERSION
     return record if is_known else {}

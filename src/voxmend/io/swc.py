@@ -9,7 +9,8 @@ from voxmend.encoding import decoded
 from voxmend.errors import VoxmendError
 from voxmend.io.location import PathLike
 
-_SOMA, _MOST_POINTS = 1, 10**8
+_SOMA, _MOST_POINTS = 1, 10**7
+_LARGEST_NUMBER = 2.0**53  # A float cannot tell larger whole numbers apart.
 
 
 @dataclass(frozen=True)
@@ -19,13 +20,14 @@ class Tracing:
     nodes: np.ndarray
     types: np.ndarray
     parents: np.ndarray
+    name: str = "The tracing"
 
     def skeleton(self) -> np.ndarray:
         """Points along every edge, at most one unit apart, so that long edges count in full."""
         ends = self.nodes[np.where(self.parents < 0, np.arange(len(self.nodes)), self.parents)]
         counts = np.ceil(np.linalg.norm(ends - self.nodes, axis=1)).clip(min=1)
         if counts.sum() > _MOST_POINTS:
-            raise VoxmendError("The tracing is too long. Are its coordinates in voxels?")
+            raise VoxmendError(f"{self.name} is too long. Are its coordinates in voxels?")
         edge = np.repeat(np.arange(len(counts)), counts.astype(int))
         along = (np.arange(len(edge)) - (np.cumsum(counts) - counts)[edge]) / counts[edge]
         return self.nodes[edge] + along[:, None] * (ends - self.nodes)[edge]
@@ -55,7 +57,9 @@ def read_swc(path: PathLike) -> Tracing:
         if parent > 0:
             raise VoxmendError(f"{path} names the parent {parent:.0f}, but has no such node.")
     parents = np.array([index.get(parent, -1) for parent in table[:, 6].tolist()])
-    return Tracing(table[:, [4, 3, 2]], table[:, 1].astype(int), parents)
+    if np.abs(table[:, :5]).max() > _LARGEST_NUMBER:
+        raise VoxmendError(f"{path} holds an id, a type or a coordinate above {_LARGEST_NUMBER:g}.")
+    return Tracing(table[:, [4, 3, 2]], table[:, 1].astype(int), parents, f"The tracing in {path}")
 
 
 def _numbers(words: list[str], place: str) -> list[float]:

@@ -65,7 +65,7 @@ class Volume:
     def __post_init__(self) -> None:
         if self.dtype.kind not in "buif":
             raise VoxmendError(f"Expected grey values, but found values of type {self.dtype}.")
-        if not 2 <= len(self.shape) <= (6 if self.axes else 5) or 0 in self.shape:
+        if not 2 <= len(self.shape) <= (6 if self.axes else 5) or min(self.shape) < 1:
             raise VoxmendError(f"Expected an image or a stack, but found the shape {self.shape}.")
         axes = self.axes.upper() or "TCZYX"[-len(self.shape) :]
         if not len(set(axes)) == len(axes) == len(self.shape) or not _in_order(axes):

@@ -80,13 +80,13 @@ def _name(file: Path, inner: str) -> str:
     is_written = name.endswith(writing.SUFFIXES) and not name.endswith(PICTURES)
     if is_written and inner == ALONE:
         return file.name
-    known = (*opening.SUFFIXES, *writing.SUFFIXES, ".n5")
+    known = (*opening.SUFFIXES, *writing.SUFFIXES, ".n5", ".ome.zarr")
     length = max((len(suffix) for suffix in known if name.endswith(suffix)), default=0)
     return file.name[: len(name) - length] + _ending(file, inner)
 
 
 def _ending(file: Path, inner: str) -> str:
-    """The number of one of its several images, and the suffix of a format that is written."""
+    """The number or place of one of its images, and the suffix of a format that is written."""
     usual = ".ome.zarr" if file.is_dir() else ".ome.tif"
     suffixes = (new for old, new in _INSTEAD.items() if file.name.lower().endswith(old))
-    return ("" if inner == ALONE else f"_{inner}") + next(suffixes, usual)
+    return ("" if inner == ALONE else f"_{inner.replace('/', '_')}") + next(suffixes, usual)

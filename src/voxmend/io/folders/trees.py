@@ -136,7 +136,8 @@ def _add_file(image: Image, found: Survey) -> None:
     try:
         _add_image(image, found)
     except SeveralImagesError as error:
-        if path.is_dir() or path.suffix.lower() in _GENERAL_CONTAINERS or image.inner != ALONE:
+        is_general = path.is_dir() or path.suffix.lower() in _GENERAL_CONTAINERS
+        if (is_general and not error.are_fields) or image.inner != ALONE:
             found.failures.append(error)
         else:
             for name in error.names:

@@ -1,11 +1,8 @@
 """MRC and CCP4 maps. Sections, rows and columns are read as Z, Y and X."""
 
-import bz2
-import gzip
 import json
 import logging
 import math
-import warnings
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -16,8 +13,16 @@ import numpy as np
 
 from voxmend.errors import VoxmendError
 from voxmend.io import records
-from voxmend.io.arrays import Array, Mapped, Raw
-from voxmend.io.formats.unpacking import Unpacked
+from voxmend.io.arrays import Array, Mapped
+from voxmend.io.formats.mrc_layout import (
+    HALF_BYTES,
+    IMOD_STAMP,
+    RGB,
+    SIGNED_BYTES,
+    STAMP_OFFSET,
+    imod_flags,
+    open_mrc,
+)
 from voxmend.io.location import Location
 from voxmend.io.storage import Storage
 from voxmend.io.units import converted
@@ -26,41 +31,27 @@ from voxmend.io.volume import Source, Volume
 log = logging.getLogger(__name__)
 
 _DTYPES = ("int8", "uint8", "int16", "uint16", "float16", "float32")
-_OPENERS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open}
 # The standard has no unsigned bytes. They are widened, which every reader gets right, and
 # this label lets voxmend narrow them again, unless another program has added its own since.
 _WIDENED = b"voxmend: uint8 values stored as uint16"
 _HISTORY, _LABELS, _LABEL_LENGTH, _MOST_OF_HISTORY = b"voxmend|", 10, 80, 6
-_IMOD_STAMP, _STAMP_OFFSET = 1146047817, 152
 _CELL = ("nxstart", "nystart", "nzstart", "mx", "my", "mz", "cella", "cellb", "origin", "ispg")
 
 
 def read(location: Location, resources: ExitStack) -> Volume:
-    with (
-        warnings.catch_warnings(action="ignore"),  # Microscopes break the standard in small ways.
-        mrcfile.open(location.path, permissive=True, header_only=True) as file,
-    ):
-        header, extended = file.header, file.extended_header
-    stored, shape = (
-        mrcfile.utils.data_dtype_from_header(header),
-        mrcfile.utils.data_shape_from_header(header),
-    )
-    with location.path.open("rb") as stream:
-        opener = _OPENERS.get(stream.read(3))
-    layout = location.path, header.nbytes + int(header.nsymbt), shape, stored
-    array: Array = Unpacked(opener, *layout) if opener else Raw(*layout)
+    header, extended, array = open_mrc(location.path)
     is_unsigned, doubt = _is_unsigned(header, array)
     if is_unsigned:
-        unsigned = np.dtype(f"u{stored.itemsize}")
+        unsigned = np.dtype(f"u{array.dtype.itemsize}")
         array = Mapped(array, lambda block: block.view(unsigned), unsigned)
     labels = [label.rstrip() for label in header.label[: max(0, header.nlabl)] if label.strip()]
     if labels[-1:] == [_WIDENED] and array.dtype == np.uint16:
         array = Mapped(array, _narrowed, np.uint8)
     sizes, origin = _place(header)
-    kept = {"header": header, "extended": b"" if extended is None else extended.tobytes()}
+    kept = {"header": header, "extended": extended}
     kept["labels"] = [each for each in labels if each != _WIDENED and not each.startswith(_HISTORY)]
     source = Source(metadata={"mrc": kept}, warnings=(f"{location} {doubt}",) * bool(doubt))
-    axes = "TZYX"[-len(shape) :]
+    axes = ("TZYXS" if header.mode == RGB else "TZYX")[-len(array.shape) :]
     return Volume(array, axes, sizes, "Å", origin=origin, history=_history(labels), source=source)
 
 
@@ -85,9 +76,8 @@ def _is_unsigned(header: Any, signed: Array) -> tuple[bool, str]:
     """Before 2014 programs disagreed on the sign. Also says why, if it is only a likely answer."""
     if signed.dtype.kind != "i":
         return False, ""
-    stamp, flags = np.frombuffer(header.tobytes(), header.mode.dtype, 2, _STAMP_OFFSET)
-    if stamp == _IMOD_STAMP and signed.dtype == np.int8:
-        return not flags & 1, ""
+    if (flags := imod_flags(header)) is not None and signed.dtype == np.int8:
+        return not flags & SIGNED_BYTES, ""
     largest = np.iinfo(signed.dtype).max
     if header.dmin >= 0 and largest < header.dmax <= 2 * largest + 1:
         return True, ""
@@ -186,8 +176,9 @@ def _inherit(header: Any, volume: Volume) -> bytes:
     if not former.mode.dtype.isnative:  # The rest has no known layout by which to swap its bytes.
         return b""
     words = np.frombuffer(bytearray(former.extra2.tobytes()), np.int32)
-    if words[stamp := (_STAMP_OFFSET - header.dtype.fields["extra2"][1]) // 4] == _IMOD_STAMP:
-        words[stamp + 1] |= 1  # Whatever bytes are written are signed.
+    if words[stamp := (STAMP_OFFSET - header.dtype.fields["extra2"][1]) // 4] == IMOD_STAMP:
+        # Whatever bytes are written are signed, and hold one value each.
+        words[stamp + 1] = words[stamp + 1] & ~HALF_BYTES | SIGNED_BYTES
     header.extra2, header.exttyp, header.nsymbt = (
         words.tobytes(),
         former.exttyp,

@@ -11,6 +11,7 @@ from PIL import BmpImagePlugin, Image, JpegImagePlugin, PngImagePlugin
 from voxmend.errors import VoxmendError, dimensions
 from voxmend.io import records
 from voxmend.io.arrays import LazyArray, Region
+from voxmend.io.headers import MAX_DEFLATE_RATIO, require_limits, require_room
 from voxmend.io.location import Location
 from voxmend.io.storage import Storage
 from voxmend.io.volume import Source, Volume
@@ -38,6 +39,10 @@ class _Picture(LazyArray):
             self.record = records.parsed(image.info.get(records.KEY))
             self.texts = {k: v for k, v in image.info.items() if isinstance(v, str)}
             self.is_deep = image.format == "PNG" and header[_PNG_BIT_DEPTH_OFFSET] == 16
+            bits = header[_PNG_BIT_DEPTH_OFFSET] if image.format == "PNG" else 1
+        require_limits(path, image.height, image.width, 1)
+        # JPEG and BMP cannot get as small as a PNG of one bit.
+        require_room(shape, path.stat().st_size, MAX_DEFLATE_RATIO * 8 / bits)
         # PNG's colour type 4 is grey with alpha, which Pillow widens to RGBA at 16 bits.
         colours = 2 if self.is_deep and header[-1] == 4 else _KEPT_MODES[self.mode]
         super().__init__(shape + [colours] * (colours > 1), "u2" if self.is_deep else "u1")

@@ -7,8 +7,10 @@ import h5py
 import numpy as np
 
 from voxmend.encoding import decoded
+from voxmend.errors import dimensions
 from voxmend.io.arrays import Stacked, View, whole
 from voxmend.io.formats.hdf5.access import linked_files, readable
+from voxmend.io.headers import require_positive, unknown_version
 from voxmend.io.volume import Source, Volume
 
 _FULL_RESOLUTION = "DataSet/ResolutionLevel 0"
@@ -19,6 +21,8 @@ def holds_image(file: h5py.File) -> bool:
 
 
 def read_image(file: h5py.File) -> Volume:
+    if (version := _text(file, "ImarisVersion")) and not version.startswith("5."):
+        raise unknown_version("the Imaris format", version, "version 5")
     level, info = file[_FULL_RESOLUTION], file["DataSetInfo"]
     image, grid = info["Image"], (len(level), len(level["TimePoint 0"]))
     shape = [int(_text(image, axis)) for axis in "ZYX"]
@@ -26,6 +30,9 @@ def read_image(file: h5py.File) -> Volume:
     def dataset(time: int, channel: int) -> h5py.Dataset:
         return readable(level[f"TimePoint {time}/Channel {channel}/Data"])
 
+    require_positive(shape)
+    if np.greater(shape, held := dataset(0, 0).shape).any():
+        raise EOFError(f"it claims {dimensions(shape)} voxels, but holds {dimensions(held)}")
     starts, stops = (
         {axis: float(_text(image, f"Ext{end}{n}")) for n, axis in enumerate("XYZ")}
         for end in ("Min", "Max")
@@ -57,4 +64,6 @@ def _text(group: Any, name: str) -> str:
     """Imaris stores every attribute as an array of single characters."""
     if group is None or name not in group.attrs:
         return ""
-    return decoded(np.asarray(group.attrs[name]).tobytes().strip(b"\0"))
+    if isinstance(value := group.attrs[name], str):
+        return value
+    return decoded(np.asarray(value).tobytes().strip(b"\0"))

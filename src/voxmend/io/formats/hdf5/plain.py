@@ -17,7 +17,9 @@ from voxmend.io.attributes import (
     inherited_attributes,
     volume_from_attributes,
 )
-from voxmend.io.formats.hdf5 import bigdataviewer, emd, imaris
+from voxmend.io.formats.bigdataviewer import in_hdf5
+from voxmend.io.formats.bigdataviewer.header import Header
+from voxmend.io.formats.hdf5 import emd, imaris
 from voxmend.io.formats.hdf5.access import linked_files, links, plain_attributes, readable
 from voxmend.io.location import Location
 from voxmend.io.storage import Storage
@@ -31,8 +33,8 @@ def read(location: Location, resources: ExitStack) -> Volume:
     file = resources.enter_context(h5py.File(location.path, "r"))
     if not location.inner and imaris.holds_image(file):
         return imaris.read_image(file)
-    if bigdataviewer.holds(file, location.inner):
-        return bigdataviewer.read_data(location, file)
+    if in_hdf5.holds(file, location.inner):
+        return in_hdf5.read(location, file, Header.beside(location.path))
     if emd.holds(file, location.inner):
         return emd.read_image(location, file)
     dataset = file.get(location.inner) if location.inner else None

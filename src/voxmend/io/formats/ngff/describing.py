@@ -9,7 +9,7 @@ import numpy as np
 from voxmend.io import records
 from voxmend.io.arrays import Array
 from voxmend.io.formats.ngff import pyramid
-from voxmend.io.formats.ngff.reading import UNCALIBRATED
+from voxmend.io.formats.ngff.multiscales import UNCALIBRATED
 from voxmend.io.units import LONG_NAMES
 from voxmend.io.volume import Volume
 

@@ -12,7 +12,7 @@ from voxmend.errors import VoxmendError
 from voxmend.io.attributes import inherited_attributes
 from voxmend.io.formats.ngff import pyramid
 from voxmend.io.formats.ngff.describing import attributes_of
-from voxmend.io.formats.ngff.reading import multiscales
+from voxmend.io.formats.ngff.multiscales import multiscales
 from voxmend.io.location import Location, is_clutter, is_zarr
 from voxmend.io.storage import Storage
 from voxmend.io.volume import Volume
@@ -60,7 +60,9 @@ def _beside_the_image(store: Path) -> set[str]:
                 *_METADATA
             }
         listed = {
-            str(level["path"]) for each in multiscales(node)[:1] for level in each["datasets"]
+            str(level["path"])
+            for each in multiscales(node.attrs.asdict())[:1]
+            for level in each["datasets"]
         }
         arrays = {name for name in listed & present if isinstance(node[name], zarr.Array)}
     except (KeyError, TypeError, ValueError):  # What cannot be read cannot be known to be ours.

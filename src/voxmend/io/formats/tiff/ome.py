@@ -1,11 +1,13 @@
 """Reading OME-XML."""
 
+import math
 import re
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from voxmend.io.formats.tiff.calibration import Calibration
+from voxmend.io.headers import parse_xml, require_limits, require_positive, unknown_version
 from voxmend.io.units import PIXEL, convert, converted, seconds, unit_named
 
 NAMESPACE = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
@@ -14,7 +16,31 @@ _SCHEMAS = re.compile(r"http://www\.openmicroscopy\.org/Schemas/(OME|SA|ROI|SPW|
 
 def parse(xml: str) -> Element:
     """In the current schema's namespace, which has absorbed the earlier ones."""
-    return ElementTree.fromstring(_SCHEMAS.sub(NAMESPACE, xml))
+    return parse_xml(_SCHEMAS.sub(NAMESPACE, xml))
+
+
+def require_known_schema(xml: str) -> None:
+    """Refuse XML of a later schema than the current one."""
+    stated = re.search(r"openmicroscopy\.org/Schemas/OME/(\d{4}-\d\d)", xml)
+    if stated and stated[1] > (newest := NAMESPACE.rpartition("/")[2]):
+        raise unknown_version("OME-XML", stated[1], f"versions up to {newest}")
+
+
+def claimed_planes(root: Element, path: Path) -> int:
+    """Return how many planes the XML speaks of. Sizes beyond voxmend's limits are refused."""
+    total = 0
+    for image in images_with_planes(root):
+        for pixels in image.iterfind("{*}Pixels"):
+            require_positive(shape := [int(pixels.get(f"Size{axis}", 1)) for axis in "TCZYX"])
+            runs = pixels.iterfind("{*}TiffData")
+            listed = sum(abs(int(run.get("PlaneCount", run.get("NumPlanes", 0)))) for run in runs)
+            require_limits(path, shape[3], shape[4], count := max(math.prod(shape[:3]), listed))
+            total += count
+    # A modulo annotation splits an axis in two, and may give the new one as a range.
+    for along in root.iterfind(".//{*}Modulo/*[@Start][@End]"):
+        span = float(along.attrib["End"]) - float(along.attrib["Start"])
+        total = max(total, int(abs(span / float(along.get("Step", 1)))))
+    return total
 
 
 def other_files(xml: str, path: Path, is_own: bool = True) -> list[Path]:

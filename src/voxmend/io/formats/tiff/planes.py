@@ -6,9 +6,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tifffile import PHOTOMETRIC, TiffPage, TiffPageSeries
+from tifffile import COMPRESSION, PHOTOMETRIC, TiffPage, TiffPageSeries
 
 from voxmend.io.arrays import Array, Mapped, Picked, Raw, require_bytes
+from voxmend.io.headers import MAX_DEFLATE_RATIO, require_positive, require_room
+
+# No data becomes smaller than this many times.
+_BEST_RATIOS: dict[int, int] = {
+    COMPRESSION.NONE: 1,
+    COMPRESSION.PACKBITS: 64,
+    COMPRESSION.DEFLATE: MAX_DEFLATE_RATIO,
+    COMPRESSION.ADOBE_DEFLATE: MAX_DEFLATE_RATIO,
+    COMPRESSION.LZW: 4096,
+    COMPRESSION.ZSTD: 32768,
+}
 
 
 def pixels(series: TiffPageSeries) -> Array:
@@ -17,6 +28,7 @@ def pixels(series: TiffPageSeries) -> Array:
     if series.dataoffset is not None and not series.is_multifile:
         holder = Path(series.keyframe.parent.filehandle.path)
         return Raw(holder, series.dataoffset, series.shape, file.byteorder + series.dtype.char)
+    _require_values(series)
     ends: dict[str, int] = {}
     for page in filter(None, series):
         spans = zip(page.dataoffsets, page.databytecounts, strict=True)
@@ -28,6 +40,25 @@ def pixels(series: TiffPageSeries) -> Array:
     import zarr  # Slow to import, and needed only to decode strips and tiles one by one.
 
     return zarr.open_array(series.aszarr(level=0), mode="r")
+
+
+def _require_values(series: TiffPageSeries) -> None:
+    """tifffile would give zeros for pages, strips and tiles that only the header knows of."""
+    page = series.keyframe
+    require_positive(series.shape)
+    claimed, is_whole = series.size // page.size, len(series) * page.size >= series.size
+    try:
+        series[len(series) - 1]
+    except IndexError:
+        is_whole = False
+    if not is_whole:
+        raise EOFError(f"it lacks some of its {claimed:,} planes")
+    if len(page.dataoffsets) < (pieces := math.prod(page.chunked)):
+        raise EOFError(f"a page has {len(page.dataoffsets):,} of its {pieces:,} strips or tiles")
+    # A sparse file leaves out its empty tiles.
+    if (ratio := _BEST_RATIOS.get(page.compression)) and all(page.databytecounts):
+        bits = np.min(page.bitspersample) / math.prod(page.subsampling or ())
+        require_room(page.shape, sum(page.databytecounts), ratio * 8 / bits)
 
 
 def files_of(series: TiffPageSeries) -> set[Path]:

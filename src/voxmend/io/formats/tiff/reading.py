@@ -12,8 +12,8 @@ from tifffile import PHOTOMETRIC, TiffFile, TiffPage, TiffPageSeries
 
 from voxmend.errors import VoxmendError
 from voxmend.io import records
-from voxmend.io.arrays import Array, Mapped, Stacked, reshaped
-from voxmend.io.formats.tiff import imagej, ome, planes, tags
+from voxmend.io.arrays import Array, Mapped, reshaped
+from voxmend.io.formats.tiff import appended, imagej, ome, planes, scanimage, tags
 from voxmend.io.formats.tiff.calibration import Calibration, merged, of_instruments
 from voxmend.io.formats.tiff.sets import OmeFile, open_member
 from voxmend.io.location import ALONE, Location
@@ -28,18 +28,22 @@ _IN_TIFFFILES_JSON = ("shape", "axes", "voxel_size", "unit", "truncated")
 def read(location: Location, resources: ExitStack) -> Volume:
     with _damage_as_error() as complaints:
         member = open_member(location, resources)
+        member.check_claims()
         file = member.file
         images = [series for series in file.series if not series.keyframe.is_reduced]
         images = [series for series in images or file.series if member.has_part_of(series)]
         choice = Location(location.path, "" if location.inner == ALONE else location.inner)
         lost: dict[str, list[int]] = {}
-        if len(images) > 1 and not choice.inner and _are_slices(file, images):
-            series, arrays = images[0], [planes.pixels(each) for each in images]
-            array: Array = Stacked([len(arrays)], arrays.__getitem__)
-            axes = "Z" + series.axes
+        of_scan = Calibration()
+        if len(images) > 1 and not choice.inner and (whole := appended.joined(images)):
+            series, (array, axes) = images[0], whole
         else:
             series = images[choice.choose_numbered("images", [each.name for each in images])]
-            (array, lost), axes = planes.present_part(series, member.is_wanted), _axes(series)
+            shown, of_scan = (
+                scanimage.arranged(series) if series.kind == "scanimage" else (series, of_scan)
+            )
+            array, lost = planes.present_part(shown, member.is_wanted)
+            axes = appended.stated_axes(shown)
         if member.others:  # Which planes the absent files held is known by now.
             complaints[:] = [each for each in complaints if not member.explains(each)]
     if "Z" in lost and not member.is_alone:
@@ -48,11 +52,16 @@ def read(location: Location, resources: ExitStack) -> Volume:
             f"{series.sizes['depth']} slices are left. Copy them all, or read this file by itself "
             f"as {location.at(ALONE)}"
         )
-    return _described(array, axes, series, member, lost)
+    return _described(array, _named(axes), series, member, lost, of_scan)
 
 
 def _described(
-    array: Array, axes: str, series: TiffPageSeries, member: OmeFile, lost: dict[str, list[int]]
+    array: Array,
+    axes: str,
+    series: TiffPageSeries,
+    member: OmeFile,
+    lost: dict[str, list[int]],
+    of_scan: Calibration,
 ) -> Volume:
     file, page = member.file, series.keyframe
     record = records.parsed(file.pages.first.tags.valueof(tags.RECORD))
@@ -67,9 +76,14 @@ def _described(
     # voxmend leaves out a step that it does not know.
     in_imagej = imagej.calibration(kept.get("imagej", {}), page, "Z" in axes and not record)
     stated: Calibration = merged(
-        [member.calibration(series, lost), in_imagej, *of_instruments(file, page)]
+        [
+            member.calibration(series, lost),
+            in_imagej,
+            replace(of_scan, warning=""),
+            *of_instruments(file, page),
+        ]
     )
-    warnings = [f"{member.path} {stated.warning}"] if stated.warning else []
+    warnings = [f"{member.path} {each}" for each in (stated.warning, of_scan.warning) if each]
     if lost and not member.is_alone:
         left = ", ".join(f"{axis} {' '.join(map(str, kept))}" for axis, kept in lost.items())
         warnings.append(f"{member.path} lacks files of its set. Read what is there: {left}.")
@@ -141,16 +155,7 @@ def _damage_as_error() -> Iterator[list[str]]:
         raise EOFError(complaints[0])
 
 
-def _are_slices(file: TiffFile, images: list[TiffPageSeries]) -> bool:
-    """A stack that was saved page by page looks like many separate images."""
-    alike = len({(series.shape, series.dtype) for series in images}) == 1
-    return alike and images[0].axes in ("YX", "YXS") and not file.is_ome
-
-
-def _axes(series: TiffPageSeries) -> str:
-    axes = series.axes
-    # tifffile itself saves a stack of three or four slices as the planes of a colour image.
-    if axes.endswith("SYX"):
-        axes = axes.replace("S", "Q" if series.kind == "shaped" else "C")
+def _named(axes: str) -> str:
+    """Give each axis without a stated meaning a letter, of which Z is the first choice."""
     spare = [axis for axis in "RTCZ" if axis not in axes]
     return "".join(spare.pop() if axis in _UNNAMED_AXES else axis for axis in axes[::-1])[::-1]

@@ -15,6 +15,9 @@ from voxmend.io.formats.tiff.calibration import Calibration
 from voxmend.io.location import ALONE, Location
 
 _COMPANIONS = (".ome", ".xml")
+_LEAST_BYTES_OF_A_PAGE = 64
+# An acquisition that was stopped early still claims all the planes that were planned.
+_MOST_ABSENT_PLANES = 2**17
 
 
 @dataclass(frozen=True)
@@ -32,11 +35,24 @@ class OmeFile:
     is_alone: bool
 
     @cached_property
-    def images(self) -> list[Element]:
+    def root(self) -> Element:
         try:
-            return ome.images_with_planes(ome.parse(self.xml)) if self.xml else []
+            return ome.parse(self.xml or "<none/>")
         except ParseError:  # tifffile then reads the pages without it.
-            return []
+            return Element("none")
+
+    @cached_property
+    def images(self) -> list[Element]:
+        return ome.images_with_planes(self.root)
+
+    def check_claims(self) -> None:
+        """Refuse absurd sizes in the XML, since tifffile lists every plane that is claimed."""
+        if self.xml:
+            ome.require_known_schema(self.xml)
+            claimed = ome.claimed_planes(self.root, self.path)
+            size = self.file.filehandle.size * (1 + len(self.others))
+            if claimed > _MOST_ABSENT_PLANES + size // _LEAST_BYTES_OF_A_PAGE:
+                raise EOFError(f"its OME-XML claims {claimed:,} planes, far more than it holds")
 
     def is_wanted(self, page: Any) -> bool:
         return not self.is_alone or page.parent.filehandle.name == self.path.name

@@ -2,11 +2,11 @@
 
 import itertools
 import math
+import struct
 import threading
 from collections import Counter
 from contextlib import ExitStack
 from typing import Any
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -14,20 +14,29 @@ import numpy as np
 from voxmend.errors import VoxmendError, require_package
 from voxmend.io.arrays import LazyArray, Region, extent
 from voxmend.io.formats.vendors.planes import axis_letters
+from voxmend.io.headers import parse_xml, unknown_version
 from voxmend.io.location import Location
 from voxmend.io.volume import Source, Volume
 
 # From the slowest: blocks, views, illuminations, rotations and phases, then the usual three.
 _DIMENSIONS = "BVIRHTCZ"
+_VERSION_OFFSET = 32
 _DTYPES = {"8": "u1", "24": "u1", "16": "u2", "48": "u2", "32Float": "f4", "96Float": "f4"}
 
 
 class _Scene(LazyArray):
     """Reads only the rectangle that is asked for, since a mosaic can be huge."""
 
-    def __init__(self, file: Any, scene: int | None, box: Any, along: dict[str, list[int]]) -> None:
-        self.file, self.scene, self.box, self.along = file, scene, box, along
-        kinds = {file.get_channel_pixel_type(channel) for channel in along.get("C", [0])}
+    def __init__(self, file: Any, scene: int | None, box: Any, found: dict[str, list[int]]) -> None:
+        self.file, self.scene, self.box = file, scene, box
+        self.first = {name: indices[0] for name, indices in found.items()}
+        self.along = along = {name: indices for name, indices in found.items() if len(indices) > 1}
+        self.kinds = {channel: file.get_channel_pixel_type(channel) for channel in found["C"]}
+        kinds = set(self.kinds.values())
+        if unread := [kind for kind in kinds if kind.lstrip("GrayBg") not in _DTYPES]:
+            raise VoxmendError(
+                f"Its pixels have the type {unread[0]}, which voxmend does not read."
+            )
         self.is_coloured = any(kind.startswith("Bgr") for kind in kinds)
         if self.is_coloured and len(kinds) > 1:
             raise VoxmendError("Grey and coloured channels cannot be one image. Split them in ZEN.")
@@ -39,10 +48,13 @@ class _Scene(LazyArray):
         rows, columns, *colours = region[len(self.along) :]
         roi = self.box.x + columns.start, self.box.y + rows.start, *extent((columns, rows))
         outer = (each[part] for each, part in zip(self.along.values(), region, strict=False))
+        places = [
+            self.first | dict(zip(self.along, at, strict=True)) for at in itertools.product(*outer)
+        ]
         with self.lock:
             planes = [
-                self.file.read(roi, dict(zip(self.along, place, strict=True)), self.scene)
-                for place in itertools.product(*outer)
+                self.file.read(roi, place, self.scene, pixel_type=self.kinds[place["C"]])
+                for place in places
             ]
         rgb = np.stack(planes)[..., ::-1]
         return rgb[..., colours[0] if colours else 0].reshape(extent(region))
@@ -52,8 +64,12 @@ def read(location: Location, resources: ExitStack) -> Volume:
     require_package("pylibCZIrw")
     from pylibCZIrw import czi
 
+    with location.path.open("rb") as stream:
+        major, minor = struct.unpack_from("<2i", stream.read(_VERSION_OFFSET + 8), _VERSION_OFFSET)
+    if major != 1:
+        raise unknown_version("CZI", f"{major}.{minor}", "version 1")
     file = resources.enter_context(czi.open_czi(str(location.path)))
-    metadata = ElementTree.fromstring(file.raw_metadata or "<none/>")
+    metadata = parse_xml(file.raw_metadata or "<none/>")
     boxes = file.scenes_bounding_rectangle_no_pyramid or {
         None: file.total_bounding_rectangle_no_pyramid
     }
@@ -63,29 +79,31 @@ def read(location: Location, resources: ExitStack) -> Volume:
 
     tiles = _tiles_in_planes(file, scene)
     found = {name: sorted({plane[n] for plane in tiles}) for n, name in enumerate(_DIMENSIONS)}
-    along = {name: indices for name, indices in found.items() if len(indices) > 1}
     warnings = []
-    if (absent := math.prod(map(len, along.values())) - len(tiles)) > 0:
+    if (absent := math.prod(map(len, found.values())) - len(tiles)) > 0:
         warnings.append(f"{location} lacks {absent} of its planes, which are read as zeros.")
     if (count := max(tiles.values())) > 1:
         warnings.append(
             f"{location} is a mosaic of {count} tiles, which are read as one image. Where they "
             "overlap only the top one is kept, so stitch them first."
         )
-    array = _Scene(file, scene, box, along)
+    array = _Scene(file, scene, box, found)
     sizes = {
         a: float(metadata.findtext(f".//Scaling//Distance[@Id='{a}']/Value") or 0) * 1e6
         for a in "ZYX"
     }
     channels = metadata.findall(".//Information/Image/Dimensions/Channels/Channel")
+    # A file that was split off may describe only its own channels, or still all of them.
+    if len(channels) != len(found["C"]):
+        channels = [channels[c] for c in found["C"] if c < len(channels)]
     return Volume(
         array,
-        axis_letters(along, {axis: axis for axis in "TCZ"}) + "YX" + "S" * array.is_coloured,
+        axis_letters(array.along, {axis: axis for axis in "TCZ"}) + "YX" + "S" * array.is_coloured,
         sizes,
         "µm",
         origin=_origin(scenes[index], box, sizes),
         time_step=float(metadata.findtext(".//Dimensions/T/Positions/Interval/Increment") or 0),
-        channel_names=tuple(channels[c].get("Name", "") for c in found["C"] if c < len(channels)),
+        channel_names=tuple(channel.get("Name", "") for channel in channels),
         source=Source(warnings=tuple(warnings)),
     )
 

@@ -3,6 +3,7 @@
 The libraries that read both are under the GPL.
 """
 
+import math
 import struct
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ import numpy as np
 
 from voxmend.errors import VoxmendError
 from voxmend.io.arrays import Array, Raw, require_bytes
+from voxmend.io.headers import MAX_NESTING, unknown_version
 from voxmend.io.location import Location
 from voxmend.io.units import PIXEL, converted, seconds, unit_named
 from voxmend.io.volume import Volume
@@ -21,7 +23,7 @@ _SIMPLE = {2: "i2", 3: "i4", 4: "u2", 5: "u4", 6: "f4", 7: "f8", 8: "u1", 9: "u1
 _SIMPLE |= {11: "i8", 12: "u8"}
 _PIXELS = {1: "i2", 2: "f4", 6: "u1", 7: "i4", 9: "i1", 10: "u2", 11: "u4", 12: "f8", 14: "u1"}
 _PIXELS |= {39: "i8", 40: "u8"}
-_LONGEST_TEXT = 256
+_LONGEST_TEXT, _LONGEST_TYPE = 256, 2**16
 
 
 @dataclass(frozen=True)
@@ -37,28 +39,38 @@ class _Tags:
 
     def __init__(self, file: IO[bytes]) -> None:
         self.file = file
-        self.word = {3: ">I", 4: ">Q"}[self.take(">I")]
+        if (version := self.take(">I")) not in (3, 4):
+            if version > 255:
+                raise ValueError("it does not begin as a DM3 or DM4 file does")
+            raise unknown_version("DigitalMicrograph's format", version, "3 and 4")
+        self.word = ">I" if version == 3 else ">Q"
         self.take(self.word)
         self.order = "<" if self.take(">I") else ">"
 
     def take(self, layout: str) -> Any:
-        return struct.unpack(layout, self.file.read(struct.calcsize(layout)))[0]
+        if len(data := self.file.read(size := struct.calcsize(layout))) < size:
+            raise EOFError("it ends within its tags")
+        return struct.unpack(layout, data)[0]
 
-    def group(self) -> dict[Any, Any]:
+    def group(self, depth: int = 0) -> dict[Any, Any]:
         """By name, or by number where they have none."""
+        if depth > MAX_NESTING:
+            raise ValueError(f"its tags are nested more than {MAX_NESTING} levels deep")
         self.file.read(2)
         tags = {}
         for number in range(self.take(self.word)):
             kind, name = self.take("B"), self.file.read(self.take(">H")).decode("latin-1")
             if self.word == ">Q":
                 self.take(self.word)
-            tags[name or number] = self.group() if kind == _GROUP else self.value()
+            tags[name or number] = self.group(depth + 1) if kind == _GROUP else self.value()
         return tags
 
     def value(self) -> Any:
         if self.file.read(4) != b"%%%%":
             raise ValueError(f"there is no tag at byte {self.file.tell():,}")
-        kind, *about = [self.take(self.word) for _ in range(self.take(self.word))]
+        if not 0 < (count := self.take(self.word)) <= _LONGEST_TYPE:
+            raise ValueError(f"the tag at byte {self.file.tell():,} has no type")
+        kind, *about = [self.take(self.word) for _ in range(count)]
         if kind in _SIMPLE:
             dtype = np.dtype(self.order + _SIMPLE[kind])
             return np.frombuffer(self.file.read(dtype.itemsize), dtype).item()
@@ -99,6 +111,8 @@ def read(location: Location, resources: ExitStack) -> Volume:
     array: Array = Raw(
         location.path, data["Data"].offset, shape, tags.order + _PIXELS[data["DataType"]]
     )
+    if (needed := math.prod(shape) * array.dtype.itemsize) != data["Data"].size:
+        raise ValueError(f"an image of {needed:,} bytes has {data['Data'].size:,}")
     scales = list(data.get("Calibrations", {}).get("Dimension", {}).values())
     units = [tags.text(each.get("Units")) for each in scales]
     unit = unit_named(units[0]) if units else PIXEL

@@ -8,6 +8,7 @@ import numpy as np
 from voxmend.errors import VoxmendError, require_package
 from voxmend.io.arrays import require_bytes
 from voxmend.io.formats.vendors.planes import axis_letters, stacked
+from voxmend.io.headers import require_positive, unknown_version
 from voxmend.io.location import Location
 from voxmend.io.volume import Volume, with_declared_axes
 
@@ -19,9 +20,14 @@ def read(location: Location, resources: ExitStack) -> Volume:
     import liffile
 
     file = resources.enter_context(liffile.LifFile(location.path))
+    if file.version not in (None, 1, 2):
+        raise unknown_version("LIF", file.version, "1 and 2")
     images: list[Any] = [each for each in file.images if not each.is_flim and each.ndim >= 2]
     image = images[location.choose_numbered("images", [each.path for each in images])]
     require_bytes(location.path, image.memory_block.offset + image.memory_block.size)
+    require_positive(image.shape)
+    if image.nbytes > image.memory_block.size:
+        raise EOFError(f"an image of {image.nbytes:,} bytes has only {image.memory_block.size:,}")
     in_a_frame = image.frames.frame_sizes
     outer = {axis: size for axis, size in image.sizes.items() if axis not in in_a_frame}
     if list(image.sizes) != [*outer, *in_a_frame] or len(in_a_frame.keys() & {*"ZYX"}) < 2:
