@@ -1,10 +1,11 @@
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 from filelock import FileLock, Timeout
 
 from voxmend import VoxmendError
-from voxmend.atomic import clear, locked, staged
+from voxmend.atomic import clear, locked, staged, write_text
 
 
 def write_and_fail(path):
@@ -79,3 +80,32 @@ def test_a_temporary_lock_keeps_unfinished_work(either_system):
     with pytest.raises(KeyboardInterrupt):
         interrupted()
     assert list(Path("work").iterdir()) == [Path("work/journal")]
+
+
+def test_the_stage_has_the_permissions_of_any_new_folder():
+    """On Windows, an output keeps those of the folder in which it was made."""
+    Path("usual").mkdir()
+    with staged(Path("out.txt")) as draft:
+        draft.touch()
+        assert draft.parent.stat().st_mode == Path("usual").stat().st_mode
+
+
+@pytest.mark.parametrize("refusals", [2, 99])
+def test_a_file_that_windows_has_open_is_waited_for_and_then_named(monkeypatch, refusals):
+    (path := Path("out.txt")).write_text("former")
+    replace, left = Path.replace, iter(range(refusals))
+
+    def replace_unless_open(source, target):
+        if next(left, None) is not None:
+            error = PermissionError(13, "Access is denied")
+            error.winerror = 5
+            raise error
+        replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", replace_unless_open)
+    monkeypatch.setattr("time.sleep", lambda _: None)
+    refusal = pytest.raises(VoxmendError, match=r"^out\.txt is open in another program")
+    with refusal if refusals == 99 else nullcontext():
+        write_text(path, "new")
+    assert path.read_text() == ("former" if refusals == 99 else "new")
+    assert list(Path().iterdir()) == [path]

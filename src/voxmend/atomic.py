@@ -1,8 +1,9 @@
 """Output that appears under its name whole, or not at all."""
 
 import os
+import secrets
 import shutil
-import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,6 +14,8 @@ from voxmend.errors import VoxmendError
 
 PARTIAL = ".voxmend-partial-"
 _LOCK = ".lock"
+_IN_USE_ON_WINDOWS = (5, 32, 33)  # Access denied, sharing violation and lock violation.
+_SECONDS_BEFORE_EACH_TRY = (0, 0.1, 0.4, 1.5, 3)
 
 
 def refuse_existing(path: Path) -> None:
@@ -26,7 +29,8 @@ def staged(path: Path, *, overwrite: bool = True) -> Iterator[Path]:
     """Yield a hidden path at which to build a file or folder, and move it to `path` on success."""
     path.parent.mkdir(parents=True, exist_ok=True)
     # Beside the target, because a rename is atomic only within one file system.
-    stage = Path(tempfile.mkdtemp(prefix=PARTIAL, dir=path.parent))
+    # Not by mkdtemp: on Windows, its folder would make the output private to its maker.
+    (stage := path.parent / f"{PARTIAL}{secrets.token_hex(6)}").mkdir()
     draft, former = stage / "draft", stage / "former"
     try:
         yield draft
@@ -36,12 +40,29 @@ def staged(path: Path, *, overwrite: bool = True) -> Iterator[Path]:
         if not overwrite:
             refuse_existing(path)
         if path.is_dir() or (draft.is_dir() and path.exists()):
-            path.rename(former)
-        draft.replace(path)
+            move(path, former)
+        move(draft, path)
     finally:
         if former.exists() and not path.exists():
             former.rename(path)
         shutil.rmtree(stage, ignore_errors=True)
+
+
+def move(source: Path, target: Path) -> None:
+    """Rename a file or folder, and replace any file at `target`.
+
+    Windows refuses while either is open, as a new file often is for a moment in a virus scanner.
+    """
+    for seconds in _SECONDS_BEFORE_EACH_TRY:
+        time.sleep(seconds)
+        try:
+            source.replace(target)
+            return
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _IN_USE_ON_WINDOWS:
+                raise
+    name = source if target.parent.name.startswith(PARTIAL) else target
+    raise VoxmendError(f"{name} is open in another program, or is read-only. Close it there.")
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 import hashlib
 import socket
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 from voxmend.data import download
@@ -11,6 +13,7 @@ def test_a_failed_download_says_where_to_put_the_file_and_verifies_it(voxmend, m
     monkeypatch.setattr(download, "CHECKSUMS", Path())
     monkeypatch.setenv("VOXMEND_DATA", "store")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr("time.sleep", lambda _: None)
     first, second = (Path("store/cremi", name).absolute() for name in ("a.hdf", "b.hdf"))
     with socket.socket() as deaf:  # It is bound but does not listen, so it refuses.
         deaf.bind(("127.0.0.1", 0))
@@ -27,3 +30,27 @@ def test_a_failed_download_says_where_to_put_the_file_and_verifies_it(voxmend, m
         for path in (first, second):
             path.write_bytes(b"good")
         voxmend("download", "cremi")
+
+
+def test_a_download_is_tried_again_and_others_can_read_it(monkeypatch):
+    answers = [b"cut", b"good"]
+
+    class Flaky(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(answers.pop(0))
+
+    Path("cremi.txt").write_text(f"a.hdf {hashlib.sha256(b'good').hexdigest()}\n")
+    monkeypatch.setattr(download, "CHECKSUMS", Path())
+    monkeypatch.setenv("VOXMEND_DATA", "store")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr("time.sleep", lambda _: None)
+    with HTTPServer(("127.0.0.1", 0), Flaky) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        address = f"http://127.0.0.1:{server.server_port}/"
+        monkeypatch.setattr(download, "ADDRESSES", {"cremi": address})
+        file = download.download("cremi") / "a.hdf"
+        server.shutdown()
+    assert file.read_bytes() == b"good"
+    assert file.stat().st_mode == Path("cremi.txt").stat().st_mode

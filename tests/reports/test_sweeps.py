@@ -94,7 +94,8 @@ def test_jobs_launched_through_submitit(voxmend):
     assert [(row[0], row[-1]) for row in rows("sweep")] == [("all runs", "2")]
 
 
-def test_a_search_prunes_and_outlives_a_diverged_trial(voxmend, own_configs):
+def test_a_search_prunes_and_outlives_a_diverged_trial(voxmend, own_configs, monkeypatch):
+    monkeypatch.delattr("os.symlink")  # An ordinary account on Windows may make none.
     search = {
         "trials": 3,
         "space": {"method.recipe.optimizer.lr": [1e-2, 1e-9, 1e30]},

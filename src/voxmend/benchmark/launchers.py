@@ -1,19 +1,18 @@
-"""Where an experiment's cells run: here one by one, or as parallel jobs through submitit."""
+"""Where an experiment's cells run: here one by one, or as parallel jobs, here or on SLURM."""
 
-import shlex
-import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, Protocol
 
 import torch
 
+from voxmend.benchmark.local_jobs import LocalExecutor
 from voxmend.errors import VoxmendError, require_package
 from voxmend.inference.devices import gpus_for_job
 from voxmend.progress import log_to_stderr, progress_bar
-from voxmend.slurm import VISIBLE_GPUS, requeueing, started_tasks
+from voxmend.slurm import requeueing, started_tasks
 
 Calls = Sequence[tuple[Any, ...]]
 
@@ -50,8 +49,8 @@ class Submitit:
         cluster: "local" or "slurm".
         jobs: How many run at once on this machine.
         slurm: The config's `slurm`: what each job asks for, and how many run at once.
-        parameters: For submitit, such as `slurm_qos`. On this machine,
-            `gpus_per_node` is each job's share of the GPUs; anything but a number means all.
+        parameters: For submitit, such as `slurm_qos`. On this machine there are only `timeout_min`
+            and `gpus_per_node`, each job's share of the GPUs; anything but a number means all.
     """
 
     def __init__(
@@ -62,7 +61,6 @@ class Submitit:
         slurm: Mapping[str, Any] | None = None,
         **parameters: Any,
     ) -> None:
-        require_package("submitit")
         if slurm:
             asked: dict[str, Any] = dict(slurm, setup=[slurm["srun_setup"], slurm["setup"]])
             jobs, _ = asked.pop("jobs"), asked.pop("srun_setup")
@@ -79,14 +77,16 @@ class Submitit:
         self._executor(0)
 
     def _executor(self, slot: int) -> Any:
+        if not self.is_remote:
+            if others := sorted(self.parameters.keys() - {"timeout_min"}):
+                raise VoxmendError(f"launcher=local has no setting {others[0]}.")
+            return LocalExecutor(self.folder, gpus_for_job(slot, self.gpus), **self.parameters)
+        require_package("submitit")
         import submitit
 
         parameters = dict(self.parameters)
         options = {key: parameters.pop(key) for key in _OF_THE_EXECUTOR if key in parameters}
-        if not self.is_remote:  # submitit would set this itself, and alike for every job.
-            variable = f"{VISIBLE_GPUS}={gpus_for_job(slot, self.gpus)}"
-            options["local_python"] = shlex.join(["env", variable, sys.executable])
-        elif self.gpus:
+        if self.gpus:
             parameters["gpus_per_node"] = self.gpus
         try:
             executor = submitit.AutoExecutor(self.folder, self.cluster, **options)
@@ -95,15 +95,20 @@ class Submitit:
             raise VoxmendError(f"Cannot launch on '{self.cluster}': {error}") from error
         return executor
 
-    def __call__(self, function: Callable[..., Any], calls: Calls, /) -> list[Any]:
+    def _watching(self) -> AbstractContextManager[None]:
+        if not self.is_remote:
+            return nullcontext()
         from voxmend.slurm.watching import watching_jobs
 
+        return watching_jobs()
+
+    def __call__(self, function: Callable[..., Any], calls: Calls, /) -> list[Any]:
         # Left alone, each local job would start a thread for every core.
         threads = None if self.is_remote else max(1, torch.get_num_threads() // self.jobs)
         waiting, outcomes, work = list(enumerate(calls)), {}, _Job(function, threads)
         running: dict[int, tuple[int, Any]] = {}
         try:
-            with watching_jobs(), progress_bar("Jobs", total=len(calls), unit="job") as bar:
+            with self._watching(), progress_bar("Jobs", total=len(calls), unit="job") as bar:
                 while waiting or running:
                     while waiting and len(running) < self.jobs:
                         slot = min(set(range(len(running) + 1)) - running.keys())
@@ -112,7 +117,7 @@ class Submitit:
                     time.sleep(1 if self.is_remote else 0.1)
                     for slot in [slot for slot, (_, job) in running.items() if job.done()]:
                         index, job = running.pop(slot)
-                        outcomes[index] = _outcome(job.task(0).result)
+                        outcomes[index] = _outcome((job.task(0) if self.is_remote else job).result)
                         bar.update()
         finally:
             for _, job in running.values():

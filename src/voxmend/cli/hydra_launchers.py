@@ -1,7 +1,8 @@
 """Hydra's submitit launchers, made to behave as `launcher=local` and `launcher=slurm` do."""
 
 import os
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
@@ -13,6 +14,7 @@ from hydra.types import RunMode
 from omegaconf import OmegaConf
 
 from voxmend.config import shipped_folder
+from voxmend.errors import VoxmendError
 from voxmend.slurm import VISIBLE_GPUS
 
 _GROUP = "hydra/launcher"
@@ -44,6 +46,15 @@ def submitit_launchers(in_one_task: bool) -> Iterator[None]:
     _change("submitit_local", {"timeout_min": local.timeout_min})
     with watching_jobs():
         yield
+
+
+def refuse_submitit_on_windows(words: Sequence[str]) -> None:
+    """submitit steers its jobs by signals that Windows does not have."""
+    if sys.platform == "win32" and any(f"{_GROUP}=submitit" in word for word in words):
+        raise VoxmendError(
+            f"Hydra's submitit launchers do not run on Windows. Without {_GROUP}, the jobs run one "
+            "after another. An experiment runs in parallel with launcher=local."
+        )
 
 
 def _change(launcher: str, settings: dict[str, Any]) -> None:

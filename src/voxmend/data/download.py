@@ -15,6 +15,7 @@ ADDRESSES = {
     ),
 }
 CHECKSUMS = Path(__file__).with_name("checksums")
+_RETRIES = 3
 
 
 class MissingDatasetError(VoxmendError):
@@ -40,7 +41,9 @@ def download(name: str) -> Path:
     """Fetch whichever of a dataset's files are missing, verify them all, and return its folder."""
     if name not in ADDRESSES:
         raise unknown("download", name, ADDRESSES)
-    store = pooch.create(data_root() / name, ADDRESSES[name], allow_updates=False)
+    store = pooch.create(
+        data_root() / name, ADDRESSES[name], allow_updates=False, retry_if_failed=_RETRIES
+    )
     store.load_registry(CHECKSUMS / f"{name}.txt")
     folder = Path(store.abspath)
     missing = [file for file in store.registry if not (folder / file).exists()]
@@ -53,7 +56,7 @@ def download(name: str) -> Path:
             )
     for done, file in enumerate(missing):
         try:
-            store.fetch(file, progressbar=True)
+            store.fetch(file, downloader=_download_for_all)
         except (OSError, ValueError) as error:
             later = missing[done + 1 :]
             listing = ", ".join(later[:3]) + f" and {len(later) - 3} more" * (len(later) > 3)
@@ -65,3 +68,9 @@ def download(name: str) -> Path:
                 * bool(later)
             ) from error
     return Path(store.path)
+
+
+def _download_for_all(url: str, draft: str, store: pooch.Pooch) -> None:
+    """Make the file anew, with the usual permissions. Only its owner could read pooch's draft."""
+    Path(draft).unlink()
+    pooch.HTTPDownloader(progressbar=True)(url, draft, store)

@@ -27,7 +27,7 @@ from voxmend.training.starting import start_digest
 
 require_package("optuna")
 import optuna  # noqa: E402
-from optuna.storages.journal import JournalFileBackend  # noqa: E402
+from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock  # noqa: E402
 from optuna.trial import TrialState  # noqa: E402
 
 log = logging.getLogger(__name__)
@@ -72,8 +72,10 @@ def search(config: DictConfig) -> str:
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     with claimed(folder, replace(work, settings=work.settings | aim), [STUDY], wait=True):
         _check_earlier_trials(folder, work, space)
+        # The default lock is a symbolic link, which an ordinary Windows account may not make.
+        journal = JournalFileBackend(str(folder / STUDY), JournalFileOpenLock(str(folder / STUDY)))
         study = optuna.create_study(
-            storage=optuna.storages.JournalStorage(JournalFileBackend(str(folder / STUDY))),
+            storage=optuna.storages.JournalStorage(journal),
             study_name="voxmend",
             direction=wanted.direction,
             sampler=wanted.sampler,

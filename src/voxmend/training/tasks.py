@@ -6,6 +6,7 @@ device. So it is told of SLURM only where that is true.
 
 import logging
 import os
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,6 +18,7 @@ from lightning.fabric.plugins.environments import (
     SLURMEnvironment,
 )
 from lightning.fabric.plugins.environments.lightning import find_free_network_port
+from lightning.pytorch.strategies import DDPStrategy, StrategyRegistry
 
 from voxmend.config import count_devices
 from voxmend.errors import VoxmendError
@@ -54,11 +56,30 @@ def is_started_externally(trainer: Trainer) -> bool:
     return environment is not None and environment.creates_processes_externally
 
 
-def spawning_strategy(trainer: Trainer, options: Options) -> str | None:
-    """Return the `ddp_spawn` strategy to use instead, if Lightning must start the processes.
+def spawning_strategy(trainer: Trainer, options: Options) -> str | dict[str, Any] | None:
+    """Return the strategy to use instead of the trainer's own, as a name or a config, or None.
 
-    Its plain `ddp` would run the whole command again, and so repeat every job of a sweep.
+    That is `ddp_spawn` if Lightning must start the processes, since its plain `ddp` would run the
+    whole command again, and so repeat every job of a sweep. Where torch has no NCCL, as on
+    Windows, the GPUs exchange their gradients through Gloo.
     """
+    spawning, given = _spawning(trainer, options), options.get("strategy", "auto")
+    is_ddp = isinstance(trainer.strategy, DDPStrategy) and isinstance(given, str)
+    if is_ddp and sys.platform == "win32":
+        os.environ.setdefault("USE_LIBUV", "0")  # Not every Windows build of torch has it.
+    if not is_ddp or not _lacks_nccl(trainer):
+        return spawning
+    known = StrategyRegistry[spawning or given.replace("auto", "ddp")]
+    target = f"{known['strategy'].__module__}.{known['strategy'].__name__}"
+    return {"_target_": target, **known["init_params"], "process_group_backend": "gloo"}
+
+
+def _lacks_nccl(trainer: Trainer) -> bool:
+    is_on_gpus = trainer.strategy.root_device.type == "cuda"
+    return is_on_gpus and not torch.distributed.is_nccl_available()
+
+
+def _spawning(trainer: Trainer, options: Options) -> str | None:
     given = str(options.get("strategy", "auto"))
     if not hasattr(trainer.strategy, "cluster_environment") or is_started_externally(trainer):
         return None
