@@ -147,6 +147,8 @@ def write_all(n5):
     picture("wide.jpg", "JPEG")
     array_in_zarr("deep.zarr", shape=[HUGE, 32, 32], chunks=[1, 32, 32])
     array_in_zarr("negative.zarr", shape=[-32, 32])
+    array_in_zarr("nested.zarr")
+    Path("nested.zarr/.zattrs").write_text('{"a":' + "[" * 700 + "]" * 700 + "}")
     n5("negative.n5/raw", PLANE, dimensions=[-32, 32])
     n5("blocks.n5/raw", PLANE, blockSize=[HUGE, HUGE])
     n5("bomb.n5/raw", PLANE, bomb, compression={"type": "gzip"})
@@ -163,7 +165,7 @@ def write_all(n5):
         "claims slices of": "wide.ome.tif",
         "far more than it holds": "within_the_limit.ome.tif modulo.ome.tif",
         "impossible size": "negative.ome.tif negative.mrc negative.npy negative.n5",
-        "nested": "deep.ome.tif nested.n5 deep.xml deep.dm3",
+        "nested": "deep.ome.tif nested.n5 nested.zarr deep.xml deep.dm3",
         "extended header": "extended.mrc extended.mrc.gz negative_header.mrc",
         "its header describes": ("shaped.tif strip.tif long_header.mrc deep.npy header.npy"),
         "cannot fit": "packed_strip.tif wide.png wide.jpg",

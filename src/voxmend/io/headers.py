@@ -12,7 +12,7 @@ MAX_SLICE_PIXELS = 2**31
 MAX_SLICES = 2**24
 """Over all channels and times. A sparse container can claim any number without holding them."""
 MAX_NESTING = 100
-"""Levels of XML elements, or of tags. Python cannot write a much deeper tree again."""
+"""Levels of XML elements, attributes or tags. Python cannot write a much deeper tree again."""
 MAX_DEFLATE_RATIO = 1032
 """Deflate, the compression of PNG and gzip, cannot make data smaller by more than this factor."""
 
@@ -62,3 +62,17 @@ def parse_xml(text: str | bytes) -> Element:
         if not (level := [child for element in level for child in element]):
             return root
     raise ValueError(f"its XML is nested more than {MAX_NESTING} levels deep")
+
+
+def require_shallow(attributes: object) -> None:
+    """Raise a ValueError if dictionaries and lists nest too deeply."""
+    level = [attributes]
+    for _ in range(MAX_NESTING):
+        nodes = (
+            each.values() if isinstance(each, dict) else each
+            for each in level
+            if isinstance(each, dict | list)
+        )
+        if not (level := [child for node in nodes for child in node]):
+            return
+    raise ValueError(f"its attributes are nested more than {MAX_NESTING} levels deep")

@@ -14,7 +14,7 @@ import numpy as np
 
 from voxmend.errors import VoxmendError
 from voxmend.io.arrays import LazyArray, Region, View, whole
-from voxmend.io.headers import require_limits
+from voxmend.io.headers import require_limits, require_shallow
 from voxmend.io.location import ALONE, Location, is_n5, is_zarr
 from voxmend.io.volume import Volume
 from voxmend.progress import progress_bar
@@ -103,7 +103,9 @@ def _read(location: Location, resources: ExitStack) -> Volume:
         location = Location(location.path)
     if name in _OF_ONE_IMAGE:
         location.refuse_inner()
-    return import_module(f"voxmend.io.formats.{name}").read(location, resources)
+    volume = import_module(f"voxmend.io.formats.{name}").read(location, resources)
+    require_shallow([volume.source.metadata, *volume.history])
+    return volume
 
 
 def _format_of(path: Path) -> str:
