@@ -9,24 +9,10 @@ import torch
 import yaml
 
 from voxmend import Context, Restorer, Volume, VoxmendError, open_volume, restore, write_volume
-from voxmend.config import compose, plain
 from voxmend.export.freezing import freeze
 from voxmend.export.graphs import check, onnx_of
-from voxmend.inference.models.building import build_restorer
-from voxmend.inference.models.model_file import ModelInfo, write_model
 
 onnxruntime = pytest.importorskip("onnxruntime")
-
-
-@pytest.fixture
-def model(scrambled):
-    def make(method):
-        config = plain(compose([f"method={method}", "scale=smoke"]).method.restorer)
-        restorer = scrambled(build_restorer(config, {}))
-        write_model(path := Path(f"{method}.safetensors"), restorer, ModelInfo(method, config, {}))
-        return path
-
-    return make
 
 
 def run(path, stack):

@@ -10,19 +10,27 @@ from typing import Any
 from voxmend.config.references import SOFTWARE, Reference, references
 from voxmend.errors import dimensions
 from voxmend.export.freezing import Frozen
+from voxmend.export.ownership import Ownership
+from voxmend.export.tiles import TileAxis, TileTrial
 
 FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
 class Card:
-    """`record` is the one that a restored file would hold. Included weights owe credit."""
+    """The description of one export.
+
+    Attributes:
+        record: The record that a restored file would hold.
+        tiles: The tiles that a package declares. An ONNX file alone declares none.
+        trial: What their halo changes, if it is smaller than the network's.
+    """
 
     frozen: Frozen
     record: Mapping[str, Any]
-    license: str
-    authors: tuple[str, ...]
-    is_included: bool
+    ownership: Ownership
+    tiles: Mapping[str, TileAxis] | None = None
+    trial: TileTrial | None = None
 
     @cached_property
     def references(self) -> list[Reference]:
@@ -34,7 +42,7 @@ class Card:
         return [
             SOFTWARE,
             *map(str, self.references),
-            *[" ".join(credits.split())] * self.is_included,
+            *[" ".join(credits.split())] * self.ownership.owes_credit,
         ]
 
     def terms(self) -> list[str]:
@@ -56,11 +64,31 @@ class Card:
         if frozen.was_measured:
             findings = frozen.plan.restorer.findings or "such as any stripes' direction"
             lines.append(f"It keeps for every image what was measured in one stack ({findings}).")
-        return [
-            *lines,
-            "It takes every voxel for specimen, as voxmend does with pipeline.mask=false.",
-            f"Its licence is {self.license}.",
-        ]
+        lines.append("It takes every voxel for specimen, as voxmend does with pipeline.mask=false.")
+        if frozen.ignores_neighbours:
+            lines.append(
+                "It restores each slice alone. voxmend, and an export to .onnx, also use the "
+                "neighbouring slices where those are alike, which gives a better result."
+            )
+        licence = self.ownership.license
+        stated = f"Its licence is {licence}." if licence else "It states no licence."
+        return [*lines, *self._about_tiles(), stated]
+
+    def _about_tiles(self) -> list[str]:
+        if self.tiles is None:
+            return []
+        sizes = [each.size for each in self.tiles.values()]
+        lines = [f"ilastik refuses an image that is smaller than {dimensions(sizes)}."]
+        if trial := self.trial:
+            declared = [each.halo for each in self.tiles.values()]
+            needed = [self.frozen.halo.get(axis, 0) for axis in self.tiles]
+            lines.append(
+                f"Its tiles have a halo of {dimensions(declared)}, where voxmend's have "
+                f"{dimensions(needed)}. In {'a simulated' if trial.is_simulated else 'the given'} "
+                f"image, one tile differed from voxmend's result by {trial.difference:.3g} grey "
+                f"values (RMS), and voxmend changed that part by {trial.change:.3g}."
+            )
+        return lines
 
     def facts(self) -> dict[str, Any]:
         frozen, scale = self.frozen, self.frozen.plan.scale
@@ -74,13 +102,14 @@ class Card:
 
     def properties(self) -> dict[str, str]:
         """For ONNX."""
-        return {
+        properties = {
             "description": " ".join(self.terms()),
-            "model_license": self.license,
-            "model_author": ", ".join(self.authors),
+            "model_license": self.ownership.license,
+            "model_author": ", ".join(self.ownership.authors),
             "citation": "\n".join(self.citation),
             "voxmend": json.dumps(self.facts()),
         }
+        return {key: value for key, value in properties.items() if value}
 
     def readme(self) -> str:
         def listed(items: list[str]) -> str:

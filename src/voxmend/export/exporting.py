@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,9 @@ from voxmend.errors import VoxmendError, require_package
 from voxmend.export.card import Card
 from voxmend.export.freezing import freeze
 from voxmend.export.graphs import check, onnx_of, torchscript_of
-from voxmend.export.package import check_licence, write_package
+from voxmend.export.ownership import ownership_of, require_for_a_package
+from voxmend.export.package import write_package
+from voxmend.export.tiles import tile_axes, try_a_tile
 from voxmend.inference.files.provenance import provenance
 from voxmend.inference.models.choosing import choose_restorer, steps_of
 from voxmend.inference.restoring import given_range, other_inputs
@@ -30,7 +33,7 @@ def export_model(
     like: PathLike | None = None,
     channel: int | None = None,
     intensity_range: Sequence[float] | None = None,
-    license: str = "MIT",
+    license: str | None = None,
     authors: Sequence[str] = (),
     overwrite: bool = False,
     trust: bool = False,
@@ -45,7 +48,8 @@ def export_model(
             With neither this nor `intensity_range`, the export is for 8-bit images.
         channel: That of `like`, from 0, if it has several.
         license: The SPDX name of the licence under which you share the weights.
-        authors: Who trained them.
+        authors: Who trained them. A package of your own model needs these and `license`. An
+            ONNX file states only what you give. The included weights are MIT, and voxmend's.
         **settings: As for `restore`.
     """
     path = Path(target).expanduser()
@@ -54,8 +58,6 @@ def export_model(
     is_package = path.suffix.lower() == ".zip"
     for module in ("onnx", "onnxruntime"):
         require_package(module)
-    if is_package:
-        check_licence(license)
     is_name = isinstance(model, str) and not (Path(model).exists() or Path(model).suffix)
     chosen = model if is_name else Path(model).expanduser()
     if len(steps_of(chosen)) > 1:
@@ -70,9 +72,14 @@ def export_model(
 
     restorer = choose_restorer(chosen, None, settings, trust)
     record = provenance(chosen, None, settings)
-    scale = given_range(intensity_range)
-    frozen = freeze(record["method"], restorer, _stack_of(volume, channel), scale)
-    card = Card(frozen, record, license, tuple(authors), is_included=is_name)
+    ownership = ownership_of(record, license, authors)
+    if is_package and list(restorer.parameters()):  # `freeze` refuses the others, with its reason.
+        require_for_a_package(ownership)
+    scale, stack = given_range(intensity_range), _stack_of(volume, channel)
+    frozen = freeze(record["method"], restorer, stack, scale, prefer_slices=is_package)
+    card = Card(frozen, record, ownership)
+    if is_package:
+        card = replace(card, tiles=tile_axes(frozen), trial=try_a_tile(frozen))
     graphs = [onnx_of(frozen, card.properties()), *([torchscript_of(frozen)] if is_package else [])]
     largest = max(check(frozen, graph) for graph in graphs)
     with explaining_a_full_disk(path), staged(path.resolve(), overwrite=overwrite) as draft:
@@ -82,7 +89,7 @@ def export_model(
             draft.write_bytes(graphs[0].stored)
     for line in card.terms():
         log.info("%s", line)
-    log.info("In a trial it differed from voxmend by at most %.2g grey values.", largest)
+    log.info("In one piece, it differed from voxmend by at most %.2g grey values.", largest)
 
 
 def _stack_of(volume: Volume | None, channel: int | None) -> Array | None:

@@ -1,5 +1,6 @@
 """A method with all fixed that `restore` would measure in each stack, or the reason why not."""
 
+import copy
 import logging
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
@@ -18,6 +19,7 @@ from voxmend.intensity.screening import Screened
 from voxmend.intensity.storing import limits
 from voxmend.intensity.voxel_kinds import in_words, tally
 from voxmend.io.arrays import Array
+from voxmend.networks import AutoDenoise, AutoDestripe
 from voxmend.resampling import mirrored
 from voxmend.restorer import Restorer
 
@@ -36,6 +38,7 @@ class Frozen:
         is_flat: It takes (N, 1, Y, X) images, and not (N, 1, Z, Y, X) stacks.
         slice_size: The only one that it takes, if each voxel depends on its whole slice.
         was_measured: The method has fitted its settings to that stack.
+        ignores_neighbours: It takes single slices, where voxmend may also use those beside them.
     """
 
     name: str
@@ -45,6 +48,7 @@ class Frozen:
     is_flat: bool
     slice_size: tuple[int, ...] | None
     was_measured: bool
+    ignores_neighbours: bool
 
     @property
     def halo(self) -> dict[str, int]:
@@ -67,6 +71,13 @@ class Frozen:
         scale = self.plan.scale
         values = (scale.low + scale.span * example(sides) / 255).clip(*self.bounds)
         return (values.round() if scale.span > 100 else values).astype(np.float32)
+
+    def samples(self, depth: int, side: int) -> list[np.ndarray]:
+        """Return a float32 part of the measured stack that shows specimen, if there is one."""
+        found = self.plan.stack
+        regions = found.regions_with_specimen(1, side, 1 if self.is_flat else depth)
+        parts = (found.stack[region].astype(np.float32) for region in regions)
+        return [np.nan_to_num(part, posinf=0, neginf=0) for part in parts]
 
     def as_tensor(self, stacks: list[np.ndarray]) -> np.ndarray:
         return np.stack(stacks) if self.is_flat else np.stack(stacks)[:, None]
@@ -112,10 +123,29 @@ class OnGreyValues(nn.Module):
 
 
 def freeze(
-    name: str, restorer: Restorer, like: Array | None, scale: IntensityRange | None
+    name: str,
+    restorer: Restorer,
+    like: Array | None,
+    scale: IntensityRange | None,
+    prefer_slices: bool = False,
 ) -> Frozen:
+    """Fix all that `restore` would measure, or refuse with the reason.
+
+    Args:
+        name: The method's name, for messages.
+        restorer: Its network.
+        like: The (Z, Y, X) stack to measure in, if any.
+        scale: The grey range, if the user fixed it.
+        prefer_slices: Take single slices, if the network was trained on those too. Only such a
+            package accepts both images and stacks in ilastik and deepImageJ.
+    """
     _require_one_network(name, restorer)
     stack = _stand_in(name, restorer, scale) if like is None else like
+    is_sliced = prefer_slices and isinstance(restorer, AutoDenoise | AutoDestripe)
+    ignores_neighbours = is_sliced and stack.shape[0] > 1 and bool(restorer.context.halo[0])
+    if is_sliced:
+        restorer = copy.copy(restorer)
+        restorer.context = replace(restorer.context, halo=(0, *restorer.context.halo[1:]))
     plan = plan_stack(stack, restorer, _CPU, scale=scale)
     if not list(plan.restorer.parameters()):
         raise VoxmendError(f"{name} leaves this stack as it is. Give another as --like.")
@@ -128,11 +158,12 @@ def freeze(
         _say_what_is_not_specimen(plan.stack)
     lowest, highest = limits(stack.dtype if stack.dtype.kind != "f" else np.float32)
     is_8bit = stack.dtype.itemsize == 1 and restorer.scaling.nominal_8bit and scale is None
-    is_flat = not (deep or is_thick) or stack.shape[0] == 1
+    is_flat = is_sliced or not (deep or is_thick) or stack.shape[0] == 1
     ceiling = plan.stack.ceiling if like is not None else None
     size = tuple(stack.shape[1:]) if None in sides else None
     bounds = lowest, ceiling or highest
-    return Frozen(name, plan, bounds, is_8bit, is_flat, size, _measures(restorer))
+    was_measured = _measures(restorer)
+    return Frozen(name, plan, bounds, is_8bit, is_flat, size, was_measured, ignores_neighbours)
 
 
 def _require_one_network(name: str, restorer: Restorer) -> None:

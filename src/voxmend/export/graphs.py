@@ -17,6 +17,7 @@ import torch
 from voxmend.errors import VoxmendError, dimensions
 from voxmend.export.freezing import Frozen, OnGreyValues
 from voxmend.export.operators import TRANSLATIONS
+from voxmend.export.portable import portable_trace
 
 OPSET = 17
 INPUT, OUTPUT = "damaged", "restored"
@@ -62,14 +63,14 @@ def onnx_of(frozen: Frozen, properties: Mapping[str, str]) -> Graph:
 
 def torchscript_of(frozen: Frozen) -> Graph:
     with _recording(frozen) as (module, traced):
-        torch.jit.save(torch.jit.trace(module, traced, check_trace=False), stored := io.BytesIO())
-        loaded = torch.jit.load(io.BytesIO(stored.getvalue()))
+        stored = portable_trace(module, traced)
+        loaded = torch.jit.load(io.BytesIO(stored))
 
     def run(values: np.ndarray) -> np.ndarray:
         with torch.no_grad(), torch.jit.optimized_execution(False):
             return loaded(torch.from_numpy(values)).numpy()
 
-    return Graph(stored.getvalue(), run)
+    return Graph(stored, run)
 
 
 def check(frozen: Frozen, graph: Graph) -> float:
@@ -94,10 +95,8 @@ def _trials(frozen: Frozen) -> Iterator[list[np.ndarray]]:
     yield [first, first[:, ::-1], np.full_like(first, first.min())]
     if not frozen.slice_size:
         yield from ([each] for each in others)
-    found, (depth, side) = frozen.plan.stack, _REAL
-    size = max(frozen.slice_size or [side])
-    for region in found.regions_with_specimen(1, size, 1 if frozen.is_flat else depth):
-        yield [np.nan_to_num(found.stack[region].astype(np.float32), posinf=0, neginf=0)]
+    depth, side = _REAL
+    yield from ([each] for each in frozen.samples(depth, max(frozen.slice_size or [side])))
 
 
 @contextmanager

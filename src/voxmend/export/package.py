@@ -5,7 +5,7 @@ import io
 import re
 import zipfile
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 import torch
@@ -13,13 +13,11 @@ import yaml
 from PIL import Image
 
 from voxmend.config.references import SOFTWARE
-from voxmend.errors import VoxmendError, require_package, suggestion
 from voxmend.export.card import Card
 from voxmend.export.freezing import Frozen
 from voxmend.export.graphs import INPUT, OPSET, OUTPUT, TOLERANCE
-from voxmend.inference.tiling import round_up
+from voxmend.export.tiles import tile_axes
 
-_LEAST_CORE = {"z": 1, "y": 64, "x": 64}
 _COVER = 256
 # The format demands a link with each citation, and voxmend has no DOI.
 _SOFTWARE = {
@@ -28,21 +26,10 @@ _SOFTWARE = {
 }
 
 
-def check_licence(name: str) -> None:
-    require_package("bioimageio", "bioimageio.core")
-    from bioimageio.spec.model.v0_5 import LicenseId
-
-    known = get_args(LicenseId.root_model.model_fields["root"].annotation)
-    if name not in known:
-        raise VoxmendError(
-            f"'{name}' is not the SPDX name of a licence, as CC-BY-4.0 is.{suggestion(name, known)}"
-        )
-
-
 def write_package(path: Path, card: Card, onnx: bytes, torchscript: bytes) -> None:
     """It holds both graphs, since not every program runs either."""
     frozen = card.frozen
-    sizes = _smallest(frozen)
+    sizes = {axis: each.size for axis, each in tile_axes(frozen).items()}
     damaged = frozen.example(tuple(sizes.get(axis, 1) for axis in "zyx"))
     restored = frozen.answer(damaged)
     files = {
@@ -63,27 +50,23 @@ def write_package(path: Path, card: Card, onnx: bytes, torchscript: bytes) -> No
             archive.writestr(name, data)
 
 
-def _smallest(frozen: Frozen) -> dict[str, int]:
-    return {
-        axis: 2 * halo + round_up(_LEAST_CORE[axis], frozen.step[axis])
-        for axis, halo in frozen.halo.items()
-    }
-
-
 def _description(card: Card, files: dict[str, dict[str, str]]) -> dict[str, Any]:
     frozen, (inputs, outputs) = card.frozen, _axes(card.frozen)
     cited = [{"text": each.text, "doi": each.doi} for each in card.references if each.doi]
     grey = {"type": "float32"}
     tolerance = {"absolute_tolerance": TOLERANCE * frozen.plan.scale.span}
     version = torch.__version__.partition("+")[0]
+    name = re.sub(r"[^A-Za-z0-9_-]", "-", frozen.name)[:56]
     return {
         "type": "model",
         "format_version": "0.5.3",
-        "name": "voxmend " + re.sub(r"[^A-Za-z0-9_-]", "-", frozen.name)[:56],
+        # The format makes this optional, but deepImageJ cannot open a package without it.
+        "id": f"voxmend-{name.lower()}-{files['weights.onnx']['sha256'][:8]}",
+        "name": f"voxmend {name}",
         "description": f"Restores microscopy images. {' '.join(card.terms()[:2])}",
-        "authors": [{"name": name} for name in card.authors or ["The voxmend developers"]],
+        "authors": [{"name": author} for author in card.ownership.authors],
         "cite": [*cited, _SOFTWARE],
-        "license": card.license,
+        "license": card.ownership.license,
         "documentation": "README.md",
         "covers": ["cover.png"],
         "tags": ["image-restoration", f"{len(frozen.axes)}d", "pytorch", "voxmend"],
@@ -114,10 +97,9 @@ def _axes(frozen: Frozen) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     outputs: list[dict[str, Any]] = []
     for each in (inputs, outputs):
         each += [{"type": "batch"}, {"type": "channel", "channel_names": ["grey"]}]
-    fixed, smallest = dict(zip("yx", frozen.slice_size or (), strict=False)), _smallest(frozen)
-    for axis in frozen.axes:
-        size = fixed.get(axis) or {"min": smallest[axis], "step": frozen.step[axis]}
-        halo = {"halo": frozen.halo[axis]} if frozen.halo.get(axis) else {}
+    for axis, tile in tile_axes(frozen).items():
+        size = tile.size if tile.is_fixed else {"min": tile.size, "step": 1}
+        halo = {"halo": tile.halo} if tile.halo else {}
         inputs.append({"type": "space", "id": axis, "size": size})
         same = {"tensor_id": INPUT, "axis_id": axis}
         outputs.append({"type": "space", "id": axis, "size": same, **halo})
