@@ -156,8 +156,9 @@ def test_a_3d_package_takes_a_large_stack_and_tiles_without_seams(voxmend, model
 
 
 @pytest.mark.slow
-def test_the_stated_cost_of_a_smaller_halo_is_the_true_one(voxmend, tissue):
-    clean = np.pad(tissue[:1], ((0, 0), (0, 768 - 96), (0, 768 - 96)), "reflect")
+@pytest.mark.parametrize("side", [300, 700])
+def test_the_stated_cost_of_a_smaller_halo_is_the_true_one(voxmend, tissue, side):
+    clean = np.pad(tissue[:1], ((0, 0), (0, side - 96), (0, side - 96)), "reflect")
     (image,) = damage(clean, truth_range(clean), GaborStripes(strength=20), seed=0)
     write_volume("like.tif", Volume(image))
     words = ["auto_destripe", "out.zip", "--like", "like.tif", "angle=0", "pipeline.mask=false"]
@@ -166,14 +167,11 @@ def test_the_stated_cost_of_a_smaller_halo_is_the_true_one(voxmend, tissue):
     package = Package("out.zip")
     assert f"by {difference:g} grey values" in package.files["README.md"].decode()
 
-    step = package.described["config"]["voxmend"]["step"]
-    tile = tuple(slice(at := 128 // step[axis] * step[axis], at + 512) for axis in "yx")
-    halos = [axis["halo"] for axis in package.described["outputs"][0]["axes"][2:]]
-    core = tuple(slice(halo, -halo) for halo in halos)
-    image = image.astype(np.float32)
-    whole, alone = package(image[None])[0][tile], package(image[tile][None])[0]
-    assert difference == pytest.approx(rms((alone - whole)[core]), rel=0.02)
-    assert change == pytest.approx(rms((image[tile] - whole)[core]), rel=0.02)
+    stack, tiling = image[None].astype(np.float32), ilastik(package.described, image.shape)
+    first = tuple(slice(len(cuts[0].kept)) for cuts in tiling.cuts)
+    whole, tiled = package(stack)[first], tiling.run(package, stack)[first]
+    assert difference == pytest.approx(rms(tiled - whole), rel=0.02)
+    assert change == pytest.approx(rms(stack[first] - whole), rel=0.02)
     assert difference > 0.01
 
 
@@ -191,10 +189,11 @@ class MakesTensors(torch.nn.Module):
     def __init__(self):
         super().__init__()
         self.layers = torch.nn.Sequential(torch.nn.Conv1d(1, 2, 1), torch.nn.BatchNorm1d(2))
+        self.gains = torch.tensor([[2.0], [3.0]])  # Not a buffer, so `to` does not move it.
 
     def forward(self, values):
         ramp = torch.arange(values.shape[-1] - 1, device=values.device)
-        return 0.5 * self.layers(values)[..., 1:] * values.new_tensor([[2], [3]]) + ramp
+        return 0.5 * self.layers(values)[..., 1:] * self.gains + ramp
 
 
 @pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning")

@@ -43,20 +43,22 @@ def _follow_the_input(graph: Any) -> None:
     with graph.insert_point_guard(next(iter(graph.nodes()))):
         device = graph.insert("prim::device", [values])
     for node in constants:
-        constant = node.output()
         with graph.insert_point_guard(node):
-            if constant.type().kind() == "DeviceObjType":
+            if node.output().type().kind() == "DeviceObjType":
                 replacement = device
-            elif not isinstance(tensor := constant.toIValue(), Tensor):
-                continue
-            elif tensor.ndim == 0 and tensor.dtype in (torch.int64, torch.float64):
-                # A Python number. It must stay on the CPU, since sizes are computed from it.
-                number = graph.insertConstant(tensor.item())
-                replacement = graph.insert("prim::NumToTensor", [number])
+            elif node.output().type().kind() == "TensorType":
+                replacement = _made_at_run_time(graph, node.t("value"), device)
             else:
-                replacement = graph.insert("aten::to", [graph.insertConstant(tensor), device])
-        constant.replaceAllUsesWith(replacement)
+                continue
+        node.output().replaceAllUsesWith(replacement)
         node.destroy()
+
+
+def _made_at_run_time(graph: Any, tensor: Tensor, device: Any) -> Any:
+    if tensor.ndim == 0 and tensor.dtype in (torch.int64, torch.float64):
+        # This was a Python number. It must stay on the CPU, since sizes are computed from it.
+        return graph.insert("prim::NumToTensor", [graph.insertConstant(tensor.item())])
+    return graph.insert("aten::to", [graph.insertConstant(tensor.detach()), device])
 
 
 def _without_source_paths(stored: io.BytesIO) -> bytes:

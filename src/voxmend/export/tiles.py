@@ -9,6 +9,7 @@ Each program cuts an image by its own rules, and the user cannot change them:
   unless every size is fixed.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,7 +46,7 @@ class TileTrial:
     Attributes:
         difference: Between the core of the tile and voxmend's result.
         change: Between voxmend's result and the input, in the same place.
-        is_simulated: The image was simulated, since the user gave none as large as a tile.
+        is_simulated: The image was simulated, since the user gave none that ilastik would accept.
     """
 
     difference: float
@@ -76,26 +77,31 @@ def tile_axes(frozen: Frozen) -> dict[str, TileAxis]:
 def try_a_tile(frozen: Frozen) -> TileTrial | None:
     """Measure what the declared halo changes. Return None if it is all that the network needs.
 
-    One of ilastik's tiles is cut from the middle of an image that is half as large again.
+    This runs ilastik's first tile, of an image that is half as large again. That tile is mirrored
+    at the image's borders, and cut off on its other sides.
     """
     axes = tile_axes(frozen)
     if all(each.halo >= frozen.halo[axis] for axis, each in axes.items() if each.halo):
         return None
-    axes = {"z": TileAxis(1, 0, is_fixed=True)} | axes
-    sizes = [each.size if each.is_fixed else ILASTIK_SIDE for each in axes.values()]
+    tiles = list(({"z": TileAxis(1, 0, is_fixed=True)} | axes).values())
+    sizes = [each.size if each.is_fixed else ILASTIK_SIDE for each in tiles]
     depth, height, width = (size * 3 // 2 for size in sizes)
-    side = max(height, width, *frozen.slice_size or ())
-    real = [each for each in frozen.samples(depth, side) if np.all(np.array(each.shape) >= sizes)]
+    smallest = np.array([each.size for each in tiles])
+    samples = frozen.samples(depth, max(height, width))
+    real = [each for each in samples if (each.shape >= smallest).all()]
     stack = real[0] if real else frozen.example((depth, height, width))
 
-    tile, core = [], []
-    for (axis, each), size, length in zip(axes.items(), sizes, stack.shape, strict=True):
-        start = (length - size) // 2 // frozen.step[axis] * frozen.step[axis]  # On the grid.
-        tile.append(slice(start, start + size))
-        core.append(slice(each.halo, size - each.halo))
-    given, expected = stack[*tile], frozen.answer(stack)[*tile]
+    margins, core, in_tile = [], [], []
+    for each, size, length in zip(tiles, sizes, stack.shape, strict=True):
+        kept = min(size - 2 * each.halo, length)
+        before = math.ceil((size - kept) / 2)
+        margins.append((before, max(0, size - before - length)))
+        core.append(slice(kept))
+        in_tile.append(slice(before, before + kept))
+    tile = np.pad(stack, margins, "reflect")[*map(slice, sizes)]
+    expected = frozen.answer(stack)[*core]
     difference, change = (
-        float(np.sqrt(np.square(other - expected)[*core].mean()))
-        for other in (frozen.answer(given), given)
+        float(np.sqrt(np.square(other - expected).mean()))
+        for other in (frozen.answer(tile)[*in_tile], stack[*core])
     )
     return TileTrial(difference, change, is_simulated=not real)
