@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,9 @@ from voxmend.errors import VoxmendError, require_package
 from voxmend.export.card import Card
 from voxmend.export.freezing import freeze
 from voxmend.export.graphs import check, onnx_of, torchscript_of
-from voxmend.export.package import check_licence, write_package
+from voxmend.export.ownership import ownership_of, require_for_a_package
+from voxmend.export.package import write_package
+from voxmend.export.tiles import tile_axes, try_a_tile
 from voxmend.inference.models.choosing import choose_method, origins_of
 from voxmend.inference.models.named import shareable
 from voxmend.inference.planning.request import given_range, other_inputs
@@ -31,7 +34,7 @@ def export_model(
     like: PathLike | None = None,
     channel: int | None = None,
     intensity_range: Sequence[float] | None = None,
-    license: str = "MIT",
+    license: str | None = None,
     authors: Sequence[str] = (),
     overwrite: bool = False,
     trust: bool = False,
@@ -46,7 +49,8 @@ def export_model(
             With neither this nor `intensity_range`, the export is for 8-bit images.
         channel: That of `like`, from 0, if it has several.
         license: The SPDX name of the licence under which you share the weights.
-        authors: Who trained them.
+        authors: Who trained them. A package of your own model needs these and `license`. An
+            ONNX file states only what you give. The included weights are MIT, and voxmend's.
         **settings: As for `restore`.
     """
     path = Path(target).expanduser()
@@ -55,8 +59,6 @@ def export_model(
     is_package = path.suffix.lower() == ".zip"
     for module in ("onnx", "onnxruntime"):
         require_package(module)
-    if is_package:
-        check_licence(license)
     is_name = isinstance(model, str) and not (Path(model).exists() or Path(model).suffix)
     chosen = model if is_name else Path(model).expanduser()
     if len(origins_of(chosen)) > 1:
@@ -70,14 +72,16 @@ def export_model(
         refuse_existing(path)
 
     method = choose_method(chosen, None, settings, trust)
-    restorer, given = (
-        method.restorer,
-        shareable({k: v for k, v in settings.items() if v is not None}),
-    )
-    record = {"version": __version__, "settings": given, **method.summary()}
-    scale = given_range(intensity_range)
-    frozen = freeze(record["method"], restorer, _stack_of(volume, channel), scale)
-    card = Card(frozen, record, license, tuple(authors), is_included=is_name)
+    given = shareable({key: value for key, value in settings.items() if value is not None})
+    record, restorer = {"version": __version__, "settings": given, **method.summary()}, method.restorer
+    ownership = ownership_of(record, license, authors)
+    if is_package and list(restorer.parameters()):  # `freeze` refuses the others, with its reason.
+        require_for_a_package(ownership)
+    scale, stack = given_range(intensity_range), _stack_of(volume, channel)
+    frozen = freeze(record["method"], restorer, stack, scale, prefer_slices=is_package)
+    card = Card(frozen, record, ownership)
+    if is_package:
+        card = replace(card, tiles=tile_axes(frozen), trial=try_a_tile(frozen))
     graphs = [onnx_of(frozen, card.properties()), *([torchscript_of(frozen)] if is_package else [])]
     largest = max(check(frozen, graph) for graph in graphs)
     with explaining_a_full_disk(path), staged(path.resolve(), overwrite=overwrite) as draft:
@@ -87,7 +91,7 @@ def export_model(
             draft.write_bytes(graphs[0].stored)
     for line in card.terms():
         log.info("%s", line)
-    log.info("In a trial it differed from voxmend by at most %.2g grey values.", largest)
+    log.info("In one piece, it differed from voxmend by at most %.2g grey values.", largest)
 
 
 def _stack_of(volume: Volume | None, channel: int | None) -> Array | None:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from voxmend.atomic import locked
+from voxmend.atomic import locked, move
 from voxmend.errors import VoxmendError
 from voxmend.inference.account import RestoredImage
 from voxmend.inference.files.volumes import (
@@ -249,7 +249,7 @@ class _Batch:
         self.job.executor.run(SlicesSink(planned, due, write))
         for part in parts:
             if part.is_due:
-                part.draft.replace(part.place)
+                move(part.draft, part.place)
         with suppress(OSError):  # Another stack's slices may still wait there.
             parts[0].draft.parent.rmdir()
         return planned.plan

@@ -15,7 +15,8 @@ from voxmend.errors import VoxmendError, check_format_version
 from voxmend.inference.models.building import build_restorer
 from voxmend.inference.models.migration import with_first_defaults
 from voxmend.inference.models.trust import OWN_NETWORKS
-from voxmend.io.location import PathLike, pasteable
+from voxmend.io.location import PathLike
+from voxmend.io.shell import pasteable
 from voxmend.restorer import Restorer
 
 FORMAT_VERSION = 2

@@ -16,7 +16,7 @@ import zarr
 from filelock import FileLock
 
 from voxmend import __version__
-from voxmend.atomic import clear, locked, refuse_existing, staged, write_text
+from voxmend.atomic import clear, locked, move, refuse_existing, staged, write_text
 from voxmend.errors import VoxmendError, check_format_version, reading
 from voxmend.inference.executor import Executor, Sink
 from voxmend.inference.plan import Plan
@@ -143,7 +143,7 @@ class ZarrSink(Sink):
         if not self.work.overwrite:
             refuse_existing(final)  # Before the store is moved, so that the work is kept.
         with staged(final, overwrite=self.work.overwrite) as draft:
-            self.store.rename(draft)
+            move(self.store, draft)
 
     def _fill_coarser_levels(self, executor: Executor) -> Iterator[str]:
         """Yield the name of each finished part. Each level is made from the one before."""
