@@ -113,5 +113,6 @@ def mirrored(tensor: Tensor, axis: int, before: int, after: int) -> Tensor:
     if max(before, after) < size:
         ends = tensor.narrow(axis, 1, before), tensor.narrow(axis, size - 1 - after, after)
         return torch.cat([ends[0].flip(axis), tensor, ends[1].flip(axis)], axis)
-    indices = np.pad(np.arange(size), (before, after), mode="reflect")
-    return tensor.index_select(axis, torch.as_tensor(indices, device=tensor.device))
+    cycle = max(1, 2 * (size - 1))
+    places = torch.arange(-before, size + after, device=tensor.device) % cycle
+    return tensor.index_select(axis, torch.minimum(places, cycle - places))

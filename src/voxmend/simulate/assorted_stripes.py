@@ -1,24 +1,29 @@
 """Stripes of every kind at once, for networks that must cope with any."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import grid_sample
 
-from voxmend.resampling import enlarged
-from voxmend.simulate.degradation import Degradation, Dice, Draws, Range, bounds
-from voxmend.simulate.streaks import bell
-from voxmend.simulate.stripes import Curtains, Pillars
+from voxmend.resampling import taller
+from voxmend.simulate.degradation import Degradation, Draws, Range, bounds
+from voxmend.simulate.dice import Dice, Row, indices_of, table, uploaded
+from voxmend.simulate.levels import contrast_of, level_and_deviations
+from voxmend.simulate.stripe_layers import ROWS, Canvas, Layer, root_mean_square
 
-_ROWS, _ONSETS, _MARGIN = 4, 40, 24
-"""Patterns are made with one row for every `_ROWS`, and streaks begin at `_ONSETS` heights."""
+Kind = Callable[[Canvas, Dice], list[Layer]]
 
 
 @dataclass(frozen=True)
 class AssortedStripes(Degradation):
     """Near-vertical streaks, curtains, scan lines, bands, shadows or pillars, drawn for each item.
+
+    Fluorescence gets other stripes than the rest, but only the device knows which items show it.
+    So the host chooses stripes for both cases, and the device takes those that fit.
 
     Attributes:
         strength: Their root mean square over the image's own contrast. Uniform in the logarithm.
@@ -29,171 +34,159 @@ class AssortedStripes(Degradation):
     tilt: float = 1.0
 
     def apply(self, clean: Tensor, draw: Draws) -> Tensor:
-        return torch.cat([self._striped(one, Draws(draw.generator, one)) for one in clean.split(1)])
+        canvas = Canvas(clean.shape[2:], draw, dice := draw.dice())
+        patterns, looks = [], []
+        for _ in range(draw.items):
+            luck = dice.random()
+            kinds = [_kind(luck, is_fluorescence) for is_fluorescence in (False, True)]
+            described = {kind: kind(canvas, dice) for kind in dict.fromkeys(kinds)}
+            patterns.append([described[kind] for kind in kinds])
+            looks += [self._look(kind, bool(case), dice) for case, kind in enumerate(kinds)]
 
-    def _striped(self, clean: Tensor, draw: Draws) -> Tensor:
-        canvas, sample = _Canvas(clean, draw), clean[..., ::4, ::4]
-        level, centred = sample.median(), sample - sample.mean()
-        contrast = centred.abs().mean() + 0.004
-        # An even ground, or sparse bright things on one, is fluorescence. Its stripes are mostly
-        # shadows, and often much stronger than its own texture.
-        skewness = centred.pow(3).mean() / centred.std() ** 3
-        is_fluorescence = bool((skewness > 1.3) | (contrast < 0.1 * level))
-        darkens = canvas.chance(0.65 if is_fluorescence else 0.02)
-        is_milled = not darkens and canvas.chance(0.1 if is_fluorescence else 0.3)
-        kind = canvas.shadows if darkens else canvas.curtains if is_milled else canvas.streaks
-        # An ion beam usually comes from the top of the image, and a light sheet from either side.
-        pattern = kind().flip(-2) if canvas.chance(0.4 if darkens else 0.15) else kind()
-        pattern = pattern / torch.maximum(_rms(pattern), 0.05 * pattern.abs().max() + 1e-9)
-        if canvas.chance(0.25):
-            pattern = pattern * canvas.region()
-        if canvas.chance(0.3):
-            pattern = canvas.tilted(pattern, self.tilt)
-        strength = contrast * canvas.spread(*bounds(self.strength))
-        strength *= canvas.uniform(1, 4) if is_fluorescence else 1
-        if not darkens and canvas.chance(0.06):  # As curtains are on bare resin.
-            strength *= canvas.spread(2, 6)
-        if canvas.chance(0.15 if is_milled else 0.5):
-            return clean + canvas.enlarged(pattern * strength.clamp(max=0.2))
-        black = level * canvas.uniform(-0.2, 0.5) * canvas.chance(0.3 if is_milled else 0.5)
+        level, contrast, is_fluorescence = _measured(clean)
+        case = torch.arange(0, len(looks), 2, device=draw.device) + is_fluorescence
+        look = table(looks, draw.device, 4, chosen=case)
+        pattern = _drawn(patterns, case, canvas)
+        pattern = pattern.lerp(pattern.flip(-2), look.is_flipped)
+        peak = pattern.abs().amax((1, 2, 3), keepdim=True)
+        pattern /= torch.maximum(root_mean_square(pattern), 0.05 * peak + 1e-9)
+        _confine_some(pattern, canvas, dice)
+        _tilt_some(pattern, canvas, dice, math.radians(self.tilt))
+
+        strength, black = contrast * look.strength, level * look.black
         depth = (strength / (level - black + 0.02)).clamp(max=0.45)
-        gain = (pattern * depth).clamp(-2.5, 1.2).exp()
-        return black + (clean - black) * canvas.enlarged(gain if darkens else gain / gain.mean())
+        gain = (pattern * depth).clamp_(-2.5, 1.2).exp_()
+        gain /= gain.mean((1, 2, 3), keepdim=True) ** look.keeps_mean
+        change = torch.where(look.is_added > 0, pattern * strength.clamp(max=0.2), gain - 1)
+        change = taller(change, ROWS)[:, None, :, : canvas.height]
+        multiplies = 1 - look.is_added
+        scale = (look.is_added - multiplies * black)[:, None].addcmul(multiplies[:, None], clean)
+        return clean.addcmul(change, scale)
+
+    def _look(self, kind: Kind, is_fluorescence: bool, dice: Dice) -> Row:
+        """Choose how a pattern of this kind is laid on the image."""
+        darkens, is_milled = kind is _shadows, kind is _curtains
+        strength = dice.spread(*bounds(self.strength))
+        if is_fluorescence:  # Its stripes are often much stronger than its own texture.
+            strength *= dice.uniform(1, 4)
+        if not darkens and dice.chance(0.06):  # As curtains are on bare resin.
+            strength *= dice.spread(2, 6)
+        return {
+            "strength": strength,
+            # An ion beam usually comes from the top of the image, and a light sheet from any side.
+            "is_flipped": dice.chance(0.4 if darkens else 0.15),
+            "is_added": dice.chance(0.15 if is_milled else 0.5),
+            "black": dice.uniform(-0.2, 0.5) * dice.chance(0.3 if is_milled else 0.5),
+            "keeps_mean": not darkens,
+        }
 
 
-class _Canvas(Dice):
-    """Makes (Z, Y / _ROWS, X) patterns for one volume."""
+def _measured(clean: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The (N, 1, 1, 1) levels and contrasts, and the (N,) verdicts: is it fluorescence?"""
+    level, deviations = level_and_deviations(clean)
+    contrast = contrast_of(deviations)
+    # An even ground, or sparse bright things on one, is fluorescence.
+    skewness = deviations.pow(3).mean(1) / deviations.square().mean(1).pow(1.5)
+    is_fluorescence = (skewness > 1.3) | (contrast < 0.1 * level)[:, 0]
+    return level.view(-1, 1, 1, 1), contrast.view(-1, 1, 1, 1), is_fluorescence
 
-    def __init__(self, volume: Tensor, draw: Draws) -> None:
-        super().__init__(draw)
-        self.draw, self.shape = draw, volume.shape
-        self.depth, self.height, self.width = volume.shape[2:]
-        self.y = (torch.arange(math.ceil(self.height / _ROWS), device=draw.device) + 0.5) * _ROWS
-        self.x = torch.arange(self.width, device=draw.device)
 
-    def streaks(self) -> Tensor:
-        """As much brighter as darker."""
-        persistence = self.spread(0.4, 12) if self.chance(0.45) else 0
-        if self.chance(0.5):
-            width = self.spread(0.6, 5)
-            period = width * self.spread(3, 14) if self.chance(0.7) else math.inf
-            return self._trails(width, self.spread(22, 250), persistence, 2, period, fades=False)
-        if self.chance(0.3):
-            return self._lines(persistence)
-        length, fades, width = self.spread(50, 1200), self.chance(0.6), self.spread(0.35, 3)
-        pattern = self._trails(width, length, persistence, 2, fades=fades)
-        for _ in range(2):
-            if self.chance(0.6):
-                width, length = width * self.spread(1.5, 4), length * self.spread(1, 2)
-                wider = self._trails(width, max(length, 25 * width), persistence, 2, fades=fades)
-                pattern = pattern + self.spread(0.3, 1.6) * wider
-        return pattern
+def _kind(luck: float, is_fluorescence: bool) -> Kind:
+    shadows, curtains = (0.65, 0.035) if is_fluorescence else (0.02, 0.294)
+    return _shadows if luck < shadows else _curtains if luck < shadows + curtains else _streaks
 
-    def curtains(self) -> Tensor:
-        """Each trail has a width and a length of its own."""
-        widest, longest = self.spread(1.5, 8), self.spread(200, 2000) / _ROWS
-        depth = self.uniform(0.4, 1.2) if self.chance(0.45) else 0.1
-        overlap = self.spread(0.3, 6)
-        trails = Curtains(
-            width=(0.4, widest),
-            depth=depth,
-            length=(longest / 8, longest),
-            density=overlap / (widest * longest * max(1, 2.5 * depth)),
+
+def _streaks(canvas: Canvas, dice: Dice) -> list[Layer]:
+    """As much brighter as darker."""
+    persistence = dice.spread(0.4, 12) if dice.chance(0.45) else 0
+    if dice.chance(0.5):
+        width = dice.spread(0.6, 5)
+        period = width * dice.spread(3, 14) if dice.chance(0.7) else math.inf
+        return [
+            canvas.streaks(width, dice.spread(22, 250), persistence, fades=False, period=period)
+        ]
+    if dice.chance(0.3):  # From edge to edge, as a scanner or a camera leaves them.
+        if dice.chance(0.75):
+            return [canvas.streaks(dice.spread(0.2, 1.5), 1e5, persistence, fades=False)]
+        return [canvas.wave(is_steady=bool(persistence))]
+    length, fades, width = dice.spread(50, 1200), dice.chance(0.6), dice.spread(0.35, 3)
+    layers = [canvas.streaks(width, length, persistence, fades=fades)]
+    for _ in range(2):
+        if dice.chance(0.6):
+            width, length = width * dice.spread(1.5, 4), length * dice.spread(1, 2)
+            long, weight = max(length, 25 * width), dice.spread(0.3, 1.6)
+            layers.append(canvas.streaks(width, long, persistence, fades=fades, weight=weight))
+    return layers
+
+
+def _curtains(canvas: Canvas, dice: Dice) -> list[Layer]:
+    """Each trail has a width and a length of its own."""
+    depth = dice.uniform(0.4, 1.2) if dice.chance(0.45) else 0.1
+    return canvas.curtains(dice.spread(1.5, 8), dice.spread(200, 2000), depth, dice.spread(0.3, 6))
+
+
+def _shadows(canvas: Canvas, dice: Dice) -> list[Layer]:
+    """Only darker, and sparse enough that the light between them shows."""
+    if dice.chance(0.4):
+        return [canvas.pillars(dice.spread(8, 40), dice.spread(300, 20000))]
+    length, width, fades = dice.spread(100, 3000), dice.spread(0.6, 4), dice.chance(0.8)
+    layers = []
+    for _ in range(2):
+        persistence = width * dice.spread(0.3, 2) if dice.chance(0.8) else 0
+        long, weight = max(length, 20 * width), -dice.spread(0.4, 1)
+        layers.append(
+            canvas.streaks(width, long, persistence, fades=fades, one_sign=True, weight=weight)
         )
-        return trails.pattern((self.depth, len(self.y), self.width), self.draw)[0, 0]
-
-    def shadows(self) -> Tensor:
-        """Only darker, and sparse enough that the light between them shows."""
-        if self.chance(0.4):
-            widest = self.spread(8, 40)
-            pillars = Pillars(axes=(1, widest), coverage=(0.1, 1.3), smoothing=(0.3, 2))
-            section = pillars.pattern((self.depth, 1, self.width), self.draw)[0, 0]
-            fading = torch.exp(-self.y / self.spread(300, 20000))
-            return section * fading[:, None]
-        length, width, fades = self.spread(100, 3000), self.spread(0.6, 4), self.chance(0.8)
-        pattern = self.y.new_zeros(())
-        for _ in range(2):
-            persistence = width * self.spread(0.3, 2) if self.chance(0.8) else 0
-            trails = self._trails(width, max(length, 20 * width), persistence, 1, fades=fades)
-            pattern, width = pattern - self.spread(0.4, 1) * trails, width * self.spread(1.3, 3)
-        return pattern
-
-    def _lines(self, persistence: float) -> Tensor:
-        """From edge to edge, as a scanner or a camera leaves them: random, or periodic."""
-        if self.chance(0.75):
-            return self._trails(self.spread(0.2, 1.5), 1e5, persistence, 2, fades=False)
-        phase = self.draw.uniform((0, 2 * math.pi), 1 if persistence else self.depth, 1, 1)[0]
-        wave = torch.sin(self.x * (2 * math.pi / self.spread(2.2, 50)) + phase)
-        return (wave * self.spread(0.3, 4)).tanh().expand(self.depth, len(self.y), -1)
-
-    def _trails(
-        self,
-        width: float,
-        length: float,
-        persistence: float,
-        signs: int,
-        period: float = math.inf,
-        fades: bool = True,
-    ) -> Tensor:
-        """Random impulses of one sign or both, filtered along each axis in turn."""
-        along, across = self._along(width, length, fades), self._across(width, period)
-        deep = self._deep(persistence)
-        # How many streaks cover a voxel, on average.
-        overlap = self.spread(0.3, 30) if signs == 2 else self.spread(0.06, 0.9)
-        covered = deep.sum(1).mean() * along.sum(1).mean() * max(1, 2.5 * width)
-        shape = (deep.shape[1], _ONSETS, len(across))
-        sizes = self.draw.normal(*shape)[0]
-        sizes = sizes if signs == 2 else 0.3 + sizes.abs()
-        sizes = sizes.sign() if self.chance(0.2) else sizes
-        impulses = sizes * (self.draw.uniform((0, 1), *shape)[0] < overlap / covered)
-        pattern = along @ torch.einsum("zl,lox->zox", deep, impulses @ across)
-        return pattern / _rms(pattern).clamp(min=0.05)
-
-    def _along(self, width: float, length: float, fades: bool) -> Tensor:
-        """(rows, onsets): a bell, or a sudden start and a slow fade."""
-        reach = 2.2 * length
-        span = (-reach, self.height + (0 if fades else reach))
-        behind = self.y[:, None] - self.draw.uniform(span, _ONSETS)
-        if not fades:
-            return bell(behind, behind.new_tensor(length))
-        start = torch.sigmoid((behind / (2 + width)).clamp(min=-20))
-        return start * (-behind.relu() / length).exp()
-
-    def _across(self, width: float, period: float) -> Tensor:
-        """(origins, X): a bell, perhaps times an even or an odd wave."""
-        origins = torch.arange(-_MARGIN, self.width + _MARGIN, device=self.x.device)
-        offsets = origins[:, None] - self.x + self.uniform(-0.5, 0.5) * (width > 0.5)
-        wave = torch.sin if period < math.inf and self.chance(0.3) else torch.cos
-        return bell(offsets, offsets.new_tensor(width)) * wave(2 * math.pi * offsets / period)
-
-    def _deep(self, persistence: float) -> Tensor:
-        """(Z, layers)"""
-        z = torch.arange(self.depth, device=self.x.device)
-        if not persistence:
-            return torch.eye(self.depth, device=z.device)
-        reach = 2 * persistence
-        layers = torch.arange(-reach, self.depth + reach, max(1, persistence), device=z.device)
-        return bell(z[:, None] - layers, self.y.new_tensor(persistence))
-
-    def region(self) -> Tensor:
-        """1 in a part of the slice, and 0 in the rest."""
-        across = (self.x - self.uniform(0, self.width)) / self.spread(3, 60)
-        along = (self.y[:, None] - self.uniform(0, self.height)) / self.spread(15, 200)
-        turn = self.uniform(0, 2 * math.pi)
-        return torch.sigmoid((math.cos(turn) * across + math.sin(turn) * along + 1).clamp(min=-20))
-
-    def tilted(self, pattern: Tensor, degrees: float) -> Tensor:
-        """Sheared, and fanned out a little."""
-        lean, fan = (math.radians(degrees) * self.draw.normal(2)[0]).unbind()
-        x, y = (2 * self.x + 1) / self.width - 1, self.y[:, None] - self.height / 2
-        x = x + (lean + 0.3 * fan * x) * y * (2 / self.width)
-        rows = (2 * self.y[:, None] / (_ROWS * len(self.y)) - 1).expand_as(x)
-        grid = torch.stack([x, rows], -1)[None]
-        return grid_sample(pattern[None], grid, "bicubic", "reflection", align_corners=False)[0]
-
-    def enlarged(self, pattern: Tensor) -> Tensor:
-        return enlarged(pattern[None, None], (_ROWS, 1), self.shape)
+        width *= dice.spread(1.3, 3)
+    return layers
 
 
-def _rms(pattern: Tensor) -> Tensor:
-    return pattern.square().mean().sqrt()
+def _drawn(patterns: Sequence[Sequence[list[Layer]]], case: Tensor, canvas: Canvas) -> Tensor:
+    """Draw every layer once, and return the (N, Z, Y / ROWS, X) sums for the cases that apply."""
+    cases = [layers for item in patterns for layers in item]
+    by_kind: dict[Callable, dict[int, Layer]] = {}
+    for layer in (layer for layers in cases for layer in layers):
+        by_kind.setdefault(layer.drawn_by, {})[id(layer)] = layer
+    places = {key: n for n, key in enumerate(key for each in by_kind.values() for key in each)}
+    weights = np.zeros((len(cases), len(places)), np.float32)
+    for row, layers in zip(weights, cases, strict=True):
+        row[[places[id(layer)] for layer in layers]] = [layer.weight for layer in layers]
+    drawn = torch.cat(
+        [draw([layer.numbers for layer in each.values()]) for draw, each in by_kind.items()]
+    )
+    chosen = uploaded(torch.from_numpy(weights), canvas.device)[case]
+    return (chosen @ drawn.flatten(1)).view(-1, *drawn.shape[1:])
+
+
+def _confine_some(patterns: Tensor, canvas: Canvas, dice: Dice) -> None:
+    """Fade a quarter of the patterns out beyond a line through the slice."""
+    if not any(flags := [dice.chance(0.25) for _ in range(len(patterns))]):
+        return
+    rows = []
+    for is_confined in flags:
+        turn = dice.uniform(0, 2 * math.pi)
+        across, along = math.cos(turn) / dice.spread(3, 60), math.sin(turn) / dice.spread(15, 200)
+        line = across * dice.uniform(0, canvas.width) + along * dice.uniform(0, canvas.height)
+        row = {"across": across, "along": along, "offset": 1 - line}
+        rows.append(row if is_confined else {"across": 0, "along": 0, "offset": 20})
+    each = table(rows, canvas.device, 4)
+    inside = each.offset.addcmul(each.across, canvas.x).addcmul(each.along, canvas.y)
+    patterns *= inside.clamp_(min=-20).sigmoid_()
+
+
+def _tilt_some(patterns: Tensor, canvas: Canvas, dice: Dice, radians: float) -> None:
+    """Shear three patterns in ten, and fan them out a little."""
+    if not any(flags := [dice.chance(0.3) for _ in range(len(patterns))]):
+        return
+    rows = [
+        {"lean": dice.gauss(0, radians), "fan": dice.gauss(0, 0.3 * radians)}
+        for _ in range(sum(flags))
+    ]
+    each, tilted = table(rows, canvas.device, 3), indices_of(flags, canvas.device)
+    x = (canvas.x + 0.5 - canvas.width / 2) / (canvas.width / 2)
+    y = canvas.y - canvas.height / 2
+    x = x.addcmul(each.lean.addcmul(each.fan, x), y, value=2 / canvas.width)
+    grid = torch.stack([x, (canvas.y / (ROWS * canvas.rows / 2) - 1).expand_as(x)], -1)
+    patterns[tilted] = grid_sample(
+        patterns[tilted], grid, "bicubic", "reflection", align_corners=False
+    )

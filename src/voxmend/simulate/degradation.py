@@ -10,6 +10,8 @@ from typing import ClassVar
 import torch
 from torch import Generator, Tensor
 
+from voxmend.simulate.dice import Dice
+
 Range = float | Sequence[float]
 """A fixed value, or (low, high) for one that is drawn uniformly for each item of a batch."""
 
@@ -33,7 +35,9 @@ class Draws:
         low, high = bounds(setting)
         source = self.generator
         unit = torch.rand(self.items, *shape, generator=source, device=source.device)
-        return low + (high - low) * unit.to(self.device)
+        unit = unit.to(self.device)
+        scaled = unit if high - low == 1 else unit.mul_(high - low)
+        return scaled.add_(low) if low else scaled
 
     def per_item(self, setting: Range) -> Tensor:
         """One value for each item, shaped to broadcast over (N, 1, Z, Y, X)."""
@@ -46,24 +50,15 @@ class Draws:
         return values.to(self.device)
 
     def poisson(self, rates: Tensor) -> Tensor:
-        return torch.poisson(rates.to(self.generator.device), self.generator).to(self.device)
+        """Counts with these means. Apple's GPU cannot draw them, so there the host does."""
+        source = self.generator
+        if source.device.type == "mps":
+            source = Generator().manual_seed(self.dice().getrandbits(63))
+        return torch.poisson(rates.to(source.device), source).to(self.device)
 
-
-class Dice:
-    """Up to 96 random numbers on the host, for the choices that make one item."""
-
-    def __init__(self, draw: Draws) -> None:
-        self.throws = iter(draw.uniform((0, 1), 96)[0].tolist())
-
-    def uniform(self, low: float, high: float) -> float:
-        return low + (high - low) * next(self.throws)
-
-    def spread(self, low: float, high: float) -> float:
-        """Uniform in the logarithm."""
-        return low * (high / low) ** next(self.throws)
-
-    def chance(self, share: float) -> bool:
-        return next(self.throws) < share
+    def dice(self) -> Dice:
+        """Random numbers on the host, for choices that decide a branch or a size."""
+        return Dice.following(self.generator)
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,20 @@
 """The noise of any detector, for networks that must cope with all."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import conv2d
 
-from voxmend.simulate.degradation import Degradation, Draws, Range
+from voxmend.simulate.degradation import Degradation, Draws, Range, bounds
+from voxmend.simulate.dice import Dice, Row, indices_of, table, uploaded
 
 _ITEM, _REACH = (1, 2, 3, 4), 4
+_OFFSETS = np.arange(-_REACH, _REACH + 1)
+_POINT = (_OFFSETS == 0).astype(float)
 _SOFTNESS = 1.737
 """With this, a softplus is within 0.01 σ of the mean of clipped Gaussian noise."""
 
@@ -28,85 +34,97 @@ class DetectorNoise(Degradation):
     spread: Range = 0.85
 
     def apply(self, clean: Tensor, draw: Draws) -> Tensor:
+        dice = draw.dice()
+        is_counted = [dice.chance(0.45) for _ in range(draw.items)]
+        detectors = [self._detector(each, dice) for each in is_counted]
+        each = table(detectors, draw.device, 5)
         contrast = clean.std(_ITEM, keepdim=True, correction=0) + 0.04
-        luck = draw.normal(1, 1, 1, 1).clamp(-3.5, 2.3)
-        sigma = contrast * draw.per_item(self.sigma) * (luck * draw.per_item(self.spread)).exp()
-        darkest = clean.amin(_ITEM, keepdim=True)
-        light = clean - darkest + contrast * _spread(draw, 0.01, 6)
-        is_counted = _chance(draw, 0.45)
-        # Gamma curves, multiplicative speckle and inverted contrast bend the variance's line.
-        bent = ~is_counted & _chance(draw, 0.5)
-        light = light ** torch.where(bent, draw.per_item((-0.4, 2)), 1)
+        sigma, above_darkest = contrast * each.strength, clean - clean.amin(_ITEM, keepdim=True)
+        light = above_darkest.addcmul(contrast, each.background) ** each.power
         light = light / light.mean(_ITEM, keepdim=True)
-        read = torch.where(~is_counted & _chance(draw, 0.35), 1, _spread(draw, 0.003, 0.7))
-        deviation = sigma * ((1 - read) * light + read).sqrt()
+        deviation = sigma * each.read.addcmul(each.shot, light).sqrt()
+        normal = draw.normal(*clean.shape[1:])
+        noise = deviation * normal
+        if any(is_counted):
+            items = indices_of(is_counted, draw.device)
+            signal = above_darkest.mean(_ITEM, keepdim=True).add(contrast, alpha=0.1)
+            photons = ((signal / sigma).square() / each.shot.clamp(min=0.1)).clamp(0.15, 1e4)
+            counted = [row for row, flag in zip(detectors, is_counted, strict=True) if flag]
+            unit = _counted(light[items], photons[items], normal[items], counted, draw)
+            noise[items] = sigma[items] * unit
+        noisy = clean + _smeared(noise, draw, dice)
+        for sign, chance in ((1, 0.3), (-1, 0.2)):
+            if any(flags := [dice.chance(chance) and not flag for flag in is_counted]):
+                items = indices_of(flags, draw.device)
+                signed = sign * noisy[items], sign * clean[items]
+                noisy[items] = sign * _clipped_below(*signed, deviation[items], dice)
+        return noisy
 
-        noise = deviation * draw.normal(*clean.shape[1:])
-        counted = is_counted.flatten()
-        if counted.any():
-            photons = (clean - darkest).mean(_ITEM, keepdim=True) + 0.1 * contrast
-            photons = (photons / sigma).square() / (1 - read).clamp(min=0.1)
-            rates = (light * photons.clamp(0.15, 1e4))[counted]
-            counts = draw.poisson(rates)
+    def _detector(self, is_counted: bool, dice: Dice) -> Row:
+        """Choose one item's detector. `read` and `shot` are shares of the variance."""
+        luck = min(max(dice.gauss(0, 1), -3.5), 2.3) * dice.uniform(*bounds(self.spread))
+        read = 1 if not is_counted and dice.chance(0.35) else dice.spread(0.003, 0.7)
+        return {
+            "strength": dice.uniform(*bounds(self.sigma)) * math.exp(luck),
+            "background": dice.spread(0.01, 6),
+            # Gamma curves, multiplicative speckle and inverted contrast bend the variance's line.
+            "power": dice.uniform(-0.4, 2) if not is_counted and dice.chance(0.5) else 1,
+            "read": read,
+            "shot": 1 - read,
             # A photomultiplier's pulses differ in height.
-            excess = (_chance(draw, 0.5) * draw.per_item((0, 0.7)))[counted]
-            normal = (noise / deviation)[counted]
-            shot = (counts + excess * counts.sqrt() * normal - rates) / (1 + excess**2).sqrt()
-            shot = shot * (light[counted] / rates).sqrt()
-            floor = read.sqrt()[counted] * normal.flip(-1, -2)
-            noise[counted] = sigma[counted] * ((1 - read).sqrt()[counted] * shot + floor)
-        noise = _smeared(noise, draw)
-        return _clipped(clean, noise, deviation, ~is_counted, draw)
+            "excess": dice.uniform(0, 0.7) * dice.chance(0.5),
+        }
 
 
-def _chance(draw: Draws, chance: float) -> Tensor:
-    return draw.per_item((0, 1)) < chance
+def _counted(
+    light: Tensor, photons: Tensor, normal: Tensor, detectors: Sequence[Row], draw: Draws
+) -> Tensor:
+    """Poisson noise plus read noise, with a mean variance of 1. `light` has a mean of 1."""
+    each, rates = table(detectors, draw.device, 5), light * photons
+    counts = draw.poisson(rates)
+    shot = (counts - rates).addcmul_(counts.sqrt_().mul_(each.excess), normal)
+    size = (each.shot / (1 + each.excess**2) / photons).sqrt()
+    return shot.mul_(size).addcmul_(each.read.sqrt(), normal.flip(-1, -2))
 
 
-def _spread(draw: Draws, low: float, high: float) -> Tensor:
-    """Uniform in the logarithm."""
-    return low * (high / low) ** draw.per_item((0, 1))
+def _smear(dice: Dice) -> tuple[np.ndarray, np.ndarray, float]:
+    """The taps along X and along Y, and the share of white noise that is added after them."""
+    kind, side = dice.random(), 1 if dice.chance(0.5) else -1
+    if kind > 0.95:
+        sharp = _POINT - dice.uniform(0, 0.15) * (abs(_OFFSETS) == 1)
+        return sharp, sharp if side > 0 else _POINT, 0
+    if kind >= 0.56:
+        return _POINT, _POINT, 0
+    is_both, white = kind >= 0.4, dice.uniform(0, 0.3) * dice.chance(0.4)
+    if not is_both and dice.chance(0.45):
+        return dice.uniform(0.1, 0.72) ** abs(_OFFSETS) * (_OFFSETS * side >= 0), _POINT, white
+    width = dice.uniform(0.5, 1.15 if is_both else 1.7)
+    blur = np.exp(-((abs(_OFFSETS) / width) ** dice.uniform(1.3, 2.2)))
+    return blur, blur ** dice.uniform(1, 1.3) if is_both else _POINT, white
 
 
-def _smeared(noise: Tensor, draw: Draws) -> Tensor:
+def _smeared(noise: Tensor, draw: Draws, dice: Dice) -> Tensor:
     """By a slow amplifier along the scan line, or by a scintillator or resampling both ways."""
-    kind = draw.uniform((0, 1), 1)
-    is_line, is_both, is_sharpened = kind < 0.4, (kind >= 0.4) & (kind < 0.56), kind > 0.95
-    offsets = torch.arange(-_REACH, _REACH + 1, device=noise.device)
-    point = (offsets == 0).to(noise.dtype)
-    width = torch.where(is_both, draw.uniform((0.5, 1.15), 1), draw.uniform((0.5, 1.7), 1))
-    blur = torch.exp(-((offsets.abs() / width) ** draw.uniform((1.3, 2.2), 1)))
-    side = draw.uniform((-1, 1), 1).sign()
-    lag = draw.uniform((0.1, 0.72), 1) ** offsets.abs() * (offsets * side >= 0)
-    sharp = point - draw.uniform((0, 0.15), 1) * (offsets.abs() == 1)
-    along = torch.where(is_line & (draw.uniform((0, 1), 1) < 0.45), lag, blur)
-    along = torch.where(is_sharpened, sharp, torch.where(is_line | is_both, along, point))
-    across = torch.where(is_both, blur ** draw.uniform((1, 1.3), 1), point)
-    across = torch.where(is_sharpened & (side > 0), sharp, across)
-
-    items, _, depth, height, width_ = noise.shape
+    *both, whites = zip(*(_smear(dice) for _ in range(draw.items)), strict=True)
+    taps = np.array(both)
+    taps = (taps / np.linalg.norm(taps, axis=-1, keepdims=True)).round(4).astype(np.float32)
+    along, across = uploaded(torch.from_numpy(taps), draw.device).to(noise.dtype)
     planes = noise[:, 0].transpose(0, 1)
-    for taps, shape, padding in ((along, (1, -1), (0, _REACH)), (across, (-1, 1), (_REACH, 0))):
-        kernels = (taps / taps.norm(dim=1, keepdim=True)).round(decimals=4).view(items, 1, *shape)
-        planes = conv2d(planes, kernels, padding=padding, groups=items)
+    planes = conv2d(planes, along[:, None, None], padding=(0, _REACH), groups=draw.items)
+    planes = conv2d(planes, across[:, None, :, None], padding=(_REACH, 0), groups=draw.items)
     smeared = planes.transpose(0, 1)[:, None].to(noise.dtype)
-    # What is added after the smear stays white. The noise of another place stands in for it.
-    white = _chance(draw, 0.4) * draw.per_item((0, 0.3))
-    size = noise.square().mean(_ITEM, keepdim=True).sqrt()
-    late = size * draw.normal(1, depth, height, width_)
-    is_smeared = (is_line | is_both).view(-1, 1, 1, 1, 1)
-    return smeared + (white * is_smeared).sqrt() * late
+    if not any(whites):
+        return smeared
+    white = table([{"share": each} for each in whites], draw.device, 5).share
+    size = (white * noise.square().mean(_ITEM, keepdim=True)).sqrt()
+    return smeared.addcmul(size, draw.normal(*noise.shape[1:]))
 
 
-def _clipped(clean: Tensor, noise: Tensor, deviation: Tensor, may: Tensor, draw: Draws) -> Tensor:
-    noisy = clean + noise
-    for sign, chance in ((1, 0.3), (-1, 0.2)):
-        if not (chosen := (may & _chance(draw, chance)).flatten()).any():
-            continue
-        margin = _spread(draw, 0.03, 1.5)[chosen]
-        truth, unit = sign * clean[chosen], deviation[chosen] / _SOFTNESS
-        limit = (truth - margin * unit).amin(_ITEM, keepdim=True)
-        # The signal is moved towards the limit by as much as clipping will move its mean back.
-        shift = unit * torch.log(-torch.expm1((limit - truth) / unit).clamp(max=-1e-3))
-        noisy[chosen] = sign * torch.maximum(sign * noisy[chosen] + shift, limit)
-    return noisy
+def _clipped_below(noisy: Tensor, truth: Tensor, deviation: Tensor, dice: Dice) -> Tensor:
+    """Clip a little below each item's darkest value, without changing the mean."""
+    margins = [{"margin": dice.spread(0.03, 1.5)} for _ in range(len(noisy))]
+    margin, unit = table(margins, noisy.device, 5).margin, deviation / _SOFTNESS
+    limit = truth.addcmul(margin, unit, value=-1).amin(_ITEM, keepdim=True)
+    # The signal is moved towards the limit by as much as clipping will move its mean back.
+    shift = torch.log(-torch.expm1((limit - truth) / unit).clamp(max=-1e-3))
+    return torch.maximum(noisy.addcmul(unit, shift), limit)

@@ -1,18 +1,25 @@
 """Specimen that a destriper could take for vertical stripes, and must not."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from types import SimpleNamespace
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from voxmend.resampling import enlarged
+from voxmend.resampling import taller
 from voxmend.simulate.assorted_stripes import AssortedStripes
-from voxmend.simulate.degradation import Degradation, Dice, Draws
+from voxmend.simulate.degradation import Degradation, Draws
+from voxmend.simulate.dice import Dice, Row, indices_of, table, uploaded
+from voxmend.simulate.levels import contrast_of, level_and_deviations
 from voxmend.simulate.streaks import bell
 
 _ROWS = 2
 """Shapes are drawn with one row for every `_ROWS`."""
+_SINES = 4
+"""Smooth noise along a curve is a sum of this many sines."""
 
 
 @dataclass(frozen=True)
@@ -29,97 +36,204 @@ class Lookalikes(Degradation):
     chance: float = 1
 
     def apply(self, clean: Tensor, draw: Draws) -> Tensor:
-        sketches = (_Sketch(one, Draws(draw.generator, one)) for one in clean.split(1))
-        return torch.cat([s.any() if s.chance(self.chance) else s.volume for s in sketches])
+        dice = draw.dice()
+        kinds = [_kind(dice) if dice.chance(self.chance) else None for _ in range(draw.items)]
+        if not any(kinds):
+            return clean
+        sketch, result = _Sketch(clean, draw, dice), clean.clone()
+        for kind in filter(None, dict.fromkeys(kinds)):
+            items = indices_of([each == kind for each in kinds], draw.device)
+            result.index_copy_(0, items, getattr(sketch, kind)(items).to(clean.dtype))
+        return result
 
 
-class _Sketch(Dice):
-    def __init__(self, volume: Tensor, draw: Draws) -> None:
-        super().__init__(draw)
-        self.volume, self.draw = volume, draw
-        self.depth, self.height, self.width = volume.shape[2:]
-        self.y = torch.arange(0, self.height, _ROWS, device=draw.device)[:, None].float()
-        self.x = torch.arange(self.width, device=draw.device)
-        sample = volume[..., ::4, ::4]
-        self.level, self.contrast = sample.median(), (sample - sample.mean()).abs().mean() + 0.004
+def _kind(dice: Dice) -> str:
+    """The name of the method of `_Sketch` that draws on an item."""
+    if dice.chance(0.06):
+        return "horizontal_stripes"
+    return "fibres" if dice.chance(0.55) else "vessels" if dice.chance(0.45) else "layers"
 
-    def any(self) -> Tensor:
-        if self.chance(0.06):
-            return AssortedStripes().apply(self.volume.mT, self.draw).mT
-        if self.chance(0.55):
-            return self.fibres()
-        return self.vessels() if self.chance(0.45) else self.layers()
 
-    def fibres(self) -> Tensor:
+class _Sketch:
+    """Each public method takes the indices of some items, and returns them with one kind drawn.
+
+    An item gets a bundle of curves. The curves of all items lie along the first axis of a tensor.
+    """
+
+    def __init__(self, volumes: Tensor, draw: Draws, dice: Dice) -> None:
+        self.volumes, self.draw, self.dice = volumes, draw, dice
+        self.depth, self.height, self.width = volumes.shape[2:]
+        self.y = torch.arange(0.0, self.height, _ROWS, device=draw.device)[:, None]
+        self.x = torch.arange(float(self.width), device=draw.device)
+        level, deviations = level_and_deviations(volumes)
+        self.level = level.view(-1, 1, 1, 1, 1)
+        self.contrast = contrast_of(deviations).view_as(self.level)
+
+    def horizontal_stripes(self, items: Tensor) -> Tensor:
+        return AssortedStripes()(self.volumes.index_select(0, items).mT, self.draw.generator).mT
+
+    def fibres(self, items: Tensor) -> Tensor:
         """Bright ones, as in a stained cytoskeleton, or dark ones, as membranes are in EM."""
-        count = round(self.spread(6, 30) if self.chance(0.45) else self.spread(0.7, 5))
-        widths = self.spread(0.6, 3) * (0.3 * self._normal(count)).exp()
-        shapes = bell(self._offsets(count), widths) * self._extents(count)
-        beads = (self.spread(0.05, 0.5) * self._waves(count, 20, 250)).exp()
-        drawn = self._in_depth(shapes * beads * (0.5 * self._normal(count)).exp())
-        if self.chance(0.45):
-            return self.volume * (-self.spread(0.25, 1.5) * drawn).exp()
-        ground = self.spread(0.05, 0.6) if self.chance(0.4) else 1
-        texture = 1 + self.uniform(0, 0.25) * ((self.volume - self.level) / self.contrast).tanh()
-        glow = (self.contrast * ground * self.spread(1.5, 20)).clamp(max=0.6)
-        return ground * self.volume + glow * drawn * texture
+        dice, bundles, looks = self.dice, [], []
+        for _ in range(len(items)):
+            count = round(dice.spread(6, 30) if dice.chance(0.45) else dice.spread(0.7, 5))
+            width, bundle = (
+                dice.spread(0.6, 3),
+                self._bundle(count, dice.spread(0.05, 0.5), 20, 250),
+            )
+            for curve in bundle:
+                curve["width"] = width * dice.lognormvariate(0, 0.3)
+                curve["log_brightness"] = dice.gauss(0, 0.5)
+            bundles.append(bundle)
+            is_dark = dice.chance(0.45)
+            ground = dice.spread(0.05, 0.6) if not is_dark and dice.chance(0.4) else 1
+            looks.append(
+                {
+                    "absorption": -dice.spread(0.25, 1.5) * is_dark,
+                    "ground": ground,
+                    "glow": 0 if is_dark else ground * dice.spread(1.5, 20),
+                    "texture": dice.uniform(0, 0.25),
+                }
+            )
+        curves, middles, beads = self._curves(bundles)
+        brightness = (beads + curves.log_brightness).exp() * self._extents(curves)
+        drawn = self._in_depth(bell(self.x - middles, curves.width).mul_(brightness), bundles)
+        look, volumes = table(looks, self.draw.device, 5), self.volumes.index_select(0, items)
+        contrast = self.contrast[items]
+        texture = (volumes - self.level[items]).div_(contrast / 2).sigmoid_()
+        texture.mul_(2 * look.texture).add_(1 - look.texture)  # A tanh, which a CPU is slow at.
+        glow = texture.mul_((contrast * look.glow).clamp(max=0.6)).mul_(drawn)
+        return glow.addcmul_(volumes, drawn.mul_(look.absorption).exp_().mul_(look.ground))
 
-    def vessels(self) -> Tensor:
+    def vessels(self, items: Tensor) -> Tensor:
         """Tubes and cracks, in which the tissue gives way to another grey."""
-        count = round(self.spread(0.7, 3))
-        radii = self.spread(1.5, 16) * (self.spread(0.03, 0.3) * self._waves(count, 60, 600)).exp()
-        inward = (radii - self._offsets(count).abs()) / self.spread(0.4, 3)
-        inside = self._in_depth(inward.clamp(min=-20).sigmoid() * self._extents(count))
-        grey = self.level * self.uniform(0, 0.6) if self.chance(0.7) else self.uniform(0, 1)
-        return self.volume + inside.clamp(max=1) * self.uniform(0.6, 1) * (grey - self.volume)
+        dice, bundles, looks = self.dice, [], []
+        for _ in range(len(items)):
+            bundle = self._bundle(round(dice.spread(0.7, 3)), dice.spread(0.03, 0.3), 60, 600)
+            wall = {"radius": dice.spread(1.5, 16), "softness": dice.spread(0.4, 3)}
+            bundles.append([curve | wall for curve in bundle])
+            is_dimmed = dice.chance(0.7)
+            looks.append(
+                {
+                    "share_of_level": dice.uniform(0, 0.6) * is_dimmed,
+                    "grey": dice.uniform(0, 1) * (not is_dimmed),
+                    "opacity": dice.uniform(0.6, 1),
+                }
+            )
+        curves, middles, swelling = self._curves(bundles)
+        inward = (curves.radius * swelling.exp() - (self.x - middles).abs_()) / curves.softness
+        inside = self._in_depth(inward.clamp_(min=-20).sigmoid_() * self._extents(curves), bundles)
+        look, volumes = table(looks, self.draw.device, 5), self.volumes.index_select(0, items)
+        grey = look.grey.addcmul(look.share_of_level, self.level[items])
+        return volumes.addcmul(inside.clamp_(max=1).mul_(look.opacity), grey - volumes)
 
-    def layers(self) -> Tensor:
+    def layers(self, items: Tensor) -> Tensor:
         """Steps from one kind of tissue to the next, or to the empty background."""
-        count, volume = round(self.spread(0.7, 5)), self.volume
-        offsets = self._offsets(count) + self.spread(0.3, 5) * self._waves(count, 15, 200)
-        beyond = (offsets / self.spread(0.4, 10)).clamp(-20, 20).sigmoid()
-        for side in beyond if self.chance(0.5) else 1 - beyond:
-            other = self.volume.roll(int(self.uniform(0, self.height)), -2)
-            if self.chance(0.35):
-                other = other * self.spread(0.005, 0.15) + self.spread(0.005, 0.05)
-            else:
-                texture = (other - self.level) * self.spread(0.3, 1.5)
-                other = self.level * self.spread(0.4, 1.8) + texture
-            volume = volume.lerp(other, self._enlarged(side[None]))
-        return volume
+        dice, bundles = self.dice, []
+        for _ in range(len(items)):
+            bundle = self._bundle(round(dice.spread(0.7, 5)), dice.spread(0.3, 5), 15, 200)
+            softness = dice.spread(0.4, 10) * (1 if dice.chance(0.5) else -1)
+            bundles.append([curve | self._tissue() | {"softness": softness} for curve in bundle])
+        # All first steps are laid at once, then all second ones, and so on. With the fullest
+        # bundles first, the items that have a further step are always the first few.
+        order = sorted(range(len(items)), key=lambda item: -len(bundles[item]))
+        turns = [
+            [bundles[item][turn] for item in order if turn < len(bundles[item])]
+            for turn in range(len(bundles[order[0]]))
+        ]
+        curves, middles, roughness = self._curves(turns)
+        beyond = ((self.x - (middles - roughness)) / curves.softness).clamp_(-20, 20).sigmoid_()
+        beyond = self._enlarged(beyond[:, None]).to(self.volumes.dtype)
 
-    def _offsets(self, count: int) -> Tensor:
-        """(count, Y, X): how far each pixel lies to the right of each of a bundle of curves."""
-        y = self.y - self.uniform(0, self.height)
-        lean = self.uniform(-4, 4) * self.chance(0.7) + self.spread(0.4, 8) * self._normal(count)
-        bend = self.spread(2e-6, 2e-4) * (self.uniform(-1, 1) + 0.5 * self._normal(count))
-        middle = self.width * (self.uniform(0, 1) + self.spread(0.05, 0.5) * self._normal(count))
-        if count == 1 and self.chance(0.4):  # The hardest case: as straight and upright as any.
-            return self.x - middle.expand(-1, len(y), 1)
-        wobble = self.spread(0.1, 3) * self._waves(count, 120, 900)
-        return self.x - (middle + lean.deg2rad() * y + bend * y**2 + wobble)
+        owners = items[self._indices([item for turn in turns for item in order[: len(turn)]])]
+        others = self._rolled(owners, curves.roll)
+        grey = curves.grey.addcmul(curves.share_of_level, self.level[owners][..., 0, 0])
+        others.mul_(curves.gain[..., None, None]).add_(grey[..., None, None])
 
-    def _extents(self, count: int) -> Tensor:
-        """(count, Y, 1): 1 along each shape, and 0 beyond its ends."""
-        middles = self.height * (self.uniform(0.2, 0.8) + 0.2 * self._normal(count))
-        reaches = self.spread(50, 600) * (0.4 * self._normal(count)).exp()
-        return ((reaches - (self.y - middles).abs()) / self.spread(3, 50)).clamp(min=-20).sigmoid()
+        volumes, sizes = self.volumes.index_select(0, owners[: len(items)]), list(map(len, turns))
+        for other, share in zip(others.split(sizes), beyond.split(sizes), strict=True):
+            volumes[: len(other)].lerp_(other, share)
+        return volumes.index_select(0, self._indices(np.argsort(order).tolist()))
 
-    def _waves(self, count: int, shortest: float, longest: float) -> Tensor:
-        """(count, Y, 1) smooth noise of about unit variance."""
-        periods = self.draw.uniform((math.log(shortest), math.log(longest)), count, 1, 4)[0].exp()
-        turns = self.y / periods + self.draw.uniform((0, 1), count, 1, 4)[0]
-        return 0.7 * (2 * math.pi * turns).sin().sum(-1, keepdim=True)
+    def _rolled(self, items: Tensor, shifts: Tensor) -> Tensor:
+        """Copies of these items, each rolled along Y by its own shift."""
+        lines = self.volumes.flatten(0, 3)
+        numbers = torch.arange(len(lines), device=items.device).view(-1, self.depth, self.height)
+        numbers = numbers[items]
+        sources = (numbers - shifts.long()) % self.height + numbers[..., :1]
+        return lines.index_select(0, sources.flatten()).view(-1, *self.volumes.shape[1:])
 
-    def _in_depth(self, shapes: Tensor) -> Tensor:
-        """The sum of shapes that each come and go along Z."""
-        z = torch.arange(self.depth, device=self.x.device)[:, None]
-        middles = self.draw.uniform((0, self.depth - 1), len(shapes))
-        shares = bell(z - middles, middles.new_tensor(self.spread(0.6, 10)))
-        return self._enlarged(torch.einsum("zn,nyx->zyx", shares, shapes))
+    def _tissue(self) -> dict[str, float]:
+        """What lies beyond a step: the item itself, rolled along Y, with another gain and grey."""
+        dice = self.dice
+        if dice.chance(0.35):
+            gain, grey, share = dice.spread(0.005, 0.15), dice.spread(0.005, 0.05), 0.0
+        else:
+            gain, grey = dice.spread(0.3, 1.5), 0.0
+            share = dice.spread(0.4, 1.8) - gain
+        roll = dice.randrange(self.height)
+        return {"gain": gain, "grey": grey, "share_of_level": share, "roll": roll}
 
-    def _normal(self, count: int) -> Tensor:
-        return self.draw.normal(count, 1, 1)[0]
+    def _bundle(
+        self, count: int, noise: float, shortest: float, longest: float
+    ) -> list[dict[str, float]]:
+        """Describe similar curves. Each has smooth noise of this strength and these periods."""
+        dice = self.dice
+        lean, fanning = dice.uniform(-4, 4) * dice.chance(0.7), dice.spread(0.4, 8)
+        bend, bend_side = dice.spread(2e-6, 2e-4), dice.uniform(-1, 1)
+        middle, scatter = dice.uniform(0, 1), dice.spread(0.05, 0.5)
+        centre, reach, wobble = dice.uniform(0.2, 0.8), dice.spread(50, 600), dice.spread(0.1, 3)
+        # The hardest case is a single one that is as straight and upright as any stripe.
+        is_curved = not (count == 1 and dice.chance(0.4))
+        shared = {"vertex": dice.uniform(0, self.height), "end_softness": dice.spread(3, 50)}
+        shared |= {"wobble": 0.7 * wobble * is_curved, "noise": 0.7 * noise}
+        shared |= {"log_shortest": math.log(shortest), "log_range": math.log(longest / shortest)}
+        return [
+            {
+                "lean": math.radians(dice.gauss(lean, fanning)) * is_curved,
+                "bend": bend * dice.gauss(bend_side, 0.5) * is_curved,
+                "middle": self.width * dice.gauss(middle, scatter),
+                "centre": self.height * dice.gauss(centre, 0.2),
+                "reach": reach * dice.lognormvariate(0, 0.4),
+                **shared,
+            }
+            for _ in range(count)
+        ]
+
+    def _curves(self, bundles: Sequence[Sequence[Row]]) -> tuple[SimpleNamespace, Tensor, Tensor]:
+        """The table of all curves, and two (curves, Y, 1) tensors: their X, and their noise."""
+        rows = [curve for bundle in bundles for curve in bundle]
+        curves = table(rows, self.draw.device, 3)
+        rng = np.random.default_rng(self.dice.getrandbits(64))
+        luck, phases = rng.random((2, 2, len(rows), 1, _SINES))
+        own = np.array([[row["log_shortest"], row["log_range"]] for row in rows]).T[..., None, None]
+        periods = np.stack([120 * (900 / 120) ** luck[0], np.exp(own[0] + own[1] * luck[1])])
+        sines = torch.from_numpy(2 * math.pi * np.stack([phases, 1 / periods]).astype(np.float32))
+        phase, frequency = uploaded(sines, self.draw.device)
+        wobble, noise = phase.addcmul(frequency, self.y).sin_().sum(-1, keepdim=True)
+        y = self.y - curves.vertex
+        middles = curves.middle.addcmul(curves.lean.addcmul(curves.bend, y), y)
+        return curves, middles.addcmul_(curves.wobble, wobble), curves.noise * noise
+
+    def _extents(self, curves: SimpleNamespace) -> Tensor:
+        """(curves, Y, 1): 1 along each shape, and 0 beyond its ends."""
+        inside = curves.reach - (self.y - curves.centre).abs_()
+        return (inside / curves.end_softness).clamp_(min=-20).sigmoid_()
+
+    def _in_depth(self, shapes: Tensor, bundles: Sequence[Sequence[Row]]) -> Tensor:
+        """For each bundle, the sum of its shapes, which each come and go along Z."""
+        shares, first = np.zeros((len(bundles), self.depth, len(shapes)), np.float32), 0
+        for own, bundle in zip(shares, bundles, strict=True):
+            middles = [self.dice.uniform(0, self.depth - 1) for _ in bundle]
+            distances = (np.arange(self.depth)[:, None] - middles) / self.dice.spread(0.6, 10)
+            own[:, first : (first := first + len(bundle))] = np.exp(
+                -(distances**2).clip(max=40) / 2
+            )
+        sums = uploaded(torch.from_numpy(shares), self.draw.device) @ shapes.flatten(1)
+        return self._enlarged(sums.unflatten(2, shapes.shape[1:]))
+
+    def _indices(self, numbers: Sequence[int]) -> Tensor:
+        return uploaded(torch.tensor(numbers), self.draw.device)
 
     def _enlarged(self, shapes: Tensor) -> Tensor:
-        return enlarged(shapes[None, None], (_ROWS, 1), self.volume.shape)
+        return taller(shapes, _ROWS)[:, None, :, : self.height]

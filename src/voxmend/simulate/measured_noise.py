@@ -8,8 +8,9 @@ import torch
 from scipy.linalg import toeplitz
 from torch import Tensor
 
-from voxmend.intensity.noise import Noise
+from voxmend.intensity.noise import Noise, interpolated
 from voxmend.simulate.degradation import Degradation, Draws
+from voxmend.simulate.dice import uploaded
 
 
 @dataclass(frozen=True)
@@ -20,12 +21,14 @@ class MeasuredNoise(Degradation):
 
     def apply(self, clean: Tensor, draw: Draws) -> Tensor:
         rows, columns = (
-            _mixing(lags, size).to(clean.device)
+            uploaded(_mixing(lags, size), clean.device)
             for lags, size in zip(
                 (self.noise.across_lags, self.noise.along_lags), clean.shape[-2:], strict=True
             )
         )
-        return clean + self.noise.sigma_at(clean) * (rows @ draw.normal(*clean.shape[1:]) @ columns)
+        curve = torch.tensor([self.noise.levels, self.noise.variances], dtype=clean.dtype)
+        sigma = interpolated(clean, *uploaded(curve, clean.device)).sqrt()
+        return clean + sigma * (rows @ draw.normal(*clean.shape[1:]) @ columns)
 
 
 @lru_cache(maxsize=8)

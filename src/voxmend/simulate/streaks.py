@@ -8,6 +8,9 @@ from torch import Tensor
 
 from voxmend.simulate.degradation import Draws, Range, bounds
 
+TAIL = 2.5
+"""A streak is negligible this many of its widths or lengths from its origin."""
+
 
 class Streaks:
     """A Bernoulli process of streak origins in and around a (Z, Y, X) canvas.
@@ -65,4 +68,4 @@ class Streaks:
 
 def bell(offsets: Tensor, sigma: Tensor) -> Tensor:
     # Floored, because products of vanishing tails become denormal, which CPUs are slow with.
-    return (-0.5 * (offsets / sigma).square()).clamp(min=-20).exp()
+    return (offsets / sigma).square_().mul_(-0.5).clamp_(min=-20).exp_()

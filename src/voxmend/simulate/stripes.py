@@ -11,10 +11,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from voxmend.simulate.degradation import GREY_LEVEL, Degradation, Draws, Range, bounds
-from voxmend.simulate.streaks import Streaks, bell
-
-_TAIL = 2.5
-"""A streak is negligible this many of its widths or lengths from its origin."""
+from voxmend.simulate.streaks import TAIL, Streaks, bell
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +72,7 @@ class GaborStripes(Stripes):
     density: Range = (5e-4, 5e-3)
 
     def pattern(self, canvas: Sequence[int], draw: Draws) -> Tensor:
-        long, wide = _TAIL * bounds(self.length)[1], _TAIL * bounds(self.width)[1]
+        long, wide = TAIL * bounds(self.length)[1], TAIL * bounds(self.width)[1]
         streaks = Streaks(draw, canvas, self.density, (0, long, long, wide))
         length, width, period = (
             draw.uniform(setting, 1, 1, 1) for setting in (self.length, self.width, self.period)
@@ -160,7 +157,7 @@ class _Trails(Stripes):
 
     def obstacles(self, canvas: Sequence[int], draw: Draws) -> Streaks:
         deep, long, wide = (
-            _TAIL * bounds(size)[1] for size in (self.depth, self.length, self.width)
+            TAIL * bounds(size)[1] for size in (self.depth, self.length, self.width)
         )
         return Streaks(draw, canvas, self.density, (deep, long, wide, wide))
 

@@ -1,0 +1,68 @@
+"""Random choices that are made on the host, and their way to the device.
+
+A GPU works through a queue while Python runs ahead. Reading a value from the GPU stops Python
+until that queue is empty. So whatever decides a branch or a size is drawn on the host, and the
+numbers of all items go to the device together.
+"""
+
+import random
+from collections.abc import Mapping, Sequence
+from types import SimpleNamespace
+
+import numpy as np
+import torch
+from torch import Generator, Tensor
+
+Row = Mapping[str, float]
+"""The numbers that describe one thing, such as a streak, by name."""
+
+
+class Dice(random.Random):
+    """Python's random numbers, with two more kinds of throw."""
+
+    @classmethod
+    def following(cls, generator: Generator) -> "Dice":
+        """Return dice that are seeded by the state of a generator, and move that state on.
+
+        torch keeps the state on the host, even for a generator of a GPU.
+        """
+        dice = cls(generator.get_state().numpy().tobytes())
+        torch.rand(1, generator=generator, device=generator.device)
+        return dice
+
+    def spread(self, low: float, high: float) -> float:
+        """Return a number whose logarithm is uniform."""
+        return low * (high / low) ** self.random()
+
+    def chance(self, share: float) -> bool:
+        """Return True in this share of all throws."""
+        return self.random() < share
+
+
+def uploaded(values: Tensor, device: torch.device | str) -> Tensor:
+    """Return a host's tensor on the device. On CUDA, the host does not wait for the copy."""
+    if torch.device(device).type == "cuda" and values.is_cpu:
+        return values.pin_memory().to(device, non_blocking=True)
+    return values.to(device)
+
+
+def table(
+    rows: Sequence[Row], device: torch.device, ndim: int, chosen: Tensor | None = None
+) -> SimpleNamespace:
+    """Upload rows with the same names in one copy.
+
+    Args:
+        chosen: Indices on the device. If given, only these rows are kept.
+
+    Returns:
+        For each name, a float32 tensor of shape (rows, 1, ...) with `ndim` axes.
+    """
+    values = np.array([[row[name] for row in rows] for name in rows[0]], np.float32)
+    columns = uploaded(torch.from_numpy(values), device).view(*values.shape, *[1] * (ndim - 1))
+    columns = columns if chosen is None else columns[:, chosen]
+    return SimpleNamespace(**dict(zip(rows[0], columns.unbind(), strict=True)))
+
+
+def indices_of(flags: Sequence[float], device: torch.device) -> Tensor:
+    """Return the places of the true flags. Indexing by a mask would wait for the device."""
+    return uploaded(torch.from_numpy(np.flatnonzero(flags)), device)
