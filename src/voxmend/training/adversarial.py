@@ -12,6 +12,8 @@ from contextlib import contextmanager
 import torch
 from torch import Tensor, nn
 
+from voxmend.simulate.dice import uploaded
+
 
 class Critic(nn.Module):
     """A discriminator with least-squares losses (Mao et al. 2017).
@@ -51,9 +53,10 @@ class Critic(nn.Module):
             return fakes
         slots = torch.randperm(self.history)[: len(fakes)]
         swapped = (torch.rand(len(slots)) < 0.5).nonzero()[:, 0]
+        swapped, slots = uploaded(torch.stack([swapped, slots[swapped]]), fakes.device)
         shown = fakes.clone()
-        shown[swapped] = self.remembered[slots[swapped]]
-        self.remembered[slots[swapped]] = fakes[swapped]
+        shown[swapped] = self.remembered[slots]
+        self.remembered[slots] = fakes[swapped]
         return shown
 
     def get_extra_state(self) -> Tensor:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import torch
 from torch import Tensor
+from torch.linalg import solve_ex
 from torch.nn.functional import avg_pool2d, unfold
 
 from voxmend.networks.haar import haar
@@ -25,7 +26,8 @@ def divergence(made: Tensor, wanted: Tensor) -> Tensor:
     to predict the coarse noise from the fine, and fail on real noise.
     """
     first, second = _correlations(made), _correlations(wanted)
-    both_ways = torch.linalg.solve(first, second) + torch.linalg.solve(second, first)
+    # `solve` would wait for a GPU to say whether a matrix is singular. These have a floor.
+    both_ways = solve_ex(first, second).result + solve_ex(second, first).result
     return both_ways.diagonal().mean() - 2
 
 

@@ -1,6 +1,6 @@
 """Muon (Jordan et al. 2024) for convolutions. torch's own takes only matrices."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import torch
@@ -14,6 +14,7 @@ class Muon(torch.optim.AdamW):
     """Steps along orthogonalised momentum. Biases and the narrowest layers get AdamW's step.
 
     The orthogonal step is scaled to the size of AdamW's, so that they share a learning rate.
+    Layers are stepped together, since a GPU would wait for many small operations.
     Further arguments are AdamW's.
     """
 
@@ -21,6 +22,7 @@ class Muon(torch.optim.AdamW):
         self, weights: Iterable[Any], lr: float, weight_decay: float = 0, **adam: Any
     ) -> None:
         adam.setdefault("betas", (0.9, 0.99))
+        adam.setdefault("foreach", True)
         # Mixed precision leaves it to a fused step to skip overflows, and ours would not.
         adam.pop("fused", None)
         super().__init__(weights, lr, weight_decay=weight_decay, **adam)
@@ -30,33 +32,70 @@ class Muon(torch.optim.AdamW):
         with torch.enable_grad():
             loss = closure() if closure else None
         for group in self.param_groups:
-            for weight in group["params"]:
-                if (
-                    weight.grad is not None
-                    and weight.ndim > 1
-                    and min(weight.shape[:2]) >= _LEAST_CHANNELS
-                ):
-                    self._step_orthogonally(weight, weight.grad, group["lr"], group["weight_decay"])
+            if weights := [each for each in group["params"] if _is_for_muon(each)]:
+                self._step_orthogonally(weights, group["lr"], group["weight_decay"])
         super().step()
         return loss
 
-    def _step_orthogonally(self, weight: Tensor, slope: Tensor, rate: float, decay: float) -> None:
-        state = self.state[weight]
-        # AdamW expects a step count in every state that it loads.
-        state.setdefault("step", torch.zeros(()))
-        momentum = state.setdefault("momentum", torch.zeros_like(weight)).lerp_(slope, 0.05)
-        update = orthogonalised(slope.lerp(momentum, 0.95).flatten(1))
-        size = 0.2 * max(update.shape) ** 0.5
-        weight.mul_(1 - rate * decay).sub_(update.view(weight.shape), alpha=rate * size)
-        weight.grad = None  # So that AdamW passes it over.
+    def _step_orthogonally(self, weights: list[Any], rate: float, decay: float) -> None:
+        for weight in weights:
+            if not self.state[weight]:
+                # AdamW expects a step count in every state that it loads.
+                self.state[weight].update(step=torch.zeros(()), momentum=torch.zeros_like(weight))
+        slopes = [weight.grad for weight in weights]
+        momenta = [self.state[weight]["momentum"] for weight in weights]
+        torch._foreach_lerp_(momenta, slopes, 0.05)
+        blends = torch._foreach_lerp(slopes, momenta, 0.95)
+        updates = [each if _is_row_major(each) else each.contiguous() for each in blends]
+        matrices = list(map(_as_matrix, updates))
+        orthogonalise(matrices)
+        torch._foreach_mul_(updates, [0.2 * max(each.shape) ** 0.5 for each in matrices])
+        if decay:
+            torch._foreach_mul_(weights, 1 - rate * decay)
+        torch._foreach_sub_(weights, updates, alpha=rate)
+        for weight in weights:
+            weight.grad = None  # So that AdamW passes it over.
 
 
-def orthogonalised(matrix: Tensor) -> Tensor:
-    """The same singular vectors, with all singular values near 1."""
-    if matrix.shape[0] > matrix.shape[1]:
-        return orthogonalised(matrix.T).T.contiguous()
-    matrix, (a, b, c) = matrix / (matrix.norm() + 1e-12), _NEWTON_SCHULZ
+def _is_for_muon(weight: Tensor) -> bool:
+    return weight.grad is not None and weight.ndim > 1 and min(weight.shape[:2]) >= _LEAST_CHANNELS
+
+
+def _is_row_major(update: Tensor) -> bool:
+    """Whether each output channel is one block of memory, as it is with channels first or last."""
+    return update.stride(0) * len(update) == update.numel()
+
+
+def _as_matrix(update: Tensor) -> Tensor:
+    """A view with a row for each output channel. The order of its columns does not matter."""
+    return update.as_strided((len(update), update.stride(0)), (update.stride(0), 1))
+
+
+def orthogonalise(matrices: Sequence[Tensor]) -> None:
+    """Bring the singular values of each matrix near 1, in place, and keep its singular vectors."""
+    groups: dict[Sequence[int], list[Tensor]] = {}
+    for matrix in matrices:
+        wide = matrix if matrix.shape[0] <= matrix.shape[1] else matrix.T
+        # Columns of zeros change nothing, and let matrices of one height share a batch. That saves
+        # a GPU many operations, but a CPU would spend more on the zeros than it saves.
+        groups.setdefault(wide.shape if wide.is_cpu else wide.shape[:1], []).append(wide)
+    for group in groups.values():
+        widths = [matrix.shape[1] for matrix in group]
+        batch = group[0].new_zeros(len(group), len(group[0]), max(widths))
+        torch._foreach_copy_(_unpadded(batch, widths), group)
+        torch._foreach_copy_(group, _unpadded(_newton_schulz(batch), widths))
+
+
+def _unpadded(batch: Tensor, widths: Sequence[int]) -> list[Tensor]:
+    return [matrix[:, :width] for matrix, width in zip(batch, widths, strict=True)]
+
+
+def _newton_schulz(batch: Tensor) -> Tensor:
+    norms, (a, b, c) = torch.linalg.vector_norm(batch, dim=(1, 2), keepdim=True), _NEWTON_SCHULZ
+    batch /= norms + 1e-12
     for _ in range(5):
-        gram = matrix @ matrix.T
-        matrix = torch.addmm(matrix, torch.addmm(gram, gram, gram, beta=b, alpha=c), matrix, beta=a)
-    return matrix
+        gram = torch.bmm(batch, batch.mT)
+        batch = torch.baddbmm(
+            batch, torch.baddbmm(gram, gram, gram, beta=b, alpha=c), batch, beta=a
+        )
+    return batch

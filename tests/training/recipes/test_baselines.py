@@ -12,7 +12,7 @@ from voxmend.networks.translation.translators import BatchInstanceNorm
 from voxmend.training import Muon, Schedule
 from voxmend.training.adversarial import HingeCritic, WassersteinCritic
 from voxmend.training.assembly import build_recipe
-from voxmend.training.muon import orthogonalised
+from voxmend.training.muon import orthogonalise
 from voxmend.training.recipes.drgan import pure_noise
 
 
@@ -194,7 +194,8 @@ def test_didn_merges_the_output_of_every_block(recipe_of):
 @pytest.mark.parametrize("shape", [(8, 40), (40, 8)])
 def test_muons_step_has_the_singular_vectors_of_the_gradient(shape):
     left, _, right = torch.linalg.svd(matrix := torch.randn(shape), full_matrices=False)
-    core = left.T @ orthogonalised(matrix) @ right.T
+    orthogonalise([matrix])
+    core = left.T @ matrix @ right.T
     assert ((core - torch.eye(8)).abs() < 0.35 * torch.eye(8) + 1e-3).all()
 
 

@@ -9,6 +9,7 @@ from torch.nn.functional import conv3d
 
 from voxmend.data.sources import Batch
 from voxmend.restorer import Restorer
+from voxmend.simulate.dice import uploaded
 from voxmend.training.recipes.measuring_noise import BlindSpot
 
 _NEIGHBOURS = ((0.5, 1, 0.5), (1, 0, 1), (0.5, 1, 0.5))
@@ -55,7 +56,7 @@ class Blind2Unblind(BlindSpot):
         y, x = (torch.arange(size, device=noisy.device) % self.cell for size in noisy.shape[-2:])
         turns = torch.arange(self.cell**2, device=noisy.device).view(-1, 1, 1, 1, 1, 1)
         is_hidden = y[:, None] * self.cell + x == turns
-        kernel = noisy.new_tensor(_NEIGHBOURS)[None, None, None]
+        kernel = uploaded(torch.tensor([[[_NEIGHBOURS]]], dtype=noisy.dtype), noisy.device)
         sums, counts = (
             conv3d(each, kernel, padding=(0, 1, 1)) for each in (noisy, torch.ones_like(noisy))
         )

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from voxmend.data.sources import Batch
 from voxmend.restorer import Restorer
+from voxmend.simulate.dice import uploaded
 from voxmend.training.recipes.measuring_noise import BlindSpot
 
 
@@ -45,9 +46,8 @@ class Noise2Void(BlindSpot):
         radius = max(self.radius, min(tall, wide) + 1)
         near = product(range(-radius, radius + 1), repeat=2)
         steps = torch.tensor([(y, x) for y, x in near if abs(y) > tall or abs(x) > wide])
-        down, right = steps.to(device)[
-            torch.randint(len(steps), noisy.shape, device=device)
-        ].unbind(-1)
+        picks = torch.randint(len(steps), noisy.shape, device=device)
+        down, right = uploaded(steps, device)[picks].unbind(-1)
         rows = _stepped(torch.arange(height, device=device)[:, None], down, height)
         columns = _stepped(torch.arange(width, device=device), right, width)
         others = noisy.flatten(-2).gather(-1, (rows * width + columns).flatten(-2))

@@ -1,5 +1,7 @@
 """N2V2: Höck et al., "Fixing Noise2Void checkerboard artifacts", ECCV Workshops 2022."""
 
+import math
+
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
@@ -23,9 +25,27 @@ class Noise2Void2(Noise2Void):
         side = 2 * self.radius + 1
         # Infinity marks the centre and what lies outside the patch. It sorts behind all pixels.
         padded = pad(noisy, (self.radius,) * 4, value=torch.inf)
-        neighbours = padded.unfold(-2, side, 1).unfold(-2, side, 1)[is_hidden].flatten(1)
+        places = self._places(is_hidden)
+        windows = padded.flatten(0, 2).unfold(-2, side, 1).unfold(-2, side, 1)
+        rows, width = places // noisy.shape[-1], noisy.shape[-1]
+        neighbours = windows[rows // noisy.shape[-2], rows % noisy.shape[-2], places % width]
+        neighbours = neighbours.flatten(1)
         neighbours[:, side**2 // 2] = torch.inf
         count = neighbours.isfinite().sum(1, keepdim=True)
         # `torch.median` would take the lower of the two middle values, which is biased.
         middle = torch.cat([(count - 1) // 2, count // 2], dim=1)
-        return noisy.masked_scatter(is_hidden, neighbours.sort().values.gather(1, middle).mean(1))
+        medians = neighbours.sort().values.gather(1, middle).mean(1)
+        replaced = noisy.flatten().index_copy(0, places, medians).view(noisy.shape)
+        return torch.where(is_hidden, replaced, noisy)
+
+    def _places(self, is_hidden: Tensor) -> Tensor:
+        """The flat indices of all hidden pixels. On a GPU, some others are among them.
+
+        Counting the hidden ones would make the host wait for that GPU. So this takes more than
+        chance ever hides: eight standard deviations above the mean.
+        """
+        if is_hidden.is_cpu:
+            return is_hidden.flatten().nonzero()[:, 0]
+        expected = self.hidden * is_hidden.numel()
+        count = min(is_hidden.numel(), math.ceil(expected + 8 * math.sqrt(expected)) + 8)
+        return is_hidden.flatten().float().topk(count, sorted=False).indices
