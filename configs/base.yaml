@@ -8,8 +8,9 @@ defaults:
 
 # By default a folder in runs/ that the same command finds again.
 run_dir: null
-# Processes that read patches. The patches are the same for any number.
-workers: 0
+# Processes that cut patches. auto is none on a CPU, and up to 4 spare cores for each CUDA device.
+# The patches are the same for any number.
+workers: auto
 
 # voxmend keeps its own run folders, so Hydra needs none.
 hydra:

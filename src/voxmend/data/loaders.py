@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from lightning.pytorch.utilities import move_data_to_device
 from torch.utils.data import DataLoader, Dataset
 
 from voxmend.data.placement import Shape
 from voxmend.data.sources import Augment, Batch, Recorded, Turn
+from voxmend.simulate.dice import uploaded
 
 TRAINING, VALIDATION, TEST = 0, 1, 2
 
@@ -60,10 +60,10 @@ class Batches(Dataset):
     def finish(self, cut: dict[str, Any], device: torch.device | str = "cpu") -> Batch:
         """Move cut patches to the device, and damage and scale them there."""
         generator = torch.Generator(device).manual_seed(cut["seed"])
-        parts = move_data_to_device(cut["parts"], device)
         batch: Batch = {}
-        for (source, keys), part in zip(self.streams, parts, strict=True):
-            finished = source.finish(part, generator)
+        for (source, keys), part in zip(self.streams, cut["parts"], strict=True):
+            moved = {key: uploaded(values, device) for key, values in part.items()}
+            finished = source.finish(moved, generator)
             batch |= {key: finished[role] for key, role in keys.items()}
         return self._with_single_slices(batch, generator) if self.single_slices else batch
 
@@ -106,6 +106,7 @@ class TrainingLoader:
     """Yields `count` new batches each time. Lightning keeps its position in checkpoints.
 
     Attributes:
+        workers: The number of processes that cut patches. They live until `close`.
         state: Under "position", the number of batches that this process has been given so far.
     """
 
@@ -114,6 +115,8 @@ class TrainingLoader:
     place: Callable[[], Place]
     workers: int = 0
     state: dict[str, int] = field(default_factory=lambda: {"position": 0})
+    _numbers: list[int] = field(default_factory=list, init=False, repr=False)
+    _loader: DataLoader | None = field(default=None, init=False, repr=False)
 
     def __len__(self) -> int:
         return self.count
@@ -121,10 +124,29 @@ class TrainingLoader:
     def __iter__(self) -> Iterator[Batch]:
         (rank, processes, device), first = self.place(), self.state["position"]
         self.batches.processes = processes
-        numbers = range(first * processes + rank, (first + self.count) * processes, processes)
-        for cut in DataLoader(self.batches, None, sampler=numbers, num_workers=self.workers):
+        # The DataLoader keeps this list, and reads it again for each epoch.
+        last = first + self.count
+        self._numbers[:] = range(first * processes + rank, last * processes, processes)
+        if self._loader is None:
+            self._loader = DataLoader(
+                self.batches,
+                batch_size=None,
+                sampler=self._numbers,
+                num_workers=self.workers,
+                pin_memory=self.workers > 0 and device.type == "cuda",
+                persistent_workers=self.workers > 0,
+                # Or it would use up global random numbers, and fewer of them with workers.
+                generator=torch.Generator(),
+            )
+        for cut in self._loader:
             self.state["position"] += 1
             yield self.batches.finish(cut, device)
+
+    def close(self) -> None:
+        """End the workers. They start again if more batches are asked for."""
+        if (iterator := getattr(self._loader, "_iterator", None)) is not None:
+            iterator._shutdown_workers()
+        self._loader = None
 
     def state_dict(self) -> dict[str, int]:
         return dict(self.state)
