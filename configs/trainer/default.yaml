@@ -11,6 +11,8 @@ max_steps: null
 max_epochs: null
 # null is scale.validations times in the whole training, which is once in each epoch.
 val_check_interval: null
+# Let cuDNN try its algorithms, and keep the fastest. null is true, unless `deterministic` is set.
+benchmark: null
 
 # null is Lightning's default.
 min_epochs: null

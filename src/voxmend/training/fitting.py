@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lightning import Callback, Trainer
+from lightning.fabric.plugins.environments import ClusterEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch import callbacks as lightning_callbacks
 from lightning.pytorch.utilities import rank_zero_only
@@ -19,6 +20,7 @@ from voxmend.inference.devices import is_out_of_memory
 from voxmend.slurm import in_job
 from voxmend.training.callbacks import PrepareProcess, SeedEachStep, StopOnNaN
 from voxmend.training.checkpoints import LastCheckpoint, SafeCheckpointIO
+from voxmend.training.hardware import environment_without_broken_mpi, with_usable_accelerator
 from voxmend.training.recipe import Recipe
 from voxmend.training.tasks import cluster_environment, placed, spawning_strategy
 
@@ -36,13 +38,16 @@ def make_trainer(
     settings: dict[str, Any], folder: Path, patches: Patches, callbacks: Sequence[Callback]
 ) -> Trainer:
     """Return a Trainer without loggers, since those may start only once the folder is claimed."""
-    given = {key: value for key, value in placed(settings["trainer"]).items() if value is not None}
+    fitted = placed(with_usable_accelerator(settings["trainer"]))
+    given = {key: value for key, value in fitted.items() if value is not None}
     is_share_of_epoch = isinstance(given.get("val_check_interval"), float)
     options = {
         "_target_": "lightning.Trainer",
         "val_check_interval": patches.epoch_steps * given.get("accumulate_grad_batches", 1),
         "check_val_every_n_epoch": 1 if is_share_of_epoch else None,
         "num_sanity_val_steps": 0,
+        # Patches have few sizes, so cuDNN's trial of its algorithms is soon over.
+        "benchmark": not given.get("deterministic"),
         "enable_model_summary": False,
         # Under SLURM, Lightning would load any hpc_ckpt_*.ckpt that lies in this folder.
         "default_root_dir": str(folder / "logs"),
@@ -56,6 +61,8 @@ def make_trainer(
     unwanted = tuple(kind for key, kind in _SWITCHES.items() if given.get(key) is False)
     plugins = [SafeCheckpointIO(), *cluster_environment(given)]
     plugins += map(build, targets_in(given.get("plugins")))
+    if not any(isinstance(each, ClusterEnvironment) for each in plugins):
+        plugins += environment_without_broken_mpi()
 
     def built(**changes: Any) -> Trainer:
         kept = [each for each in own if not isinstance(each, unwanted)]
@@ -89,6 +96,11 @@ def fit(trainer: Trainer, recipe: Recipe, patches: Patches, checkpoint: Path | N
             raise VoxmendError(
                 "The training ran out of memory. In a new run_dir, lower method.data.patch or "
                 "method.data.batch_size. trainer.accumulate_grad_batches makes up for the latter."
+            ) from error
+        if re.search(r"InductorError|BackendCompilerFailed|TritonMissing|GPUTooOld", repr(error)):
+            reason = str(error).strip().partition("\n\n")[0].splitlines()[-1]
+            raise VoxmendError(
+                f"torch.compile does not work here: {reason} Train without callbacks=compiled."
             ) from error
         # A spawned process hands on its error as the text of a traceback.
         if own := re.search(r"(?ms)^voxmend\.errors\.\w+: (.*)", str(error)):
