@@ -73,7 +73,10 @@ def export_model(
 
     method = choose_method(chosen, None, settings, trust)
     given = shareable({key: value for key, value in settings.items() if value is not None})
-    record, restorer = {"version": __version__, "settings": given, **method.summary()}, method.restorer
+    record, restorer = (
+        {"version": __version__, "settings": given, **method.summary()},
+        method.restorer,
+    )
     ownership = ownership_of(record, license, authors)
     if is_package and list(restorer.parameters()):  # `freeze` refuses the others, with its reason.
         require_for_a_package(ownership)

@@ -29,7 +29,7 @@ from voxmend.io.folders.mirroring import UNFINISHED, Outputs
 from voxmend.io.folders.naming import Series
 from voxmend.io.folders.stacks import open_slice, without_slices
 from voxmend.io.folders.trees import Image, Survey, survey
-from voxmend.io.location import Location, PathLike, listed
+from voxmend.io.location import ALONE, Location, PathLike, listed
 from voxmend.io.opening import DamagedError, first_colour
 from voxmend.io.reading import ready
 from voxmend.io.records import Record
@@ -203,10 +203,11 @@ class _Batch:
     def _parts(self, image: Image, outputs: Outputs) -> list[_Part]:
         # Each slice depends on its whole stack, so a stack that has grown has other fingerprints.
         described = image.inner, self.axes, self.job.request.fingerprint
-        of_all = fingerprint(described, image.series.files if self.job.request.measures else ())
+        sources = {file: _holder(file, image.inner) for file in image.series.files}
+        of_all = fingerprint(described, sources.values() if self.job.request.measures else ())
         parts = []
         for file in image.series.files:
-            mark, place = fingerprint(of_all, [file])[:16], outputs.path(file, image.inner)
+            mark, place = fingerprint(of_all, [sources[file]])[:16], outputs.path(file, image.inner)
             is_due = self.job.overwrite or not place.exists()
             if not (is_due or _record_in(place, mark)):
                 grown = " A stack that gains or loses a slice is a new input." * image.is_stack
@@ -260,6 +261,11 @@ class _Batch:
             if removal.is_due:
                 original = _like(open_slice(part.file), volume) if image.is_stack else volume
                 self.job.write_removed(original, part.place, removal.place)
+
+
+def _holder(file: Path, inner: str) -> Path:
+    """Return the file of an image. In a store of many, such as a plate, return its own folder."""
+    return file / inner if inner != ALONE and (file / inner).is_dir() else file
 
 
 def _record_in(path: Path, mark: str) -> Record | None:
