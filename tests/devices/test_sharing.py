@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import torch
 
-from voxmend import Context, Restorer, restore
+from voxmend import Context, Restorer, VoxmendError, listening, restore
 from voxmend.benchmark import Submitit
 from voxmend.config import compose, plain
 from voxmend.data.loaders import TrainingLoader
@@ -161,6 +161,49 @@ def test_what_mps_cannot_do_is_done_on_the_cpu(method, lacks, pretend, tissue, c
         restored = restore(stack, method, device="mps", tile=(1, 48, 48))
     np.testing.assert_array_equal(restored, expected)
     assert caplog.text.count("cannot run on Apple's GPU, so it runs on the CPU") == 1
+
+
+def test_a_gpu_that_torch_lists_but_cannot_use_gives_way_to_the_cpu(pretend, monkeypatch, tissue):
+    monkeypatch.setattr(torch.accelerator, "is_available", lambda: True)
+    monkeypatch.setattr(torch.accelerator, "current_accelerator", lambda: torch.device("cuda:0"))
+    heard, expected = [], restore(tissue[:2], "gaussian_blur", device="cpu")
+    for lacks, chosen in ([], "cuda"), ([torch.ops.aten.convolution], "cpu"):
+        devices._is_usable.cache_clear()
+        with pretend("cuda:0", lacks), listening(heard.append):
+            assert devices.choose_device("auto").type == chosen
+            np.testing.assert_array_equal(restore(tissue[:2], "gaussian_blur"), expected)
+    devices._is_usable.cache_clear()
+    assert [each.text[:43] for each in heard] == ["The CPU is used. torch cannot run on cuda:0"]
+    with pretend("cuda:0", lacks), pytest.raises(VoxmendError, match="Or use the device 'cpu'"):
+        devices.choose_device("cuda:0")
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "uint16", "int16", "float32"])
+def test_a_block_goes_to_the_device_and_back_once_in_its_own_dtype(
+    pretend, tissue, dtype, monkeypatch
+):
+    stack, moved = tissue[:4].astype(dtype), []
+    with pretend("cuda:0") as rules:
+        dispatch = type(rules).__torch_dispatch__
+
+        def noting(self, operator, types, args=(), kwargs=None):
+            result = dispatch(self, operator, types, args, kwargs)
+            if operator is torch.ops.aten._to_copy.default and type(result) is not type(args[0]):
+                moved.append((result.dtype, result.numel()))
+            return result
+
+        monkeypatch.setattr(type(rules), "__torch_dispatch__", noting)
+        restored = restore(stack, Halving(), device="cuda:0", tile=(2, 32, 32))
+    assert moved == [(getattr(torch, dtype), stack.size)] * 2
+    np.testing.assert_array_equal(restored, restore(stack, Halving(), device="cpu"))
+
+
+class Halving(Restorer):
+    def __init__(self):
+        super().__init__(Context((1, 4, 4)))
+
+    def forward(self, damaged):
+        return damaged / 2
 
 
 LACKING = """

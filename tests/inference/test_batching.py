@@ -5,6 +5,7 @@ from torch.nn.functional import avg_pool3d
 
 from voxmend import Context, Restorer, VoxmendError, restore
 from voxmend.inference import batching
+from voxmend.inference.devices import is_beyond_mps, is_out_of_memory
 from voxmend.inference.tiling import Block, plan_tiles
 from voxmend.io.arrays import extent
 
@@ -36,8 +37,7 @@ def test_what_cannot_be_halved_is_one_clear_message(tissue):
         restore(tissue[:3], Hungry(900, halo=(None, None, None)))
 
 
-def batches(tiles, context, monkeypatch, memory, most=np.inf):
-    monkeypatch.setattr(batching, "memory_of", lambda device: memory * 1024)
+def batches(tiles, context, most):
     done = []
 
     def work(batch):
@@ -49,7 +49,7 @@ def batches(tiles, context, monkeypatch, memory, most=np.inf):
     covered = np.zeros([span.size for span in tiles[0]], int)
     for batch in done:
         assert len({extent(tile.seen) for tile in batch}) == 1
-        assert sum(np.prod(extent(tile.seen)) for tile in batch) <= min(memory, most)
+        assert sum(np.prod(extent(tile.seen)) for tile in batch) <= most
         for tile in batch:
             covered[tile.core] += 1
     assert (covered == 1).all()
@@ -59,7 +59,26 @@ def batches(tiles, context, monkeypatch, memory, most=np.inf):
 def test_an_accelerator_gets_tiles_and_batches_as_large_as_its_memory(monkeypatch):
     context = Context((0, 8, 8), (1, 4, 4))
     block = Block(plan_tiles((8, 256, 256), context, tile=(1, 64, 64)))
-    assert len(batches([block.joined()], context, monkeypatch, 2**20)) == 1
-    assert len(batches([block.joined()], context, monkeypatch, 2**18)) == 2
-    assert len(batches(block.tiles(), context, monkeypatch, 2**20)) == 27  # Of 128.
-    assert 27 < len(batches(block.tiles(), context, monkeypatch, 2**20, most=2**15)) < 64
+    assert len(batches([block.joined()], context, 2**20)) == 1
+    assert len(batches([block.joined()], context, 2**18)) == 2
+    assert len(batches(block.tiles(), context, 2**20)) == 27  # Of 128.
+    assert 27 < len(batches(block.tiles(), context, 2**15)) < 64
+
+
+def test_a_tile_that_is_too_large_is_halved_only_as_often_as_it_must_be():
+    context = Context((3, 512, 256), (1, 4, 4))
+    tile = Block(plan_tiles((24, 2048, 2048), context, tile=(24, 2048, 2048))).joined()
+    assert len(batches([tile], context, 0.7 * 24 * 2048**2)) == 2
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "DefaultCPUAllocator: not enough memory: you tried to allocate 9 bytes.",
+        "Invalid buffer size: 20.00 GB",
+        "MPS backend out of memory (MPS allocated: 9.00 GB)",
+    ],
+)
+def test_a_lack_of_memory_is_known_on_windows_and_on_a_mac(words):
+    assert is_out_of_memory(RuntimeError(words))
+    assert not is_beyond_mps(RuntimeError(words))

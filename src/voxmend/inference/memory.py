@@ -22,19 +22,23 @@ from voxmend.restorer import Restorer
 
 _MOST_BYTES_PER_VOXEL = 4096
 """No method comes near this. Work that fits even so needs no trial."""
-_TRIAL_SIDES, _TRIAL_SECONDS = (512, 768), 2.0
+_TRIAL_SIDES, _TRIAL_SECONDS = (1408, 1792), 3.0
+"""In smaller images some methods work in another way, with more memory for each voxel."""
 
 
 def require_memory(restorer: Restorer, shape: Sequence[int]) -> None:
     """Refuse a (Z, Y, X) tile that the Restorer cannot work on in the free memory of this machine.
 
     A system seldom refuses memory. It swaps, or kills the process without a message. So the need is
-    measured on two small tiles, and carried on to the real size.
+    measured on two smaller tiles, and carried on to the real size.
     """
     free, voxels = free_memory(), math.prod(shape)
-    if voxels * _MOST_BYTES_PER_VOXEL < free or min(shape[1:]) < 2 * _TRIAL_SIDES[-1]:
+    if voxels * _MOST_BYTES_PER_VOXEL < free or shape[1] * shape[2] < 2 * _TRIAL_SIDES[1] ** 2:
         return
-    small, large = (_peak_in_trial(restorer, (shape[0], side, side)) for side in _TRIAL_SIDES)
+    tiles = [(shape[0], side, side) for side in _TRIAL_SIDES]
+    _trial(restorer, (shape[0], 256, 256))  # Its imports and caches must not count.
+    large, operations = _trial(restorer, tiles[1])
+    small, _ = _trial(restorer, tiles[0], operations)
     per_pixel = (large - small) / (_TRIAL_SIDES[1] ** 2 - _TRIAL_SIDES[0] ** 2)
     if (needed := per_pixel * shape[1] * shape[2]) > free:
         raise VoxmendError(
@@ -96,12 +100,19 @@ class TensorMemory(TorchDispatchMode):
         self.held -= size
 
 
-def _peak_in_trial(restorer: Restorer, shape: tuple[int, int, int]) -> int:
-    """Return the peak bytes of tensors and arrays. An iterative method reaches its peak early."""
-    end = time.process_time() + _TRIAL_SECONDS * torch.get_num_threads()
+def _trial(
+    restorer: Restorer, shape: tuple[int, int, int], most: float = math.inf
+) -> tuple[int, int]:
+    """Return the peak bytes of tensors and arrays, and how many tensor operations were done.
+
+    It stops after `most` of those, or after a few seconds. An iterative method peaks early.
+    """
+    end, operations = time.process_time() + _TRIAL_SECONDS * torch.get_num_threads(), 0
 
     def stop_in_time(_: int) -> None:
-        if time.process_time() > end:
+        nonlocal operations
+        operations += 1
+        if operations >= most or time.process_time() > end:
             raise _TimeIsUpError
 
     tile, was_tracing = (
@@ -119,7 +130,7 @@ def _peak_in_trial(restorer: Restorer, shape: tuple[int, int, int]) -> int:
             tensors,
         ):
             restorer.restore(tile.clone())
-        return max(tensors.peak, tracemalloc.get_traced_memory()[1] - before)
+        return max(tensors.peak, tracemalloc.get_traced_memory()[1] - before), operations
     finally:
         if not was_tracing:
             tracemalloc.stop()

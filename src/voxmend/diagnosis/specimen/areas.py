@@ -23,8 +23,13 @@ class Sameness:
 
     def __init__(self, values: np.ndarray) -> None:
         self.values, self.shape = values, values.shape
-        self.across = packed(values[..., 1:] == values[..., :-1], self.shape)
-        self.down = packed(values[..., 1:, :] == values[..., :-1, :], self.shape)
+        is_same = np.empty(values.shape, bool)
+        np.equal(values[..., 1:], values[..., :-1], out=is_same[..., :-1])
+        is_same[..., -1] = False
+        self.across = packed(is_same)
+        np.equal(values[..., 1:, :], values[..., :-1, :], out=is_same[..., :-1, :])
+        is_same[..., -1, :] = False
+        self.down = packed(is_same)
 
     def areas(self, windows: Iterable[Window]) -> np.ndarray:
         """True wherever one of the windows can lie on a single value."""

@@ -8,6 +8,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import torch
+
+from voxmend.diagnosis.specimen.areas import bounding_box
+from voxmend.intensity.regions import widened
 
 _GRAZING = 2
 """Beside an edge this many times steeper, a mirror would draw the specimen out into streaks."""
@@ -35,13 +39,17 @@ def mirror_in_slice(
     """
     if is_known.all() or not is_known.any():
         return
+    if angle % 90 == 0 and is_known[box := bounding_box(is_known)].all():
+        _mirror_around_box(image, is_known, box, reach)
+        return
     if abs(angle) > 45:
         mirror_in_slice(image.T, is_known.T, reach[::-1], math.copysign(90, angle) - angle)
         return
-    sideways = np.zeros(image.shape, np.int32)
-    gaps, _, distances = _nearest_runs(is_known)
-    sideways.put(gaps, distances)
-    limit = np.where(sideways > reach[1], reach[0], np.minimum(_GRAZING * sideways, reach[0]))
+    gaps, _, sideways = _nearest_runs(_in_rows(is_known))
+    limit = np.zeros(image.shape, np.int32)
+    limit.put(
+        gaps, np.where(sideways > reach[1], reach[0], np.minimum(_GRAZING * sideways, reach[0]))
+    )
     if angle:
         _mirror_along_slant(image, is_known, limit, math.tan(math.radians(angle)))
     else:
@@ -49,16 +57,38 @@ def mirror_in_slice(
     mirror_along(image, is_known, reach[1])
 
 
+def _mirror_around_box(
+    image: np.ndarray, is_known: np.ndarray, box: tuple[slice, slice], reach: Sequence[int]
+) -> None:
+    """The same result, far quicker, for the commonest case: a rectangle of specimen in a border."""
+    rows, columns = widened(box, reach, image.shape)
+    for lines, inner, outer in (image[:, box[1]], box[0], rows), (image[rows].T, box[1], columns):
+        margins = inner.start - outer.start, outer.stop - inner.stop
+        sources = np.pad(np.arange(inner.start, inner.stop), margins, "reflect")
+        lines[outer.start : inner.start] = lines[sources[: margins[0]]]
+        lines[inner.stop : outer.stop] = lines[sources[len(sources) - margins[1] :]]
+    is_known[rows, columns] = True
+
+
 def mirror_along(values: np.ndarray, is_known: np.ndarray, reach: int | np.ndarray) -> None:
     """Fill the last axis in place, as far as `reach`, which may differ from voxel to voxel."""
-    if not (lines := is_known.any(-1) & ~is_known.all(-1)).any():
+    if not (is_mixed := is_known.any(-1) & ~is_known.all(-1)).any():
         return
-    known, part = np.ascontiguousarray(is_known[lines]), np.ascontiguousarray(values[lines])
-    gaps, sources, distances = _nearest_runs(known)
-    is_near = distances <= (reach if isinstance(reach, int) else reach[lines].take(gaps))
-    part.put(gaps := gaps[is_near], part.take(sources[is_near]))
-    known.put(gaps, True)
-    values[lines], is_known[lines] = part, known
+    gaps, sources, distances = _nearest_runs(_in_rows(is_known)[is_mixed])
+    line, place = np.divmod(gaps, is_known.shape[-1])
+    # Only the gaps are visited, since the arrays may be transposed, and copying those is slow.
+    lines = [index[line] for index in is_mixed.nonzero()]
+    is_near = distances <= (reach if isinstance(reach, int) else reach[*lines, place])
+    if not is_near.all():
+        lines = [index[is_near] for index in lines]
+        place, gaps, sources = place[is_near], gaps[is_near], sources[is_near]
+    values[*lines, place] = values[*lines, place + (sources - gaps)]
+    is_known[*lines, place] = True
+
+
+def _in_rows(mask: np.ndarray) -> np.ndarray:
+    """Return it in C order. torch transposes four times as fast as NumPy."""
+    return torch.from_numpy(mask).contiguous().numpy()
 
 
 def _nearest_runs(known: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -9,17 +9,16 @@ Y, X = -1, 0
 _WORD, _LONGEST_STEP = 64, 32
 
 
-def packed(mask: np.ndarray, shape: tuple[int, ...] | None = None) -> np.ndarray:
-    """`shape` is that of a larger mask, of which this is the first corner."""
-    *slices, height, width = shape or mask.shape
+def packed(mask: np.ndarray) -> np.ndarray:
+    *slices, height, width = mask.shape
     octets = np.zeros((*slices, height, -(-width // _WORD) * 8), np.uint8)
     rows = np.packbits(mask, axis=-1, bitorder="little")
-    octets[..., : rows.shape[-2], : rows.shape[-1]] = rows
+    octets[..., : rows.shape[-1]] = rows
     return np.ascontiguousarray(np.moveaxis(octets.view("<u8"), -1, 0))
 
 
 def unpacked(words: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    if not words.any():
+    if not words.max(initial=0):
         return np.zeros(shape, bool)
     octets = np.ascontiguousarray(np.moveaxis(words, 0, -1), "<u8").view(np.uint8)
     return np.unpackbits(octets, axis=-1, count=shape[-1], bitorder="little").view(bool)
@@ -33,11 +32,11 @@ def shifted(words: np.ndarray, axis: int, step: int) -> np.ndarray:
     """Towards higher indices, or lower ones if `step` is negative. Zeros move in."""
     size = np.uint64(abs(step))
     if axis == Y:
-        moved = np.zeros_like(words)
+        moved = np.empty_like(words)
         if step > 0:
-            moved[..., step:] = words[..., :-step]
+            moved[..., :step], moved[..., step:] = 0, words[..., :-step]
         else:
-            moved[..., :step] = words[..., -step:]
+            moved[..., step:], moved[..., :step] = 0, words[..., -step:]
     elif step > 0:
         moved = words << size
         moved[1:] |= words[:-1] >> (np.uint64(_WORD) - size)
@@ -60,8 +59,10 @@ def _joined(
     words: np.ndarray, join: Callable[..., np.ndarray], axis: int, length: int
 ) -> np.ndarray:
     """With its shifts by less than `length`, in steps that double."""
-    done = 1
-    while done < abs(length) and words.any():
+    done, is_empty = 1, not words.max(initial=0)
+    while done < abs(length) and not is_empty:
         step = min(done, abs(length) - done, _LONGEST_STEP)
-        words, done = join(words, shifted(words, axis, step if length > 0 else -step)), done + step
+        moved = shifted(words, axis, step if length > 0 else -step)
+        words, done = join(words, moved, out=moved), done + step
+        is_empty = join is np.bitwise_and and not words.max()
     return words

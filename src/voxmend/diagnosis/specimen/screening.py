@@ -145,7 +145,8 @@ class Screened:
                 mirror_along(values[:, y].T, is_known[:, y].T, reach[0])
             inside = within(region[:1], (deeper,))
             values, is_known = values[inside], is_known[inside]
-        values[~is_known] = self.survey.level if self.survey else 0
+        if not is_known.all():
+            values[~is_known] = self.survey.level if self.survey else 0
         return values
 
     def _filled_in_slices(
@@ -161,8 +162,8 @@ class Screened:
         slices = (each for part in parts for each in zip(*part, strict=True))
         inside = within(region, wider)[1:]
         for z, (image, kinds) in enumerate(slices):
-            image, known = image.copy(), is_specimen(kinds)
-            if not known[inside].all():
+            if not (known := is_specimen(kinds))[inside].all():
+                image = image.copy()
                 mirror_in_slice(image, known, reach[1:], self.angle)
             values[z], is_known[z] = image[inside], known[inside]
         return values, is_known

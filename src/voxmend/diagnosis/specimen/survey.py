@@ -80,8 +80,8 @@ class SpecimenSurvey:
 
 def _is_one_of(values: np.ndarray, few: Sequence[float]) -> np.ndarray:
     """np.isin would take ten times as long."""
-    found = np.zeros(values.shape, bool)
-    for each in few:
+    found = values == few[0] if few else np.zeros(values.shape, bool)
+    for each in few[1:]:
         found |= values == each
     return found
 

@@ -82,7 +82,8 @@ def mark_kinds(values: np.ndarray, survey: SpecimenSurvey, kinds: np.ndarray) ->
         Sameness(values),
         np.array([np.fmin.reduce(values, None), np.fmax.reduce(values, None)]),
     )
-    if (flat := flat_areas(same)).any() and not survey.is_drawn:
+    blank = _blank(same, flat := flat_areas(same), survey)
+    if _has_more(flat, than=blank) and not survey.is_drawn:
         _mark(kinds, same.areas(_EMPTY_WINDOWS), Kind.CLIPPED)
     if survey.ceiling is not None and extremes[1] >= survey.ceiling:
         if survey.glares:
@@ -91,13 +92,19 @@ def mark_kinds(values: np.ndarray, survey: SpecimenSurvey, kinds: np.ndarray) ->
         elif (spots := opened(at_ceiling := values == survey.ceiling, _SPOT)).any():
             # Smaller spots were more likely driven there by noise or a stripe.
             _mark(kinds, at_ceiling & grown(spots, 2), Kind.CLIPPED)
-    if (blank := _blank(same, flat, survey)).any():
+    is_far = survey.is_beyond(extremes, _CLEAR_OF_RANGE).any()
+    if is_far and _has_more(far := survey.is_beyond(values, _CLEAR_OF_RANGE), than=blank):
         # Interpolation leaves a seam of values between a border's and the specimen's.
-        blank |= grown(blank, 2) & survey.is_beyond(values, _CLEAR_OF_RANGE)
-    if survey.is_beyond(extremes).any():
-        suspects = np.flatnonzero(survey.is_beyond(values) & ~blank)
-        kinds.put(_defects(values, survey, suspects), Kind.DEFECTIVE)
+        blank = blank | (grown(blank, 2) & far)
+        if survey.is_beyond(extremes).any():
+            suspects = np.flatnonzero(survey.is_beyond(values) & ~blank)
+            kinds.put(_defects(values, survey, suspects), Kind.DEFECTIVE)
     _mark(kinds, blank, Kind.BLANK)
+
+
+def _has_more(mask: np.ndarray, than: np.ndarray) -> bool:
+    """Whether a mask has a voxel that another lacks. If not, a costly step can often be skipped."""
+    return bool(mask.any() and (mask > than).any())
 
 
 def _mark(kinds: np.ndarray, where: np.ndarray, kind: Kind) -> None:
@@ -110,7 +117,9 @@ def _blank(same: Sameness, flat: np.ndarray, survey: SpecimenSurvey) -> np.ndarr
         blank = flat & survey.is_fill(same.values)
     for value in survey.fills:
         # A value that is known for a border's needs less evidence, so ragged ends are found too.
-        if (found := same.values == value).any() and value not in survey.absent:
+        if not _has_more(found := same.values == value, than=blank):
+            continue
+        if value not in survey.absent:
             is_likely = same.areas([(1, SQUARE), (SQUARE, 1)])
             is_likely[:, [0, -1]] = is_likely[:, :, [0, -1]] = True
             found &= is_likely
@@ -118,7 +127,9 @@ def _blank(same: Sameness, flat: np.ndarray, survey: SpecimenSurvey) -> np.ndarr
     if not blank.any():
         return blank
     blank = same.flooded(blank, FLOOD)
-    is_stroke = ~Sameness(blank).flooded(opened(~blank, _STROKE), FLOOD)
+    if not _has_more(rest := ~blank, than=(broad := opened(rest, _STROKE))):
+        return blank
+    is_stroke = ~Sameness(blank).flooded(broad, FLOOD)
     return blank | (is_stroke & grown(opened(blank, 3), _STROKE + 3))
 
 
