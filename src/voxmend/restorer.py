@@ -6,6 +6,7 @@ from numbers import Real
 from os import PathLike
 from typing import Any, Protocol, TypeVar
 
+import numpy as np
 from torch import Tensor, nn
 
 from voxmend.arguments import RemembersArguments, as_config
@@ -107,8 +108,24 @@ def _are_three(values: object, kind: type) -> bool:
     return is_triple and all(isinstance(value, kind) for value in values)  # type: ignore[attr-defined]
 
 
+class Slices(Protocol):
+    """Every slice of one channel, for a method that must measure each of them."""
+
+    def __len__(self) -> int: ...
+
+    def read(self, z: int, side: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the middle of a slice, at most `side` wide, and which of its pixels are specimen.
+
+        The values are float32 grey values. A mirror image of the specimen stands in for the rest.
+        """
+
+
 class Sample(Protocol):
     """Reads the centres of evenly spaced slices that show specimen, as a (K, Y, X) tensor."""
+
+    @property
+    def low(self) -> float:
+        """The grey value that is 0 in that tensor."""
 
     @property
     def span(self) -> float:
@@ -131,6 +148,21 @@ class Sample(Protocol):
     def decided(self, name: str, kind: type[Value], decide: Callable[["Sample"], Value]) -> Value:
         """Like `measured`, but with one value for a whole film, from a sample of all its length."""
 
+    def per_slice(
+        self,
+        names: Sequence[str],
+        measure: Callable[[Sequence[Slices]], list[list[float]]],
+        all_channels: bool = False,
+    ) -> list[list[float]]:
+        """Like `measured`, for numbers that each slice has its own of. The report plots them.
+
+        Args:
+            names: One for each quantity, with its unit.
+            measure: Returns the numbers of all slices for each name, or an empty list.
+            all_channels: Measure once for all channels, on the input of the first step. By default
+                `measure` gets one channel: the input of this step.
+        """
+
 
 class Restorer(nn.Module, RemembersArguments):
     """A module from a float (N, 1, Z, Y, X) tensor to a restored one of the same shape.
@@ -139,9 +171,14 @@ class Restorer(nn.Module, RemembersArguments):
 
     Attributes:
         findings: In a few words, what `for_stack` measured, if it sets them on its copy.
+        moves_voxels: It changes where things lie, so a saved Plan applies it to labels too.
+        whole_shifts: (Z, 2) whole pixels along Y and X. If `for_stack` sets them, each slice is
+            moved by its shift before `forward` sees it.
     """
 
     findings = ""
+    moves_voxels = False
+    whole_shifts: np.ndarray | None = None
 
     def __init__(self, context: Context, scaling: Scaling | None = None) -> None:
         super().__init__()
@@ -171,6 +208,13 @@ class Restorer(nn.Module, RemembersArguments):
         One that measures something, such as the noise level, returns a copy with that fixed, so
         that its tiles agree. It should measure through `sample.measured` or `sample.decided`, so
         that a saved Plan holds the value. To leave the stack as it is, return `Identity()`.
+        """
+        return self
+
+    def from_slice(self, first: int) -> "Restorer":
+        """Return the Restorer for tiles that begin at this slice of the stack, halo included.
+
+        One that treats all depths alike returns itself.
         """
         return self
 

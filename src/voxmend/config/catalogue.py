@@ -13,6 +13,7 @@ TASKS = {
     "auto": "Finding out what a stack needs",
     "destripe": "Removing stripes",
     "denoise": "Removing noise",
+    "steady": "Steadying slices",
     "foreground": "Separating neurons from haze",
     "any": "Any task",
 }

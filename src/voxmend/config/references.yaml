@@ -8,6 +8,7 @@ Deng et al. 2024: ["Deng S, Chen Y, Huang W, Zhang R, Xiong Z (2024). Unsupervis
 Fehrenbach et al. 2012: ["Fehrenbach J, Weiss P, Lorenzo C (2012). Variational algorithms to remove stationary noise: applications to microscopy imaging. IEEE Transactions on Image Processing 21, 4420–4430.", null]
 Gu et al. 2014: ["Gu S, Zhang L, Zuo W, Feng X (2014). Weighted nuclear norm minimization with application to image denoising. CVPR, 2862–2869.", null]
 Guan et al. 2019: ["Guan J, Lai R, Xiong A (2019). Wavelet deep neural network for stripe noise removal. IEEE Access 7, 44544–44554.", 10.1109/ACCESS.2019.2908720]
+Guizar-Sicairos et al. 2008: ["Guizar-Sicairos M, Thurman ST, Fienup JR (2008). Efficient subpixel image registration algorithms. Optics Letters 33, 156–158.", 10.1364/OL.33.000156]
 Guo et al. 2019: ["Guo S, Yan Z, Zhang K, Zuo W, Zhang L (2019). Toward convolutional blind denoising of real photographs. CVPR, 1712–1722.", 10.1109/CVPR.2019.00181]
 Höck et al. 2022: ["Höck E, Buchholz T-O, Brachmann A, Jug F, Freytag A (2022). N2V2: fixing Noise2Void checkerboard artifacts with modified sampling strategies and a tweaked network architecture. ECCV Workshops, 503–518.", 10.1007/978-3-031-25069-9_33]
 Huang et al. 2021: ["Huang Y, et al. (2021). Noise-powered disentangled representation for unsupervised speckle reduction of optical coherence tomography images. IEEE Transactions on Medical Imaging 40, 2600–2614.", 10.1109/TMI.2020.3045207]

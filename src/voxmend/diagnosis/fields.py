@@ -5,7 +5,7 @@ Detail is the mixed derivative along Y and X, which stripes and smooth shading h
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import fft, ndimage
@@ -26,16 +26,21 @@ def show_different_fields(stack: Array) -> bool:
 
     Slices that are blank, tiny or all noise prove nothing, and count as a stack.
     """
-    depth = stack.shape[0]
+    starts = [max(0, size - _LARGEST_CROP) // 2 for size in stack.shape[1:]]
+    middle = [slice(start, start + _LARGEST_CROP) for start in starts]
+    return are_mostly_unrelated(stack.shape[0], lambda z: stack[z, *middle])
+
+
+def are_mostly_unrelated(depth: int, read: Callable[[int], np.ndarray]) -> bool:
+    """The same, for a number of slices and a function that reads one."""
     firsts = np.linspace(0, depth - 2, min(_PAIRS, depth - 1)).round().astype(int).tolist()
-    unrelated = [_are_unrelated(_small(stack, z), _small(stack, z + 1)) for z in firsts]
+    unrelated = [_are_unrelated(_small(read(z)), _small(read(z + 1))) for z in firsts]
     return 2 * sum(unrelated) > len(unrelated)
 
 
-def _small(stack: Array, z: int) -> np.ndarray:
-    """Return the middle of a slice, shrunk so that its shorter side has 256 to 511 pixels."""
-    starts = [max(0, size - _LARGEST_CROP) // 2 for size in stack.shape[1:]]
-    image = stack[z, *(slice(start, start + _LARGEST_CROP) for start in starts)].astype(float)
+def _small(image: np.ndarray) -> np.ndarray:
+    """Return an image shrunk so that its shorter side has fewer than 512 pixels."""
+    image = image.astype(float)
     if not (is_finite := np.isfinite(image)).all():
         image = np.where(is_finite, image, image[is_finite].mean() if is_finite.any() else 0)
     factor = max(1, min(image.shape) // _SIDE)

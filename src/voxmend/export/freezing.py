@@ -195,6 +195,8 @@ class _Tripwire:
     span: Any = property(__call__)
     measured: Any = span
     decided: Any = span
+    per_slice: Any = span
+    low: Any = span
 
 
 def _measures(restorer: Restorer) -> bool:

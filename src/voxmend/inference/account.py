@@ -1,11 +1,11 @@
 """What a restoration tells its user. Every statement about an image is made from its Plan."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from voxmend.diagnosis.specimen.voxel_kinds import in_words
 from voxmend.inference.executor import Executor
-from voxmend.inference.plan import ChannelPlan, Plan
+from voxmend.inference.plan import ChannelPlan, Plan, Step
 from voxmend.io import Volume
 from voxmend.messages import Message, tell, warn
 
@@ -60,8 +60,25 @@ def _findings(channel: ChannelPlan, is_followed: bool) -> list[str]:
     if is_followed:  # Its findings are those of another image.
         return [f"Following the plan. {doing}."]
     if channel.damage:
-        return [f"Found {channel.damage}. {doing}."]
-    return [f"Found: {step.findings}." for step in channel.steps if step.findings]
+        others = [each for each in channel.steps if each.per_slice and each.findings]
+        return [*_found_by(others), f"Found {channel.damage}. {doing}.", *_advice(channel)]
+    return _found_by(channel.steps)
+
+
+def _found_by(steps: Iterable[Step]) -> list[str]:
+    return [f"Found: {step.findings}." for step in steps if step.findings]
+
+
+def _advice(channel: ChannelPlan) -> list[str]:
+    if not (found := channel.unsteadiness) or not found.methods:
+        return []
+    method = ",".join(steadied(found.methods, ["auto"]))
+    return [f"The {found}. auto leaves that as it is, and --method {method} removes it."]
+
+
+def steadied(steadying: Collection[str], others: Sequence[str]) -> list[str]:
+    """Return the methods that steady a stack and some others, in the order that works best."""
+    return [*others, *(name for name in ("align", "deflicker") if name in steadying)]
 
 
 def announce(messages: Iterable[Message]) -> None:

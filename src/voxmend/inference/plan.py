@@ -13,6 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 from voxmend import __version__
 from voxmend.atomic import refuse_existing, write_text
 from voxmend.diagnosis.damage import Damage
+from voxmend.diagnosis.steadiness.unsteadiness import Unsteadiness
 from voxmend.errors import VoxmendError, check_format_version
 from voxmend.inference.models.named import summary_of
 from voxmend.intensity.ranges import IntensityRange
@@ -52,6 +53,7 @@ class Step:
         findings: What it found, in words.
         is_skipped: It found nothing to do.
         tile: The (Z, Y, X) size of a tile's core.
+        per_slice: By name, numbers that each slice has its own of, such as its shift.
     """
 
     method: str
@@ -62,6 +64,7 @@ class Step:
     findings: str
     is_skipped: bool
     tile: tuple[int, int, int]
+    per_slice: dict[str, list[float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         times = [each.time for each in self.measurements]
@@ -110,6 +113,7 @@ class ChannelPlan:
         damage: What `auto` found, if it was asked to choose.
         steps: What is done, in order.
         messages: What the methods said while they measured.
+        unsteadiness: The jitter and flicker that `auto` noticed, and did nothing about.
     """
 
     position: dict[str, int]
@@ -119,6 +123,7 @@ class ChannelPlan:
     damage: Damage | None = None
     steps: tuple[Step, ...] = ()
     messages: tuple[Message, ...] = ()
+    unsteadiness: Unsteadiness | None = None
 
     @property
     def methods(self) -> tuple[str, ...]:

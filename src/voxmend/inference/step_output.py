@@ -48,6 +48,7 @@ class StepOutput(Screened):
         return cls(
             given.stack,
             given.survey,
+            fill_value=given.fill_value,
             name=given.name,
             source=source,
             order=order,

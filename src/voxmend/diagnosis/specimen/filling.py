@@ -77,7 +77,7 @@ def mirror_along(values: np.ndarray, is_known: np.ndarray, reach: int | np.ndarr
     gaps, sources, distances = _nearest_runs(_in_rows(is_known)[is_mixed])
     line, place = np.divmod(gaps, is_known.shape[-1])
     # Only the gaps are visited, since the arrays may be transposed, and copying those is slow.
-    lines = [index[line] for index in is_mixed.nonzero()]
+    lines = [index[line] for index in np.nonzero(is_mixed)]
     is_near = distances <= (reach if isinstance(reach, int) else reach[*lines, place])
     if not is_near.all():
         lines = [index[is_near] for index in lines]

@@ -6,17 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from voxmend.diagnosis.noise.drawings import is_drawn
 from voxmend.diagnosis.specimen.readings import ReadingCache
 from voxmend.diagnosis.specimen.screening import Screened, mask_for
 from voxmend.diagnosis.specimen.survey import survey
+from voxmend.diagnosis.specimen.voxel_kinds import is_specimen
+from voxmend.intensity.samples import telling_regions
 from voxmend.io import Volume
-from voxmend.io.arrays import Array, LazyArray, Region, View, whole
+from voxmend.io.arrays import Array, LazyArray, Region, View, region_at, whole
 from voxmend.restorer import Pipeline
 
 MOST_TIME_POINTS = 16
 """A longer film is measured at this many, and the time points between them are interpolated."""
 CACHED_VOXELS = 2**24
-_TRIES = 16
+_TRIES, _FILLED = 16, 32
 _WORDS = {"T": "time point", "C": "channel", "S": "colour", "R": "position", "Z": "image"}
 
 
@@ -63,6 +66,25 @@ class Channel:
             stacks = self._time_points(screened, found.place)
         return {time: stack for time, stack in stacks.items() if not stack.is_empty}
 
+    def siblings(self) -> list["Channel"]:
+        """Return all channels and colours that lie in the same place as this one, itself too."""
+        place = {axis: index for axis, index in self.position.items() if axis not in "CS"}
+        positions = channel_positions(self.volume, "Z" in self.position)
+        return [replace(self, position=each) for each in positions if place.items() <= each.items()]
+
+    def is_labels(self) -> bool:
+        """Whether it is a label image or a mask, between whose values nothing may be made up."""
+        stack = self.stack()
+
+        def varies(region: Region) -> float:
+            return float(((values := stack[region]) != values.flat[0]).any())
+
+        regions = telling_regions(stack.shape, varies, 3, 1024)
+        is_large_enough = min(stack.shape[1:]) >= 3
+        return bool(
+            regions and is_large_enough and is_drawn(np.concatenate([stack[at] for at in regions]))
+        )
+
     def at(self, time: int, like: Screened) -> Screened:
         """Return a time point, screened by the survey of another."""
         return replace(like, stack=self.stack(time), name=(*self.position.values(), time))
@@ -83,6 +105,23 @@ class Channel:
             time: self.at(time, replace(screened, survey=replace(screened.survey, place=place)))
             for time, place in places.items()
         }
+
+
+@dataclass(frozen=True)
+class ScreenedSlices:
+    """The `Slices` of a screened stack."""
+
+    stack: Screened
+
+    def __len__(self) -> int:
+        return self.stack.stack.shape[0]
+
+    def read(self, z: int, side: int) -> tuple[np.ndarray, np.ndarray]:
+        sides = np.minimum(self.stack.stack.shape[1:], side)
+        corner = (self.stack.stack.shape[1:] - sides) // 2
+        reading = self.stack.read(region := region_at([z, *corner.tolist()], [1, *sides.tolist()]))
+        values = self.stack.filled(region, reading, (0, _FILLED, _FILLED))
+        return values[0].astype(np.float32), is_specimen(reading.kinds[0])
 
 
 def not_specimen_in(stack: Screened) -> dict[str, Any]:

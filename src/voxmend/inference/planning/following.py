@@ -22,7 +22,7 @@ from voxmend.restorer import Restorer
 
 _FILES = ("mask", "flat_field")
 """Pipeline settings that may be files. A Plan holds neither their content nor their paths."""
-_AXES = {"C": "channels", "S": "colours", "R": "positions", "Z": "separate images"}
+_AXES = {"C": "channels", "S": "colours", "R": "positions", "Z": "slices"}
 
 
 def method_of_plan(
@@ -120,25 +120,30 @@ def _with_files(pipeline: Mapping[str, Any], files: Mapping[str, Any]) -> dict[s
     return {**pipeline, **{k: v for k, v in files.items() if k == "mask" or pipeline.get(k)}}
 
 
-def check_fit(plan: Plan, volume: Volume) -> None:
-    """Refuse an image for which the Plan's channels or grey ranges would mean something else."""
-    if volume.dtype.name != plan.dtype:
+def check_fit(plan: Plan, volume: Volume, is_labels: bool, moves_voxels: bool) -> None:
+    """Refuse an image for which the Plan's channels or grey ranges would mean something else.
+
+    Labels only take the Plan's shifts, and so may have any dtype and any number of channels.
+    """
+    if volume.dtype.name != plan.dtype and not is_labels:
         raise VoxmendError(
             f"The plan is for {plan.dtype} images, and its grey range does not fit {volume.dtype}."
         )
     sizes = dict(zip(plan.axes, plan.shape, strict=True))
-    for axis in {"C", "S", *_telling_axes(plan)}:
+    axes = {"C", "S", *_telling_axes(plan), *("TZYX" if moves_voxels else "")}
+    for axis in sorted(axes - {*"CS"} if is_labels else axes):
         if (planned := sizes.get(axis, 1)) != (found := volume.sizes.get(axis, 1)):
+            things = _AXES.get(axis, f"voxels along {axis}")
             raise VoxmendError(
-                f"The plan is for {planned} {_AXES.get(axis, f'along {axis}')}, but this image has "
+                f"The plan is for {planned} {things}, but this image has "
                 f"{found}. Make a plan on an image like this one."
             )
 
 
-def channel_like(plan: Plan, position: Mapping[str, int]) -> ChannelPlan:
+def channel_like(plan: Plan, position: Mapping[str, int], is_labels: bool) -> ChannelPlan:
     """Return the Plan for a position. With one stage position, a Plan serves any number."""
-    axes = _telling_axes(plan)
-    for channel in plan.channels:
+    axes = [axis for axis in _telling_axes(plan) if not (is_labels and axis in "CS")]
+    for channel in sorted(plan.channels, key=lambda each: each.is_blank):
         if all(channel.position.get(axis) == position.get(axis) for axis in axes):
             return channel
     raise VoxmendError(f"The plan is damaged: it lacks the channel at {dict(position)}.")

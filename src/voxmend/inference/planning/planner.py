@@ -1,6 +1,6 @@
 """Planning one channel: measuring it, choosing its steps, and making each step ready to run."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,15 +10,16 @@ from voxmend.diagnosis.damage import Damage
 from voxmend.diagnosis.flat_field import flat_field_gain
 from voxmend.diagnosis.grey_range import measure_range
 from voxmend.diagnosis.specimen.screening import Screened
+from voxmend.diagnosis.steadiness.unsteadiness import Unsteadiness, unsteadiness_of
 from voxmend.diagnosis.stripes.direction import find_direction
 from voxmend.errors import VoxmendError
 from voxmend.inference.models.auto import Auto
 from voxmend.inference.models.chain import MethodChain, single_methods
 from voxmend.inference.models.named import NamedMethod
 from voxmend.inference.plan import ChannelPlan, Measurement, Step
-from voxmend.inference.planning.channels import Channel, name_of, not_specimen_in
+from voxmend.inference.planning.channels import Channel, ScreenedSlices, name_of, not_specimen_in
 from voxmend.inference.planning.request import Request
-from voxmend.inference.planning.samples import FilmSample, Results
+from voxmend.inference.planning.samples import FilmSample, MeasureSlices, Results, SliceMeasurer
 from voxmend.inference.step_output import BlockCache
 from voxmend.inference.steps import ReadyStep, tiles_for
 from voxmend.intensity.ranges import IntensityRange
@@ -45,6 +46,7 @@ class PlannedChannel:
         request: The method and its options.
         device: Where it is measured.
         blocks: The cache between the steps of a chain.
+        shared: What has been measured for all channels together, by their place.
         recorded: An earlier plan. Its steps and measurements are used, and not found again.
 
     Attributes:
@@ -57,11 +59,15 @@ class PlannedChannel:
         request: Request,
         device: torch.device,
         blocks: BlockCache,
+        shared: dict[Hashable, list[list[float]]],
         recorded: ChannelPlan | None = None,
     ) -> None:
         self.channel, self.request, self.device, self.blocks = channel, request, device, blocks
         self._links: list[_Link] = []
+        self._shared = shared
         self._damage: Damage | None = None
+        self._unsteadiness: Unsteadiness | None = None
+        self._is_labels = request.moves_voxels and channel.is_labels()
         # By measured time point: the input, the input of the next step, and the last step so far.
         self._inputs: dict[int, Screened] = {}
         self._stacks: dict[int, Screened] = {}
@@ -77,6 +83,7 @@ class PlannedChannel:
             self._damage,
             tuple(link.step for link in self._links),
             tuple(dict.fromkeys(messages)),
+            self._unsteadiness,
         )
 
     def at(self, time: int) -> ReadyStep:
@@ -102,6 +109,8 @@ class PlannedChannel:
             tiles_for(self.channel.stack().shape, restorer, self.request.tile)
         if not self.request.measures:
             return False
+        if self._is_labels:  # Their flat areas are no borders, and no data bar.
+            pipeline = replace(pipeline, mask=False)
         self._inputs = self._stacks = self.channel.screened(pipeline)
         if not self._inputs:
             if pipeline.fill_value is not None or not isinstance(pipeline.mask, bool):
@@ -126,6 +135,8 @@ class PlannedChannel:
             diagnosed = self._sample(self._stacks, chain.scaling)
             self._damage = chain.diagnose(list(diagnosed.samples.values()))
             steps = chain.steps_against(self._damage)
+            if self.channel.length == 1 and not self.request.steadies:
+                self._unsteadiness = unsteadiness_of(ScreenedSlices(self._stacks[0]))
         count = len(self._links)
         for step in steps:
             self._add(step, diagnosed if len(self._links) == count else None)
@@ -136,11 +147,15 @@ class PlannedChannel:
                 f"The plan has no steps for {recorded.name or 'this image'}, which was blank where "
                 "the plan was made, and is not here. Make the plan on another image."
             )
-        if isinstance(chain := self.request.method.restorer, MethodChain):
+        # Labels only move with the image that the plan was made for.
+        only_moves = self._is_labels and self.request.followed is not None
+        if isinstance(chain := self.request.method.restorer, MethodChain) and not only_moves:
             self._even_out(chain.pipeline.flat_field)
         methods = [*single_methods(self.request.method), _IDENTITY]
         for step in recorded.steps:
-            self._add_step(next(m for m in methods if m.summary() == step.summary()), step)
+            method = next(each for each in methods if each.summary() == step.summary())
+            if method.restorer.moves_voxels or not only_moves:
+                self._add_step(method, step)
 
     def _even_out(self, flat_field: bool | str) -> None:
         if flat_field:
@@ -171,19 +186,47 @@ class PlannedChannel:
     def _sample(
         self, stacks: Mapping[int, Screened], scaling: Scaling, known: Step | None = None
     ) -> FilmSample:
-        return sample_of(stacks, scaling, self.device, self.request.grey_range, known)
+        return sample_of(
+            stacks, scaling, self.device, self.request.grey_range, known, self._measure_slices
+        )
+
+    def _measure_slices(
+        self, stack: Screened, measure: MeasureSlices, all_channels: bool
+    ) -> list[list[float]]:
+        if self.channel.length > 1:
+            raise VoxmendError(
+                "align and deflicker work along Z, in a stack without time points. To steady the "
+                "frames of a 2D film, call them slices with --axes, as in --axes ZYX."
+            )
+        if not all_channels:
+            return measure([ScreenedSlices(stack)])
+        if any(link.restorer.moves_voxels for link in self._links):
+            raise VoxmendError("A chain can align the slices only once.")
+        siblings, pipeline = self.channel.siblings(), self.request.method.restorer.pipeline
+        if (key := (measure, *siblings[0].position.values())) not in self._shared:
+            inputs = (
+                self._inputs if each.position == self.channel.position else each.screened(pipeline)
+                for each in siblings
+            )
+            self._shared[key] = measure([ScreenedSlices(each[0]) for each in inputs if each])
+        return self._shared[key]
 
     def _make_ready(self, restorer: Restorer, film: FilmSample) -> dict[int, ReadyStep]:
-        return {
-            time: ReadyStep.of(
-                sample.stack,
-                restorer.for_stack(sample),
-                sample.grey_range,
-                self.request.tile,
-                self.blocks,
-            )
-            for time, sample in film.samples.items()
-        }
+        ready = {}
+        for time, sample in film.samples.items():
+            fixed = restorer.for_stack(sample)
+            if self._is_labels and fixed.whole_shifts is not None:
+                fixed = _by_whole_pixels(fixed)
+            tile = self.request.tile
+            ready[time] = ReadyStep.of(sample.stack, fixed, sample.grey_range, tile, self.blocks)
+        return ready
+
+
+def _by_whole_pixels(restorer: Restorer) -> Restorer:
+    """Return a Restorer that makes only the moves of another, and so mixes no values."""
+    moving = Identity()
+    moving.whole_shifts, moving.findings = restorer.whole_shifts, restorer.findings
+    return moving
 
 
 def sample_of(
@@ -192,9 +235,11 @@ def sample_of(
     device: torch.device,
     grey_range: IntensityRange | None = None,
     known: Step | None = None,
+    measure_slices: SliceMeasurer | None = None,
 ) -> FilmSample:
     """Return the sample of some time points. What is not given or `known` will be measured."""
-    film = FilmSample(Results(known.decisions if known else {}))
+    decisions, per_slice = (known.decisions, known.per_slice) if known else ({}, {})
+    film = FilmSample(Results(decisions), Results(per_slice), measure_slices)
     for time, stack in stacks.items():
         if known:
             scale, values = known.at(time).grey_range, known.at(time).values
@@ -219,7 +264,10 @@ def _step_of(
         findings, tile = ready[middle].restorer.findings, ready[middle].tile
         if len({each.restorer.findings for each in ready.values()}) > 1:
             findings += f" (at time point {middle})"
-        is_idle = all(type(each.restorer) is Identity for each in ready.values())
+        is_idle = all(
+            type(each.restorer) is Identity and each.restorer.whole_shifts is None
+            for each in ready.values()
+        )
         is_skipped = is_idle and type(method.restorer) is not Identity
     decisions = film.decisions.asked
     return Step(
@@ -231,4 +279,5 @@ def _step_of(
         findings,
         is_skipped,
         tile,
+        film.of_slices.asked,
     )

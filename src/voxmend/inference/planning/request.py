@@ -24,6 +24,7 @@ from voxmend.inference.planning.following import method_of_plan
 from voxmend.intensity.ranges import IntensityRange
 from voxmend.io.location import Location, PathLike, is_clutter
 from voxmend.restorer import Identity
+from voxmend.solvers import Align, Deflicker
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,17 @@ class Request:
         """False for a plain copy, which converts a file without looking at it."""
         restorer = self.method.restorer
         return type(restorer) is not Identity or bool(restorer.pipeline.flat_field)
+
+    @property
+    def moves_voxels(self) -> bool:
+        return any(each.restorer.moves_voxels for each in single_methods(self.method))
+
+    @property
+    def steadies(self) -> bool:
+        """Whether the user has asked for a step against jitter or flicker."""
+        return any(
+            isinstance(each.restorer, Align | Deflicker) for each in single_methods(self.method)
+        )
 
     @property
     def chain_pipeline(self) -> dict[str, Any]:

@@ -9,12 +9,16 @@ import torch
 from torch import Tensor
 
 from voxmend.diagnosis.specimen.screening import Screened
+from voxmend.errors import VoxmendError
 from voxmend.inference.plan import as_json, from_json
 from voxmend.inference.scaling import as_seen
 from voxmend.intensity.ranges import IntensityRange
-from voxmend.restorer import Sample, Scaling
+from voxmend.restorer import Sample, Scaling, Slices
 
 Value = TypeVar("Value")
+MeasureSlices = Callable[[Sequence[Slices]], list[list[float]]]
+SliceMeasurer = Callable[[Screened, MeasureSlices, bool], list[list[float]]]
+"""Takes a step's input, and the last two arguments of `Sample.per_slice`."""
 
 
 @dataclass
@@ -47,6 +51,10 @@ class StackSample:
     measurements: Results
 
     @property
+    def low(self) -> float:
+        return self.grey_range.low
+
+    @property
     def span(self) -> float:
         return self.grey_range.span
 
@@ -60,6 +68,11 @@ class StackSample:
     def decided(self, name: str, kind: type[Value], decide: Callable[[Sample], Value]) -> Value:
         return self.film.decided(name, kind, decide)
 
+    def per_slice(
+        self, names: Sequence[str], measure: MeasureSlices, all_channels: bool = False
+    ) -> list[list[float]]:
+        return self.film.per_slice(names, measure, all_channels)
+
 
 class FilmSample:
     """A `Sample` from all over a film. A stack is a film of one time point.
@@ -68,8 +81,10 @@ class FilmSample:
         samples: By time point. Each has its own grey range.
     """
 
-    def __init__(self, decisions: Results) -> None:
-        self.decisions = decisions
+    def __init__(
+        self, decisions: Results, of_slices: Results, measure_slices: SliceMeasurer | None
+    ) -> None:
+        self.decisions, self.of_slices, self.measure_slices = decisions, of_slices, measure_slices
         self.samples: dict[int, StackSample] = {}
         self._last: tuple[tuple[int, int, int], Tensor] | None = None
 
@@ -88,6 +103,10 @@ class FilmSample:
     @property
     def middle(self) -> StackSample:
         return _spread(list(self.samples.values()), 1)[0]
+
+    @property
+    def low(self) -> float:
+        return self.middle.low
 
     @property
     def span(self) -> float:
@@ -115,6 +134,25 @@ class FilmSample:
 
     def decided(self, name: str, kind: type[Value], decide: Callable[[Sample], Value]) -> Value:
         return self.decisions.get(name, kind, lambda: decide(self))
+
+    def per_slice(
+        self, names: Sequence[str], measure: MeasureSlices, all_channels: bool = False
+    ) -> list[list[float]]:
+        results, stack = self.of_slices, self.middle.stack
+        if all(name in results.known for name in names):
+            found = [results.known[name] for name in names]
+        else:
+            assert self.measure_slices
+            found = self.measure_slices(stack, measure, all_channels) or [[] for _ in names]
+        results.asked |= dict(zip(names, found, strict=True))
+        if not any(found):
+            return []
+        if any(len(each) != stack.stack.shape[0] or not np.isfinite(each).all() for each in found):
+            raise VoxmendError(
+                f"The plan has a {names[0].partition(',')[0]} for each of {len(found[0])} slices, "
+                f"but this stack has {stack.stack.shape[0]}, or one of them is not a number."
+            )
+        return found
 
 
 def _spread(items: Sequence[Value], count: int) -> list[Value]:

@@ -2,7 +2,7 @@
 
 import heapq
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -42,12 +42,17 @@ class PlannedVolume:
         self.volume, self.request, self.begun = volume, request, begun
         self._recorded = begun or request.followed
         if self._recorded:
-            check_fit(self._recorded, volume)
             separate_slices |= len({c.position.get("Z") for c in self._recorded.channels}) > 1
         self.positions = channel_positions(volume, separate_slices)
         self._slices = ReadingCache(CACHED_VOXELS)
         # Files store channels and colours side by side, so those are restored side by side.
         self._blocks = BlockCache(volume.sizes.get("C", 1) * volume.sizes.get("S", 1))
+        self._shared: dict[Hashable, list[list[float]]] = {}
+        self._is_labels = False
+        if request.followed and not begun:
+            channels = (Channel(volume, position, self._slices) for position in self.positions)
+            self._is_labels = request.moves_voxels and all(each.is_labels() for each in channels)
+            check_fit(request.followed, volume, self._is_labels, request.moves_voxels)
         self._channels: dict[tuple[int, ...], PlannedChannel] = {}
 
     @cached_property
@@ -80,10 +85,14 @@ class PlannedVolume:
         own = {axis: position[axis] for axis in self.positions[0]}
         if (key := tuple(own.values())) not in self._channels:
             channel = Channel(self.volume, own, self._slices)
-            recorded = channel_like(self._recorded, own) if self._recorded else None
+            recorded = (
+                channel_like(self._recorded, own, self._is_labels) if self._recorded else None
+            )
 
             def planned_on(device: torch.device) -> PlannedChannel:
-                return PlannedChannel(channel, self.request, device, self._blocks, recorded)
+                return PlannedChannel(
+                    channel, self.request, device, self._blocks, self._shared, recorded
+                )
 
             restorer = self.request.method.restorer
             self._channels[key] = run_on(self.request.device, restorer, planned_on)

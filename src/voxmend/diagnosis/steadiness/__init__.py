@@ -1,0 +1,1 @@
+"""Whether slices jump sideways (jitter) or change in brightness (flicker), and by how much."""

@@ -1,0 +1,1 @@
+"""Removing jitter and flicker from slice to slice."""
