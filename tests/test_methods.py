@@ -17,7 +17,8 @@ from voxmend.solvers.stripes.destriper import Destriper
 from voxmend.training.assembly import build_recipe, load_recipe
 from voxmend.training.outcome import outcome
 
-METHODS = list(options("method"))
+# These two need a deep stack, and one moves its borders. tests/solvers/steadying has them.
+METHODS = [name for name in options("method") if name not in ("align", "deflicker")]
 LEARNED = [name for name in METHODS if "recipe" in compose([f"method={name}"]).method]
 SHIPPED = [name for name in LEARNED if compose([f"method={name}"]).method.get("weights")]
 SHIPPED += ["auto"]

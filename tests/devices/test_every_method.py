@@ -34,8 +34,12 @@ def restorer_of(name):
 
 
 @pytest.mark.parametrize("name", METHODS)
-def test_a_method_restores_as_on_the_cpu(name, pretend, scrambled, striped):
+def test_a_method_restores_as_on_the_cpu(name, pretend, scrambled, striped, tissue):
     restorer = scrambled(restorer_of(name))
+    if METHODS[name].method.task == "steady":
+        moves = [(0, 0), (3, -1), (-2, 2), (1, 3), (-3, 0), (2, -2)]
+        image = np.tile(tissue[0], (2, 2)) + np.random.default_rng(0).normal(0, 9, (192, 192))
+        striped = np.stack([np.roll(image, each, (0, 1)) + 5 * each[0] for each in moves])
     expected = restore(striped, restorer, device="cpu")
     with pretend("cuda:0") as rules:
         restored = restore(striped, restorer, device="cuda:0")

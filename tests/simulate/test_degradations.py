@@ -7,9 +7,11 @@ from voxmend.simulate import (
     Chain,
     Curtains,
     FilmNoise,
+    Flicker,
     GaborStripes,
     GaussianNoise,
     Haze,
+    Jitter,
     Pillars,
     PoissonGaussianNoise,
     Shadows,
@@ -139,3 +141,13 @@ def test_trails_multiply(kind):
 def test_senseless_settings_are_refused(settings):
     with pytest.raises(ValueError, match=f"{next(iter(settings))} must be"):
         GaborStripes(**settings)
+
+
+def test_jitter_and_flicker_have_their_stated_spreads():
+    ramp = torch.arange(-20.0, 21).expand(1, 1, 600, 41, 41)
+    for along in ramp, ramp.mT:
+        assert Jitter(2)(along, torch.Generator().manual_seed(0))[
+            ..., 20, 20
+        ].std() == pytest.approx(2, rel=0.1)
+    dark, bright = (change(Flicker(0.1, 51), (1, 600, 1, 1), grey) for grey in (0.0, 1.0))
+    assert (dark.std(), np.log1p(bright - dark).std()) == pytest.approx((0.2, 0.1), rel=0.1)

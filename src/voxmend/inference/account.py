@@ -1,6 +1,6 @@
 """What a restoration tells its user. Every statement about an image is made from its Plan."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from voxmend.diagnosis.specimen.voxel_kinds import in_words
@@ -72,13 +72,14 @@ def _found_by(steps: Iterable[Step]) -> list[str]:
 def _advice(channel: ChannelPlan) -> list[str]:
     if not (found := channel.unsteadiness) or not found.methods:
         return []
-    method = ",".join(steadied(found.methods, ["auto"]))
+    method = ",".join(steadied(found.methods, channel.methods))
     return [f"The {found}. auto leaves that as it is, and --method {method} removes it."]
 
 
-def steadied(steadying: Collection[str], others: Sequence[str]) -> list[str]:
-    """Return the methods that steady a stack and some others, in the order that works best."""
-    return [*others, *(name for name in ("align", "deflicker") if name in steadying)]
+def steadied(steadying: Sequence[str], chosen: Sequence[str]) -> list[str]:
+    """Return the methods that steady a stack and those that `auto` chose, in the best order."""
+    order = ("auto_destripe", "align", "deflicker", "auto_denoise")
+    return sorted([*steadying, *chosen], key=lambda name: order.index(name) if name in order else 0)
 
 
 def announce(messages: Iterable[Message]) -> None:

@@ -10,9 +10,16 @@ import torch
 from voxmend.diagnosis.damage import Damage
 from voxmend.diagnosis.specimen.readings import ReadingCache
 from voxmend.diagnosis.specimen.voxel_kinds import Kind, in_words, tally
+from voxmend.diagnosis.steadiness.unsteadiness import Unsteadiness, unsteadiness_of
 from voxmend.errors import VoxmendError, dimensions
+from voxmend.inference.account import steadied
 from voxmend.inference.models.auto import Auto
-from voxmend.inference.planning.channels import CACHED_VOXELS, Channel, channel_positions
+from voxmend.inference.planning.channels import (
+    CACHED_VOXELS,
+    Channel,
+    ScreenedSlices,
+    channel_positions,
+)
 from voxmend.inference.planning.planner import sample_of
 from voxmend.intensity.samples import telling_regions
 from voxmend.io import Volume
@@ -30,6 +37,7 @@ class Inspection:
     Attributes:
         damage: The same as in the Plan that `auto` makes. None if the channel is blank.
         methods: What `auto` would do about it.
+        unsteadiness: Its jitter and flicker. None in a film.
         spectra: Those of a few slices, at the stripes' angle if there are stripes.
         span: The grey values to one unit of those slices.
         kinds: How many of the voxels in `screened_slices` are specimen, border and so on.
@@ -38,6 +46,7 @@ class Inspection:
     name: str
     damage: Damage | None = None
     methods: tuple[str, ...] = ()
+    unsteadiness: Unsteadiness | None = None
     spectra: list[SpectralStripes] = field(default_factory=list)
     span: float = 1
     kinds: Counter[Kind] = field(default_factory=Counter)
@@ -77,7 +86,8 @@ def _examine_channel(channel: Channel, auto: Auto) -> Inspection:
     regions = telling_regions(channel.stack().shape, lambda _: 1, from_each, _SCREENED_SIDE)
     counts = [tally(stack.read(region).kinds) for stack in stacks.values() for region in regions]
     kinds = sum(counts, Counter[Kind]())
-    return Inspection(name, damage, methods, spectra, film.span, kinds, len(counts))
+    unsteadiness = unsteadiness_of(ScreenedSlices(stacks[0])) if channel.length == 1 else None
+    return Inspection(name, damage, methods, unsteadiness, spectra, film.span, kinds, len(counts))
 
 
 def describe(volume: Volume, inspections: list[Inspection]) -> Iterator[tuple[str, str]]:
@@ -97,18 +107,22 @@ def describe(volume: Volume, inspections: list[Inspection]) -> Iterator[tuple[st
         yield f"specimen {each.name}".strip(), f"{rest} (slices examined: {each.screened_slices})"
         yield f"stripes {each.name}".strip(), stripes if damage.stripes else "none found"
         yield f"noise {each.name}".strip(), damage.noise_in_words.removeprefix("noise of ")
+        if each.unsteadiness and volume.sizes.get("Z", 1) > 1:
+            yield f"steadiness {each.name}".strip(), str(each.unsteadiness)
 
 
 def advice(path: str, volume: Volume, inspections: list[Inspection], axes: str | None) -> str:
     """Return a command that can be pasted. Channels that may differ are left to `auto`."""
-    needs = {each.methods for each in inspections if each.damage}
+    steadying = sorted(
+        {name for e in inspections if e.unsteadiness for name in e.unsteadiness.methods}
+    )
+    needs = {tuple(steadied(steadying, each.methods)) for each in inspections if each.damage}
     saw_all = len(inspections) < _MOST_CHANNELS or len(channel_positions(volume)) == _MOST_CHANNELS
     if saw_all and not any(needs):
         return "none: it needs neither destriping nor denoising"
     words = ["voxmend", "restore", path, "restored.ome.tif", *(["--axes", axes] if axes else [])]
-    return command_line(
-        words + (["--method", ",".join(*needs)] if saw_all and len(needs) == 1 else [])
-    )
+    methods = needs.pop() if saw_all and len(needs) == 1 else (*steadying, "auto")
+    return command_line(words + ["--method", ",".join(methods)] * (methods != ("auto",)))
 
 
 def spectrum_picture(inspections: list[Inspection]) -> Volume:

@@ -129,7 +129,9 @@ def test_it_reads_little_of_a_huge_stack():
             return np.random.default_rng(len(sizes)).integers(0, 256, extent(region), np.uint8)
 
     sizes, volume = [], Volume(Huge((50_000, 40_000, 40_000), np.uint8))
-    (section,) = sections_of([ImageRow(RestoredImage("", None, lambda: (volume, volume)), [])])
+    (section,) = sections_of(
+        [ImageRow(RestoredImage("", plan_of("identity", []), lambda: (volume, volume)), [])]
+    )
     assert section.is_cropped
     assert max(sizes) < 2**21
     assert sum(sizes) < 2**26

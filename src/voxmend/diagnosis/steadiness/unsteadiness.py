@@ -33,7 +33,7 @@ class Unsteadiness:
     def __str__(self) -> str:
         found = [f"jump by {self.jitter:.2g} pixels"] * bool(self.jitter)
         found += [f"change in brightness by {self.flicker:.3g} grey values"] * bool(self.flicker)
-        return f"slices {' and '.join(found)}" if found else "no jitter or flicker"
+        return f"slices {' and '.join(found)}" if found else "no jitter or flicker found"
 
 
 def unsteadiness_of(slices: Slices) -> Unsteadiness:

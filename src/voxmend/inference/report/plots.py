@@ -1,7 +1,8 @@
-"""A slice's profile and spectra, before and after."""
+"""A slice's profile and spectra, before and after, and what a step did to each slice."""
 
 import io
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,22 @@ def plots(part: Part, angle: float | None) -> str:
         axes.imshow(np.log10(power), "magma", vmin=low, vmax=high, extent=extent)
         axes.set(xticks=(-0.5, 0, 0.5), yticks=(-0.5, 0, 0.5))
     _rings(figure.add_subplot(grid[1, 3]), powers)
+    return _address(figure)
+
+
+def per_slice_plot(quantities: Mapping[str, Sequence[float]]) -> str:
+    """Return the address of a picture with one plot for each quantity, along Z."""
+    figure = Figure((13, 0.6 + 1.5 * len(quantities)), layout="constrained")
+    rows = figure.subplots(len(quantities), sharex=True, squeeze=False)[:, 0]
+    for axes, (name, values) in zip(rows, quantities.items(), strict=True):
+        axes.plot(values, color=_AFTER, linewidth=1, marker="." if len(values) < 200 else "")
+        axes.set_title(name[:1].upper() + name[1:], parse_math=False)
+        axes.set_xmargin(0.005)
+    rows[-1].set_xlabel("slice")
+    return _address(figure)
+
+
+def _address(figure: Figure) -> str:
     figure.savefig(encoded := io.BytesIO(), format="png", dpi=100, metadata={"Software": None})
     return address(encoded.getvalue())
 

@@ -3,15 +3,16 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from voxmend.inference.account import RestoredImage
 from voxmend.inference.inspection import describe, examine
+from voxmend.inference.plan import Plan
 from voxmend.inference.report.pairs import Part, StackPair
-from voxmend.inference.report.plots import plots
+from voxmend.inference.report.plots import per_slice_plot, plots
 from voxmend.inference.report.suspects import Suspect, Suspects, search
 from voxmend.io import Volume
 from voxmend.io.arrays import Region, extent
@@ -100,6 +101,7 @@ class Section:
     suspects: list[tuple[Suspect, Pictures]]
     measured: list[tuple[str, str, str]]
     plots: str
+    per_slice: str = ""
 
 
 def sections_of(entries: Sequence[ImageRow]) -> list[Section]:
@@ -120,8 +122,18 @@ def sections_of(entries: Sequence[ImageRow]) -> list[Section]:
         entry.anchor = len(sections) if entry.anchor is None else entry.anchor
         pair = StackPair.all_of(entry.image, MOST_SECTIONS)[number]
         title = ", ".join(filter(None, [entry.image.name * (len(entries) > 1), pair.name]))
-        sections.append(_section(title, pair, searched, _SHOWN_PIXELS // len(found)))
+        section = _section(title, pair, searched, _SHOWN_PIXELS // len(found))
+        if quantities := _per_slice(entry.image.plan, pair.position):
+            section = replace(section, per_slice=per_slice_plot(quantities))
+        sections.append(section)
     return sections
+
+
+def _per_slice(plan: Plan, position: dict[str, int]) -> dict[str, list[float]]:
+    """Return the shifts, gains and so on that one channel's slices were given."""
+    channels = (each for each in plan.channels if each.position.items() <= position.items())
+    steps = (step for channel in channels for step in channel.steps)
+    return {name: values for step in steps for name, values in step.per_slice.items() if values}
 
 
 def _section(title: str, pair: StackPair, found: Suspects, pixels: int) -> Section:
