@@ -21,7 +21,7 @@ from voxmend.simulate import (
 from voxmend.training import Muon
 from voxmend.training.checkpoints import LastCheckpoint
 
-SHIPPED = ["auto_destripe", "auto_denoise"]
+SHIPPED = ["auto_destripe", "auto_denoise", "helpers/shipped_destriper"]
 READS_BACK = {"fft_ring_unrolled"}
 """Its detector decides on the host which slices and bands are striped."""
 TINY_NETWORKS = {"snrcnn"}
@@ -42,7 +42,7 @@ def test_a_step_never_waits_and_spends_most_on_the_network(name):
 def test_the_same_holds_for_the_papers_batch_and_with_averaged_weights(name):
     size = compose([f"method={name}", "scale=paper"]).method.data.batch_size
     words = ["scale=smoke", f"method.data.batch_size={size}", "method.recipe.average_over=10"]
-    found = count_step(name, words, steps=3)
+    found = count_step(name, words, steps=12)  # Rare kinds of damage add to some steps.
     assert found["read"] == found["upload"] == 0
     assert found["damage"] + found["optimiser"] < 2 * found["network"]
 
@@ -121,6 +121,7 @@ def muons_first_step(slope):
 @pytest.mark.parametrize("device", ["cpu", "cuda:0"])
 def test_muon_steps_each_layer_as_if_it_were_alone(device, pretend):
     shapes = [(8, 8, 3, 3), (8, 8, 3, 3), (8, 16, 3, 1), (8, 12), (40, 8, 1, 1), (16, 8, 2, 2)]
+    shapes.append((72, 12, 3, 3))
     starts, slopes = ([torch.randn(shape) for shape in shapes] for _ in range(2))
     starts[1] = starts[1].contiguous(memory_format=torch.channels_last)
     starts[3], slopes[2] = starts[3].T.contiguous().T, 1e3 * slopes[2]

@@ -1,5 +1,6 @@
 """Muon (Jordan et al. 2024) for convolutions. torch's own takes only matrices."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -7,6 +8,8 @@ import torch
 from torch import Tensor
 
 _LEAST_CHANNELS = 8
+_SIMILAR_HEIGHTS = 64
+"""On a GPU, matrices whose heights round up to the same multiple of this share a batch."""
 _NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
 
 
@@ -73,21 +76,24 @@ def _as_matrix(update: Tensor) -> Tensor:
 
 def orthogonalise(matrices: Sequence[Tensor]) -> None:
     """Bring the singular values of each matrix near 1, in place, and keep its singular vectors."""
-    groups: dict[Sequence[int], list[Tensor]] = {}
+    groups: dict[object, list[Tensor]] = {}
     for matrix in matrices:
         wide = matrix if matrix.shape[0] <= matrix.shape[1] else matrix.T
-        # Columns of zeros change nothing, and let matrices of one height share a batch. That saves
-        # a GPU many operations, but a CPU would spend more on the zeros than it saves.
-        groups.setdefault(wide.shape if wide.is_cpu else wide.shape[:1], []).append(wide)
+        # Rows and columns of zeros change nothing, and let matrices share a batch. That saves a
+        # GPU many operations, but a CPU would spend more on the zeros than it saves.
+        key = wide.shape if wide.is_cpu else math.ceil(len(wide) / _SIMILAR_HEIGHTS)
+        groups.setdefault(key, []).append(wide)
     for group in groups.values():
-        widths = [matrix.shape[1] for matrix in group]
-        batch = group[0].new_zeros(len(group), len(group[0]), max(widths))
-        torch._foreach_copy_(_unpadded(batch, widths), group)
-        torch._foreach_copy_(group, _unpadded(_newton_schulz(batch), widths))
+        largest = map(max, zip(*(matrix.shape for matrix in group), strict=True))
+        batch = group[0].new_zeros(len(group), *largest)
+        torch._foreach_copy_(_corners(batch, group), group)
+        torch._foreach_copy_(group, _corners(_newton_schulz(batch), group))
 
 
-def _unpadded(batch: Tensor, widths: Sequence[int]) -> list[Tensor]:
-    return [matrix[:, :width] for matrix, width in zip(batch, widths, strict=True)]
+def _corners(batch: Tensor, matrices: Sequence[Tensor]) -> list[Tensor]:
+    """The views of a padded batch in which these matrices lie."""
+    pairs = zip(batch, matrices, strict=True)
+    return [padded[: matrix.shape[0], : matrix.shape[1]] for padded, matrix in pairs]
 
 
 def _newton_schulz(batch: Tensor) -> Tensor:
