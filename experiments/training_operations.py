@@ -110,12 +110,11 @@ def main() -> None:
         cells = [f"{found[part]:.0f}" for part in PARTS]
         ratio = (found["damage"] + found["optimiser"]) / found["network"]
         rows.append([method, *cells, f"{ratio:.2f}", f"{found['read']:g}", f"{found['upload']:g}"])
-    print("# The tensor operations of a training step\n")
+    print(f"# The tensor operations of a training step, at the {given.scale} scale\n")
     headings = ["Damage", "Optimiser", "Network", "First two over network", "Reads", "Uploads"]
     print_table(["Method", *headings], rows)
     print_notes(
-        f"Scale: {given.scale}, in float32.",
-        f"Means over {given.steps} steps that neither log nor save.",
+        f"Means over {given.steps} steps in float32 that neither log nor save.",
         "Views do not count. An operation on lists counts once if CUDA can take them at once.",
         "Damage includes moving and scaling the batch. Optimiser includes clipping and averaging. "
         "Network is the forward pass, the losses and the backward pass.",
