@@ -238,3 +238,19 @@ def test_python_hears_what_the_terminal_shows(stacks, voxmend):
         restore(channels)
     assert ["Warning: " * each.is_warning + each.text for each in heard] == lines
     assert [line[:22] for line in lines[:2]] == [f"channel {n}: Found no st" for n in (0, 1)]
+
+
+def test_a_method_that_notes_its_measurement_on_itself_keeps_channels_apart():
+    class Noting(Centring):
+        def for_stack(self, sample):
+            self.mean = float(sample().mean())
+            return self
+
+    channels = np.random.default_rng(0).random((2, 1, 30, 30)) ** [[[[1]]], [[[5]]]]
+    expected = [restore(each, Centring()) for each in channels]
+    np.testing.assert_array_equal(restore(channels, Noting()), expected)
+
+
+def test_a_record_lists_a_method_as_often_as_it_ran(stack):
+    record = make_plan(stack, "gaussian_blur,top_hat,gaussian_blur").record()
+    assert [step["method"] for step in record["steps"]] == record["method"].split(",")

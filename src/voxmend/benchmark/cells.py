@@ -9,7 +9,7 @@ from dataclasses import replace
 from voxmend.benchmark.bench import Bench
 from voxmend.benchmark.launchers import Launcher
 from voxmend.benchmark.provenance import hardware
-from voxmend.benchmark.tuning import Search, search, unfairness
+from voxmend.benchmark.tuning import TunedGrid, search, unfairness
 from voxmend.errors import VoxmendError
 from voxmend.reports.results import Cell
 from voxmend.reports.table import INPUT_ROW, REFERENCE_ROW
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 def all_cells(
     bench: Bench, launch: Launcher, metric: str, higher_is_better: bool
-) -> tuple[list[Search], list[Cell]]:
+) -> tuple[list[TunedGrid], list[Cell]]:
     """Searches go by the given metric."""
     experiment = bench.experiment
     pairs = experiment.pairs()
@@ -47,7 +47,7 @@ def all_cells(
         experiment.datasets, [*experiment.methods, REFERENCE_ROW], experiment.seeds
     )
     in_order = [cell for column, row, seed in order if (cell := cells.get((row, column, seed)))]
-    return [each for each in searches.values() if isinstance(each, Search)], in_order
+    return [each for each in searches.values() if isinstance(each, TunedGrid)], in_order
 
 
 def is_finished(bench: Bench, row: str, metric: str, higher_is_better: bool) -> bool:
@@ -65,7 +65,7 @@ def is_finished(bench: Bench, row: str, metric: str, higher_is_better: bool) -> 
     return True
 
 
-def doubts(bench: Bench, searches: Sequence[Search]) -> Iterator[str]:
+def doubts(bench: Bench, searches: Sequence[TunedGrid]) -> Iterator[str]:
     """What a reader should know before trusting the table."""
     experiment = bench.experiment
     if experiment.most_trials is None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
-from voxmend.benchmark.tuning import Search
+from voxmend.benchmark.tuning import TunedGrid
 from voxmend.reports.table import INPUT_ROW, REFERENCE_ROW, Columns, Entry
 
 _FAR_SMALLER = 0.5
@@ -16,7 +16,7 @@ def undersized(results: pd.DataFrame, published: Mapping[str, int]) -> dict[str,
     return {row: n for row, n in published.items() if sizes.get(row, n) < _FAR_SMALLER * n}
 
 
-def costs(results: pd.DataFrame, searches: Sequence[Search]) -> Columns:
+def costs(results: pd.DataFrame, searches: Sequence[TunedGrid]) -> Columns:
     done = dict(list(results[results.error == ""].groupby("method", sort=False)))
     done = {row: part for row, part in done.items() if row not in (INPUT_ROW, REFERENCE_ROW)}
     done = {row: part for row, part in done.items() if part.seconds.notna().all()}  # Run here.

@@ -17,7 +17,7 @@ _UNEQUAL = 1.5
 
 
 @dataclass(frozen=True)
-class Search:
+class TunedGrid:
     """The mean validation score of each point of one row's grid on one dataset.
 
     Attributes:
@@ -53,7 +53,7 @@ def grid(choices: Mapping[str, Sequence[Any]]) -> list[tuple[str, ...]]:
     return list(itertools.product(*overrides))
 
 
-def search(bench: Bench, row: str, column: str, metric: str, higher_is_better: bool) -> Search:
+def search(bench: Bench, row: str, column: str, metric: str, higher_is_better: bool) -> TunedGrid:
     """Try each point with the experiment's first seed. A method that learns is trained for each."""
     experiment, scores = bench.experiment, {}
     choices = experiment.methods[row].tune
@@ -67,10 +67,12 @@ def search(bench: Bench, row: str, column: str, metric: str, higher_is_better: b
     }
     best = max(merits, key=merits.__getitem__)
     is_whole = len(points) == len(grid(choices))
-    return Search(row, column, scores, best, _at_edge(choices, merits, best) if is_whole else ())
+    return TunedGrid(row, column, scores, best, _at_edge(choices, merits, best) if is_whole else ())
 
 
-def unfairness(searches: Sequence[Search], untrained: Iterable[tuple[str, str]]) -> Iterator[str]:
+def unfairness(
+    searches: Sequence[TunedGrid], untrained: Iterable[tuple[str, str]]
+) -> Iterator[str]:
     """What may hold a row back.
 
     Args:

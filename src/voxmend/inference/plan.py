@@ -177,9 +177,11 @@ class Plan:
 
     def record(self) -> dict[str, Any]:
         """Return the entry for an output's history: a summary, and the whole Plan."""
-        ran = {
-            (step.method, step.weights_sha256): step for step in self.steps if not step.is_skipped
-        }
+        ran: dict[tuple[str, int], Step] = {}
+        for channel in sorted(self.channels, key=lambda each: -len(each.methods)):
+            steps = [step for step in channel.steps if not step.is_skipped]
+            for index, step in enumerate(steps):  # A chain may have one method twice.
+                ran.setdefault((step.method, channel.methods[:index].count(step.method)), step)
         summaries = [step.summary() for step in ran.values()]
         record = {"version": self.version, "method": self.method, "settings": self.settings}
         is_single = [each["method"] for each in summaries] == [self.method]

@@ -29,6 +29,7 @@ _CHANGE_NO_NUMBER = tuple(
         "encoding",
         "errors",
         "io",
+        "messages",
         "progress",
         "reports",
     )
@@ -49,7 +50,12 @@ def code_behind(nodes: Any, apart_from: Any = ()) -> dict[str, str]:
     waiting = list(_homes(nodes))
     if packages := {_package(module) for module in waiting} - _FRAMEWORKS:
         passive = _SCRIPTS | {module.__name__ for module in _homes(apart_from)}
-        waiting += [module for name, module in sys.modules.copy().items() if name not in passive]
+        # voxmend's own count only where they are used, since a benchmark has loaded them all.
+        waiting += [
+            module
+            for name, module in sys.modules.copy().items()
+            if name not in passive and name.partition(".")[0] != "voxmend"
+        ]
     code: dict[str, str] = {}
     while waiting:
         module = waiting.pop()

@@ -1,5 +1,6 @@
 """Planning one channel: measuring it, choosing its steps, and making each step ready to run."""
 
+import copy
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -214,7 +215,8 @@ class PlannedChannel:
     def _make_ready(self, restorer: Restorer, film: FilmSample) -> dict[int, ReadyStep]:
         ready = {}
         for time, sample in film.samples.items():
-            fixed = restorer.for_stack(sample)
+            # On a copy, since a user's method may note what it measures on itself.
+            fixed = copy.copy(restorer).for_stack(sample)
             if self._is_labels and fixed.whole_shifts is not None:
                 fixed = _by_whole_pixels(fixed)
             tile = self.request.tile
