@@ -63,23 +63,48 @@ def test_any_even_depths_come_in_order(start, step, decimals, prefix):
     depths = range(start, 2 * step, step)
     files = [Path(f"{prefix}{depth / 10**decimals:g}um.tif") for depth in depths]
     (series,) = series_in(files[::-1])
-    assert (series.files, series.doubt, series.warning) == (files, "", "")
+    assert (series.files, series.doubt, series.gap, series.warning) == (files, "", "", "")
 
 
 @pytest.mark.parametrize(
     ("names", "words"),
     [
-        ("1 2 3 5 6", "between 3.tif and 5.tif. Are slices missing?"),
+        ("1 2 3 5 6", "between 3.tif and 5.tif"),
+        ("1 2 4 7 11 16", "not evenly numbered"),
+        ("z_0um z_2um z_6um z_14um z_30um", "not evenly numbered"),
         ("kidney liver lung", "names do not number them"),
         ("a_1_1 a_1_2 a_2_1 a_2_2", "no one number in their names counts them"),
         ("tile1 tile2 tile3", "separate places"),
-        ("z_-3 z_-2 z_-1", "below zero"),
     ],
 )
-def test_a_doubtful_stack_gets_a_warning(numbered, caplog, names, words):
-    numbered(names.split())
-    assert values() == list(range(len(names.split())))
-    assert words in caplog.text
+def test_a_doubtful_stack_is_refused_unless_its_axes_are_named(numbered, names, words):
+    numbered(names := names.split())
+    with pytest.raises(VoxmendError, match=words):
+        restore_file("in", "out.tif", "identity")
+    restore_file("in", "out.tif", "identity", axes="ZYX")
+    assert values("out.tif") == list(range(len(names)))
+    assert open_volume("out.tif").plane_values["label"] == tuple(names)
+    restore_file("in", "out", "identity")
+    assert {each.stem for each in Path("out").iterdir()} == set(names)
+
+
+def test_slices_that_are_stacked_across_a_gap_get_no_step(numbered):
+    scale = {"resolution": (5, 5), "metadata": {"unit": "um", "spacing": 1.5}}
+    numbered(["z0", "z1", "z2", "z7"], imagej=True, **scale)
+    restore_file("in", "out.ome.tif", "identity", axes="ZYX")
+    assert open_volume("out.ome.tif").voxel_size == {"Y": 0.2, "X": 0.2}
+
+
+def test_a_missing_time_point_is_refused(numbered):
+    numbered([f"t{t}_z{z}" for t in (0, 1, 2, 4) for z in range(2)])
+    with pytest.raises(VoxmendError, match=r"between t2_z0\.tif and t4_z0\.tif"):
+        open_volume("in")
+
+
+def test_numbers_below_zero_are_pointed_out(numbered, caplog):
+    numbered(["z_-3", "z_-2", "z_-1"])
+    assert values() == [0, 1, 2]
+    assert "below zero" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -142,12 +167,15 @@ def test_slices_with_axes_of_size_one(save, shape):
     assert (open_volume("in").shape, values()) == ((3, 5, 6), [0, 1, 2])
 
 
-def test_slices_of_different_pixel_sizes_give_the_stack_none(save, caplog):
+def test_slices_of_different_pixel_sizes_are_no_stack(save):
     for z, size in enumerate([2, 2.001, 50]):
         options = {"resolution": (1 / size, 1 / size), "metadata": {"unit": "nm"}}
         save(f"in/{z}.tif", np.zeros((5, 6), np.uint8), imagej=True, **options)
-    assert not open_volume("in").voxel_size
-    assert "2.tif has pixels of 50 nm, but 0.tif has pixels of 2 nm" in caplog.text
+    with pytest.raises(
+        VoxmendError, match=r"2\.tif has pixels of 50 nm, but 0\.tif has pixels of 2"
+    ):
+        open_volume("in")
+    assert not open_volume("in", "ZYX").voxel_size
     assert [each.voxel_size["X"] for each in open_volumes("in").values()] == pytest.approx(
         [2, 2.001, 50]
     )

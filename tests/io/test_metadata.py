@@ -159,8 +159,6 @@ def test_imagej_keeps_its_display_labels_and_calibration(save, stack, caplog):
     assert kept["Info"].startswith("Lens = 63×\nvoxmend = ")
     assert all(kept[key] == metadata[key] for key in metadata.keys() - {"axes", "LUTs", "Info"})
     assert not caplog.text
-    restore_file("in.tif", "out.h5", "identity")
-    assert "Only a .tif keeps ImageJ's calibration" in caplog.text
 
 
 @pytest.mark.parametrize("byteorder", "<>")

@@ -19,6 +19,30 @@ def small_levels(monkeypatch):
     monkeypatch.setattr(tiling, "BLOCK_VOXELS", 3000)
 
 
+@pytest.mark.parametrize("version", ["0.4", "0.5"])
+@pytest.mark.parametrize("is_zipped", [False, True])
+def test_label_images_are_copied_with_their_ids(small_levels, stack, version, is_zipped):
+    ids = (stack % 3 * 1000).astype(np.uint32)
+    write_volume("in.zarr", Volume(stack))
+    zarr.open_group("in.zarr").create_group("labels").attrs["labels"] = ["cells"]
+    write_volume("ids.zarr", Volume(ids))
+    colours = {"colors": [{"label-value": 1000, "rgba": [255, 0, 0, 255]}]}
+    zarr.open_group("ids.zarr").attrs["image-label"] = colours
+    shutil.move("ids.zarr", "in.zarr/labels/cells")
+    source = shutil.make_archive("in.zarr", "zip", "in.zarr") if is_zipped else "in.zarr"
+    for overwrite in False, True:
+        restore_file(source, "out.zarr", "identity", ome_zarr_version=version, overwrite=overwrite)
+    validate_zarr_store("out.zarr")
+    assert described("out.zarr/labels")["labels"] == ["cells"]
+    assert described("out.zarr/labels/cells")["image-label"] == colours
+    finest, coarser = levels("out.zarr/labels/cells")
+    np.testing.assert_array_equal(finest[...], ids, strict=True)
+    np.testing.assert_array_equal(coarser[...], ids[:, ::2, ::2])
+    shutil.copytree("out.zarr/labels/cells", "out.zarr/labels/mine")
+    with pytest.raises(VoxmendError, match="also holds labels"):
+        restore_file(source, "out.zarr", "identity", overwrite=True)
+
+
 def described(store):
     attributes = zarr.open_group(store, mode="r").attrs.asdict()
     return attributes.get("ome", attributes)

@@ -133,7 +133,32 @@ def test_czi_colours_and_mosaics(caplog):
         for left in 0, 10:
             file.write(np.ascontiguousarray(rgb[:, left : left + 10, ::-1]), (left, 0))
     np.testing.assert_array_equal(open_volume("a.czi").array[...], rgb)
-    assert "mosaic of 2 tiles" in caplog.text
+    assert not caplog.text
+
+
+def test_czi_tiles_that_overlap_are_laid_together_only_on_request(stack):
+    with czi.create_czi("a.czi") as file:
+        for left in 0, 11:
+            file.write(np.ascontiguousarray(stack[0, :, left : left + 20, None]), (left, 0))
+    with pytest.raises(VoxmendError, match=r"overlap.* a\.czi:/0/flat"):
+        open_volume("a.czi")
+    assert_values("a.czi:/0/flat", stack[0])
+
+
+@pytest.mark.parametrize(
+    ("absent", "times"),
+    [([(2, 2)], 2), ([(1, 1)], 0), ([(0, 1), (1, 1), (2, 1)], 0), ([(1, 0), (1, 1), (1, 2)], 0)],
+    ids=["stopped early", "one plane", "one depth", "one time point"],
+)
+def test_czi_planes_that_are_absent_are_never_made_up(stack, absent, times):
+    with czi.create_czi("a.czi") as file:
+        for t, z in sorted({*np.ndindex(3, 3)} - {*absent}):
+            file.write(stack[z, ..., None], plane={"T": t, "Z": z})
+    if times:
+        assert_values("a.czi", np.stack([stack[:3]] * times))
+    else:
+        with pytest.raises(VoxmendError, match=f"lacks {len(absent)} of its 9 planes"):
+            open_volume("a.czi")
 
 
 @pytest.mark.parametrize("version", [3, 4])

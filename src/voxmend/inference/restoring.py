@@ -26,10 +26,11 @@ from voxmend.inference.sinks.arrays import ArraySink, LazyResult
 from voxmend.intensity.ranges import IntensityRange
 from voxmend.io import Volume, open_volume
 from voxmend.io.arrays import Array
+from voxmend.io.axes import likely_axes, require_clear_axes
 from voxmend.io.location import Location, PathLike
 from voxmend.io.reading import is_folder
 from voxmend.io.storage import Storage
-from voxmend.io.volume import likely_axes
+from voxmend.io.volume import Source
 from voxmend.io.writing import Inputs, names_a_folder
 from voxmend.progress import progress_bar
 from voxmend.restorer import Restorer
@@ -142,7 +143,10 @@ def restore_lazily(
 
 def _as_volume(array: Any, axes: str | None) -> Volume:
     values = array.astype(np.uint8) if array.dtype == bool else array
-    return Volume(values, axes or likely_axes(values.shape))
+    source = Source(axes_are_guessed=not axes)
+    volume = Volume(values, axes or likely_axes(values.shape), source=source)
+    require_clear_axes(volume, "The array", "axes=")
+    return volume
 
 
 def restore_file(

@@ -10,8 +10,9 @@ from voxmend.encoding import decoded
 from voxmend.errors import VoxmendError, dimensions
 from voxmend.io import records
 from voxmend.io.arrays import Array
-from voxmend.io.units import PIXEL, converted, unit_named
-from voxmend.io.volume import Source, Volume, likely_axes, with_declared_axes
+from voxmend.io.axes import likely_axes
+from voxmend.io.units import PIXEL, Step, converted, linear_scale, split_steps, unit_named
+from voxmend.io.volume import Source, Volume, with_declared_axes
 
 # Each attribute with the unit that it implies: voxmend and funlib; Fiji and ilastik; CREMI.
 _VOXEL_SIZES = {"voxel_size": "nm", "element_size_um": "µm", "resolution": "nm"}
@@ -46,18 +47,26 @@ GEOMETRY = {
 
 def volume_from_attributes(array: Array, stored: Mapping[str, Any]) -> Volume:
     attributes = {**_from_imagej(stored, array.shape), **stored}
-    axes = _declared_axes(attributes, len(array.shape)) or likely_axes(array.shape)
-    stated = attributes.get("unit", attributes.get("units"))
-    stated = None if stated is None else unit_named(_spatial_unit(stated, axes))
-    sizes, unit = {}, stated or PIXEL
+    declared = _declared_axes(attributes, len(array.shape))
+    axes = declared or likely_axes(array.shape)
+    units = _spatial_units(attributes.get("unit", attributes.get("units")), axes)
+    stated = unit_named(units["X"]) if units else None
+    sizes: dict[str, float] = {}
+    other_steps: dict[str, Step] = {}
+    unit = stated or PIXEL
     for name, implied in _VOXEL_SIZES.items():
         if numbers := _numbers(attributes.get(name)):
-            sizes = _by_axis(numbers, axes)
-            unit = implied if name == "element_size_um" else stated or implied
+            own = {} if name == "element_size_um" else units
+            steps = {a: (step, own.get(a, implied)) for a, step in _by_axis(numbers, axes).items()}
+            sizes, found, other_steps = split_steps(steps)
+            unit = found if sizes else unit
             break
     # A single number of that name is an offset of the grey values.
     places = [each for name in _ORIGINS if len(each := _numbers(attributes.get(name))) > 1]
     origin = converted(_by_axis(places[0], axes), stated or unit, unit) if places else {}
+    # As netCDF and xarray pack values.
+    gain = next(iter(_numbers(attributes.get("scale_factor"))), 1)
+    offset = next(iter(_numbers(attributes.get("add_offset"))), 0)
     volume = with_declared_axes(
         array,
         axes,
@@ -66,7 +75,9 @@ def volume_from_attributes(array: Array, stored: Mapping[str, Any]) -> Volume:
         origin,
         time_step=next(iter(_numbers(attributes.get("frameInterval"))), None),
         channel_names=[_text(name) for name in np.ravel(attributes.get("channel_names", []))],
-        source=Source(metadata={"attributes": dict(stored)}),
+        value_scale=linear_scale(gain, offset),
+        other_steps=other_steps,
+        source=Source(metadata={"attributes": dict(stored)}, axes_are_guessed=not declared),
     )
     return records.completed(volume, records.parsed(attributes.get(records.KEY)))
 
@@ -110,8 +121,8 @@ def _from_imagej(stored: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str,
             raise ValueError(f"it states {counts}, but holds {dimensions(shape)} values")
         ahead = {2: "", 3: "Z", 4: "ZC"}.get(len(shape), "TZC")
     sizes = [number(name, 0) for name in _IMAGEJ_SIZES]
-    unit = unit_named(_text(np.ravel(stored.get("pixelUnit", ""))[0]))
-    if unit == PIXEL and set(sizes) <= {0, 1}:
+    unit = _text(np.ravel(stored.get("pixelUnit", ""))[0])
+    if unit_named(unit) == PIXEL and set(sizes) <= {0, 1}:
         return {"axes": ahead + "YX"}
     # An origin is the pixel at which 0 lies.
     offset = [-number(name, 0) * size for name, size in zip(_IMAGEJ_ORIGINS, sizes, strict=True)]
@@ -128,9 +139,13 @@ def _numbers(value: object) -> list[float]:
     )
 
 
-def _spatial_unit(stated: Any, axes: str) -> str:
-    units = np.ravel(stated)
-    return _text(units[axes.index("X") if len(units) == len(axes) else -1])
+def _spatial_units(stated: Any, axes: str) -> dict[str, str]:
+    """Files give one unit for all axes, one for each axis of space, or one for every axis."""
+    if stated is None or not (units := [_text(each) for each in np.ravel(stated)]):
+        return {}
+    named = axes if len(units) == len(axes) else [axis for axis in axes if axis in "ZYX"]
+    own = dict(zip(named[::-1], units[::-1], strict=False))
+    return {axis: own.get(axis, units[-1]) for axis in "ZYX"}
 
 
 def _by_axis(sizes: list[float], axes: str) -> dict[str, float]:

@@ -12,7 +12,14 @@ def difference(original: Volume, written: Volume) -> Volume:
     """A volume minus one that was written from it, as float32 and with the former's geometry."""
     array, history = _Difference(original, written), written.history
     # The source's own metadata would show it in the original's range, or calibrate its values.
-    return replace(original, array=array, white_is_zero=False, history=history, source=Source())
+    return replace(
+        original,
+        array=array,
+        white_is_zero=False,
+        history=history,
+        value_scale={},
+        source=Source(original.source.files),
+    )
 
 
 class _Difference(LazyArray):

@@ -14,10 +14,12 @@ def open_volume(path: PathLike, axes: str | None = None) -> Volume:
 
     Args:
         path: See docs/formats.md for what can be read.
-        axes: Replaces the file's own names for its axes, e.g. "ZYX".
+        axes: Replaces the file's own names for its axes, e.g. "ZYX". With it, the files of a
+            folder are stacked even if their names or their pixel sizes speak against that.
     """
     location = Location.parse(path)
-    volume = stacks.read(location) if is_folder(location) else open_file(location)
+    is_stack = is_folder(location)
+    volume = stacks.read(location, forced=bool(axes)) if is_stack else open_file(location)
     return ready(without_idle_colours(volume), axes)
 
 
@@ -31,7 +33,7 @@ def open_volumes(path: PathLike, stacked: bool = False) -> dict[str, Volume]:
     if location.inner or not is_folder(location):
         return {location.path.name: open_volume(path)}
     try:
-        stack = stacks.read(location, strict=not stacked)
+        stack = stacks.read(location, strict=not stacked, forced=stacked)
         return {location.path.name: ready(without_idle_colours(stack))}
     except stacks.NotOneStackError:
         found = trees.survey(location.path, deep=False, previews=False)
@@ -54,4 +56,6 @@ def ready(volume: Volume, axes: str | None = None) -> Volume:
     """With its warnings given, which its reader cannot do since every worker opens it anew."""
     for warning in volume.source.warnings:
         warn(warning)
-    return replace(volume, axes=axes) if axes else volume
+    if not axes:
+        return volume
+    return replace(volume, axes=axes, source=replace(volume.source, axes_are_guessed=False))

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from voxmend.errors import VoxmendError
+from voxmend.io.plane_values import rearranged
 from voxmend.io.units import converted
 from voxmend.io.volume import Volume
 
@@ -17,7 +18,9 @@ KEY = "voxmend"
 Record = Mapping[str, Any]
 
 _PLACE = ("voxel_size", "unit", "origin", "tile_origins")
-_FIELDS = (*_PLACE, "time_step", "channel_names", "history")
+CARRIED = ("value_scale", "other_steps", "plane_values")
+"""The fields of a Volume for which most formats have no place."""
+_FIELDS = (*_PLACE, "time_step", "channel_names", "history", *CARRIED)
 
 
 def record_of(volume: Volume) -> dict[str, Any]:
@@ -54,14 +57,30 @@ def completed(volume: Volume, record: Record) -> Volume:
         volume = replace(volume, history=tuple(map(dict, record.get("history", ()))))
         if not describes(record, volume):
             return volume
-        recorded = Volume(
-            volume.array, volume.axes, **{n: record[n] for n in _FIELDS if n in record}
-        )
-    except (VoxmendError, AttributeError, TypeError, ValueError):
+        stated = {name: record[name] for name in _FIELDS if name in record}
+        stated["plane_values"] = _plane_values(record, volume)
+        recorded = Volume(volume.array, volume.axes, **stated)
+    except (VoxmendError, AttributeError, LookupError, TypeError, ValueError):
         return volume
+    volume = replace(
+        volume,
+        value_scale=volume.value_scale or recorded.value_scale,
+        other_steps={**recorded.other_steps, **volume.other_steps},
+        plane_values={**recorded.plane_values, **volume.plane_values},
+    )
     lacking = [name for name in ("time_step", "channel_names") if not getattr(volume, name)]
     taken = [*lacking, *(_PLACE if _lies_alike(volume, recorded) else ())]
     return replace(volume, **{name: getattr(recorded, name) for name in taken})
+
+
+def _plane_values(record: Record, volume: Volume) -> Record:
+    """In the volume's order of planes, since some formats demand their own order of axes."""
+    if not (values := record.get("plane_values")):
+        return {}
+    sizes = dict(zip(record["axes"].partition("YX")[0], record["shape"], strict=False))
+    if any(volume.sizes.get(axis, 1) != size for axis, size in sizes.items()):
+        return values  # The axes have other names now, and the planes their old order.
+    return rearranged(values, sizes, volume.plane_sizes)
 
 
 def describes(record: Record, volume: Volume) -> bool:

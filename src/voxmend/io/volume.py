@@ -10,7 +10,7 @@ import numpy as np
 
 from voxmend.errors import VoxmendError, dimensions
 from voxmend.io.arrays import Array, View, whole
-from voxmend.io.units import PIXEL, converted, unit_named
+from voxmend.io.units import PIXEL, Step, converted, unit_named, usual_unit
 
 
 @dataclass(frozen=True)
@@ -22,12 +22,14 @@ class Source:
         metadata: By format, what only a writer of the same format can store again.
         geometry: The volume's own when it was read, which is the one that `metadata` describes.
         warnings: What had to be assumed or left out.
+        axes_are_guessed: Neither the file nor the user has said which axes are Y and X.
     """
 
     files: tuple[Path, ...] = ()
     metadata: Mapping[str, Any] = field(default_factory=dict)
     geometry: tuple[Any, ...] = ()
     warnings: tuple[str, ...] = ()
+    axes_are_guessed: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,12 @@ class Volume:
         channel_names: One for each channel, or none.
         tile_origins: The origin of each stage position, if an axis R holds several.
         history: The restorations that it has been through, oldest first.
+        value_scale: ImageJ's calibration of the values, by its own keys (`cf`, `c0`, `vunit`...).
+            It is not applied to `array`.
+        other_steps: By axis, a step that is no voxel size and no time step, with its unit. Examples
+            are the seconds between the rows of a line scan, and a printer's resolution.
+        plane_values: What the file states of each plane, under the names in
+            `voxmend.io.plane_values`. Each has one value for every plane, in the array's order.
     """
 
     array: Array
@@ -61,6 +69,9 @@ class Volume:
     tile_origins: tuple[Mapping[str, float], ...] = ()
     history: tuple[Mapping[str, Any], ...] = ()
     source: Source = field(default_factory=Source, repr=False)
+    value_scale: Mapping[str, Any] = field(default_factory=dict)
+    other_steps: Mapping[str, Step] = field(default_factory=dict)
+    plane_values: Mapping[str, tuple[Any, ...]] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         if self.dtype.kind not in "buif":
@@ -79,17 +90,32 @@ class Volume:
 
     def _tidied(self) -> dict[str, Any]:
         """Without what cannot be true, such as the names of channels that were renamed slices."""
-        known = {axis: size for axis, size in _in_space(self.voxel_size).items() if size > 0}
-        origin, step = _in_space(self.origin), float(self.time_step or 0)
+        stated, unit = unit_named(self.unit), usual_unit(self.unit)
+        sizes, origin, *tiles = (
+            converted(_in_space(each), stated, unit)
+            for each in (self.voxel_size, self.origin, *self.tile_origins)
+        )
+        known = {axis: size for axis, size in sizes.items() if size > 0}
+        step, planes = float(self.time_step or 0), math.prod(self.plane_sizes.values())
         names = tuple(str(name or "") for name in self.channel_names)
-        tiles = tuple(map(_in_space, self.tile_origins))
         return {
             "voxel_size": known,
-            "unit": unit_named(self.unit) if known or origin else PIXEL,
+            "unit": unit if known or origin else PIXEL,
             "origin": origin,
             "time_step": step if 0 < step < math.inf and "T" in self.axes else None,
             "channel_names": names if any(names) and len(names) == self.sizes.get("C", 1) else (),
-            "tile_origins": tiles if len(tiles) == self.sizes.get("R") else (),
+            "tile_origins": tuple(tiles) if len(tiles) == self.sizes.get("R") else (),
+            "value_scale": dict(self.value_scale),
+            "other_steps": {
+                axis: (float(size), str(spelling))
+                for axis, (size, spelling) in self.other_steps.items()
+                if axis not in known and 0 < size < math.inf
+            },
+            "plane_values": {
+                name: tuple(values)
+                for name, values in self.plane_values.items()
+                if len(values) == planes and any(each is not None for each in values)
+            },
         }
 
     @property
@@ -103,6 +129,11 @@ class Volume:
     @property
     def sizes(self) -> dict[str, int]:
         return dict(zip(self.axes, self.shape, strict=True))
+
+    @property
+    def plane_sizes(self) -> dict[str, int]:
+        """The sizes of the axes ahead of Y, which count the planes."""
+        return dict(zip(self.axes.partition("YX")[0], self.shape, strict=False))
 
     @property
     def geometry(self) -> tuple[Any, ...]:
@@ -156,12 +187,6 @@ def _in_order(axes: str) -> bool:
     return "YX" in axes and axes.find("Z") < axes.find("Y")
 
 
-def likely_axes(shape: tuple[int, ...]) -> str:
-    """For an array that names none: the end of TCZYX, but a very short last axis holds channels."""
-    has_channels_last = len(shape) >= 3 and shape[-1] <= 4 < shape[-2]
-    return ("TZYXC" if has_channels_last else "TCZYX")[-len(shape) :]
-
-
 def with_declared_axes(
     array: Array,
     declared: str,
@@ -179,12 +204,10 @@ def with_declared_axes(
     stored = [axis for axis in "ZYX" if axis not in spatial] + spatial
     names = dict(zip(stored, "ZYX", strict=False))
 
-    def renamed(values: Mapping[str, float]) -> dict[str, float]:
-        return {names[axis]: value for axis, value in values.items() if axis in names}
+    def renamed(values: Mapping[str, Any]) -> dict[str, Any]:
+        return {names.get(axis, axis): value for axis, value in values.items()}
 
     axes = "".join(names.get(axis, axis) for axis in declared)
-    tiles = tuple(map(renamed, others.pop("tile_origins", ())))
-    place = renamed(origin or {})
-    return Volume(
-        array, axes, renamed(voxel_size), unit, origin=place, tile_origins=tiles, **others
-    )
+    others["tile_origins"] = tuple(map(renamed, others.get("tile_origins", ())))
+    others["other_steps"] = renamed(others.get("other_steps", {}))
+    return Volume(array, axes, renamed(voxel_size), unit, origin=renamed(origin or {}), **others)

@@ -15,11 +15,12 @@ import numpy as np
 
 from voxmend.atomic import refuse_existing, staged
 from voxmend.errors import VoxmendError
-from voxmend.io.location import ALONE, Location, PathLike, SeveralImagesError
+from voxmend.io.location import ALONE, Location, PathLike, SeveralImagesError, listed
 from voxmend.io.opening import open_file
+from voxmend.io.permissions import restrict
 from voxmend.io.storage import Storage
 from voxmend.io.volume import Volume
-from voxmend.messages import warn
+from voxmend.messages import tell
 
 
 class _Writer(NamedTuple):
@@ -111,19 +112,19 @@ def write_frames(
 ) -> None:
     """Write the metadata of `volume` with the values of `frames`, in the order of `layout`."""
     location, writer = Location.parse(path), _writer(path)
-    warn_of_losses(path, volume)
+    if writer != _ZARR and (labels := volume.source.metadata.get("labels")):
+        tell(
+            f"The label images ({listed(labels)}) stay in the input. A .zarr output holds them too."
+        )
     # Resolved, so that a link keeps pointing at the output instead of being replaced by it.
     with (
         explaining_a_full_disk(path),
         staged(location.path.resolve(), overwrite=overwrite) as draft,
     ):
         write = resolve_name(f"voxmend.io.formats.{writer.module}:{writer.write}")
+        restrict(draft.parent, volume.source.files)
         write(draft, location, volume, frames, storage)
-
-
-def warn_of_losses(path: PathLike, volume: Volume) -> None:
-    if "cf" in volume.source.metadata.get("imagej", {}) and _writer(path) != _TIFF:
-        warn(f"{path} holds the stored values. Only a .tif keeps ImageJ's calibration of them.")
+        restrict(draft, volume.source.files, deep=True)
 
 
 @contextmanager

@@ -31,6 +31,7 @@ from voxmend.io.folders.stacks import open_slice, without_slices
 from voxmend.io.folders.trees import Image, Survey, survey
 from voxmend.io.location import ALONE, Location, PathLike, listed
 from voxmend.io.opening import DamagedError, first_colour
+from voxmend.io.permissions import restrict
 from voxmend.io.reading import ready
 from voxmend.io.records import Record
 from voxmend.io.storage import Storage
@@ -86,7 +87,10 @@ class Tree:
         failures = list(self.found.failures)
         batch = _Batch(self.source, self.outputs, self.removed, job, self.axes, failures)
         root = self.outputs.root
+        is_new = not root.exists()
         with locked(root / UNFINISHED, f"Another process is writing {root}.", temporary=True):
+            if is_new:  # The names of files can be private too.
+                restrict(root, [self.source])
             for image in self.found.images:
                 batch.attempt(image)
         if others := self.found.passed_over:

@@ -16,10 +16,12 @@ from voxmend.inference.planning.request import Request, file_states
 from voxmend.inference.planning.volumes import PlannedVolume
 from voxmend.inference.sinks.in_order import FileSink
 from voxmend.io import Volume, open_volume, write_volume
+from voxmend.io.axes import require_clear_axes, require_picture
 from voxmend.io.difference import difference
 from voxmend.io.location import Location, PathLike
+from voxmend.io.permissions import restrict
 from voxmend.io.storage import Storage
-from voxmend.io.writing import Inputs, check_target, explaining_a_full_disk, layout, warn_of_losses
+from voxmend.io.writing import Inputs, check_target, explaining_a_full_disk, layout
 from voxmend.messages import tell
 
 _NAMES_A_DEPTH = re.compile(r"(?<![a-z])(z|zpos|slice|plane|section|depth)[-_ =]*\d", re.IGNORECASE)
@@ -39,6 +41,9 @@ class Job:
         self, name: str, volume: Volume, separate_slices: bool = False, begun: Plan | None = None
     ) -> PlannedVolume:
         """Measure a volume, and tell the user what was found."""
+        require_clear_axes(volume, name)
+        if self.request.method.name == "auto":
+            require_picture(volume)
         planned = PlannedVolume(volume, self.request, separate_slices, begun)
         announce(self.account.messages(name, planned.plan))
         return planned
@@ -66,11 +71,11 @@ class Job:
             "method or setting": self.request.fingerprint,
             "OME-Zarr version": self.storage.ome_zarr_version,
         }
-        warn_of_losses(target, volume)
         with (
             explaining_a_full_disk(target),
             unfinished_zarr(location, identity, self.overwrite) as work,
         ):
+            restrict(work.folder, volume.source.files)
             planned = self.plan(name, volume, separate_slices, work.plan)
             stamped = planned.stamped(volume, **marks)
             self.executor.run(

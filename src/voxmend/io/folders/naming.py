@@ -35,7 +35,8 @@ class Series:
         family: Shared by series that are the channels or time points of one image.
         place: Its numbers along C and T in that image.
         doubt: Why they may be separate images after all.
-        warning: What is odd about them as a stack.
+        gap: Where their numbers are uneven, as when slices are missing.
+        warning: What else is odd about them as a stack.
     """
 
     files: Sequence[Path]
@@ -43,6 +44,7 @@ class Series:
     place: dict[str, tuple[float, ...]] = field(default_factory=dict)
     doubt: str = ""
     warning: str = ""
+    gap: str = ""
 
 
 @dataclass(frozen=True)
@@ -159,20 +161,21 @@ def _ordered(
         each.meaning == "R" for each in numbers if each not in counters
     ):
         return Series(files, family, place, "their names are those of separate places")
-    return Series(files, family, place, warning=_oddity(files, counters))
+    numbered = [counters[0].values[file] for file in files]
+    warning = f"are numbered below zero, so {files[0].name} is taken for the first"
+    gap = gap_among(files, numbered, is_depth=counters[0].meaning == "Z")
+    return Series(files, family, place, warning=warning * (numbered[-1] < 0), gap=gap)
 
 
-def _oddity(files: Sequence[Path], counters: Sequence[_Number]) -> str:
-    if max((values := counters[0].values).values()) < 0:
-        return f"are numbered below zero, so {files[0].name} is taken for the first"
-    steps = [round(values[b] - values[a], 6) for a, b in itertools.pairwise(files)]
+def gap_among(files: Sequence[Path], numbers: Sequence[float], is_depth: bool = False) -> str:
+    """Say between which files the rising numbers are uneven. Empty if they are even."""
+    if not (steps := [round(b - a, 6) for a, b in itertools.pairwise(numbers)]):
+        return ""
     usual = min(Counter(steps).most_common(), key=lambda each: (-each[1], each[0]))[0]
     # Rounded depths waver a little, and times of day have no usual step.
     odd = [n for n, step in enumerate(steps) if not math.isclose(step, usual, rel_tol=0.4)]
-    if not odd or 2 * len(odd) > len(steps) + 1:
+    is_counted = is_depth or min(steps) == 1
+    if not odd or (2 * len(odd) > len(steps) + 1 and not is_counted):
         return ""
     more = f", and at {len(odd) - 1} more places" if odd[1:] else ""
-    return (
-        f"are not evenly numbered between {files[odd[0]].name} and {files[odd[0] + 1].name}{more}. "
-        "Are slices missing?"
-    )
+    return f"between {files[odd[0]].name} and {files[odd[0] + 1].name}{more}"

@@ -12,10 +12,19 @@ import numpy as np
 
 from voxmend.errors import VoxmendError, dimensions
 from voxmend.io.arrays import Array, Stacked, reshaped
-from voxmend.io.folders.naming import MOST_CHANNELS, Series, grouped, in_natural_order, series_in
+from voxmend.io.folders.naming import (
+    MOST_CHANNELS,
+    Series,
+    gap_among,
+    grouped,
+    in_natural_order,
+    series_in,
+)
 from voxmend.io.location import ALONE, Location, SeveralImagesError, listed
 from voxmend.io.opening import SUFFIXES, is_store, open_file
+from voxmend.io.plane_values import LABEL, POSITIONS, PlaneValues, with_plane_values
 from voxmend.io.shell import pasteable
+from voxmend.io.units import converted
 from voxmend.io.volume import Volume
 from voxmend.progress import progress_bar
 
@@ -27,6 +36,7 @@ _PREVIEW = re.compile(
 )
 _MOST_OPEN_FILES, _SAME_PIXEL_SIZE = 64, 0.01
 _ONE_BY_ONE = "To restore the images one by one, give a folder as the output."
+_FORCE = "name the axes, as in --axes ZYX"
 
 
 class NotOneStackError(VoxmendError):
@@ -56,11 +66,14 @@ def previews_among(files: Sequence[Path]) -> list[Path]:
     )
 
 
-def read(location: Location, strict: bool = False) -> Volume:
+def read(location: Location, strict: bool = False, forced: bool = False) -> Volume:
     """`folder:/file` is the stack that the file belongs to.
 
     Args:
-        strict: Refuse what would otherwise be stacked or left out with a warning, bar previews.
+        location: The folder.
+        strict: Leave out nothing but previews. Slices may be missing, since the caller takes each
+            by its name.
+        forced: The user says that the files are one stack, whatever their names and pixel sizes.
     """
     folder = location.path
     files = _slice_files(folder)
@@ -68,7 +81,8 @@ def read(location: Location, strict: bool = False) -> Volume:
         raise without_slices(folder)
     if location.inner:
         name = location.choose("files", [file.name for file in files])
-        return stack_of([each for each in series_in(files) if folder / name in each.files])
+        family = [each for each in series_in(files) if folder / name in each.files]
+        return stack_of(family, forced=forced)
     left_out, warnings = set(previews_among(files)), []
     wanted = [file for file in files if file not in left_out]
     try:
@@ -79,7 +93,7 @@ def read(location: Location, strict: bool = False) -> Volume:
         whole, warnings = None, [f"{folder} holds only part of an OME-TIFF set, read by its names."]
     if whole is None:
         family = _only_family(folder, wanted, strict)
-        whole = stack_of(family, strict)
+        whole = stack_of(family, strict, forced)
         left_out |= set(wanted) - {file for each in family for file in each.files}
     if left_out:
         names = listed([file.name for file in in_natural_order(left_out)], 5)
@@ -107,9 +121,9 @@ def _example(file: Path) -> str:
     """A path that opens: that of the stack which the file is a slice of, or else of its image."""
     found = series_in(_slice_files(file.parent))
     for series in found:
-        if file in series.files and not series.doubt:
+        if file in series.files and not (series.doubt or series.gap):
             with suppress(VoxmendError):
-                _checked(series.files, strict=False)
+                _checked(series.files, forced=False)
                 return pasteable(Location(file.parent, file.name if found[1:] else ""))
     try:
         open_file(Location(file))
@@ -156,44 +170,78 @@ def _several(folder: Path, found: Sequence[Series]) -> NotOneStackError:
     )
 
 
-def stack_of(family: Sequence[Series], strict: bool = False) -> Volume:
-    """Slices along Z, and their series along T and C."""
+def stack_of(family: Sequence[Series], strict: bool = False, forced: bool = False) -> Volume:
+    """Slices along Z, and their series along T and C. The arguments are those of `read`."""
     folder, depth = family[0].files[0].parent, len(family[0].files)
     along = {axis: sorted({each.place[axis] for each in family}) for axis in family[0].place}
     grid = {axis: len(along[axis]) for axis in along if len(along[axis]) > 1}
     if math.prod(grid.values()) != len(family) or any(len(each.files) != depth for each in family):
         raise _several(folder, family)
-    if strict and (doubt := family[0].doubt):
-        raise NotOneStackError(f"The files in {folder} are no stack: {doubt}.")
+    if (doubt := family[0].doubt) and not forced:
+        _as_slice(family[0].files[0])  # Stacks get a refusal of their own.
+        raise NotOneStackError(
+            f"The files in {folder} do not seem to be one stack: {doubt}. {_ONE_BY_ONE} "
+            f"To stack them in the order of their names, {_FORCE}."
+        )
+    gaps = _gaps(family)
+    if gaps and not (strict or forced):
+        raise NotOneStackError(
+            f"The files in {folder} are not evenly numbered {next(iter(gaps.values()))}, so the "
+            f"later ones would lie in the wrong place. Add those that are missing. {_ONE_BY_ONE} "
+            f"To stack them without a step between them, {_FORCE}."
+        )
     rows = [each.files for each in sorted(family, key=lambda each: tuple(each.place.values()))]
-    first, warnings = _checked([file for row in rows for file in row], strict)
+    first, stated, warnings = _checked([file for row in rows for file in row], forced)
     if grid.keys() & first.sizes.keys():
         raise _several(folder, family)
     if strict and ("T" in first.axes or first.sizes.get("C", 1) > MOST_CHANNELS):
         raise NotOneStackError(f"The files in {folder} are films or stacks themselves.")
-    if family[0].doubt:
-        warnings.append(
-            f"The files in {folder} are stacked from {rows[0][0].name} to {rows[0][-1].name}, "
-            f"though {family[0].doubt}. If they are separate images, give a folder as the output."
-        )
     warnings += [f"The slices in {folder} {each.warning}" for each in family if each.warning][:1]
+    if gaps and strict:
+        warnings.append(f"Slices seem to be missing in {folder}, {next(iter(gaps.values()))}.")
     files = np.array([[file.absolute() for file in row] for row in rows], object)
     # Z goes between T and C, as ImageJ has it.
     files = np.moveaxis(files.reshape(*grid.values(), depth), -1, int("T" in grid))
-    return replace(
+    stack = replace(
         first,
         array=Stacked(files.shape, _Slices(files)),
         axes="".join(axis for axis in "TZC" if axis in grid or axis == "Z") + first.axes,
+        voxel_size={axis: size for axis, size in first.voxel_size.items() if axis not in gaps},
+        time_step=None if "T" in gaps else first.time_step,
         slice_names=tuple(path.stem for path in rows[0]),
         source=replace(
-            first.source, files=(*first.source.files, *files.flat), warnings=tuple(warnings)
+            first.source,
+            files=(*first.source.files, *files.flat),
+            warnings=tuple(warnings),
+            axes_are_guessed=False,
         ),
     )
+    count = math.prod(first.plane_sizes.values())
+    values = {
+        name: [value for file in files.flat for value in stated[file].get(name, [None] * count)]
+        for name in sorted({name for each in stated.values() for name in each})
+    }
+    if gaps or doubt:  # Only their names then tell which planes these are.
+        values.setdefault(LABEL, [file.stem for file in files.flat for _ in range(count)])
+    return with_plane_values(stack, values)
 
 
-def _checked(files: Sequence[Path], strict: bool) -> tuple[Volume, list[str]]:
-    """The first slice, with what all have in common, and warnings."""
+def _gaps(family: Sequence[Series]) -> dict[str, str]:
+    """Say for Z and for T where the files are not evenly numbered."""
+    firsts = {each.place["T"][-1]: each.files[0] for each in family if "T" in each.place}
+    gaps = {
+        "Z": next((each.gap for each in family if each.gap), ""),
+        "T": gap_among([firsts[time] for time in sorted(firsts)], sorted(firsts)),
+    }
+    return {axis: gap for axis, gap in gaps.items() if gap}
+
+
+def _checked(
+    files: Sequence[Path], forced: bool
+) -> tuple[Volume, dict[Path, PlaneValues], list[str]]:
+    """The first slice with what all have in common, each file's own values, and warnings."""
     first, fault = _as_slice(files[0]), ""
+    stated = {files[0].absolute(): _own_values(first)}
     for path in progress_bar(
         f"Checking {files[0].parent.name}", files[1:], unit="file", leave=False
     ):
@@ -204,15 +252,30 @@ def _checked(files: Sequence[Path], strict: bool) -> tuple[Volume, list[str]]:
                 f"{dimensions(first.shape)} {first.dtype}. The slices of a stack must be alike: "
                 f"move the odd one out of the folder. {_ONE_BY_ONE}"
             )
+        if image.value_scale != first.value_scale:
+            raise NotOneStackError(
+                f"The values of {path} are calibrated unlike those of {files[0].name}, and a "
+                f"stack has only one calibration. {_ONE_BY_ONE}"
+            )
         if not (fault or _have_like_pixels(image, first)):
             fault = f"{path} has {_pixels(image)}, but {files[0].name} has {_pixels(first)}."
-            if strict:
-                raise NotOneStackError(fault)
+            if not forced:
+                raise NotOneStackError(
+                    f"{fault} {_ONE_BY_ONE} To stack them without a pixel size, {_FORCE}."
+                )
+        stated[path.absolute()] = _own_values(image)
     if not fault:
-        return first, list(first.source.warnings)
+        return first, stated, list(first.source.warnings)
     # The first one's own tags would state its pixel size again.
     uncalibrated = replace(first, voxel_size={}, source=replace(first.source, metadata={}))
-    return uncalibrated, [f"{fault} The stack gets no pixel size. {_ONE_BY_ONE}"]
+    return uncalibrated, stated, [f"{fault} The stack gets no pixel size."]
+
+
+def _own_values(image: Volume) -> PlaneValues:
+    """Those of its planes, with its position among them."""
+    count = math.prod(image.plane_sizes.values())
+    microns = converted(image.origin, image.unit, "µm")
+    return {POSITIONS[axis]: (at,) * count for axis, at in microns.items()} | {**image.plane_values}
 
 
 def _have_like_pixels(*images: Volume) -> bool:

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,8 @@ _DTYPES = ("int8", "uint8", "int16", "uint16", "float16", "float32")
 # this label lets voxmend narrow them again, unless another program has added its own since.
 _WIDENED = b"voxmend: uint8 values stored as uint16"
 _HISTORY, _LABELS, _LABEL_LENGTH, _MOST_OF_HISTORY = b"voxmend|", 10, 80, 6
+_OWN_EXTENSION = b"VXMD"
+"""The type of an extended header that holds voxmend's record."""
 _CELL = ("nxstart", "nystart", "nzstart", "mx", "my", "mz", "cella", "cellb", "origin", "ispg")
 
 
@@ -50,7 +53,10 @@ def read(location: Location, resources: ExitStack) -> Volume:
     kept["labels"] = [each for each in labels if each != _WIDENED and not each.startswith(_HISTORY)]
     source = Source(metadata={"mrc": kept}, warnings=(f"{location} {doubt}",) * bool(doubt))
     axes = ("TZYXS" if header.mode == RGB else "TZYX")[-len(array.shape) :]
-    return Volume(array, axes, sizes, "Å", origin=origin, history=_history(labels), source=source)
+    volume = Volume(array, axes, sizes, "Å", origin=origin, source=source)
+    if header.exttyp == _OWN_EXTENSION:
+        volume = records.completed(volume, records.parsed(extended))
+    return replace(volume, history=_history(labels))
 
 
 def _place(header: Any) -> tuple[dict[str, float], dict[str, float]]:
@@ -144,6 +150,8 @@ def write(
     labels = _labels(volume, location)
     header.label, header.nlabl = labels + [b""] * (_LABELS - len(labels)), len(labels)
     extended = _inherit(header, volume)
+    if not extended and (extended := _carried(volume)):
+        header.exttyp, header.nsymbt = _OWN_EXTENSION, len(extended)
     # Written through the file and not the map, where a full disk would kill the process.
     with draft.open("r+b") as stream:
         stream.seek(header.nbytes)
@@ -162,6 +170,16 @@ def write(
             header.rms = math.sqrt(np.average(variances + (means - mean) ** 2, weights=counts))
         stream.seek(0)
         stream.write(header.tobytes())
+
+
+def _carried(volume: Volume) -> bytes:
+    """An extended header with the calibration for which MRC has no field, if there is any."""
+    record = records.record_of(volume)
+    if not (kept := record.keys() & {*records.CARRIED}):
+        return b""
+    names = ("format_version", "axes", "shape", *sorted(kept))
+    text = records.as_text({name: record[name] for name in names}).encode()
+    return text + b" " * (-len(text) % 4)  # So that the values after it are aligned.
 
 
 def _inherit(header: Any, volume: Volume) -> bytes:

@@ -6,9 +6,10 @@ from numpy.lib import format as npy
 
 from voxmend.errors import VoxmendError
 from voxmend.io.arrays import Array, Raw, Transposed, require_bytes
+from voxmend.io.axes import likely_axes
 from voxmend.io.headers import unknown_version
 from voxmend.io.location import Location
-from voxmend.io.volume import Volume, likely_axes
+from voxmend.io.volume import Source, Volume
 
 
 def read(location: Location, resources: ExitStack) -> Volume:
@@ -28,4 +29,5 @@ def read(location: Location, resources: ExitStack) -> Volume:
     array: Array = Raw(location.path, offset, shape[::-1] if is_fortran else shape, dtype)
     if is_fortran:
         array = Transposed(array, range(len(shape))[::-1])
-    return Volume(array, likely_axes(shape) if 2 <= len(shape) <= 5 else "")
+    axes = likely_axes(shape) if 2 <= len(shape) <= 5 else ""
+    return Volume(array, axes, source=Source(axes_are_guessed=True))

@@ -1,7 +1,9 @@
 """PNG, JPEG and BMP. These cannot be read in part, so the last few are kept decoded."""
 
+import math
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from voxmend.io.arrays import LazyArray, Region
 from voxmend.io.headers import MAX_DEFLATE_RATIO, require_limits, require_room
 from voxmend.io.location import Location
 from voxmend.io.storage import Storage
+from voxmend.io.units import DEFAULT_DPI, INCH, doubted_dpi
 from voxmend.io.volume import Source, Volume
 
 # Opened by class, since Image.open refuses the sizes that a stitched section has.
@@ -38,6 +41,7 @@ class _Picture(LazyArray):
             shape = [image.height, image.width]
             self.record = records.parsed(image.info.get(records.KEY))
             self.texts = {k: v for k, v in image.info.items() if isinstance(v, str)}
+            self.dpi = dict(zip("XY", map(float, image.info.get("dpi", ())), strict=False))
             self.is_deep = image.format == "PNG" and header[_PNG_BIT_DEPTH_OFFSET] == 16
             bits = header[_PNG_BIT_DEPTH_OFFSET] if image.format == "PNG" else 1
         require_limits(path, image.height, image.width, 1)
@@ -65,8 +69,12 @@ def _decode(picture: _Picture) -> np.ndarray:
 def read(location: Location, resources: ExitStack) -> Volume:
     picture = _Picture(location.path)
     source = Source(metadata={"png": picture.texts})
+    dpi = {a: n for a, n in picture.dpi.items() if 1 < n < math.inf and round(n) not in DEFAULT_DPI}
+    steps = {axis: (1 / dots, INCH) for axis, dots in dpi.items()}
     volume = Volume(picture, "YXS"[: len(picture.shape)], source=source)
-    return records.completed(volume, picture.record)
+    volume = records.completed(volume, picture.record)
+    # The record is the more exact, since PNG counts whole pixels to the metre.
+    return replace(volume, other_steps=steps | dict(volume.other_steps))
 
 
 def layout(location: Location, volume: Volume, storage: Storage) -> str:
@@ -87,4 +95,6 @@ def write(
     own = {records.KEY: records.as_text(records.record_of(volume))}
     for key, text in (volume.source.metadata.get("png", {}) | own).items():
         texts.add_text(key, text)
-    Image.fromarray(frame).save(draft, format="PNG", pnginfo=texts)
+    Image.fromarray(frame).save(
+        draft, format="PNG", pnginfo=texts, dpi=doubted_dpi(volume.other_steps)
+    )

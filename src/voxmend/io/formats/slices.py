@@ -10,7 +10,9 @@ import numpy as np
 
 from voxmend.io.formats.tiff import writing as tiff
 from voxmend.io.location import Location, is_clutter
+from voxmend.io.plane_values import POSITIONS, of_slice
 from voxmend.io.storage import Storage
+from voxmend.io.units import converted
 from voxmend.io.volume import Source, Volume
 
 
@@ -55,10 +57,16 @@ def _slice(volume: Volume, values: np.ndarray, z: int) -> Volume:
         {axis: at + shift * (axis == "Z") for axis, at in place.items()}
         for place in (volume.origin, *volume.tile_origins)
     )
-    # The source's own metadata is that of the whole stack, or of its first slice.
-    axes = volume.axes.replace("Z", "")
+    own = of_slice(volume, z)
+    microns = {a: own[n][0] for a, n in POSITIONS.items() if n in own and own[n][0] is not None}
     return replace(
-        volume, array=values, axes=axes, origin=origin, tile_origins=tuple(tiles), source=Source()
+        volume,
+        array=values,
+        axes=volume.axes.replace("Z", ""),
+        origin=origin | converted(microns, "µm", volume.unit),
+        tile_origins=tuple(tiles),
+        plane_values=own,
+        source=Source(),  # Its metadata is that of the whole stack, or of its first slice.
     )
 
 

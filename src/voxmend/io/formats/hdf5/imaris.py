@@ -11,6 +11,7 @@ from voxmend.errors import dimensions
 from voxmend.io.arrays import Stacked, View, whole
 from voxmend.io.formats.hdf5.access import linked_files, readable
 from voxmend.io.headers import require_positive, unknown_version
+from voxmend.io.plane_values import with_times
 from voxmend.io.volume import Source, Volume
 
 _FULL_RESOLUTION = "DataSet/ResolutionLevel 0"
@@ -37,7 +38,7 @@ def read_image(file: h5py.File) -> Volume:
         {axis: float(_text(image, f"Ext{end}{n}")) for n, axis in enumerate("XYZ")}
         for end in ("Min", "Max")
     )
-    return Volume(
+    volume = Volume(
         Stacked(grid, lambda *place: View(dataset(*place), whole(shape))),
         "TCZYX",
         {
@@ -46,18 +47,19 @@ def read_image(file: h5py.File) -> Volume:
         },
         _text(image, "Unit") or "µm",
         origin=starts,
-        time_step=_time_step(info.get("TimeInfo"), grid[0]),
         channel_names=tuple(_text(info.get(f"Channel {n}"), "Name") for n in range(grid[1])),
         source=Source(linked_files(dataset(*place) for place in np.ndindex(grid))),
     )
+    return with_times(volume, _times(info.get("TimeInfo"), grid[0]), "T")
 
 
-def _time_step(times: Any, count: int) -> float | None:
+def _times(info: Any, count: int) -> list[float]:
+    """The seconds from the first time point to each."""
     try:
-        first, last = (datetime.fromisoformat(_text(times, f"TimePoint{n}")) for n in (1, count))
+        dates = [datetime.fromisoformat(_text(info, f"TimePoint{n + 1}")) for n in range(count)]
     except ValueError:
-        return None
-    return (last - first).total_seconds() / max(1, count - 1)
+        return []
+    return [(date - dates[0]).total_seconds() for date in dates]
 
 
 def _text(group: Any, name: str) -> str:

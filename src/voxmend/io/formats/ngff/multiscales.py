@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,8 @@ from voxmend.errors import VoxmendError
 from voxmend.io import records
 from voxmend.io.arrays import Array
 from voxmend.io.headers import unknown_version
-from voxmend.io.units import LONG_NAMES, PIXEL, convert, seconds, unit_named
+from voxmend.io.plane_values import TIME, with_times
+from voxmend.io.units import PIXEL, convert, seconds, split_steps, unit_named
 from voxmend.io.volume import Source, Volume, with_declared_axes
 
 UNCALIBRATED = "voxmend_uncalibrated_axes"
@@ -69,10 +71,14 @@ def level_volume(
         dict(zip(axes, each[::order].tolist(), strict=True)) for each in (scale, shift)
     )
     units = {letter: unit_named(axes[letter].get("unit")) for letter in axes if letter in "ZYX"}
-    unit, unknown = units["X"], str(group.get(UNCALIBRATED, ""))
-    sizes = {a: convert(steps[a], units[a], unit) for a in units if a not in unknown}
-    if unit not in LONG_NAMES and set(sizes.values()) <= {1}:
+    known = [axis for axis in units if axis not in str(group.get(UNCALIBRATED, ""))]
+    sizes, unit, others = split_steps({a: (steps[a], axes[a].get("unit")) for a in known})
+    unit = unit if sizes else units["X"]
+    if unit == PIXEL and set(sizes.values()) <= {1}:
         sizes = {}
+    time_unit = axes.get("T", {}).get("unit")
+    if not (time_step := seconds(steps.get("T", 0), time_unit)) and steps.get("T", 1) != 1:
+        others["T"] = steps["T"], time_unit or ""
     if unit != PIXEL and units.get("Z") == PIXEL and sizes.get("Z") == 1:
         del sizes["Z"]
     is_placed = any("translation" in each for each in transforms)
@@ -85,11 +91,16 @@ def level_volume(
         sizes,
         unit,
         {a: convert(starts[a], units[a], unit) for a in units if is_placed},
-        time_step=seconds(steps.get("T", 0), axes.get("T", {}).get("unit")),
+        time_step=time_step,
+        other_steps=others,
         channel_names=[each.get("label") for each in channels],
         source=Source(metadata={"ngff": kept, "attributes": own}),
     )
-    return records.completed(volume, records.parsed(group.get(records.KEY)))
+    volume = records.completed(volume, records.parsed(group.get(records.KEY)))
+    if time_step and (start := seconds(starts["T"], time_unit)) and TIME not in volume.plane_values:
+        volume = with_times(volume, [start + n * time_step for n in range(volume.sizes["T"])], "T")
+        volume = replace(volume, time_step=time_step)  # Without the rounding of the sums.
+    return volume
 
 
 def _ome(attributes: Node) -> Node:

@@ -1,10 +1,11 @@
 """Reading Zarr, in a folder or a ZIP archive."""
 
 import json
+import os
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import zarr
@@ -70,9 +71,18 @@ def read(location: Location, resources: ExitStack) -> Volume:
         asked = location if node is None else Location(location.path)
         place = root / asked.choose("images", names, are_fields=are_fields)
         node = tree.open(place)
-    if isinstance(node, zarr.Group):
-        place = place / str(_pyramids(node)[0]["datasets"][0]["path"])
-    return _read_array(tree, place, location)
+    if not isinstance(node, zarr.Group):
+        return _read_array(tree, place, location)
+    volume = _read_array(tree, place / str(_pyramids(node)[0]["datasets"][0]["path"]), location)
+    if not is_zarr(labels := place / "labels"):
+        return volume
+    inner = str(labels).removeprefix(str(root)).replace(os.sep, "/").strip("/")
+    found = {
+        name: Location(location.path.absolute(), f"{inner}/{name}")
+        for name in tree.image_names(labels, "", only_pyramids=True)
+    }
+    metadata = {**volume.source.metadata, "labels": found}
+    return replace(volume, source=replace(volume.source, metadata=metadata))
 
 
 def _root_in(archive: zipfile.ZipFile, location: Location) -> Any:

@@ -9,17 +9,21 @@ import numpy as np
 import zarr
 
 from voxmend.errors import VoxmendError
+from voxmend.io import records
 from voxmend.io.attributes import inherited_attributes
 from voxmend.io.formats.ngff import pyramid
 from voxmend.io.formats.ngff.describing import attributes_of
 from voxmend.io.formats.ngff.multiscales import multiscales
 from voxmend.io.location import Location, is_clutter, is_zarr
+from voxmend.io.opening import open_file
+from voxmend.io.permissions import restrict
 from voxmend.io.storage import Storage
 from voxmend.io.volume import Volume
 from voxmend.progress import progress_bar
 
 _FILE_SIDE = 1024
 _IN_A_SHARD = {"Z": 16, "Y": 256, "X": 256}
+_LABELS = "labels"
 _METADATA = (".zattrs", ".zgroup", ".zmetadata", "zarr.json")
 
 
@@ -42,7 +46,14 @@ def layout(location: Location, volume: Volume, storage: Storage) -> str:
     if location.inner:
         raise VoxmendError(f"voxmend writes whole Zarr stores. Leave out ':/{location.inner}'.")
     if location.path.is_dir():
-        location.refuse_to_lose(_beside_the_image(location.path))
+        others = _beside_the_image(location.path)
+        if _has_only_copied_labels(location.path / _LABELS, volume):
+            others.discard(_LABELS)
+        location.refuse_to_lose(others)
+    return _axes(volume)
+
+
+def _axes(volume: Volume) -> str:
     others = [axis for axis in volume.axes if axis not in "TZYX"]
     if len(others) > 1:
         raise VoxmendError(f"OME-Zarr cannot store the axes {volume.axes}. Write .tif or .h5.")
@@ -68,6 +79,22 @@ def _beside_the_image(store: Path) -> set[str]:
     except (KeyError, TypeError, ValueError):  # What cannot be read cannot be known to be ours.
         arrays = set()
     return present - arrays - {*_METADATA}
+
+
+def _has_only_copied_labels(folder: Path, volume: Volume) -> bool:
+    """Whether the label images in a folder are those that voxmend would write there again."""
+    if not (is_zarr(folder) and (labels := _labels_of(volume))):
+        return False
+    names = {path.name for path in folder.iterdir() if not is_clutter(path.name)} - {*_METADATA}
+    return all(
+        name in labels and records.KEY in zarr.open(folder / name, mode="r").attrs for name in names
+    )
+
+
+def _labels_of(volume: Volume) -> dict[str, Location]:
+    """Those of its source, unless it has been cropped since."""
+    source = volume.source
+    return source.metadata.get(_LABELS, {}) if volume.shape in source.geometry else {}
 
 
 def create(store: Path, volume: Volume, axes: str, files: Sequence[int], storage: Storage) -> None:
@@ -123,6 +150,34 @@ def levels(store: Path, volume: Volume) -> list[zarr.Array]:
 
 
 def describe(store: Path, volume: Volume, axes: str, storage: Storage) -> None:
-    """Add the metadata that makes the store an image."""
-    attributes = attributes_of(volume, axes, storage.ome_zarr_version, levels(store, volume)[-1])
+    """Add the source's label images, and the metadata that makes the store an image."""
+    version = storage.ome_zarr_version
+    if labels := _labels_of(volume):
+        group = zarr.open_group(store, mode="r+").create_group(_LABELS, overwrite=True)
+        for name, location in labels.items():
+            group.require_group(name)  # With the groups above it.
+            _copy_labels(store / _LABELS / name, open_file(location), storage)
+        listing = {_LABELS: list(labels)}
+        group.attrs.update(listing if version == "0.4" else {"ome": {"version": version} | listing})
+    attributes = attributes_of(volume, axes, version, levels(store, volume)[-1])
+    zarr.open_group(store, mode="r+").attrs.update(attributes)
+    restrict(store, volume.source.files, deep=True)
+
+
+def _copy_labels(store: Path, labels: Volume, storage: Storage) -> None:
+    """Coarser levels take every second voxel, since a mean of IDs is no ID."""
+    axes, version = _axes(labels), storage.ome_zarr_version
+    create(store, labels, axes, (1, _FILE_SIDE, _FILE_SIDE), storage)
+    arrays, shrinkings = levels(store, labels), pyramid.shrinkings(labels)
+    for index, frame in zip(np.ndindex(arrays[0].shape[:-2]), labels.frames(axes), strict=True):
+        for array, factors in zip(arrays, shrinkings, strict=True):
+            steps = [factors.get(axis, 1) for axis in axes]
+            if not np.mod(index, steps[:-2]).any():
+                place = tuple(n // step for n, step in zip(index, steps, strict=False))
+                array[place] = frame[:: steps[-2], :: steps[-1]]
+    attributes = attributes_of(labels, axes, version, arrays[-1])
+    own, former = attributes.get("ome", attributes), labels.source.metadata["ngff"]["group"]
+    own["multiscales"][0] |= {"type": "nearest", "name": store.name}
+    shown = former.get("ome", former).get("image-label", {})
+    own["image-label"] = {key: value for key, value in shown.items() if key != "version"}
     zarr.open_group(store, mode="r+").attrs.update(attributes)

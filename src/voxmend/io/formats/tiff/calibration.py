@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 from tifffile import RESUNIT, TiffFile, TiffPage
 
-from voxmend.io.units import PIXEL, converted, unit_named
+from voxmend.io.units import DEFAULT_DPI, INCH, PIXEL, Step, converted, split_steps, unit_named
 
 _MICRONS_PER = {RESUNIT.INCH: 25400.0, RESUNIT.CENTIMETER: 1e4, RESUNIT.MILLIMETER: 1e3}
 # Editors, libraries and screen grabbers write these whatever the image shows.
 _SCREEN_DPI = range(60, 126)
-_PRINT_DPI = {1, 3, 144, 150, 180, 192, 200, 240, 300, 600}
-_FINEST_PRINTER_DPI = 1200
+_PRINT_DPI = {144, 150, 180, 192, 200, 240, 300, 600}
+FINEST_PRINTER_DPI = 1200
 _GATAN_UNITS, _GATAN_ORIGINS, _GATAN_SCALES = 65003, 65006, 65009  # Each for X, then Y and Z.
 
 
@@ -25,6 +25,7 @@ class Calibration:
     origin_unit: str = ""
     time_step: float | None = None
     channel_names: tuple[str, ...] = ()
+    other_steps: dict[str, Step] = field(default_factory=dict)
     warning: str = ""
 
 
@@ -40,7 +41,7 @@ def merged(stated: list[Calibration]) -> Calibration:
         converted(placed.origin, origin_unit, unit),
         time_step=next((each.time_step for each in stated if each.time_step), None),
         channel_names=next((each.channel_names for each in stated if any(each.channel_names)), ()),
-        warning="" if scaled else "".join(each.warning for each in stated),
+        other_steps={a: step for each in stated[::-1] for a, step in each.other_steps.items()},
     )
 
 
@@ -103,17 +104,20 @@ def _zeiss(file: TiffFile, page: TiffPage) -> Calibration | None:
 
 def _gatan(page: TiffPage) -> Calibration | None:
     """A diffraction pattern's unit is 1/nm, which gives no pixel size."""
-    if (unit := unit_named(page.tags.valueof(_GATAN_UNITS))) == PIXEL:
+    if page.tags.valueof(_GATAN_UNITS) is None:
         return None
-    sizes: dict[str, float] = {}
+    units = {axis: page.tags.valueof(_GATAN_UNITS + n) for n, axis in enumerate("XYZ")}
+    steps = {
+        axis: (size, units[axis])
+        for n, axis in enumerate("XYZ")
+        if isinstance(size := page.tags.valueof(_GATAN_SCALES + n), float) and units[axis]
+    }
+    sizes, unit, others = split_steps(steps)
     origin: dict[str, float] = {}
-    for index, axis in enumerate("XYZ"):
-        own = unit_named(page.tags.valueof(_GATAN_UNITS + index))
-        if isinstance(size := page.tags.valueof(_GATAN_SCALES + index), float):
-            sizes |= converted({axis: size}, own, unit)
-        if isinstance(at := page.tags.valueof(_GATAN_ORIGINS + index), float):
-            origin |= converted({axis: at}, own, unit)
-    return Calibration(sizes, unit, origin)
+    for n, axis in enumerate("XYZ"):
+        if axis in sizes and isinstance(at := page.tags.valueof(_GATAN_ORIGINS + n), float):
+            origin |= converted({axis: at}, unit_named(units[axis]), unit)
+    return Calibration(sizes, unit, origin, other_steps=others)
 
 
 def _jeol(page: TiffPage) -> Calibration | None:
@@ -138,10 +142,11 @@ def _resolution_tags(page: TiffPage) -> Calibration | None:
     if not (sizes := _in_microns(page)).get("X"):
         return None
     dpi = round(25400 / sizes["X"])
-    if dpi in _SCREEN_DPI or dpi in _PRINT_DPI:
+    if dpi in DEFAULT_DPI:
         return None
-    if page.resolutionunit == RESUNIT.INCH and dpi <= _FINEST_PRINTER_DPI:
-        return Calibration(warning=f"states {dpi} dpi, taken for a printer's and no pixel size.")
+    is_printers = page.resolutionunit == RESUNIT.INCH and dpi <= FINEST_PRINTER_DPI
+    if is_printers or dpi in _SCREEN_DPI or dpi in _PRINT_DPI:
+        return Calibration(other_steps={a: (size / 25400, INCH) for a, size in sizes.items()})
     corner = {axis: page.tags.valueof(f"{axis}Position", (0, 0)) for axis in "YX"}
     microns = _MICRONS_PER[RESUNIT(page.resolutionunit)]
     origin = {axis: microns * above / below for axis, (above, below) in corner.items() if below}

@@ -9,8 +9,9 @@ import tifffile
 from tifffile import TiffPage
 
 from voxmend.io import records
-from voxmend.io.formats.tiff.calibration import Calibration, pixel_size
-from voxmend.io.units import NANOMETRES, PIXEL, convert, converted, seconds, unit_named
+from voxmend.io.formats.tiff.calibration import FINEST_PRINTER_DPI, Calibration, pixel_size
+from voxmend.io.plane_values import LABEL, rearranged
+from voxmend.io.units import INCH, NANOMETRES, PIXEL, converted, seconds, split_steps, unit_named
 from voxmend.io.volume import Volume
 
 ORDER = "TZCYXS"
@@ -28,6 +29,7 @@ _OF_THE_LAYOUT = {
     "frames",
 }
 _OF_THE_SCALE = {"unit", "yunit", "zunit", "spacing", "xorigin", "yorigin", "zorigin"}
+_OF_THE_VALUES = re.compile(r"cf|c\d+|vunit|zeroclip")
 _OF_THE_PLANES = {"finterval", "tunit", "mode", *_TAGGED[1:]}
 
 
@@ -41,27 +43,49 @@ def without_sign(metadata: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in metadata.items() if key not in (*_SIGNED, "vunit")}
 
 
+def value_scale(metadata: Mapping[str, Any]) -> dict[str, Any]:
+    """The function that Analyze > Calibrate has set, with its coefficients and its unit."""
+    return {key: value for key, value in metadata.items() if _OF_THE_VALUES.fullmatch(key)}
+
+
 def calibration(metadata: Mapping[str, Any], page: TiffPage, implies_step: bool) -> Calibration:
     """`implies_step`: a Z step that is not stated is 1, as ImageJ leaves that value out."""
-    unit, sizes, origin = unit_named(metadata.get("unit")), {}, {}
-    if metadata.get("unit", "inch") != "inch":
-        sizes = {
-            **pixel_size(page),
-            "Z": abs(metadata.get("spacing", implies_step * (unit != PIXEL))),
-        }
-    for axis in list(sizes):
-        own_unit = unit_named(metadata.get(f"{axis.lower()}unit", unit))
-        sizes[axis] = convert(sizes[axis], own_unit, unit)
-    for axis in "ZYX":
-        if (key := f"{axis.lower()}origin") in metadata:  # The pixel at which 0 lies.
-            origin[axis] = -metadata[key] * (sizes.get(axis) or 1)
-    return Calibration(
-        {axis: size for axis, size in sizes.items() if size},
-        unit,
-        origin,
-        time_step=seconds(metadata.get("finterval", 0), metadata.get("tunit", "s")),
-        channel_names=_channel_names(metadata),
-    )
+    units = {axis: metadata.get(f"{axis.lower()}unit", metadata.get("unit")) for axis in "ZYX"}
+    steps = pixel_size(page) if "unit" in metadata else {}
+    # ImageJ takes a printer's resolution for a pixel size, and saves it as one.
+    is_coarse = steps.get("X", 1) * FINEST_PRINTER_DPI >= 1
+    doubted = [axis for axis in "ZYX" if units[axis] == INCH and is_coarse]
+    if "unit" in metadata:
+        has_step = "zunit" in metadata or (unit_named(units["Z"]) != PIXEL and "Z" not in doubted)
+        steps["Z"] = abs(metadata.get("spacing", implies_step * has_step))
+    stated = {axis: (step, _unescaped(units[axis])) for axis, step in steps.items()}
+    sizes, unit, others = split_steps(stated, doubted)
+    origin = {
+        axis: -metadata[key] * (sizes.get(axis) or 1)  # The key gives the pixel at which 0 lies.
+        for axis in "ZYX"
+        if (key := f"{axis.lower()}origin") in metadata
+    }
+    interval, time_unit = metadata.get("finterval", 0), _unescaped(metadata.get("tunit", "s"))
+    if (step := seconds(interval, time_unit)) is None:
+        others["T"] = interval, time_unit
+    names = _channel_names(metadata)
+    return Calibration(sizes, unit, origin, time_step=step, channel_names=names, other_steps=others)
+
+
+def plane_labels(metadata: Mapping[str, Any]) -> dict[str, tuple[str, ...]]:
+    """The labels of the planes, unless they only name the channels."""
+    labels = metadata.get("Labels", [])
+    labels = [labels] if isinstance(labels, str) else labels
+    return {LABEL: tuple(labels)} if any(labels) and not _channel_names(metadata) else {}
+
+
+def _escaped(text: str) -> str:
+    """As ImageJ writes other letters into its description, which is ASCII."""
+    return re.sub(r"[^ -~]", lambda letter: f"\\u{ord(letter[0]):04X}", text)
+
+
+def _unescaped(text: object) -> str:
+    return re.sub(r"\\u([\dA-Fa-f]{4})", lambda code: chr(int(code[1], 16)), str(text))
 
 
 def _channel_names(metadata: Mapping[str, Any]) -> tuple[str, ...]:
@@ -86,10 +110,20 @@ def description_and_tags(volume: Volume, notes: str) -> tuple[str, list[Any], di
     outdated = _OF_THE_LAYOUT | _OF_THE_SCALE | (set() if volume.is_as_read else _OF_THE_PLANES)
     entries = {key: value for key, value in kept.items() if key not in outdated}
     scale, options = _scale(volume)
-    entries |= scale
+    entries = {key: value for key, value in entries.items() if key not in value_scale(kept)}
+    entries |= scale | {
+        key: _escaped(each) if isinstance(each, str) else each
+        for key, each in volume.value_scale.items()
+    }
     if volume.time_step and "finterval" not in entries:
         entries["finterval"] = volume.time_step
+    elif (interval := volume.other_steps.get("T")) and interval[1]:
+        entries |= {"finterval": interval[0], "tunit": _escaped(interval[1])}
     shape = [volume.sizes.get(axis, 1) for axis in ORDER]
+    if LABEL in volume.plane_values:
+        planes = dict(zip("TZC", shape, strict=False))
+        labels = rearranged(volume.plane_values, volume.plane_sizes, planes)[LABEL]
+        entries.setdefault("Labels", [label or "" for label in labels])
     if volume.channel_names:
         entries.setdefault("Labels", list(volume.channel_names) * math.prod(shape[:2]))
     entries["Info"] = _info(volume, entries.get("Info", ""), notes)
@@ -101,22 +135,28 @@ def description_and_tags(volume: Volume, notes: str) -> tuple[str, list[Any], di
 
 def _scale(volume: Volume) -> tuple[dict[str, Any], dict[str, Any]]:
     unit = volume.unit
-    if not {"Y", "X"} <= volume.voxel_size.keys():
+    if not {"Y", "X"} <= {*volume.voxel_size, *volume.other_steps}:
         origin = volume.origin if unit == PIXEL else {}
         return {f"{axis.lower()}origin": -at for axis, at in origin.items()}, {}
-    if unit != PIXEL and not 1e-6 < volume.voxel_size["X"] < 1e6:  # TIFF's fractions have 32 bits.
+    # TIFF's fractions have 32 bits.
+    if unit != PIXEL and not 1e-6 < volume.voxel_size.get("X", 1) < 1e6:
         width = volume.voxel_size_in("nm")["X"]
         unit = min(NANOMETRES, key=lambda each: abs(math.log(width / NANOMETRES[each])))
     sizes = converted(volume.voxel_size, volume.unit, unit)
-    # The description is ASCII.
-    entries: dict[str, Any] = {"unit": {"µm": "micron", "Å": "angstrom"}.get(unit, unit)}
-    if unit == PIXEL and volume.is_as_read:  # Such as 1/nm, which is no length.
-        entries["unit"] = volume.source.metadata.get("imagej", {}).get("unit", unit)
-    if "Z" in sizes:
-        entries["spacing"] = sizes["Z"]
+    spelling = {"µm": "micron", "Å": "angstrom"}.get(unit, unit)
+    steps = {axis: (size, spelling) for axis, size in sizes.items()} | dict(volume.other_steps)
+    entries: dict[str, Any] = {"unit": _escaped(steps["X"][1])}
+    for axis in "YZ":
+        if axis in steps and steps[axis][1] != steps["X"][1]:
+            entries[f"{axis.lower()}unit"] = _escaped(steps[axis][1])
+    if "Z" in steps:
+        entries["spacing"] = steps["Z"][0]
     for axis, at in converted(volume.origin, volume.unit, unit).items():
         entries[f"{axis.lower()}origin"] = -at / sizes.get(axis, 1)
-    return entries, {"resolution": (1 / sizes["X"], 1 / sizes["Y"]), "resolutionunit": "NONE"}
+    return entries, {
+        "resolution": (1 / steps["X"][0], 1 / steps["Y"][0]),
+        "resolutionunit": "INCH" if steps["X"][1] == steps["Y"][1] == INCH else "NONE",
+    }
 
 
 def _info(volume: Volume, former: str, notes: str) -> str:

@@ -2,15 +2,18 @@
 
 import math
 import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from voxmend.io.formats.tiff.calibration import Calibration
 from voxmend.io.headers import parse_xml, require_limits, require_positive, unknown_version
-from voxmend.io.units import PIXEL, convert, converted, seconds, unit_named
+from voxmend.io.plane_values import EXPOSURE, POSITIONS, TIME, even_step
+from voxmend.io.units import PIXEL, convert, converted, seconds, split_steps, unit_named
 
 NAMESPACE = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
+DURATIONS = {TIME: "DeltaT", EXPOSURE: "ExposureTime"}
 _SCHEMAS = re.compile(r"http://www\.openmicroscopy\.org/Schemas/(OME|SA|ROI|SPW|BinaryFile)/[\d-]+")
 
 
@@ -69,12 +72,59 @@ def calibration(image: Element, first: dict[str, int], channels: list[int] | Non
     """Of the part that starts at the indices `first` and has these channels, or all."""
     if (pixels := image.find("{*}Pixels")) is None:
         return Calibration()
-    sizes, unit = _lengths(pixels, "PhysicalSize")
+    steps = {
+        axis: (float(size), pixels.get(f"PhysicalSize{axis}Unit", "µm"))
+        for axis in "XYZ"
+        if (size := pixels.get(f"PhysicalSize{axis}"))
+    }
+    sizes, unit, others = split_steps(steps)
     origin, origin_unit = position(image, first)
     names = [channel.get("Name", "") for channel in pixels.findall("{*}Channel")]
     picked = names if channels is None else [names[c] for c in channels if c < len(names)]
-    step = seconds(float(pixels.get("TimeIncrement", 0)), pixels.get("TimeIncrementUnit", "s"))
-    return Calibration(sizes, unit, origin, origin_unit, step or _mean_step(pixels), tuple(picked))
+    step = _duration(pixels, "TimeIncrement") or _mean_step(pixels)
+    return Calibration(sizes, unit, origin, origin_unit, step, tuple(picked), others)
+
+
+def plane_values(
+    images: list[Element], places: Iterable[Mapping[str, int]], needs_times: bool
+) -> dict[str, list[float | None]]:
+    """Return the times and positions of some planes.
+
+    Args:
+        images: One, or one for each index along R.
+        places: The index of each plane along Z, C, T and R. An absent one is 0.
+        needs_times: Work out from the time step those times that are not stated.
+    """
+    stated = {
+        (number, *(int(plane.get(f"The{axis}", 0)) for axis in "ZCT")): plane
+        for number, image in enumerate(images)
+        for plane in image.iterfind("{*}Pixels/{*}Plane")
+    }
+    pixels = images[0].find("{*}Pixels")
+    step = _duration(pixels, "TimeIncrement") if needs_times and pixels is not None else None
+    values: dict[str, list[float | None]] = {name: [] for name in (*DURATIONS, *POSITIONS.values())}
+    for place in places if stated or step else ():
+        plane = stated.get(tuple(place.get(axis, 0) for axis in "RZCT"), Element("none"))
+        microns = converted(*_lengths(plane, "Position"), "µm")
+        for name, attribute in DURATIONS.items():
+            values[name].append(_duration(plane, attribute))
+        for axis, name in POSITIONS.items():
+            values[name].append(microns.get(axis))
+        if step and values[TIME][-1] is None:
+            values[TIME][-1] = step * place.get("T", 0)
+    return values
+
+
+def stored_sizes(image: Element) -> dict[str, int]:
+    """Return the sizes of Z, C and T, from the slowest axis to the fastest."""
+    pixels = next(image.iterfind("{*}Pixels"))
+    order = pixels.get("DimensionOrder", "XYZCT")[:1:-1]
+    return {axis: int(pixels.get(f"Size{axis}", 1)) for axis in order}
+
+
+def _duration(element: Element, name: str) -> float | None:
+    value = element.get(name)
+    return seconds(float(value), element.get(f"{name}Unit", "s")) if value else None
 
 
 def position(image: Element, first: dict[str, int]) -> tuple[dict[str, float], str]:
@@ -101,10 +151,7 @@ def _lengths(element: Element, prefix: str) -> tuple[dict[str, float], str]:
 def _mean_step(pixels: Element) -> float | None:
     """Many files give each plane's time and no step."""
     times = {
-        int(plane.get("TheT", 0)): seconds(
-            float(plane.attrib["DeltaT"]), plane.get("DeltaTUnit", "s")
-        )
+        int(plane.get("TheT", 0)): _duration(plane, "DeltaT")
         for plane in pixels.iterfind("{*}Plane[@TheZ='0'][@TheC='0'][@DeltaT]")
     }
-    first, last = times.get(0), times.get(max(times, default=0))
-    return None if first is None or last is None or len(times) < 2 else (last - first) / max(times)
+    return even_step([times.get(index) for index in range(len(times))])

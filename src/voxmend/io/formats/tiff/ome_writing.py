@@ -12,10 +12,15 @@ from voxmend import __version__
 from voxmend.errors import VoxmendError
 from voxmend.io import records
 from voxmend.io.formats.tiff import ome
+from voxmend.io.plane_values import POSITIONS, regular_place
 from voxmend.io.volume import Volume
 
 _OME = f"{{{ome.NAMESPACE}}}"
-_OWN_ANNOTATIONS = ("voxmend/history", "openmicroscopy.org/omero/dimension/modulo")
+_OWN_ANNOTATIONS = (
+    "voxmend/history",
+    "voxmend/calibration",
+    "openmicroscopy.org/omero/dimension/modulo",
+)
 _OF_THE_STORAGE = ("BigEndian", "Interleaved", "SignificantBits")
 _NO_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _DTYPES = ("int8", "int16", "int32", "uint8", "uint16", "uint32", "float32", "float64")
@@ -48,8 +53,11 @@ def _fresh(volume: Volume, notes: str) -> Element:
     if volume.channel_names and behind != "C":
         entries["Channel"] = {"Name": list(volume.channel_names)}
     planes = list(np.ndindex(volume.shape[: len(ahead)]))
-    if volume.origin:
-        entries["Plane"] = [_position(volume, dict(zip(ahead, at, strict=True))) for at in planes]
+    if volume.origin or volume.plane_values:
+        entries["Plane"] = [
+            _plane(volume, number, dict(zip(ahead, at, strict=True)))
+            for number, at in enumerate(planes)
+        ]
     entries["MapAnnotation"] = [
         {"Namespace": _OWN_ANNOTATIONS[0]}
         | {
@@ -58,6 +66,9 @@ def _fresh(volume: Volume, notes: str) -> Element:
         }
         for step in volume.history
     ]
+    steps = {f"step {axis}": f"{size} {unit}" for axis, (size, unit) in volume.other_steps.items()}
+    if carried := steps | {f"ImageJ {key}": str(each) for key, each in volume.value_scale.items()}:
+        entries["MapAnnotation"].append({"Namespace": _OWN_ANNOTATIONS[1]} | carried)
     height, width, samples = *volume.shape[len(ahead) :][:2], volume.shape[-1] if behind else 1
     xml = tifffile.OmeXml()
     try:
@@ -72,12 +83,17 @@ def _fresh(volume: Volume, notes: str) -> Element:
     return ome.parse(_NO_XML.sub("", xml.tostring()))
 
 
-def _position(volume: Volume, index: dict[str, int]) -> dict[str, Any]:
-    place = dict(volume.tile_origins[index["R"]] if volume.tile_origins else volume.origin)
-    if "Z" in place:
-        place["Z"] += index.get("Z", 0) * volume.voxel_size.get("Z", 0)
-    units = {f"Position{axis}Unit": volume.unit for axis in place}
-    return {f"Position{axis}": at for axis, at in place.items()} | units
+def _plane(volume: Volume, number: int, index: dict[str, int]) -> dict[str, Any]:
+    """The attributes of one Plane element."""
+    own = {name: values[number] for name, values in volume.plane_values.items()}
+    stated = {f"Position{a}": (at, volume.unit) for a, at in regular_place(volume, index).items()}
+    names = {name: (f"Position{axis}", "µm") for axis, name in POSITIONS.items()}
+    names |= {name: (attribute, "s") for name, attribute in ome.DURATIONS.items()}
+    for name, (attribute, unit) in names.items():
+        if own.get(name) is not None:
+            stated[attribute] = own[name], unit
+    values = {attribute: value for attribute, (value, _) in stated.items()}
+    return values | {f"{attribute}Unit": unit for attribute, (_, unit) in stated.items()}
 
 
 def _list_pages(root: Element, volume: Volume, stored: str) -> None:

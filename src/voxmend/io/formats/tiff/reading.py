@@ -13,10 +13,12 @@ from tifffile import PHOTOMETRIC, TiffFile, TiffPage, TiffPageSeries
 from voxmend.errors import VoxmendError
 from voxmend.io import records
 from voxmend.io.arrays import Array, Mapped, reshaped
+from voxmend.io.axes import ends_in_colours
 from voxmend.io.formats.tiff import appended, imagej, ome, planes, scanimage, tags
 from voxmend.io.formats.tiff.calibration import Calibration, merged, of_instruments
 from voxmend.io.formats.tiff.sets import OmeFile, open_member
 from voxmend.io.location import ALONE, Location
+from voxmend.io.plane_values import with_plane_values, with_times
 from voxmend.io.units import converted
 from voxmend.io.volume import Source, Volume, with_declared_axes
 
@@ -52,7 +54,7 @@ def read(location: Location, resources: ExitStack) -> Volume:
             f"{series.sizes['depth']} slices are left. Copy them all, or read this file by itself "
             f"as {location.at(ALONE)}"
         )
-    return _described(array, _named(axes), series, member, lost, of_scan)
+    return _described(array, axes, series, member, lost, of_scan)
 
 
 def _described(
@@ -65,6 +67,11 @@ def _described(
 ) -> Volume:
     file, page = member.file, series.keyframe
     record = records.parsed(file.pages.first.tags.valueof(tags.RECORD))
+    # tifffile makes pages of an array's last two axes, whatever they mean.
+    is_guess = axes[-3:] in ("QYX", "IYX") and not (record or file.is_imagej)
+    if is_guess and ends_in_colours(array.shape) and set(axes[:-2]) <= {*_UNNAMED_AXES}:
+        axes = axes[1:] + "C"
+    axes = _named(axes)
     kept = _kept(file, page) | member.metadata(series)
     array, inverted = planes.through_palette(array, page)
     if array.dtype == np.uint16 and imagej.is_signed(kept.get("imagej", {})):
@@ -75,15 +82,10 @@ def _described(
 
     # voxmend leaves out a step that it does not know.
     in_imagej = imagej.calibration(kept.get("imagej", {}), page, "Z" in axes and not record)
-    stated: Calibration = merged(
-        [
-            member.calibration(series, lost),
-            in_imagej,
-            replace(of_scan, warning=""),
-            *of_instruments(file, page),
-        ]
+    stated = merged(
+        [member.calibration(series, lost), in_imagej, of_scan, *of_instruments(file, page)]
     )
-    warnings = [f"{member.path} {each}" for each in (stated.warning, of_scan.warning) if each]
+    warnings = [f"{member.path} {of_scan.warning}"] * bool(of_scan.warning)
     if lost and not member.is_alone:
         left = ", ".join(f"{axis} {' '.join(map(str, kept))}" for axis, kept in lost.items())
         warnings.append(f"{member.path} lacks files of its set. Read what is there: {left}.")
@@ -98,10 +100,22 @@ def _described(
         channel_names=stated.channel_names,
         tile_origins=[converted(place, unit, stated.unit) for place, unit in places],
         white_is_zero=inverted or page.photometric == PHOTOMETRIC.MINISWHITE,
+        value_scale=imagej.value_scale(kept.get("imagej", {})),
+        other_steps=stated.other_steps,
         source=Source(
-            (*member.others, *sorted(planes.files_of(series))), kept, warnings=tuple(warnings)
+            (*member.others, *sorted(planes.files_of(series))),
+            kept,
+            warnings=tuple(warnings),
+            axes_are_guessed=is_guess,
         ),
     )
+    # ImageJ's labels are in its own order of planes, which a file of voxmend's may not be read in.
+    labels = imagej.plane_labels(kept.get("imagej", {})) if series.kind == "imagej" else {}
+    volume = with_plane_values(
+        volume, {**member.plane_values(series, lost, volume.plane_sizes), **labels}
+    )
+    if file.is_lsm:
+        volume = with_times(volume, (file.lsm_metadata or {}).get("TimeStamps", ()), "T")
     return records.completed(_with_recorded_axes(volume, record), record)
 
 

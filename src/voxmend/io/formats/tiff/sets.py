@@ -1,5 +1,7 @@
 """OME-TIFF whose planes are spread over a set of files, each of which opens the whole."""
 
+import itertools
+import math
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
@@ -68,11 +70,33 @@ class OmeFile:
     def calibration(self, series: TiffPageSeries, lost: dict[str, list[int]]) -> Calibration:
         if (index := self._index(series, lost)) is None:
             return Calibration()
-        if self._is_one_plane:
-            entry = self._entry(self.images[index])
-            lost = {axis: [int(entry.get(f"First{axis}", 0))] for axis in "ZCT"}
+        lost = self._own_indices(index, lost)
         first = {axis: kept[0] for axis, kept in lost.items()}
         return ome.calibration(self.images[index], first, lost.get("C"))
+
+    def plane_values(
+        self, series: TiffPageSeries, lost: dict[str, list[int]], sizes: dict[str, int]
+    ) -> dict[str, list[float | None]]:
+        """Return the time and the position of each plane that is read, on axes of these sizes."""
+        if (index := self._index(series, lost)) is None:
+            return {}
+        tiles = self.positions(series, lost)
+        kept = {a: each for a, each in self._own_indices(index, lost).items() if a in "ZCT"}
+        if any(size > 1 and axis not in "ZCT" + "R" * bool(tiles) for axis, size in sizes.items()):
+            # A modulo annotation has split an axis, which leaves the planes in their order.
+            count, sizes = math.prod(sizes.values()), ome.stored_sizes(self.images[index])
+            if kept or count != math.prod(sizes.values()):
+                return {}
+        along = {axis: list(range(size)) for axis, size in sizes.items()} | kept
+        places = (dict(zip(along, at, strict=True)) for at in itertools.product(*along.values()))
+        return ome.plane_values(tiles or [self.images[index]], places, needs_times="T" in lost)
+
+    def _own_indices(self, index: int, lost: dict[str, list[int]]) -> dict[str, list[int]]:
+        """Those that are read, along each axis of the set that is not read whole."""
+        if not self._is_one_plane:
+            return lost
+        entry = self._entry(self.images[index])
+        return {axis: [int(entry.get(f"First{axis}", 0))] for axis in "ZCT"}
 
     def positions(self, series: TiffPageSeries, lost: dict[str, list[int]]) -> list[Element]:
         """Micro-Manager's stage positions are one series to tifffile, and many images to OME."""

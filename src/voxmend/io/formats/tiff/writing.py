@@ -16,6 +16,7 @@ from voxmend.io import records
 from voxmend.io.formats.tiff import imagej, ome_writing, tags
 from voxmend.io.location import Location
 from voxmend.io.storage import Storage
+from voxmend.io.units import doubted_dpi
 from voxmend.io.volume import Volume
 
 _CLASSIC_TIFF_BYTES = 2**32 - 2**28  # The rest of the 4 GB is for the pages' headers.
@@ -144,6 +145,8 @@ def _fits_classic(volume: Volume) -> bool:
 
 def _resolution_tags(volume: Volume) -> dict[str, Any]:
     """The pixel size for readers that know nothing but baseline TIFF."""
+    if dpi := doubted_dpi(volume.other_steps):
+        return {"resolution": dpi, "resolutionunit": "INCH"}
     sizes = volume.voxel_size_in("cm")
     if not {"Y", "X"} <= sizes.keys() or min(sizes["X"], sizes["Y"]) <= 2**-32:
         return {}

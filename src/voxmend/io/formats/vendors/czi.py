@@ -4,7 +4,8 @@ import itertools
 import math
 import struct
 import threading
-from collections import Counter
+from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -16,12 +17,18 @@ from voxmend.io.arrays import LazyArray, Region, extent
 from voxmend.io.formats.vendors.planes import axis_letters
 from voxmend.io.headers import parse_xml, unknown_version
 from voxmend.io.location import Location
+from voxmend.io.plane_values import with_times
 from voxmend.io.volume import Source, Volume
 
 # From the slowest: blocks, views, illuminations, rotations and phases, then the usual three.
 _DIMENSIONS = "BVIRHTCZ"
 _VERSION_OFFSET = 32
+_FLAT = "flat"
+"""The place in a CZI that shows overlapping tiles as one image."""
 _DTYPES = {"8": "u1", "24": "u1", "16": "u2", "48": "u2", "32Float": "f4", "96Float": "f4"}
+
+_Tiles = dict[tuple[int, ...], list[tuple[int, ...]]]
+"""For each plane, the x, y, width and height of its tiles."""
 
 
 class _Scene(LazyArray):
@@ -74,18 +81,19 @@ def read(location: Location, resources: ExitStack) -> Volume:
         None: file.total_bounding_rectangle_no_pyramid
     }
     scenes = [_described(metadata, f".//Scenes/Scene[@Index='{number}']") for number in boxes]
-    index = location.choose_numbered("scenes", [each.get("Name", "") for each in scenes])
+    is_flat = location.inner.rpartition("/")[2] == _FLAT
+    asked = location.inner.removesuffix(_FLAT).rstrip("/") if is_flat else location.inner
+    titles = [each.get("Name", "") for each in scenes]
+    index = Location(location.path, asked).choose_numbered("scenes", titles)
     scene, box = list(boxes.items())[index]
 
     tiles = _tiles_in_planes(file, scene)
-    found = {name: sorted({plane[n] for plane in tiles}) for n, name in enumerate(_DIMENSIONS)}
-    warnings = []
-    if (absent := math.prod(map(len, found.values())) - len(tiles)) > 0:
-        warnings.append(f"{location} lacks {absent} of its planes, which are read as zeros.")
-    if (count := max(tiles.values())) > 1:
-        warnings.append(
-            f"{location} is a mosaic of {count} tiles, which are read as one image. Where they "
-            "overlap only the top one is kept, so stitch them first."
+    found, warnings = _whole_part(location, tiles)
+    if not is_flat and any(map(_overlap, set(map(tuple, tiles.values())))):
+        raise VoxmendError(
+            f"{location} is a mosaic of tiles that overlap, and in one image only the top one "
+            "would be kept. Stitch and fuse them in ZEN. If they already lie in their right "
+            f"places, read them as they are with {location.at(f'{index}/{_FLAT}')}"
         )
     array = _Scene(file, scene, box, found)
     sizes = {
@@ -96,7 +104,7 @@ def read(location: Location, resources: ExitStack) -> Volume:
     # A file that was split off may describe only its own channels, or still all of them.
     if len(channels) != len(found["C"]):
         channels = [channels[c] for c in found["C"] if c < len(channels)]
-    return Volume(
+    volume = Volume(
         array,
         axis_letters(array.along, {axis: axis for axis in "TCZ"}) + "YX" + "S" * array.is_coloured,
         sizes,
@@ -104,7 +112,37 @@ def read(location: Location, resources: ExitStack) -> Volume:
         origin=_origin(scenes[index], box, sizes),
         time_step=float(metadata.findtext(".//Dimensions/T/Positions/Interval/Increment") or 0),
         channel_names=tuple(channel.get("Name", "") for channel in channels),
-        source=Source(warnings=tuple(warnings)),
+        source=Source(warnings=warnings),
+    )
+    offsets = (metadata.findtext(".//Dimensions/T/Positions/List/Offsets") or "").split()
+    return with_times(volume, [float(offsets[t]) for t in found["T"] if t < len(offsets)], "T")
+
+
+def _whole_part(location: Location, tiles: _Tiles) -> tuple[dict[str, list[int]], tuple[str, ...]]:
+    """The indices to read along each axis, and warnings. The library would make up zeros."""
+    found = {name: sorted({plane[n] for plane in tiles}) for n, name in enumerate(_DIMENSIONS)}
+    for name in "TZ":  # A gap in these would move all that follows it.
+        found[name] = list(range(found[name][0], found[name][-1] + 1))
+    total, most = math.prod(map(len, found.values())), max(map(len, tiles.values()))
+    times = [plane[_DIMENSIONS.index("T")] for plane, each in tiles.items() if len(each) == most]
+    if len(times) == total:
+        return found, ()
+    *earlier, last = found["T"]
+    if earlier and len(times) - times.count(last) == total - total // len(found["T"]):
+        warning = f"{location} was stopped within its last time point, which is left out."
+        return found | {"T": earlier}, (warning,)
+    raise VoxmendError(
+        f"{location} lacks {total - len(times)} of its {total} planes, or tiles of them. Save the "
+        "channels, slices and time points that are complete with ZEN's Create Image Subset."
+    )
+
+
+def _overlap(tiles: Sequence[tuple[int, ...]]) -> bool:
+    starts, sizes = np.hsplit(np.array(tiles), 2)
+    stops = starts + sizes
+    return any(
+        ((start < stops) & (starts < stop)).all(axis=1).sum() > 1
+        for start, stop in zip(starts, stops, strict=True)
     )
 
 
@@ -112,14 +150,15 @@ def _described(metadata: Element, path: str) -> Element:
     return next(metadata.iterfind(path), Element("none"))
 
 
-def _tiles_in_planes(file: Any, scene: int | None) -> Counter[tuple[int, ...]]:
+def _tiles_in_planes(file: Any, scene: int | None) -> _Tiles:
     """The library takes every axis to start at 0, unlike a file that was split from another."""
-    tiles: Counter[tuple[int, ...]] = Counter()
+    tiles: _Tiles = defaultdict(list)
 
     def count(_: int, block: Any) -> bool:
         place = block.coordinate.to_dict()
         if place.get("S", scene) == scene:
-            tiles[tuple(place.get(name, 0) for name in _DIMENSIONS)] += 1
+            box, plane = block.logicalRect, tuple(place.get(name, 0) for name in _DIMENSIONS)
+            tiles[plane].append((box.x, box.y, box.w, box.h))
         return True
 
     file.enumerate_subblocks_subset(count, only_layer0=True)

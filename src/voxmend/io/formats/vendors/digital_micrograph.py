@@ -15,7 +15,7 @@ from voxmend.errors import VoxmendError
 from voxmend.io.arrays import Array, Raw, require_bytes
 from voxmend.io.headers import MAX_NESTING, unknown_version
 from voxmend.io.location import Location
-from voxmend.io.units import PIXEL, converted, seconds, unit_named
+from voxmend.io.units import converted, linear_scale, seconds, split_steps, unit_named
 from voxmend.io.volume import Volume
 
 _GROUP, _STRUCT, _STRING, _ARRAY = 20, 15, 18, 20
@@ -115,15 +115,27 @@ def read(location: Location, resources: ExitStack) -> Volume:
         raise ValueError(f"an image of {needed:,} bytes has {data['Data'].size:,}")
     scales = list(data.get("Calibrations", {}).get("Dimension", {}).values())
     units = [tags.text(each.get("Units")) for each in scales]
-    unit = unit_named(units[0]) if units else PIXEL
-    sizes: dict[str, float] = {}
+    along = {a: (each, own) for a, each, own in zip("XYZ", scales, units, strict=False) if own}
+    sizes, unit, others = split_steps({a: (each["Scale"], own) for a, (each, own) in along.items()})
     origin: dict[str, float] = {}
-    for axis, scale, spelling in zip("XYZ", scales, units, strict=False):
-        if (own := unit_named(spelling)) != PIXEL:  # That of a diffraction pattern is 1/nm.
-            sizes |= converted({axis: scale["Scale"]}, own, unit)
-            origin |= converted({axis: -scale["Origin"] * scale["Scale"]}, own, unit)
+    for axis in sizes:
+        scale, own = along[axis]
+        origin |= converted({axis: -scale["Origin"] * scale["Scale"]}, unit_named(own), unit)
     axes, step = "TCZYX"[-len(shape) :], None
     if len(shape) == len(units) == 3 and units[2] and "Z" not in sizes:
         step = seconds(scales[2]["Scale"], units[2])
         axes = "TYX" if step else "CYX" if units[2].endswith("eV") else axes
-    return Volume(array, axes, sizes, unit, origin=origin, time_step=step)
+        if axes != "ZYX" and (third := others.pop("Z", None)) and not step:
+            others["C"] = third
+    grey = data.get("Calibrations", {}).get("Brightness", {})
+    gain = grey.get("Scale", 1)
+    return Volume(
+        array,
+        axes,
+        sizes,
+        unit,
+        origin=origin,
+        time_step=step,
+        value_scale=linear_scale(gain, -grey.get("Origin", 0) * gain, tags.text(grey.get("Units"))),
+        other_steps=others,
+    )

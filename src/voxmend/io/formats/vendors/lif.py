@@ -1,6 +1,7 @@
 """Leica's LIF, through liffile."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from voxmend.io.arrays import require_bytes
 from voxmend.io.formats.vendors.planes import axis_letters, stacked
 from voxmend.io.headers import require_positive, unknown_version
 from voxmend.io.location import Location
+from voxmend.io.plane_values import with_times
 from voxmend.io.volume import Volume, with_declared_axes
 
 _AXES = {**{axis: axis for axis in "TCZYXS"}, "M": "R"}
@@ -42,7 +44,7 @@ def read(location: Location, resources: ExitStack) -> Volume:
     steps = {axis: abs(float(at[1] - at[0])) for axis, at in along.items()}
     tiles = [] if image.tilescan is None else image.tilescan.tiles
     places = [{axis: tile[f"pos_{axis.lower()}"] * 1e6 for axis in "ZYX"} for tile in tiles]
-    return with_declared_axes(
+    volume = with_declared_axes(
         stacked(list(outer.values()), frame),
         axis_letters(image.dims, _AXES),
         {axis: step * 1e6 for axis, step in steps.items() if axis in "ZYX"},
@@ -52,6 +54,10 @@ def read(location: Location, resources: ExitStack) -> Volume:
         time_step=steps.get("T"),
         channel_names=_dyes(image),
     )
+    stamps: Any = () if image.timestamps is None else image.timestamps
+    timed = with_times(volume, [(each - stamps[0]) / np.timedelta64(1, "s") for each in stamps])
+    # The stamps are whole milliseconds, so the stated step is the more exact.
+    return replace(timed, time_step=timed.time_step and (volume.time_step or timed.time_step))
 
 
 def _stage(image: Any) -> dict[str, float]:

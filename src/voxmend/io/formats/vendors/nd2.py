@@ -9,6 +9,7 @@ import numpy as np
 from voxmend.errors import VoxmendError, require_package
 from voxmend.io.formats.vendors.planes import axis_letters, stacked
 from voxmend.io.location import Location
+from voxmend.io.plane_values import with_times
 from voxmend.io.volume import Volume, with_declared_axes
 
 _AXES = {**{axis: axis for axis in "TCZYXS"}, "P": "R"}
@@ -52,16 +53,15 @@ def read(location: Location, resources: ExitStack) -> Volume:
     places = [
         dict(zip("XYZ", each.position.stagePositionUm, strict=True)) for each in moments if each
     ]
-    step = None
-    if (last := loops.get("T", 1) - 1) and moments[0]:
-        step = (moment(T=last).time.relativeTimeMs - moments[0].time.relativeTimeMs) / 1e3 / last
-    return with_declared_axes(
+    volume = with_declared_axes(
         stacked(grid, frame),
         axis_letters(file.sizes, _AXES),
         sizes,
         "µm",
         places[0] if places else {},
         tile_origins=places,
-        time_step=step,
         channel_names=[each.channel.name for each in channels],
     )
+    frames = () if file.is_legacy else range(math.prod(grid))
+    times = [file.frame_metadata(n).channels[0].time.relativeTimeMs / 1e3 for n in frames]
+    return with_times(volume, times, volume.axes[: len(grid)])
