@@ -4,6 +4,7 @@ clean: null
 noisy: null
 labels: null
 paired: false
+# Pairs that need it are matched and registered anyway. These two do it to all pairs.
 match_grey: false
 register: false
 axes: null

@@ -85,15 +85,16 @@ def test_a_broken_config_is_named(voxmend, configs, text):
     voxmend(*words, fails="offset.yaml is not a valid YAML config")
 
 
-def test_swapped_paths_are_pointed_out(voxmend, tissue):
+def test_swapped_paths_are_refused(voxmend, tissue):
     noise = np.random.default_rng(0).normal(0, 900, tissue.shape)
     write_volume("clean.tif", Volume(tissue))
     write_volume("noisy.tif", Volume((5000 + 30.0 * tissue + noise).astype(np.uint16)))
     voxmend("restore", "out.tif", "noisy.tif", "--method", "identity", fails="input comes first")
     train = "train", "scale=smoke", "data=files"
-    assert "swapped" not in voxmend(*train, "data.clean=clean.tif", "data.noisy=noisy.tif").err
-    swapped = voxmend(*train, "data.clean=noisy.tif", "data.noisy=clean.tif", "run_dir=run")
-    assert "swapped" in swapped.err
+    voxmend(*train, "data.clean=noisy.tif", "data.noisy=clean.tif", fails="swapped")
+    given = (*train, "data.clean=clean.tif", "data.noisy=noisy.tif", "run_dir=run")
+    voxmend(*given, fails="would not use data.noisy")
+    voxmend(*given, "data.paired=true")
     voxmend("restore", "noisy.tif", "out.tif", "--weights", "run", fails="Its model file is")
 
 

@@ -58,10 +58,9 @@ def test_pairs_must_match(stack):
     write_volume("small.tif", Volume(stack[:, :9]))
     with pytest.raises(VoxmendError, match="clean is 5 x 23 x 31, noisy is 5 x 9 x 31"):
         files("clean.tif", "small.tif", paired=True)
-    with pytest.raises(VoxmendError, match="match_grey=true"):
-        files("clean.tif", "bright.tif", paired=True)
-    (pair,) = files("clean.tif", "bright.tif", paired=True, match_grey=True).train
-    np.testing.assert_allclose(pair.clean[...], pair.noisy[...], atol=0.01)
+    for match_grey in False, True:
+        (pair,) = files("clean.tif", "bright.tif", paired=True, match_grey=match_grey).train
+        np.testing.assert_allclose(pair.clean[...], pair.noisy[...], atol=0.01)
 
 
 def test_cremi_layout(tissue):

@@ -60,6 +60,8 @@ def test_a_blank_file_is_named(tissue, caplog):
     blank = Specimen("blank.tif", np.full_like(tissue, 7))
     patches([Specimen("good.tif", tissue), blank])
     assert "No specimen was found in blank.tif. Leaving it out." in caplog.text
+    with pytest.raises(VoxmendError, match="nothing to learn"):
+        patches([blank])
     with pytest.raises(VoxmendError, match=r"nan\.tif has no specimen"):
         patches([Specimen("nan.tif", np.full(tissue.shape, np.nan))])
 

@@ -1,35 +1,23 @@
 """A user's own files as a dataset."""
 
-import logging
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial, reduce
+from functools import reduce
 from typing import Any, cast
 
-import numpy as np
-import torch
-
-from voxmend.data.pairs.likeness import warn_of_unlike_pairs
 from voxmend.data.pairs.matching import Found, partners
-from voxmend.data.pairs.registration import in_register
+from voxmend.data.pairs.preparing import prepared
+from voxmend.data.pairs.swapping import refuse_swapped
 from voxmend.data.specimen import Specimen, Splits
 from voxmend.data.splitting import split_spatially
-from voxmend.diagnosis.noise.level import grain_level
-from voxmend.diagnosis.specimen.screening import screened
 from voxmend.errors import VoxmendError
-from voxmend.intensity.samples import sample_of
 from voxmend.io import open_volumes
-from voxmend.io.arrays import Mapped
+from voxmend.io.axes import require_clear_axes
 from voxmend.io.location import Location, PathLike
 from voxmend.io.reading import is_folder
 from voxmend.io.units import NANOMETRES, convert
 
-log = logging.getLogger(__name__)
-
 Paths = PathLike | Sequence[PathLike] | None
-
-_SUSPICIOUS = 1.3
 
 
 def files(
@@ -42,17 +30,23 @@ def files(
     split: Sequence[float] = (0.8, 0.1, 0.1),
     register: bool = False,
     stacked: bool = False,
+    as_given: bool = False,
 ) -> Splits:
     """Each path is a file, a folder or a list of them. Channels and times are separate specimens.
+
+    Pairs that have drifted are registered, and those of unlike exposure are matched. Pairs that
+    show different things are refused, and so are clean images that are noisier than the noisy ones.
 
     Args:
         labels: Segment IDs of the clean images.
         paired: The clean and the noisy images show the same places. They are matched by name.
-        match_grey: Fit a gain and an offset that bring each clean image to its pair's grey scale.
+        match_grey: Match the exposure with one gain and offset for each whole stack, even if it
+            seems to agree.
         axes: Replaces the files' own names for their axes.
         split: The shares for training, validation and testing.
-        register: Warp each clean image onto its noisy pair, and give it that exposure.
+        register: Register the pairs and match their exposure, even if they seem to agree.
         stacked: A folder's images of one size are a stack even if their names do not number them.
+        as_given: Do not check the images, and change them only as `register` or `match_grey` asks.
     """
     if clean is None and noisy is None:
         raise VoxmendError("data=files needs data.clean=PATH, data.noisy=PATH or both.")
@@ -67,18 +61,11 @@ def files(
     cleans = _specimens(
         {role: _found(paths, axes, stacked) for role, paths in matched.items() if paths is not None}
     )
-    noisies = cleans if paired else specimens_in(noisy, "noisy", axes, stacked)
-    if (
-        cleans
-        and noisies
-        and _graininess(cleans[0], "clean") > _SUSPICIOUS * _graininess(noisies[0], "noisy") > 0
-    ):
-        log.warning("data.clean looks noisier than data.noisy. Are the two swapped?")
     if paired:
-        if not register:
-            cleans = [_on_one_grey_scale(pair, match_grey) for pair in cleans]
-            warn_of_unlike_pairs(cleans, exposure=not match_grey)
-        return Splits(*split_spatially(in_register(cleans, register), split))
+        return Splits(*split_spatially(prepared(cleans, register, match_grey, as_given), split))
+    noisies = specimens_in(noisy, "noisy", axes, stacked)
+    if cleans and noisies and not as_given:
+        refuse_swapped(cleans, noisies)
     both = zip(split_spatially(cleans, split), split_spatially(noisies, split), strict=True)
     return Splits(*(first + second for first, second in both))
 
@@ -103,7 +90,10 @@ def _found(paths: Paths, axes: str | None, stacked: bool) -> list[Found]:
         for name, volume in volumes.items():
             within = f"{number}/{name}" if in_a_folder and len(listed) > 1 else name
             is_listed = not in_a_folder or name == Location.parse(str(path)).path.name
-            volume = replace(volume, axes=axes) if axes else volume
+            if axes:
+                volume = replace(volume, axes=axes)
+            else:
+                require_clear_axes(volume, name, "data.axes=")
             volume = volume if "Z" in volume.axes else replace(volume, slice_names=())
             found.append(
                 Found(name if len(listed) == 1 else f"{number}:{name}", within, volume, is_listed)
@@ -150,31 +140,3 @@ def joined(specimens: Sequence[Specimen], others: Sequence[Specimen]) -> list[Sp
         replace(first, **cast(dict[str, Any], second.stacks))
         for first, second in zip(specimens, others, strict=True)
     ]
-
-
-def _graininess(specimen: Specimen, role: str) -> float:
-    """The noise's share of the contrast, which is the same on any grey scale."""
-    if (stack := screened(specimen.stacks[role], most_tries=16)).is_empty:
-        return math.nan
-    image = torch.from_numpy(next(stack.central_slices(count=1)).astype(np.float32))
-    return float(grain_level(image) / image.std(correction=0))
-
-
-def _on_one_grey_scale(pair: Specimen, match_grey: bool) -> Specimen:
-    clean, noisy = sample_of(pair.stacks["clean"]), sample_of(pair.stacks["noisy"])
-    if match_grey:
-        # The noise is all in the dependent variable, so the fit is unbiased.
-        gain, offset = np.polyfit(clean.astype(float), noisy.astype(float), 1).tolist()
-        scaled = Mapped(pair.stacks["clean"], partial(_affine, gain, offset), np.float32)
-        return replace(pair, clean=scaled)
-    spreads = clean.std(dtype=float), noisy.std(dtype=float)
-    if abs(clean.mean(dtype=float) - noisy.mean(dtype=float)) > 10 * min(spreads) > 0:
-        raise VoxmendError(
-            f"{pair.name} has a mean of {clean.mean():.4g} and its noisy pair {noisy.mean():.4g}, "
-            "so they are on different grey scales. Add data.match_grey=true."
-        )
-    return pair
-
-
-def _affine(gain: float, offset: float, values: np.ndarray) -> np.ndarray:
-    return gain * values + offset

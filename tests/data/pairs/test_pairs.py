@@ -72,12 +72,12 @@ def test_stacks_and_their_labels_are_matched_by_name(caplog):
     assert "no partner in data.labels: kidney.tif" in caplog.text
 
 
-def test_names_that_share_nothing_are_paired_in_order_with_a_warning(caplog):
+def test_names_that_share_nothing_are_not_paired_by_their_order():
     for number in range(3):
         save(f"clean/{10 + 2 * number}.tif", place(number))
         save(f"noisy/{11 + 2 * number}.tif", noisy(place(number)))
-    assert max(slice_errors(files("clean", "noisy", paired=True, split=WHOLE))) < 13
-    assert "paired in order, from 10.tif and 11.tif" in caplog.text
+    with pytest.raises(VoxmendError, match=r"such as 10\.tif and 11\.tif, do not match"):
+        files("clean", "noisy", paired=True)
     Path("noisy/15.tif").unlink()
     with pytest.raises(VoxmendError, match=r"the 3 images of data\.clean with the 2"):
         files("clean", "noisy", paired=True)
@@ -99,34 +99,71 @@ def test_good_pairs_get_no_warning_however_they_are_given(caplog):
     assert not caplog.text
 
 
-def test_halves_that_show_different_things_are_named(caplog):
+def test_halves_that_show_different_things_are_refused():
     shading = np.linspace(
         0, 200, 96, dtype=np.float32
     )  # Shared, so that plain correlation is high.
     stack = np.stack([place(number, (96, 96)) + shading for number in range(5)])
     save("clean.tif", stack)
     save("noisy.tif", noisy(stack[[0, 1, 3, 2, 4]]))
-    files("clean.tif", "noisy.tif", paired=True)
-    assert "2 of the 5 slices looked at: clean.tif slice 2, clean.tif slice 3." in caplog.text
+    with pytest.raises(VoxmendError, match=r"2 of the 5 .*: clean.tif slice 2, clean.tif slice 3"):
+        files("clean.tif", "noisy.tif", paired=True)
+    assert files("clean.tif", "noisy.tif", paired=True, as_given=True).train
 
 
-@pytest.mark.parametrize(("gain", "offset"), [(0.3, 84), (2.0, -120), (1.0, 60)])
-def test_a_wide_difference_of_exposure_is_pointed_out(caplog, gain, offset):
-    save("clean.tif", place(0))
-    save("noisy.tif", noisy(place(0)) * gain + offset)
-    files("clean.tif", "noisy.tif", paired=True, match_grey=True)
-    assert not caplog.text
-    files("clean.tif", "noisy.tif", paired=True)
-    assert "differ widely in exposure" in caplog.text
+def test_heavy_slanting_stripes_are_neither_another_thing_nor_a_swap():
+    clean = noisy(place(0, (128, 128)))
+    profile = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=256), 2)
+    save("clean.tif", clean)
+    save("noisy.tif", clean + (90 * profile / profile.std())[np.indices(clean.shape).sum(0)])
+    assert files("clean.tif", "noisy.tif", paired=True).train
+    assert files("clean.tif", "noisy.tif").train
 
 
-def test_shifted_halves_are_the_same_thing_and_can_be_registered(caplog):
-    scene = place(0, (140, 140))
-    save("clean.tif", scene[:128, :128])
-    save("noisy.tif", noisy(scene[5:133, 3:131]))
-    files("clean.tif", "noisy.tif", paired=True)
-    assert "data.register=true" in caplog.text
-    assert "same thing" not in caplog.text
-    assert max(slice_errors(files("clean.tif", "noisy.tif", paired=True, register=True))) < 13
+@pytest.mark.parametrize(
+    ("gains", "offset"), [([0.3] * 3, 84), ([1.15] * 3, 0), ([1] * 3, 9), ([1, 1, 0.6], 0)]
+)
+def test_clean_images_get_the_exposure_of_their_pairs(gains, offset):
+    clean = np.stack([place(number, (96, 96)) for number in range(3)])
+    truth = clean * np.reshape(gains, (3, 1, 1)) + offset
+    save("clean.tif", clean)
+    save("noisy.tif", noisy(truth))
+    (pair,) = files("clean.tif", "noisy.tif", paired=True, split=WHOLE).train
+    np.testing.assert_allclose(pair.clean[...], truth, atol=1.5)
+    (pair,) = files("clean.tif", "noisy.tif", paired=True, split=WHOLE, as_given=True).train
+    np.testing.assert_array_equal(pair.clean[...], clean)
+
+
+@pytest.mark.parametrize("target_noise", [0, 100])
+def test_pairs_that_agree_are_not_touched(target_noise):
+    truth, rng = (
+        np.stack([place(number, (96, 96)) for number in range(4)]),
+        np.random.default_rng(5),
+    )
+    truth[3] = 120
+    save("clean.tif", clean := truth + rng.normal(0, target_noise, truth.shape))
+    save("noisy.tif", truth + rng.normal(0, 100, truth.shape))
+    (pair,) = files("clean.tif", "noisy.tif", paired=True, split=WHOLE).train
+    np.testing.assert_array_equal(pair.clean[...], clean, strict=True)
+
+
+@pytest.mark.parametrize("shifts", [[4, 4, 4], [2, 0, -2], [0] * 5 + [3] + [0] * 24])
+def test_pairs_that_drifted_are_registered(shifts):
+    scenes = [place(number, (80, 80)) for number in range(len(shifts))]
+    moved = [each[8 + n : 72 + n, 8:72] for each, n in zip(scenes, shifts, strict=True)]
+    save("clean.tif", np.stack(scenes)[:, 8:72, 8:72])
+    save("noisy.tif", noisy(np.stack(moved)))
+    assert max(slice_errors(files("clean.tif", "noisy.tif", paired=True, split=WHOLE))) < 13
     with pytest.raises(VoxmendError, match=r"needs data\.paired"):
         files("clean.tif", "noisy.tif", register=True)
+
+
+@pytest.mark.parametrize("paired", [False, True])
+@pytest.mark.parametrize("gain", [1, 4])
+def test_swapped_images_are_refused(paired, gain):
+    rng, truth = np.random.default_rng(0), place(0, (96, 96)).clip(0)
+    save("long.tif", gain * rng.poisson(16 * truth) / 16)
+    save("short.tif", rng.poisson(truth).astype(float))
+    assert files("long.tif", "short.tif", paired=paired).train
+    with pytest.raises(VoxmendError, match="swapped"):
+        files("short.tif", "long.tif", paired=paired)

@@ -4,7 +4,7 @@ from scipy import ndimage
 
 from voxmend import VoxmendError
 from voxmend.data import Specimen
-from voxmend.data.pairs.registration import in_register, misregistration, registered
+from voxmend.data.pairs.registration import misregistration, need_registering, registered
 from voxmend.data.pairs.warps import fit_warp
 from voxmend.simulate import em_phantom
 
@@ -74,19 +74,18 @@ def test_stacks_that_start_at_different_slices_are_matched():
 
 
 @pytest.mark.parametrize(
-    ("shift", "bend", "warns"), [((0, 0), 0, False), ((0, 1), 0, True), ((0, 0), 1.2, True)]
+    ("shift", "bend", "needs"), [((0, 0), 0, False), ((0, 1), 0, True), ((0, 0), 1.2, True)]
 )
-def test_pairs_out_of_register_give_a_warning(clean, caplog, shift, bend, warns):
+def test_pairs_out_of_register_are_noticed(clean, shift, bend, needs):
     pair = Specimen("pair", clean[:1], noisy(warped(clean[:1], field(shift, bend)), 30))
-    assert in_register([pair], register=False)[0] is pair
-    assert ("data.register=true" in caplog.text) == warns
+    assert need_registering([pair]) == needs
 
 
 def test_blank_tiny_and_striped_pairs_are_not_called_out_of_register(clean):
     stripes = 30 * np.random.default_rng(0).normal(size=SIDE)
     blank, tiny = np.zeros((1, 64, 64)), clean[:1, :5, :7]
     for stacks in (blank, noisy(blank)), (tiny, noisy(tiny)), (clean[:1], clean[:1] + stripes):
-        assert (misregistration(Specimen("pair", *stacks)) or 0) < 0.2
+        assert misregistration(Specimen("pair", *stacks), 0) < 0.2
 
 
 def test_what_cannot_be_registered_is_refused(clean):

@@ -58,8 +58,9 @@ class NoisyPairPatches(PairedPatches):
                 "method.data.clean_is_noisy=true. With only one scan, train method=n2v2."
             )
         if self.recorded(specimens, "noisy"):
-            log.warning(
-                "The noisy images are not used. If data.clean is a second scan of them, add "
-                "data.paired=true method.data.clean_is_noisy=true."
+            raise VoxmendError(
+                "This method learns from pairs, so it would not use data.noisy. If data.clean is a "
+                "second scan of it, add data.paired=true method.data.clean_is_noisy=true. To "
+                "simulate the noise, leave out data.noisy."
             )
         return [(self.simulated(specimens, noisy_target=True), _PAIR)]

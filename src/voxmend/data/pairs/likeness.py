@@ -1,72 +1,80 @@
-"""Whether the two halves of a pair show the same thing, at about the same exposure."""
+"""Whether the two halves of a pair show the same thing."""
 
-import logging
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from voxmend.data.specimen import Specimen
+from voxmend.errors import VoxmendError
 from voxmend.io.location import listed
 
-log = logging.getLogger(__name__)
+AS_GIVEN = "To train on the images exactly as they are, add +data.as_given=true."
 
 _MOST_SLICES, _SIDE, _SMALLEST_SIDE = 100, 384, 48
 _GRAIN, _SHADING = 1.5, 8.0
 """Detail is what lies between two blurs of these σ: finer is noise, coarser is illumination."""
-_ALIKE = 0.5
-_WIDE_GAIN, _WIDE_OFFSET = 1.5, 1.0
-"""A ratio of contrasts, and a difference of means in units of the clean image's contrast."""
+_ALIKE, _DIRECTIONS = 0.5, 8
 
 
-def warn_of_unlike_pairs(pairs: Sequence[Specimen], exposure: bool = True) -> None:
-    """After a look at the centres of evenly spread slices. A shift is no fault here."""
-    unlike, exposed, count = [], [], 0
-    for name, clean, noisy in _slices(pairs):
-        count += 1
-        if likeness(clean, noisy) < _ALIKE:
-            unlike.append(name)
-        elif difference := _exposure_difference(clean, noisy):
-            exposed.append(f"in {name} {difference}")
-    if unlike:
-        log.warning(
-            "The clean and the noisy image do not seem to show the same thing in %d of the %d "
-            "slices looked at: %s. Check how the pairs are named.",
-            len(unlike),
-            count,
-            listed(unlike, 5),
-        )
-    if exposure and exposed and 4 * len(exposed) >= count:
-        log.warning(
-            "The pairs differ widely in exposure: %s. A network would learn to change the "
-            "brightness. Add data.match_grey=true.",
-            exposed[len(exposed) // 2],
-        )
+class Likeness(NamedTuple):
+    """How well two images agree at the best shift, and the length of that shift in pixels."""
+
+    correlation: float
+    shift: float = 0
 
 
-def _slices(pairs: Sequence[Specimen]) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+def spread_slices(
+    pairs: Sequence[Specimen], most: int = _MOST_SLICES
+) -> list[tuple[Specimen, int]]:
+    """Return up to `most` slices from the first to the last, each as its pair and its depth."""
     places = [(pair, z) for pair in pairs for z in range(pair.shape[0])]
-    for pair, z in places[:: -(-len(places) // _MOST_SLICES) or 1]:
-        centre = [slice(max(0, n - _SIDE) // 2, (n + _SIDE) // 2) for n in pair.shape[1:]]
-        clean, noisy = (
-            pair.stacks[role][z, *centre].astype(np.float32) for role in ("clean", "noisy")
-        )
+    picks = np.linspace(0, len(places) - 1, min(most, len(places))).round().astype(int)
+    return [places[pick] for pick in picks]
+
+
+def centres(pair: Specimen, z: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the middle of a clean slice and of its noisy one."""
+    box = [slice(max(0, n - _SIDE) // 2, (n + _SIDE) // 2) for n in pair.shape[1:]]
+    clean, noisy = (pair.stacks[role][z, *box].astype(float) for role in ("clean", "noisy"))
+    return clean, noisy
+
+
+def compared(pairs: Sequence[Specimen]) -> Iterator[tuple[Specimen, int, Likeness]]:
+    """Yield the likeness of evenly spread slices, apart from those that cannot be judged."""
+    for pair, z in spread_slices(pairs):
+        clean, noisy = centres(pair, z)
         if min(clean.shape) >= _SMALLEST_SIDE and np.isfinite([clean, noisy]).all() and clean.std():
-            yield pair.name + f" slice {z}" * (pair.shape[0] > 1), clean, noisy
+            yield pair, z, likeness(clean, noisy)
 
 
-def likeness(clean: np.ndarray, noisy: np.ndarray) -> float:
+def refuse_unlike(slices: Sequence[tuple[Specimen, int, Likeness]]) -> None:
+    """Refuse pairs that do not belong together. A shift is no fault here."""
+    if unlike := [
+        pair.name + f" slice {z}" * (pair.shape[0] > 1)
+        for pair, z, found in slices
+        if found.correlation < _ALIKE
+    ]:
+        raise VoxmendError(
+            f"The clean and the noisy image do not show the same thing in {len(unlike)} of the "
+            f"{len(slices)} slices looked at: {listed(unlike, 5)}. Check how the pairs are named, "
+            f"or take those out. {AS_GIVEN}"
+        )
+
+
+def likeness(clean: np.ndarray, noisy: np.ndarray) -> Likeness:
     """The correlation of their detail at the best shift, over what their noise would allow.
 
     It is 1 if either has too little detail above its noise to tell.
     """
     details = [_detail(image) for image in (clean, noisy)]
     shares = [
-        1 - _noise_power(image) / (np.mean(each**2) or np.inf)
+        1 - noise_power(image, _GRAIN) / (np.mean(each**2) or np.inf)
         for image, each in zip((clean, noisy), details, strict=True)
     ]
     if min(shares) < 0.2:
-        return 1.0
+        return Likeness(1.0)
     first, second = details
     from scipy import signal  # Takes a second to import, and only pairs need it.
 
@@ -76,7 +84,29 @@ def likeness(clean: np.ndarray, noisy: np.ndarray) -> float:
     near = products[np.ix_(rows + first.shape[0] // 2, columns + first.shape[1] // 2)]
     overlaps = np.outer(first.shape[0] - abs(rows), first.shape[1] - abs(columns))
     scale = np.sqrt(np.mean(first**2) * np.mean(second**2) * np.prod(shares))
-    return float((near / overlaps).max() / scale) if scale else 0.0
+    if not scale:
+        return Likeness(0.0)
+    best = np.unravel_index((near / overlaps).argmax(), near.shape)
+    shift, overall = (rows[best[0]], columns[best[1]]), (near / overlaps).max() / scale
+    if overall < _ALIKE:
+        overall = _in_most_directions(first, np.roll(second, shift, (0, 1)))
+    return Likeness(float(overall), float(np.hypot(*shift)))
+
+
+def _in_most_directions(first: np.ndarray, second: np.ndarray) -> float:
+    """The median correlation over the directions of the detail. Stripes spoil only a few."""
+    shared, own, others = (
+        products_by_direction(*each) for each in ((first, second), (first, first), (second, second))
+    )
+    return float(np.median(shared / np.sqrt(own * others).clip(min=1e-300)))
+
+
+def products_by_direction(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Split the mean product of two images into the parts that come from each direction."""
+    rows, columns = map(fft.fftfreq, first.shape)
+    sectors = np.rint(np.arctan2(rows[:, None], columns) / np.pi * _DIRECTIONS) % _DIRECTIONS
+    products = (fft.fft2(first) * fft.fft2(second).conj()).real / first.size**2
+    return np.bincount(sectors.astype(int).ravel(), products.ravel(), _DIRECTIONS)
 
 
 def _detail(image: np.ndarray) -> np.ndarray:
@@ -86,25 +116,7 @@ def _detail(image: np.ndarray) -> np.ndarray:
     return detail - detail.mean(axis=1, keepdims=True)
 
 
-def _noise_power(image: np.ndarray) -> float:
-    """How much of the detail's power white noise accounts for."""
+def noise_power(image: np.ndarray, blur: float) -> float:
+    """The variance that an image's white noise keeps after a Gaussian blur of this σ."""
     finest = np.diff(np.diff(image, 2, axis=0), 2, axis=1) / 6
-    return float(np.mean(finest**2)) / (4 * np.pi * _GRAIN**2)
-
-
-def _exposure_difference(clean: np.ndarray, noisy: np.ndarray) -> str:
-    smooth = [ndimage.gaussian_filter(image, 2 * _GRAIN) for image in (clean, noisy)]
-    # What the blur leaves of the noise is no contrast.
-    powers = [
-        each.var() - _noise_power(image) / 4
-        for each, image in zip(smooth, (clean, noisy), strict=True)
-    ]
-    if any(power <= each.var() / 2 for power, each in zip(powers, smooth, strict=True)):
-        return ""
-    gain, offset = np.sqrt(powers[1] / powers[0]), abs(noisy.mean() - clean.mean())
-    if 1 / _WIDE_GAIN < gain < _WIDE_GAIN and offset < _WIDE_OFFSET * clean.std():
-        return ""
-    return (
-        f"the noisy image has {gain:.2g} times the clean one's contrast, and a mean of "
-        f"{noisy.mean():.4g} against {clean.mean():.4g}"
-    )
+    return float(np.mean(finest**2)) / (4 * np.pi * blur**2)

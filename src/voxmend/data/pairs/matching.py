@@ -101,7 +101,7 @@ def _part(files: Sequence[_File]) -> Found:
 def _matched(
     firsts: list[_File], seconds: list[_File], first: str, second: str
 ) -> dict[_File, _File]:
-    """By the most literal reading of the names that pairs any. If none does, by their order."""
+    """By the most literal reading of the names that pairs any. If none does, as they are listed."""
     sides = [file.words for file in firsts], [file.words for file in seconds]
     pairs: dict[_File, _File] = {}
     for reading in _as_they_are, _without_own_words, _without_common_ends, _first_count:
@@ -126,18 +126,12 @@ def _in_order(
     firsts: list[_File], seconds: list[_File], first: str, second: str
 ) -> dict[_File, _File]:
     examples = f"{firsts[0].name} and {seconds[0].name}"
-    if len(firsts) != len(seconds):
+    is_listed = all(file.found.is_listed and file.z is None for file in (*firsts, *seconds))
+    if len(firsts) != len(seconds) or not (is_listed or len(firsts) == 1):
         raise VoxmendError(
             f"Cannot pair the {len(firsts)} images of data.{first} with the {len(seconds)} of "
             f"data.{second}: their names, such as {examples}, do not match. Give partners the "
-            "same name or number."
-        )
-    if not all(file.found.is_listed and file.z is None for file in firsts):
-        log.warning(
-            "No names match in data.%s and data.%s, so they are paired in order, from %s.",
-            first,
-            second,
-            examples,
+            f"same name or number, or list both in one order, as in data.{first}=[a.tif,b.tif]."
         )
     return dict(zip(firsts, seconds, strict=True))
 

@@ -1,5 +1,6 @@
 """Laying a clean stack on its noisy pair, which is never resampled: that would change its noise."""
 
+import itertools
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from voxmend.data.pairs.likeness import AS_GIVEN, spread_slices
 from voxmend.data.pairs.warps import SMALLEST_SIDE, Warp, exposure, fit_warp, mismatch
 from voxmend.data.specimen import Specimen
 from voxmend.errors import VoxmendError, dimensions
@@ -18,16 +20,43 @@ log = logging.getLogger(__name__)
 
 _MOST_VOXELS = 2**30
 _VISIBLE = 0.5
-_CHECKED_PAIRS, _CHECKED_SIDE = 8, 512
+_CHECKED, _CHECKED_SIDE = 8, 512
 _FURTHEST_SLICE = 4
 
 
-def in_register(pairs: Sequence[Specimen], register: bool) -> list[Specimen]:
-    """The pairs, registered if that is wanted, and otherwise with a warning if they need it."""
-    if register:
-        return list(map(registered, pairs))
-    _warn_if_out_of_register(pairs)
-    return list(pairs)
+def need_registering(
+    pairs: Sequence[Specimen], shifted: Sequence[tuple[Specimen, int]] = ()
+) -> bool:
+    """Return True if a pair lies half a voxel or more out of register, after a look at a few.
+
+    Args:
+        pairs: Their slices are looked at from the first to the last.
+        shifted: Further slices to look at, each as its pair and its depth. The likeliest are first.
+    """
+    stacks = pairs[:: -(-len(pairs) // _CHECKED) or 1]
+    slices = [*shifted[:_CHECKED], *spread_slices(pairs, _CHECKED)]
+    distances = itertools.chain(
+        ((pair, misregistration(pair, z)) for pair, z in slices),
+        ((pair, abs(_slices_apart(pair))) for pair in stacks),
+    )
+    for pair, distance in distances:
+        if distance >= _VISIBLE:
+            log.info(
+                "%s and its noisy pair lie %.1f voxels apart, so the pairs are registered.",
+                *(pair.name, distance),
+            )
+            return True
+    return False
+
+
+def can_be_registered(pair: Specimen) -> bool:
+    """Return False for a pair that is too small or too blank for a shift to show in it."""
+    depths = {z for _, z in spread_slices([pair], _CHECKED)}
+    slices = ((_centre(pair, "clean", z), _centre(pair, "noisy", z)) for z in depths)
+    is_large = min(pair.shape[1:]) >= SMALLEST_SIDE
+    return is_large and (
+        any(fit_warp(*map(_finite, each)) for each in slices) or bool(_slices_apart(pair))
+    )
 
 
 def registered(pair: Specimen) -> Specimen:
@@ -37,14 +66,18 @@ def registered(pair: Specimen) -> Specimen:
     """
     if min(pair.shape[1:]) < SMALLEST_SIDE or pair.voxels > _MOST_VOXELS:
         raise VoxmendError(
-            f"{pair.name} is {dimensions(pair.shape)}. data.register takes slices of at least "
-            f"{SMALLEST_SIDE} x {SMALLEST_SIDE} pixels, and up to {_MOST_VOXELS:,} voxels a stack."
+            f"{pair.name} is {dimensions(pair.shape)}. Registering takes slices of at least "
+            f"{SMALLEST_SIDE} x {SMALLEST_SIDE} pixels, and up to {_MOST_VOXELS:,} voxels a stack. "
+            f"Register the pairs in another program. {AS_GIVEN}"
         )
     pair = _at_one_depth(pair)
     stacks = {role: stack[...] for role, stack in pair.stacks.items()}
     clean, noisy = stacks["clean"], stacks["noisy"]
     if not (np.isfinite(clean).all() and np.isfinite(noisy).all()):
-        raise VoxmendError(f"{pair.name} has NaN or infinite pixels, so it cannot be registered.")
+        raise VoxmendError(
+            f"{pair.name} has NaN or infinite pixels, so it cannot be registered to its pair. "
+            f"Crop them away. {AS_GIVEN}"
+        )
     warps = _warps(pair.name, clean, noisy)
     box = _shared_box(pair.name, warps, clean.shape[1:])
     moved, labels, gains = [], [], []
@@ -67,54 +100,49 @@ def registered(pair: Specimen) -> Specimen:
     )
 
 
-def misregistration(pair: Specimen) -> float | None:
-    """By how many voxels the centres of a pair's middle slices lie apart, as a root mean square.
+def misregistration(pair: Specimen, z: int) -> float:
+    """By how many pixels the centres of a pair's slices lie apart, as a root mean square.
 
-    It is 0 if they are too small or too blank to tell, and None if they show different places.
+    It is 0 if they are too small or too blank to tell, or show different places.
     """
-    offset = _slices_apart(pair)
-    clean, noisy = _centre(pair, "clean", offset), _centre(pair, "noisy")
-    is_readable = all(np.isfinite(each).all() and np.ptp(each) for each in (clean, noisy))
-    if min(clean.shape) < SMALLEST_SIDE or not is_readable:
+    clean, noisy = (_finite(_centre(pair, role, z)) for role in ("clean", "noisy"))
+    if min(clean.shape) < SMALLEST_SIDE or not (np.ptp(clean) and np.ptp(noisy)):
         return 0.0
-    if (warp := fit_warp(clean, noisy)) is None:
-        return None
-    return float(np.hypot(offset, warp.size if warp.is_evident else 0))
+    warp = fit_warp(clean, noisy)
+    return warp.size if warp and warp.is_evident else 0.0
 
 
-def _warn_if_out_of_register(pairs: Sequence[Specimen]) -> None:
-    """Once, after a look at a few of them."""
-    checked = pairs[:: -(-len(pairs) // _CHECKED_PAIRS) or 1]
-    distances = {pair.name: misregistration(pair) or 0 for pair in checked}
-    if distances and distances[worst := max(distances, key=distances.__getitem__)] >= _VISIBLE:
-        log.warning(
-            "%s and its noisy pair lie %.1f voxels apart, so a network would learn to blur and "
-            "scores would measure the shift. Add data.register=true.",
-            worst,
-            distances[worst],
-        )
+def _centre(pair: Specimen, role: str, z: int) -> np.ndarray:
+    box = [slice(max(0, n - _CHECKED_SIDE) // 2, (n + _CHECKED_SIDE) // 2) for n in pair.shape[1:]]
+    return pair.stacks[role][z, *box].astype(float)
 
 
-def _centre(pair: Specimen, role: str, offset: int = 0) -> np.ndarray:
-    depth, *sides = pair.shape
-    box = [slice(max(0, size - _CHECKED_SIDE) // 2, (size + _CHECKED_SIDE) // 2) for size in sides]
-    return pair.stacks[role][depth // 2 + offset, *box].astype(float)
+def _finite(image: np.ndarray) -> np.ndarray:
+    is_finite = np.isfinite(image)
+    return np.where(is_finite, image, image[is_finite].mean() if is_finite.any() else 0)
 
 
 def _slices_apart(pair: Specimen) -> int:
-    """How much deeper the clean stack shows the noisy one's middle slice, if it plainly does."""
-    depth, noisy = pair.shape[0], _centre(pair, "noisy")
+    """How much deeper the clean stack shows the noisy one's middle slices, if it plainly does."""
+    depth, middle = pair.shape[0], pair.shape[0] // 2
     reach = min(_FURTHEST_SLICE, (depth - 1) // 2)
-    if not reach or min(noisy.shape) < SMALLEST_SIDE or not np.isfinite(noisy).all():
+    if not reach or min(pair.shape[1:]) < SMALLEST_SIDE:
         return 0
-    misfits = {}
-    for offset in range(-reach, reach + 1):
-        clean = np.nan_to_num(_centre(pair, "clean", offset), posinf=0, neginf=0)
-        if warp := fit_warp(clean, noisy):
-            clean = ndimage.map_coordinates(clean, warp.positions(clean.shape), mode="nearest")
-        misfits[offset] = mismatch(clean, noisy)
+    misfits = {offset: _misfit(pair, middle, offset) for offset in range(-reach, reach + 1)}
     best = min(misfits, key=misfits.__getitem__)
-    return best if misfits[best] < 0.7 * misfits[0] else 0
+    if misfits[best] >= 0.7 * misfits[0]:
+        return 0
+    # Two slices that were exchanged are no offset of the whole stack.
+    beside = [z for z in (middle - 1, middle + 1) if 0 <= z + best < depth]
+    return best if all(_misfit(pair, z, best) < _misfit(pair, z, 0) for z in beside) else 0
+
+
+def _misfit(pair: Specimen, z: int, offset: int) -> float:
+    """How little the clean slice at `z + offset` explains the noisy one at `z`, once warped."""
+    clean, noisy = _finite(_centre(pair, "clean", z + offset)), _finite(_centre(pair, "noisy", z))
+    if warp := fit_warp(clean, noisy):
+        clean = ndimage.map_coordinates(clean, warp.positions(clean.shape), mode="nearest")
+    return mismatch(clean, noisy)
 
 
 def _at_one_depth(pair: Specimen) -> Specimen:
@@ -138,13 +166,6 @@ def _warps(name: str, clean: np.ndarray, noisy: np.ndarray) -> list[Warp]:
         raise VoxmendError(
             f"{name} and its noisy pair match at no shift, so they cannot be registered. Do they "
             "show the same place, at the same magnification and the same way up?"
-        )
-    if len(fitted) < len(clean):
-        log.warning(
-            "%d slices of %s match their noisy pairs at no shift, and are moved like their "
-            "neighbours. That is right only if they are nearly blank.",
-            len(clean) - len(fitted),
-            name,
         )
     return [fitted[min(fitted, key=lambda other: abs(other - z))] for z in depths]
 

@@ -1,0 +1,117 @@
+"""Bringing clean images to the grey values of their noisy pairs.
+
+A network that learns from pairs of unlike exposure changes the brightness of all that it restores.
+"""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from voxmend.data.pairs.likeness import centres, noise_power, spread_slices
+from voxmend.data.specimen import Specimen
+from voxmend.intensity.samples import sample_of
+from voxmend.io.arrays import Array, LazyArray, Region
+
+log = logging.getLogger(__name__)
+
+_BLUR, _LEAST_PIXELS = 3, 64
+_SLIGHT = 0.03
+"""Of the contrast. A smaller change of the contrast or of the mean is left as it is."""
+_CHANCE = 4
+"""In standard errors."""
+
+
+class _Fit(NamedTuple):
+    """The noisy slice's contrast over the clean one's, and the two means.
+
+    Attributes:
+        error: The standard error of `gain`. It is infinite for a blank slice.
+        differs: The exposures differ by more than is slight, and more than noise explains.
+    """
+
+    gain: float = 1
+    error: float = math.inf
+    clean_mean: float = 0
+    noisy_mean: float = 0
+    differs: bool = False
+
+
+def exposed_alike(pairs: Sequence[Specimen]) -> list[Specimen]:
+    """Return the pairs as they are if their exposures agree, and else with each slice matched."""
+    fits = ((pair, _fit(*centres(pair, z))) for pair, z in spread_slices(pairs))
+    if not (found := next(((pair, fit) for pair, fit in fits if fit.differs), None)):
+        return list(pairs)
+    pair, fit = found
+    log.info(
+        "%s has a mean of %.4g and its noisy pair %.4g, with %.3g times the contrast. Each clean "
+        "image is brought to the grey values of its pair.",
+        *(pair.name, fit.clean_mean, fit.noisy_mean, fit.gain),
+    )
+    return list(map(_matched_by_slice, pairs))
+
+
+def matched_as_a_whole(pair: Specimen) -> Specimen:
+    """Return the pair with one gain and one offset applied to its whole clean stack."""
+    clean, noisy = (sample_of(pair.stacks[role]).astype(float) for role in ("clean", "noisy"))
+    # The noise is all in the dependent variable, so the fit is unbiased.
+    line = tuple(np.polyfit(clean, noisy, 1).tolist())
+    return replace(pair, clean=_Scaled(pair.stacks["clean"], [line] * pair.shape[0]))
+
+
+def _matched_by_slice(pair: Specimen) -> Specimen:
+    """A slice whose own gain is uncertain takes that of its stack, and an uncertain stack 1."""
+    fits = [_fit(*centres(pair, z)) for z in range(pair.shape[0])]
+    known = [fit for fit in fits if math.isfinite(fit.error)]
+    weights = [1 / (fit.error**2 + 1e-12) for fit in known]
+    usual = float(np.average([fit.gain for fit in known], weights=weights)) if known else 1.0
+    if abs(usual - 1) * math.sqrt(sum(weights)) < _CHANCE:
+        usual = 1.0
+    lines = []
+    for fit in fits:
+        gain = fit.gain if abs(fit.gain - usual) > _CHANCE * fit.error else usual
+        lines.append((gain, fit.noisy_mean - gain * fit.clean_mean))
+    return replace(pair, clean=_Scaled(pair.stacks["clean"], lines))
+
+
+def _fit(clean: np.ndarray, noisy: np.ndarray) -> _Fit:
+    """Both are blurred for the gain, or grain and sharpness would pass for a change of contrast."""
+    is_known = np.isfinite(clean) & np.isfinite(noisy)
+    if (count := is_known.sum()) < _LEAST_PIXELS or min(clean.shape) < 3:
+        return _Fit()
+    means = [float(each[is_known].mean()) for each in (clean, noisy)]
+    clean, noisy = (
+        np.where(is_known, each - mean, 0) for each, mean in zip((clean, noisy), means, strict=True)
+    )
+    own, wanted = (ndimage.gaussian_filter(each, _BLUR) for each in (clean, noisy))
+    # What the blur leaves of the clean image's own noise is no contrast.
+    contrast = own.var() - noise_power(clean, _BLUR)
+    if contrast > own.var() / 2:
+        gain = float((own * wanted).mean() / contrast)
+    elif (shared := (clean * noisy).mean()) > clean.std() * noisy.std() / 2:
+        gain, contrast = float(shared / clean.var()), clean.var()  # A very fine texture.
+    else:
+        gain, contrast = 1, 0
+    # Coarse damage, such as stripes, averages out far more slowly than white noise.
+    coarse = (wanted - gain * own).std() * math.sqrt(4 * math.pi) * _BLUR
+    error = float(max(coarse, (noisy - gain * clean).std()) / math.sqrt(count))
+    gain_error = error / math.sqrt(contrast) if contrast else math.inf
+    is_scaled = abs(gain - 1) > max(_SLIGHT, _CHANCE * gain_error)
+    is_moved = abs(means[1] - means[0]) > max(_SLIGHT * clean.std(), _CHANCE * error)
+    return _Fit(gain, gain_error, means[0], means[1], bool(is_scaled or is_moved))
+
+
+class _Scaled(LazyArray):
+    """A (Z, Y, X) stack with a gain and an offset for each slice."""
+
+    def __init__(self, stack: Array, lines: Sequence[tuple[float, ...]]) -> None:
+        super().__init__(stack.shape, np.float32)
+        self.stack, self.lines = stack, lines
+
+    def read(self, region: Region) -> np.ndarray:
+        slices = zip(self.lines[region[0]], self.stack[region], strict=True)
+        return np.stack([gain * image + offset for (gain, offset), image in slices])
