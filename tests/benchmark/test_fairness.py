@@ -67,7 +67,8 @@ def test_fitting_the_exposure_spares_every_row_its_gain_and_none_its_noise(evalu
     noise = np.random.default_rng(0).normal(0, 10, tissue.shape)
     write_volume("clean.tif", Volume(tissue))
     write_volume("noisy.tif", Volume(np.rint(0.7 * (tissue + noise) + 40).astype(np.uint8)))
-    pairs = "data: files, overrides: [data.clean=clean.tif, data.noisy=noisy.tif, data.paired=true]"
+    paths = "data.clean=clean.tif, data.noisy=noisy.tif, data.paired=true, +data.as_given=true"
+    pairs = f"data: files, overrides: [{paths}]"
     evaluate(f"datasets: {{plain: {{{pairs}}}, fitted: {{{pairs}, fit_exposure: true}}}}")
     plain, fitted = pd.read_csv("out/results.csv").psnr
     assert fitted == pytest.approx(20 * np.log10(255 / 10), abs=0.15)

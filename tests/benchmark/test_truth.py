@@ -93,7 +93,7 @@ def test_values_that_are_not_finite_need_screening(evaluate, tissue):
 @pytest.mark.slow
 def test_a_change_anywhere_in_a_large_item_is_scored_anew(evaluate):
     clean = np.random.default_rng(0).integers(60, 190, (72, 256, 256), np.uint8)
-    shares = "'data.split=[0.02,0.02,0.96]']"
+    shares = "+data.as_given=true, 'data.split=[0.02,0.02,0.96]']"
     text = f"datasets: {{a: {{{PAIRS[:-1]}, {shares}, item_shape: [72, 256, 256]}}}}"
     noisy, found = clean + 2, []
     for _ in range(2):

@@ -147,6 +147,17 @@ def test_pairs_that_agree_are_not_touched(target_noise):
     np.testing.assert_array_equal(pair.clean[...], clean, strict=True)
 
 
+def test_hot_pixels_are_no_exposure_and_bytes_stay_bytes():
+    clean = (place(0, (96, 96)) / 3).astype(np.uint8)
+    is_hot = np.random.default_rng(0).random(clean.shape) < 0.004
+    save("clean.tif", clean)
+    for offset in 0, 9:
+        save("noisy.tif", np.where(is_hot, 255, clean + offset).astype(np.uint8))
+        (pair,) = files("clean.tif", "noisy.tif", paired=True, split=WHOLE).train
+        assert pair.clean.dtype == np.uint8
+        np.testing.assert_allclose(pair.clean[0], clean + offset, atol=2 * bool(offset))
+
+
 @pytest.mark.parametrize("shifts", [[4, 4, 4], [2, 0, -2], [0] * 5 + [3] + [0] * 24])
 def test_pairs_that_drifted_are_registered(shifts):
     scenes = [place(number, (80, 80)) for number in range(len(shifts))]

@@ -15,6 +15,7 @@ from scipy import ndimage
 from voxmend.data.pairs.likeness import centres, noise_power, spread_slices
 from voxmend.data.specimen import Specimen
 from voxmend.intensity.samples import sample_of
+from voxmend.intensity.storing import stored_as
 from voxmend.io.arrays import Array, LazyArray, Region
 
 log = logging.getLogger(__name__)
@@ -43,10 +44,10 @@ class _Fit(NamedTuple):
 
 def exposed_alike(pairs: Sequence[Specimen]) -> list[Specimen]:
     """Return the pairs as they are if their exposures agree, and else with each slice matched."""
-    fits = ((pair, _fit(*centres(pair, z))) for pair, z in spread_slices(pairs))
-    if not (found := next(((pair, fit) for pair, fit in fits if fit.differs), None)):
+    unlike = (each for each in spread_slices(pairs) if _differ(*centres(*each)))
+    if not (found := next(unlike, None)):
         return list(pairs)
-    pair, fit = found
+    pair, fit = found[0], _fit(*centres(*found))
     log.info(
         "%s has a mean of %.4g and its noisy pair %.4g, with %.3g times the contrast. Each clean "
         "image is brought to the grey values of its pair.",
@@ -55,12 +56,34 @@ def exposed_alike(pairs: Sequence[Specimen]) -> list[Specimen]:
     return list(map(_matched_by_slice, pairs))
 
 
+def matched_dtype(pair: Specimen, gain: float) -> np.dtype:
+    """Return the type for a clean stack that has been given its pair's exposure.
+
+    It keeps its own if it can, since scores take their range from it. A long exposure that is
+    dimmed to a short one's grey values would lose its finer steps.
+    """
+    own, wanted = (np.dtype(pair.stacks[role].dtype) for role in ("clean", "noisy"))
+    return own if own == wanted and gain > 0.5 else np.dtype(np.float32)
+
+
 def matched_as_a_whole(pair: Specimen) -> Specimen:
     """Return the pair with one gain and one offset applied to its whole clean stack."""
     clean, noisy = (sample_of(pair.stacks[role]).astype(float) for role in ("clean", "noisy"))
     # The noise is all in the dependent variable, so the fit is unbiased.
     line = tuple(np.polyfit(clean, noisy, 1).tolist())
-    return replace(pair, clean=_Scaled(pair.stacks["clean"], [line] * pair.shape[0]))
+    return replace(
+        pair, clean=_Scaled(pair.stacks["clean"], [line] * pair.shape[0], np.dtype(np.float32))
+    )
+
+
+def _differ(clean: np.ndarray, noisy: np.ndarray) -> bool:
+    """Hot pixels raise the mean too, so the difference must also show without them."""
+    if not _fit(clean, noisy).differs:
+        return False
+    finite = noisy[np.isfinite(noisy)]
+    excess = noisy - ndimage.median_filter(np.nan_to_num(noisy), 3)
+    is_hot = excess > np.ptp(np.percentile(finite, (1, 99)))
+    return _fit(np.where(is_hot, np.nan, clean), noisy).differs
 
 
 def _matched_by_slice(pair: Specimen) -> Specimen:
@@ -75,7 +98,7 @@ def _matched_by_slice(pair: Specimen) -> Specimen:
     for fit in fits:
         gain = fit.gain if abs(fit.gain - usual) > _CHANCE * fit.error else usual
         lines.append((gain, fit.noisy_mean - gain * fit.clean_mean))
-    return replace(pair, clean=_Scaled(pair.stacks["clean"], lines))
+    return replace(pair, clean=_Scaled(pair.stacks["clean"], lines, matched_dtype(pair, usual)))
 
 
 def _fit(clean: np.ndarray, noisy: np.ndarray) -> _Fit:
@@ -108,10 +131,11 @@ def _fit(clean: np.ndarray, noisy: np.ndarray) -> _Fit:
 class _Scaled(LazyArray):
     """A (Z, Y, X) stack with a gain and an offset for each slice."""
 
-    def __init__(self, stack: Array, lines: Sequence[tuple[float, ...]]) -> None:
-        super().__init__(stack.shape, np.float32)
+    def __init__(self, stack: Array, lines: Sequence[tuple[float, ...]], dtype: np.dtype) -> None:
+        super().__init__(stack.shape, dtype)
         self.stack, self.lines = stack, lines
 
     def read(self, region: Region) -> np.ndarray:
         slices = zip(self.lines[region[0]], self.stack[region], strict=True)
-        return np.stack([gain * image + offset for (gain, offset), image in slices])
+        scaled = np.stack([gain * image + offset for (gain, offset), image in slices])
+        return stored_as(scaled, self.dtype)

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from voxmend.data.pairs.exposures import matched_dtype
 from voxmend.data.pairs.likeness import AS_GIVEN, spread_slices
 from voxmend.data.pairs.warps import SMALLEST_SIDE, Warp, exposure, fit_warp, mismatch
 from voxmend.data.specimen import Specimen
@@ -90,11 +91,9 @@ def registered(pair: Specimen) -> Specimen:
         if "labels" in stacks:
             nearest = np.rint(positions).astype(int)
             labels.append(stacks["labels"][z][*nearest])
-    # A long exposure that is dimmed to a short one's grey values would lose its finer steps.
-    dtype = noisy.dtype if clean.dtype == noisy.dtype and np.median(gains) > 0.5 else np.float32
     return replace(
         pair,
-        clean=stored_as(np.stack(moved), np.dtype(dtype)),
+        clean=stored_as(np.stack(moved), matched_dtype(pair, float(np.median(gains)))),
         noisy=noisy[:, *box],
         labels=np.stack(labels) if labels else None,
     )
