@@ -94,7 +94,7 @@ def _has_only_copied_labels(folder: Path, volume: Volume) -> bool:
 def _labels_of(volume: Volume) -> dict[str, Location]:
     """Those of its source, unless it has been cropped since."""
     source = volume.source
-    return source.metadata.get(_LABELS, {}) if volume.shape in source.geometry else {}
+    return source.metadata.get(_LABELS, {}) if source.geometry[1:2] == (volume.shape,) else {}
 
 
 def create(store: Path, volume: Volume, axes: str, files: Sequence[int], storage: Storage) -> None:
