@@ -28,6 +28,7 @@ from voxmend.io import Volume, open_volume
 from voxmend.io.arrays import Array
 from voxmend.io.axes import likely_axes, require_clear_axes
 from voxmend.io.location import Location, PathLike
+from voxmend.io.permissions import restrict
 from voxmend.io.reading import is_folder
 from voxmend.io.storage import Storage
 from voxmend.io.volume import Source
@@ -66,6 +67,7 @@ def make_plan(
         volume = replace(image, axes=axes or image.axes)
     else:
         volume = _as_volume(image if hasattr(image, "shape") else np.asarray(image), axes)
+    require_clear_axes(volume, option="axes=")
     request = Request.of(method, weights, **options)
     separate = request.measures and are_separate_images(volume, axes)
     return PlannedVolume(volume, request, separate).plan
@@ -207,7 +209,7 @@ def restore_file(
         account = Account(is_batch=is_tree)
         if report is not None:
             page.check(work, removed, overwrite)
-            page.account = account
+            page.account, page.inputs = account, work.files
         device = options.pop("device", "auto")
         is_shared = workers is not None or scheduler is not None
         # A cluster's workers may have a device that this machine lacks.
@@ -232,6 +234,7 @@ def restore_file(
         conclude(account.plans, executor)
         if save_plan is not None:
             account.plans[0].save(save_plan, overwrite=overwrite)
+            restrict(Path(save_plan).expanduser(), work.files)
     return {image.name: image.plan for image in account.images}
 
 

@@ -2,6 +2,7 @@ import base64
 import html
 import io
 import logging
+import os
 import re
 import shutil
 from pathlib import Path
@@ -243,3 +244,11 @@ def test_it_says_what_the_method_found(stack):
     library.restore_file("in.tif", "out.tif", Measuring(library.Context()), report="page.html")
     assert "Found: 2 slices with <specks>." in text_of()
     assert "Nothing was changed" in text_of()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows has access lists.")
+def test_the_page_and_the_plan_of_a_private_input_are_private(voxmend, stack):
+    write_volume("in.tif", Volume(stack))
+    Path("in.tif").chmod(0o600)
+    voxmend("restore", "in.tif", "out.tif", *BLUR, "--report", "a.html", "--save-plan", "a.json")
+    assert [Path(name).stat().st_mode & 0o77 for name in ("a.html", "a.json")] == [0, 0]

@@ -28,7 +28,7 @@ from voxmend.io import Volume, write_volume
 from voxmend.io.folders.mirroring import UNFINISHED, Outputs
 from voxmend.io.folders.naming import Series
 from voxmend.io.folders.stacks import open_slice, without_slices
-from voxmend.io.folders.trees import Image, Survey, survey
+from voxmend.io.folders.trees import FolderContents, Image, survey
 from voxmend.io.location import ALONE, Location, PathLike, listed
 from voxmend.io.opening import DamagedError, first_colour
 from voxmend.io.permissions import restrict
@@ -45,7 +45,7 @@ class Tree:
 
     source: Path
     inputs: Inputs
-    found: Survey
+    found: FolderContents
     outputs: Outputs
     removed: Outputs | None
     axes: str | None
@@ -77,6 +77,10 @@ class Tree:
         for each in trees:
             each.check(inputs, overwrite)
         return cls(source, inputs, found, trees[0], trees[1] if removed is not None else None, axes)
+
+    @property
+    def files(self) -> list[Path]:
+        return list(self.found.inputs)
 
     @property
     def voxels(self) -> int:

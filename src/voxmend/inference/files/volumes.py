@@ -148,6 +148,10 @@ class OneVolume:
         return cls(source, volume, target, removed, inputs, axes)
 
     @property
+    def files(self) -> list[Path]:
+        return list(self.volume.source.files)
+
+    @property
     def voxels(self) -> int:
         return math.prod(self.volume.shape)
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from voxmend.atomic import refuse_existing, write_bytes
+from voxmend.atomic import refuse_existing, staged
 from voxmend.errors import VoxmendError
 from voxmend.inference.account import Account, RestoredImage, messages_of
 from voxmend.inference.files.trees import Tree
@@ -16,6 +16,7 @@ from voxmend.inference.files.volumes import OneVolume, last_name
 from voxmend.inference.report.sections import ImageRow, sections_of
 from voxmend.inference.report.wording import methods_text
 from voxmend.io.location import Location, PathLike
+from voxmend.io.permissions import restrict
 from voxmend.io.writing import NoRoomError, explaining_a_full_disk, names_a_folder
 from voxmend.messages import Message, listening, warn
 from voxmend.pages import rendered
@@ -30,6 +31,7 @@ class Report:
     Attributes:
         heard: All that voxmend has told the user since the call began.
         account: The finished images, with their Plans.
+        inputs: The files that are read. Whoever may not read those may not read the page.
     """
 
     path: Path
@@ -37,6 +39,7 @@ class Report:
     target: PathLike
     heard: list[Message] = field(default_factory=list)
     account: Account = field(default_factory=Account)
+    inputs: list[Path] = field(default_factory=list)
 
     @classmethod
     @contextmanager
@@ -108,8 +111,10 @@ class Report:
             sections=sections,
             methods=methods_text(self.account.plans),
         )
-        with explaining_a_full_disk(self.path):
-            write_bytes(self.path.resolve(), page.encode(errors="backslashreplace"))
+        with explaining_a_full_disk(self.path), staged(self.path.resolve()) as draft:
+            draft.touch()
+            restrict(draft, self.inputs)  # It shows the images.
+            draft.write_bytes(page.encode(errors="backslashreplace"))
 
     def _lines_about(self, image: RestoredImage) -> list[str]:
         earlier = ["Finished by an earlier run."] * (not image.is_new)

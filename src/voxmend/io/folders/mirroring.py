@@ -6,7 +6,7 @@ from pathlib import Path
 from voxmend.errors import VoxmendError
 from voxmend.io import opening, writing
 from voxmend.io.folders.stacks import PICTURES, SLICES, visible
-from voxmend.io.folders.trees import Survey
+from voxmend.io.folders.trees import FolderContents
 from voxmend.io.location import ALONE, is_clutter, listed
 from voxmend.messages import warn
 
@@ -21,7 +21,7 @@ _INSTEAD = {
 class Outputs:
     """An image keeps its name if voxmend writes its format, and else gets another suffix."""
 
-    def __init__(self, found: Survey, source: Path, root: Path) -> None:
+    def __init__(self, found: FolderContents, source: Path, root: Path) -> None:
         self.root = root
         keys = [(file, image.inner) for image in found.images for file in image.series.files]
         # Whatever else the folder holds, so that no name changes when the folder grows.

@@ -44,7 +44,7 @@ class Image:
 
 
 @dataclass
-class Survey:
+class FolderContents:
     """What was found.
 
     Attributes:
@@ -61,9 +61,11 @@ class Survey:
     axes: str | None = None
 
 
-def survey(root: Path, deep: bool = True, previews: bool = True, axes: str | None = None) -> Survey:
+def survey(
+    root: Path, deep: bool = True, previews: bool = True, axes: str | None = None
+) -> FolderContents:
     """Hidden files and those of other types are passed over."""
-    found = Survey(axes=axes)
+    found = FolderContents(axes=axes)
     listings = list(_listings(root, deep, frozenset(), found))
     with progress_bar("Looking", total=sum(map(len, listings)), unit="file", leave=False) as bar:
         for paths in listings:
@@ -77,7 +79,7 @@ def survey(root: Path, deep: bool = True, previews: bool = True, axes: str | Non
 
 
 def _listings(
-    folder: Path, deep: bool, above: frozenset[Path], found: Survey
+    folder: Path, deep: bool, above: frozenset[Path], found: FolderContents
 ) -> Iterator[list[Path]]:
     """The images of each folder. Links are followed, but not in circles."""
     try:
@@ -106,11 +108,11 @@ def _series(paths: list[Path]) -> Iterator[Series]:
     yield from (Series([path]) for path in others)
 
 
-def _add(series: Series, found: Survey) -> None:
+def _add(series: Series, found: FolderContents) -> None:
     """As one stack if its files can be, without those that are damaged. Else one by one."""
     if len(series.files) > 1 and not series.doubt and _add_stack(series, found):
         return
-    alone = Survey(inputs=found.inputs, failures=found.failures)
+    alone = FolderContents(inputs=found.inputs, failures=found.failures)
     for path in series.files:
         if path.suffix.lower() in stacks.SLICES or path.absolute() not in found.inputs:
             _add_file(Image(Series([path])), alone)
@@ -120,7 +122,7 @@ def _add(series: Series, found: Survey) -> None:
         found.images += alone.images
 
 
-def _add_stack(series: Series, found: Survey) -> bool:
+def _add_stack(series: Series, found: FolderContents) -> bool:
     try:
         _add_image(Image(series), found)
     except (VoxmendError, OSError):
@@ -128,7 +130,7 @@ def _add_stack(series: Series, found: Survey) -> bool:
     return True
 
 
-def _add_file(image: Image, found: Survey) -> None:
+def _add_file(image: Image, found: FolderContents) -> None:
     (path,) = image.series.files
     found.inputs.add(path.absolute())
     try:
@@ -144,7 +146,7 @@ def _add_file(image: Image, found: Survey) -> None:
         found.failures.append(error)
 
 
-def _add_image(image: Image, found: Survey) -> None:
+def _add_image(image: Image, found: FolderContents) -> None:
     volume = image.open_as_stored()
     if image.is_stack and len(found.axes or "") == len(volume.axes.removesuffix("S")) - 1:
         raise stacks.NotOneStackError(f"The axes {found.axes} are those of each file.")
