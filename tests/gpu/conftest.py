@@ -12,10 +12,6 @@ from voxmend.inference.devices import choose_device
 sys.path.append(str(shipped_folder("experiments")))
 
 
-def pytest_configure(config):
-    config.addinivalue_line("markers", "gpu: needs a real GPU, and is skipped without one")
-
-
 class RealGPU:
     side = 1024
     """That of the images which are restored."""
