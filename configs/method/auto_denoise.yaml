@@ -24,13 +24,13 @@ method:
     pipeline:
       tile: [20, 1024, 1024]
 
-  steps: ${by_scale:4,12000,300000}
+  steps: ${by_scale:4,22000,300000}
 
   data:
     _target_: voxmend.data.SlabPatches
     patch: ${by_scale:[5,32,32],[5,64,64],[5,128,128]}
     batch_size: ${by_scale:2,12,32}
-    alone: 0.65
+    alone: 0.75
 
   recipe:
     _target_: voxmend.training.ToldNoise
@@ -40,7 +40,7 @@ method:
     optimizer:
       _target_: voxmend.training.Muon
       _partial_: true
-      lr: 3.0e-3
+      lr: 2.0e-3
       weight_decay: 0.03
     schedule:
       _target_: voxmend.training.Schedule

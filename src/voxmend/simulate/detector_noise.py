@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import conv2d
+from torch.nn.functional import affine_grid, conv2d, grid_sample
 
 from voxmend.simulate.degradation import Degradation, Draws, Range, bounds
 from voxmend.simulate.dice import Dice, Row, indices_of, table, uploaded
@@ -21,9 +21,11 @@ _SOFTNESS = 1.737
 
 @dataclass(frozen=True)
 class DetectorNoise(Degradation):
-    """Shot and read noise: white, smeared along X or along both axes, and sometimes clipped.
+    """Shot and read noise: white, smeared along X or along both axes, or resampled.
 
-    Its mean is zero, even where it is clipped, so removing it keeps the recorded brightness.
+    Some is clipped or rounded to whole grey values, and some is a camera's fixed pattern, which all
+    slices share. Its mean is zero, even where it is clipped, so removing it keeps the recorded
+    brightness.
 
     Args:
         sigma: The median strength, over the item's own standard deviation plus 0.04.
@@ -43,7 +45,11 @@ class DetectorNoise(Degradation):
         light = above_darkest.addcmul(contrast, each.background) ** each.power
         light = light / light.mean(_ITEM, keepdim=True)
         deviation = sigma * each.read.addcmul(each.shot, light).sqrt()
-        normal = draw.normal(*clean.shape[1:])
+        normal = _with_fixed_pattern(draw.normal(*clean.shape[1:]), dice)
+        is_resampled = [not flag and dice.chance(0.18) for flag in is_counted]
+        if any(is_resampled):
+            items = indices_of(is_resampled, draw.device)
+            normal[items] = _resampled(normal[items], dice)
         noise = deviation * normal
         if any(is_counted):
             items = indices_of(is_counted, draw.device)
@@ -52,13 +58,13 @@ class DetectorNoise(Degradation):
             counted = [row for row, flag in zip(detectors, is_counted, strict=True) if flag]
             unit = _counted(light[items], photons[items], normal[items], counted, draw)
             noise[items] = sigma[items] * unit
-        noisy = clean + _smeared(noise, draw, dice)
+        noisy = clean + _smeared(noise, is_resampled, draw, dice)
         for sign, chance in ((1, 0.3), (-1, 0.2)):
             if any(flags := [dice.chance(chance) and not flag for flag in is_counted]):
                 items = indices_of(flags, draw.device)
                 signed = sign * noisy[items], sign * clean[items]
                 noisy[items] = sign * _clipped_below(*signed, deviation[items], dice)
-        return noisy
+        return _rounded(noisy, sigma, dice)
 
     def _detector(self, is_counted: bool, dice: Dice) -> Row:
         """Choose one item's detector. `read` and `shot` are shares of the variance."""
@@ -87,25 +93,62 @@ def _counted(
     return shot.mul_(size).addcmul_(each.read.sqrt(), normal.flip(-1, -2))
 
 
+def _with_fixed_pattern(normal: Tensor, dice: Dice) -> Tensor:
+    """Make a share of some items' noise the same in all slices."""
+    if normal.shape[2] == 1:
+        return normal
+    shares = [{"fixed": dice.uniform(0, 0.5) * dice.chance(0.12)} for _ in range(len(normal))]
+    fixed = table(shares, normal.device, 5).fixed
+    return (1 - fixed).sqrt() * normal + fixed.sqrt() * normal[:, :, :1].flip(-1)
+
+
+def _resampled(normal: Tensor, dice: Dice) -> Tensor:
+    """Turn and enlarge white noise. Its variance then differs from one pixel to the next."""
+    rows = []
+    for _ in range(len(normal)):
+        angle = dice.gauss(0, dice.spread(0.01, 1)) * dice.chance(0.6)
+        zoom = dice.uniform(1, 2.2) if dice.chance(0.6) else 1
+        shift = {name: dice.uniform(-0.03, 0.03) for name in "xy"}
+        rows.append({"cos": math.cos(angle) / zoom, "sin": math.sin(angle) / zoom, **shift})
+    each = table(rows, normal.device, 1)
+    maps = torch.stack([each.cos, -each.sin, each.x, each.sin, each.cos, each.y], 1).view(-1, 2, 3)
+    grid = affine_grid(maps, list(normal[:, 0].shape), align_corners=False)
+    moved = grid_sample(normal[:, 0], grid, padding_mode="reflection", align_corners=False)[:, None]
+    return moved / moved.square().mean(_ITEM, keepdim=True).sqrt()
+
+
 def _smear(dice: Dice) -> tuple[np.ndarray, np.ndarray, float]:
     """The taps along X and along Y, and the share of white noise that is added after them."""
     kind, side = dice.random(), 1 if dice.chance(0.5) else -1
-    if kind > 0.95:
+    white = dice.spread(0.01, 0.5) * dice.chance(0.4)
+    if kind < 0.38:
+        return _POINT, _POINT, 0
+    if kind < 0.42:  # Sharpening.
         sharp = _POINT - dice.uniform(0, 0.15) * (abs(_OFFSETS) == 1)
         return sharp, sharp if side > 0 else _POINT, 0
-    if kind >= 0.56:
-        return _POINT, _POINT, 0
-    is_both, white = kind >= 0.4, dice.uniform(0, 0.3) * dice.chance(0.4)
-    if not is_both and dice.chance(0.45):
+    if kind < 0.54:  # An amplifier that lags.
         return dice.uniform(0.1, 0.72) ** abs(_OFFSETS) * (_OFFSETS * side >= 0), _POINT, white
-    width = dice.uniform(0.5, 1.15 if is_both else 1.7)
-    blur = np.exp(-((abs(_OFFSETS) / width) ** dice.uniform(1.3, 2.2)))
-    return blur, blur ** dice.uniform(1, 1.3) if is_both else _POINT, white
+    if kind < 0.67:
+        return _bell(dice.uniform(0.5, 1.7), dice.uniform(1.3, 2.2)), _POINT, white
+    if kind < 0.72:  # A linear shift by a part of a pixel.
+        along, across = ((1 - abs(_OFFSETS - dice.random())).clip(0) for _ in range(2))
+        return along, across, 0
+    if kind < 0.78:  # Cubic or Lanczos enlargement.
+        places = _OFFSETS / dice.uniform(1.1, 2.2)
+        taps = np.sinc(places) * _bell(dice.uniform(2, 4), 2)
+        return taps, taps, white / 10
+    blur = _bell(dice.uniform(0.5, 1.4), dice.uniform(1.1, 2.2))
+    return blur, blur ** dice.uniform(1, 1.3), white
 
 
-def _smeared(noise: Tensor, draw: Draws, dice: Dice) -> Tensor:
+def _bell(width: float, power: float) -> np.ndarray:
+    return np.exp(-((abs(_OFFSETS) / width) ** power))
+
+
+def _smeared(noise: Tensor, is_spared: Sequence[bool], draw: Draws, dice: Dice) -> Tensor:
     """By a slow amplifier along the scan line, or by a scintillator or resampling both ways."""
-    *both, whites = zip(*(_smear(dice) for _ in range(draw.items)), strict=True)
+    smears = [(_POINT, _POINT, 0) if flag else _smear(dice) for flag in is_spared]
+    *both, whites = zip(*smears, strict=True)
     taps = np.array(both)
     taps = (taps / np.linalg.norm(taps, axis=-1, keepdims=True)).round(4).astype(np.float32)
     along, across = uploaded(torch.from_numpy(taps), draw.device).to(noise.dtype)
@@ -116,8 +159,17 @@ def _smeared(noise: Tensor, draw: Draws, dice: Dice) -> Tensor:
     if not any(whites):
         return smeared
     white = table([{"share": each} for each in whites], draw.device, 5).share
-    size = (white * noise.square().mean(_ITEM, keepdim=True)).sqrt()
-    return smeared.addcmul(size, draw.normal(*noise.shape[1:]))
+    # Half of it is as strong as the noise at that pixel, and so follows the brightness.
+    normal = draw.normal(*noise.shape[1:])
+    size = (white / 2 * (noise.square() + noise.square().mean(_ITEM, keepdim=True))).sqrt()
+    return smeared.addcmul(size, normal)
+
+
+def _rounded(noisy: Tensor, sigma: Tensor, dice: Dice) -> Tensor:
+    """Round some items to grey values that lie up to two standard deviations apart."""
+    rows = [{"step": dice.spread(0.2, 2) * dice.chance(0.25)} for _ in range(len(noisy))]
+    step, darkest = sigma * table(rows, noisy.device, 5).step, noisy.amin(_ITEM, keepdim=True)
+    return torch.where(step > 0, darkest + step * ((noisy - darkest) / step).round(), noisy)
 
 
 def _clipped_below(noisy: Tensor, truth: Tensor, deviation: Tensor, dice: Dice) -> Tensor:

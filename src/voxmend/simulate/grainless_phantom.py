@@ -13,7 +13,7 @@ def grainless_phantom(shape: Sequence[int], seed: int | Sequence[int]) -> np.nda
     """A float32 (Z, Y, X) stack of particles, filaments, spots, textures or neuropil."""
     scene = _Scene(tuple(shape), np.random.default_rng(seed))
     kinds = (scene.particles, scene.fluorescence, scene.texture, scene.neuropil)
-    return scene.imaged(kinds[scene.rng.choice(4, p=(0.33, 0.4, 0.17, 0.1))]())
+    return scene.imaged(kinds[scene.rng.choice(4, p=(0.28, 0.52, 0.12, 0.08))]())
 
 
 class _Scene:
@@ -93,9 +93,9 @@ class _Scene:
     def fluorescence(self) -> np.ndarray:
         """Labelled structures that add up, on a dark or a hazy background."""
         rng = self.rng
-        kinds = (self.filaments, self.filaments, self.spots)
+        kinds = (self.filaments, self.spots)
         light = sum(
-            self.spread(0.2, 1) * kinds[k]() for k in rng.integers(3, size=rng.integers(1, 4))
+            self.spread(0.2, 1) * kinds[k]() for k in rng.integers(2, size=rng.integers(1, 4))
         )
         haze = ndimage.gaussian_filter(light, (1, *[self.spread(2, 8)] * 2))
         light = light + self.spread(0.05, 2) * haze
@@ -121,9 +121,9 @@ class _Scene:
         return self._drawn(paths.reshape(-1, 3), glow.ravel(), self.spread(0.6, 2.4))
 
     def spots(self) -> np.ndarray:
-        count = 2 + int(self.spread(0.001, 0.08) * np.prod(self.shape[1:]))
+        count = 2 + int(self.spread(0.0004, 0.08) * np.prod(self.shape[1:]))
         places = self.rng.uniform(-4, self.extent + 4, (count, 3))
-        glow = self.rng.lognormal(0, self.spread(0.3, 1.2), count)
+        glow = self.rng.lognormal(0, self.spread(0.1, 1.2), count)
         return self._drawn(places, glow, self.spread(0.6, 3))
 
     def neuropil(self) -> np.ndarray:

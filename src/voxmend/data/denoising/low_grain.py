@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import torch
+from scipy import ndimage
 
-from voxmend.data.assorted import assorted_images
+from voxmend.data.assorted import assorted_images, combined
+from voxmend.data.denoising.many_sources import FOLDER, many_sources
 from voxmend.data.specimen import Specimen, Splits
 from voxmend.diagnosis.noise.level import noise_level
 from voxmend.errors import VoxmendError
@@ -23,11 +25,13 @@ def grainless(
     """Small stacks. `counts` is for training, validation and testing.
 
     Args:
-        shares: How often to draw from "phantoms", and from each folder of `assorted_images`.
-            Those are never drawn for testing.
+        shares: How often to draw from "phantoms", from each folder of `assorted_images`, and
+            from each kind in the folder `assorted`, such as "assorted-em". Real images are never
+            drawn for testing.
     """
     names = [name for name, share in shares.items() if share]
-    real = assorted_images() if set(names) - {_PHANTOMS} else Splits([], [], [])
+    readers = {name.startswith(FOLDER) for name in names if name != _PHANTOMS}
+    real = combined([many_sources() if each else assorted_images() for each in sorted(readers)])
     chances = np.array([shares[name] for name in names]) / sum(shares.values())
     parts: list[list[Specimen]] = [[], [], []]
     wanted = [(use, index) for use, count in enumerate(counts) for index in range(count)]
@@ -45,18 +49,20 @@ def grainless(
 def _shrunk_part(
     folder: str, specimens: Sequence[Specimen], shape: Sequence[int], rng: np.random.Generator
 ) -> np.ndarray:
-    """The slices of a single image are unrelated parts of it, as serial sections nearly are."""
+    """Return a part with little grain. Some are blurred, as by a microscope with fine pixels."""
     stacks = [each.stacks["clean"] for each in specimens if each.origin.startswith(f"{folder}/")]
     if not stacks:
         raise VoxmendError(f"{folder} is neither {_PHANTOMS} nor a folder of assorted_images.")
     depth, *sides = shape
+    if not (stacks := [each for each in stacks if min(np.subtract(each.shape[1:], sides)) >= 0]):
+        raise VoxmendError(f"No image of {folder} is large enough. Set a smaller data.shape.")
     tried: list[tuple[float, np.ndarray]] = []
     for attempt in range(_MOST_TRIES):
         stack = stacks[rng.integers(len(stacks))][...]
         factor = min(2 ** rng.uniform(-0.3, 1 + attempt / 8), *np.divide(stack.shape[1:], sides))
         window = [int(side * max(1, factor)) for side in sides]
         if len(stack) < depth:
-            part = np.concatenate([_anywhere(stack, (1, *window), rng) for _ in range(depth)])
+            part = _from_one_slice(stack, depth, window, rng)
         else:
             step = int(rng.integers(1, min(len(stack) // depth, 3) + 1))
             part = _anywhere(stack, (step * depth, *window), rng)
@@ -66,7 +72,20 @@ def _shrunk_part(
             tried.append((float(noise_level(shrunk[depth // 2])) / spread, shrunk.numpy()))
             if tried[-1][0] < _MOST_GRAIN or len(tried) == 8:
                 break
-    return min(tried, key=lambda each: each[0])[1]
+    best = min(tried, key=lambda each: each[0])[1]
+    blur = rng.uniform(0.4, 1.2) * (rng.random() < 0.3)
+    return ndimage.gaussian_filter(best, (0, blur, blur))
+
+
+def _from_one_slice(
+    stack: np.ndarray, depth: int, window: Sequence[int], rng: np.random.Generator
+) -> np.ndarray:
+    """Return slices that fade from one part of an image to another, or that are unrelated parts."""
+    if rng.random() < 0.5:
+        return np.concatenate([_anywhere(stack, (1, *window), rng) for _ in range(depth)])
+    first, second = (_anywhere(stack, (1, *window), rng).astype(np.float32) for _ in range(2))
+    share = np.linspace(0, rng.random(), depth, dtype=np.float32)[:, None, None]
+    return first + share * (second - first)
 
 
 def _anywhere(stack: np.ndarray, size: Sequence[int], rng: np.random.Generator) -> np.ndarray:

@@ -64,7 +64,8 @@ class _Slabs(Recorded):
         stacks = _disturbed(stacks, draw)
         noisy = _with_gaps(self.degradation(stacks, generator), draw)
         if count:
-            images = _toned(clean[:count, :, :1], Draws(generator, clean[:count]))
+            chosen = draw.dice().randrange(depth)
+            images = _toned(clean[:count, :, chosen, None], Draws(generator, clean[:count]))
             noisy, stacks = (
                 torch.cat([single.expand(-1, -1, depth, -1, -1), several])
                 for single, several in (
