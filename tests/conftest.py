@@ -201,6 +201,9 @@ class GivenSample:
     def __call__(self, **_):
         return self.slices
 
+    def depths(self, **_):
+        return list(range(len(self.slices)))
+
     def measured(self, name, kind, measure):
         return measure(self)
 

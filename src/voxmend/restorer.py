@@ -117,6 +117,9 @@ class Sample(Protocol):
     def __call__(self, count: int = 5, side: int = 1024, run: int = 1) -> Tensor:
         """Up to `count` runs, each of `run` adjacent slices or of all, at most `side` wide."""
 
+    def depths(self, count: int = 5, side: int = 1024, run: int = 1) -> list[int]:
+        """Return the number of the first slice in each run that a call with these would read."""
+
     def measured(self, name: str, kind: type[Value], measure: Callable[["Sample"], Value]) -> Value:
         """Return `measure(self)` and write it into the Plan, unless the Plan has it already.
 
@@ -171,6 +174,13 @@ class Restorer(nn.Module, RemembersArguments):
         One that measures something, such as the noise level, returns a copy with that fixed, so
         that its tiles agree. It should measure through `sample.measured` or `sample.decided`, so
         that a saved Plan holds the value. To leave the stack as it is, return `Identity()`.
+        """
+        return self
+
+    def from_slice(self, first: int) -> "Restorer":
+        """Return the Restorer for tiles that begin at this slice of the stack, halo included.
+
+        One that treats all depths alike returns itself.
         """
         return self
 

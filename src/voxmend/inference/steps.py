@@ -173,10 +173,11 @@ class ReadyStep:
         on_device = DeviceBlock(shown, core, self.restorer.scaling, self.scale, device)
 
         def restore_tiles(batch: list[Tile]) -> None:
-            given = on_device.seen([within(tile.seen, block.seen) for tile in batch])
-            results = _restore_mirrored(self.restorer, given, batch[0])
-            for tile, result in zip(batch, results, strict=True):
-                on_device.store(within(tile.core, block.seen), result[tile.kept])
+            for restorer, alike in _by_depth(self.restorer, batch):
+                given = on_device.seen([within(tile.seen, block.seen) for tile in alike])
+                results = _restore_mirrored(restorer, given, alike[0])
+                for tile, result in zip(alike, results, strict=True):
+                    on_device.store(within(tile.core, block.seen), result[tile.kept])
 
         # Not inference_mode, under which a method could not fit itself to the image.
         with torch.no_grad():
@@ -232,6 +233,17 @@ def _cut_to_specimen(block: Block, specimen: np.ndarray, depth: int) -> Iterator
             z = slice(whole.z.core.start + first, whole.z.core.start + first + len(part))
             boxes = zip((z, *bounding_box(part)), whole, strict=True)
             yield Tile(*(Span(box, box, span.size) for box, span in boxes))
+
+
+def _by_depth(restorer: Restorer, tiles: list[Tile]) -> list[tuple[Restorer, list[Tile]]]:
+    """Group tiles by their Restorer. There is one group, unless the method follows the depth."""
+    mirrored_before = round_up(restorer.pipeline.mirror[0], restorer.context.multiple[0])
+    firsts = [tile.z.seen.start - mirrored_before * tile.z.ends[0] for tile in tiles]
+    restorers = {first: restorer.from_slice(first) for first in set(firsts)}
+    groups: dict[Restorer, list[Tile]] = {}
+    for first, tile in zip(firsts, tiles, strict=True):
+        groups.setdefault(restorers[first], []).append(tile)
+    return list(groups.items())
 
 
 def _restore_mirrored(restorer: Restorer, tiles: Tensor, like: Tile) -> Tensor:

@@ -54,6 +54,9 @@ class StackSample:
         slices = np.stack(list(self.stack.central_slices(count, side, run)))
         return as_seen(slices, self.scaling, self.grey_range, self.device)
 
+    def depths(self, count: int = 5, side: int = 1024, run: int = 1) -> list[int]:
+        return [region[0].start for region in self.stack.regions_with_specimen(count, side, run)]
+
     def measured(self, name: str, kind: type[Value], measure: Callable[[Sample], Value]) -> Value:
         return self.measurements.get(name, kind, lambda: measure(self))
 
@@ -109,6 +112,10 @@ class FilmSample:
             parts += runs[index :: len(chosen)] or runs[-1:]
         height, width = np.min([part.shape[1:] for part in parts], axis=0)
         return torch.cat([part[:, :height, :width] for part in parts])
+
+    def depths(self, count: int = 5, side: int = 1024, run: int = 1) -> list[int]:
+        """Return the depths of the middle time point. Those of the others may differ."""
+        return self.middle.depths(count, side, run)
 
     def measured(self, name: str, kind: type[Value], measure: Callable[[Sample], Value]) -> Value:
         return self.middle.measured(name, kind, measure)
