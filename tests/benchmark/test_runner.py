@@ -29,6 +29,7 @@ FOLDERS = {
     "neurons_fibsem": "neurons-fibsem",
     "diadem_tracings": "neurites-diadem",
     "confocal_pairs": "confocal-pairs",
+    "fmd": "fmd",
 }
 # The other rows repeat these with other values, or run in another experiment.
 FEW_ROWS = {

@@ -2,7 +2,8 @@ import pytest
 import torch
 
 from voxmend import Scaling, VoxmendError
-from voxmend.data import SlabPatches, grainless
+from voxmend.data import SlabPatches, fmd, grainless
+from voxmend.data.denoising.many_sources import many_sources
 from voxmend.data.download import MissingDatasetError
 from voxmend.diagnosis.noise.level import noise_level
 from voxmend.simulate import GaussianNoise
@@ -29,3 +30,27 @@ def test_grainy_real_images_are_shrunk_until_they_are_clean():
     assert torch.stack([noise_level(each) / each.std() for each in stacks]).mean() < 0.12
     with pytest.raises(VoxmendError, match="vnc is neither"):
         grainless((3, 64, 64), (1, 0, 0), {"vnc": 1})
+
+
+def test_shipped_weights_see_no_scored_source_and_validate_on_other_ones(real_data):
+    real_data("assorted")
+    splits = many_sources()
+    train, validation = (
+        {each.name.split("/")[1].rsplit("-", 1)[0] for each in use}
+        for use in (splits.train, splits.validation)
+    )
+    assert train
+    assert validation
+    assert not train & validation
+    scored = {"ai4stem", "elastix", "hambach", "maize", "moffat", "tutorials"}
+    assert not scored & {source.split("-")[1] for source in train | validation}
+
+
+def test_fmd_has_the_published_psnr_of_its_input(real_data):
+    real_data("fmd")
+    errors = [((1.0 * each.noisy - each.clean) ** 2).mean() for each in fmd().test]
+    psnrs = 10 * torch.log10(255**2 / torch.tensor(errors))
+    assert psnrs.mean() == pytest.approx(
+        27.22, abs=0.01
+    )
+    assert len(fmd("WideField").test) == 12

@@ -5,6 +5,7 @@ import torch
 from scipy import ndimage, signal
 
 from voxmend.diagnosis.noise import Noise, interpolated, measure_noise, slices_are_alike
+from voxmend.diagnosis.noise.estimator import shipped_estimator
 
 SMEARS = {
     "white": lambda noise: noise,
@@ -162,12 +163,59 @@ def test_interpolates_as_numpy_does():
     np.testing.assert_allclose(found, np.interp(values, *knots), atol=1e-5)
 
 
-@pytest.mark.parametrize(("sigma", "smear"), [(25, "blurred both ways"), (12, "white")])
-def test_clean_images_tell_grain_from_fine_texture(cells, rng, sigma, smear):
-    first, second = (cells + 14 * grain(rng, cells.shape, "blurred both ways") for _ in range(2))
-    noisy = first + sigma * grain(rng, cells.shape, smear)
-    found = measure_noise(torch.tensor(noisy), unrelated=torch.tensor(second))
-    assert found.sigma == pytest.approx(sigma, rel=0.15)
+@pytest.mark.parametrize("change", ["turned", "enlarged", "shifted"])
+def test_finds_noise_that_was_resampled_with_the_image(cells, rng, change):
+    resampled = {
+        "turned": lambda each: ndimage.rotate(each, 12, (1, 2), False, order=1, mode="reflect"),
+        "enlarged": lambda each: ndimage.zoom(each, (1, 1.5, 1.5)),
+        "shifted": lambda each: ndimage.shift(each, (0, 0.4, 0.3), order=1, mode="reflect"),
+    }[change]
+    noise = resampled(20 * grain(rng, cells.shape))
+    found = measured(resampled(cells) + noise)
+    assert_finds(found, noise, rel=0.1)
+    assert found.is_worth_removing
+
+
+def test_follows_the_depth_only_where_the_noise_changes(cells, rng):
+    noise, depths = grain(rng, cells.shape), [0, 10, 30]
+    uneven = torch.tensor(cells + np.array([5, 10, 20])[:, None, None] * noise)
+    found = measure_noise(uneven, depths=depths)
+    sigmas = found.sigma * np.array(found.factors_at(range(0, 41, 10)))
+    assert sigmas == pytest.approx([5, 10, 15, 20, 20], rel=0.1)
+    assert "with depth" in found.describe()
+    assert not measure_noise(torch.tensor(cells + 10 * noise), depths=depths).depths
+
+
+def test_a_neighbour_that_shows_the_same_texture_tells_it_from_noise(cells, rng):
+    specimen = cells[0] + 12 * grain(rng, cells[:1].shape, "blurred both ways")[0]
+    first, second = torch.tensor(specimen + 6 * grain(rng, cells[:2].shape))
+    alone, helped = measure_noise(first), measure_noise(first, second)
+    assert abs(helped.sigma - 6) < abs(alone.sigma - 6) / 2
+
+
+def test_a_bright_speck_does_not_hide_the_noise_of_the_rest(cells, rng):
+    dim = cells[:1] / 10
+    with_speck = dim.copy()
+    with_speck[:, 50:62, 50:62] += 2000
+    plain, speckled = (measured(rng.poisson(each)) for each in (dim, with_speck))
+    assert speckled.is_worth_removing
+    assert speckled.gain == pytest.approx(plain.gain, abs=0.5)
+
+
+def test_labels_masks_and_thin_lines_have_no_noise(cells, rng):
+    seeds = rng.random((200, 200)) < 0.02
+    nearest = ndimage.distance_transform_edt(~seeds, return_distances=False, return_indices=True)
+    labels = rng.integers(1, 60000, seeds.shape)[*nearest]
+    outlines = (cells[0] > 125) ^ ndimage.binary_erosion(cells[0] > 125)
+    for drawing in (labels, labels % 2, outlines):
+        assert measured(drawing) == Noise()
+
+
+def test_measuring_leaves_the_global_random_numbers_alone(cells, rng):
+    shipped_estimator.cache_clear()
+    before = torch.get_rng_state()
+    assert measured(cells + grain(rng, cells.shape)).sigma
+    assert torch.equal(torch.get_rng_state(), before)
 
 
 @pytest.mark.parametrize("section", range(0, 10, 2))

@@ -1,6 +1,7 @@
 """Where specimens come from, and how they become training patches and test items."""
 
 from voxmend.data.assorted import assorted_images, combined
+from voxmend.data.denoising.fmd import fmd
 from voxmend.data.denoising.low_grain import grainless
 from voxmend.data.denoising.noisy_pairs import NoisyPairPatches
 from voxmend.data.denoising.slabs import SlabPatches
@@ -40,6 +41,7 @@ __all__ = [
     "em_phantoms",
     "files",
     "fluorescence_phantoms",
+    "fmd",
     "grainless",
     "medulla_fibsem",
     "neurons_fibsem",

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from voxmend.diagnosis.noise.measuring import noise_in, rounded
+from voxmend.diagnosis.noise.description import rounded
+from voxmend.diagnosis.noise.measuring import noise_in
 from voxmend.diagnosis.stripes.direction import Direction
 from voxmend.restorer import Sample
 

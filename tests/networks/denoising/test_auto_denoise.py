@@ -95,6 +95,34 @@ def test_what_one_slice_alone_shows_stays_in_it(denoiser, head, rng):
     assert np.abs(errors).max() < 12
 
 
+@pytest.fixture
+def deepening(tissue, rng):
+    """A clean stack, and a copy whose second half has five times the noise of its first."""
+    clean = ndimage.gaussian_filter(tissue[:16].astype(np.float32), 1)
+    sigmas = np.where(np.arange(len(clean)) < len(clean) // 2, 5, 25)[:, None, None]
+    return clean, rng.normal(clean, sigmas).astype(np.float32)
+
+
+def test_follows_noise_that_grows_with_depth(denoiser, deepening):
+    clean, noisy = deepening
+    whole, half = restore(noisy, denoiser), len(clean) // 2
+    for part, end in ((np.s_[:half], np.s_[:4]), (np.s_[half:], np.s_[-4:])):
+        alone = restore(noisy[part], denoiser)
+        assert rms(whole[end] - clean[end]) < 1.1 * rms(alone[end] - clean[end])
+
+
+def test_tiles_agree_where_the_noise_grows_with_depth(denoiser, deepening):
+    _, noisy = deepening
+    tiled = restore(noisy, denoiser, tile=(3, 96, 96))
+    np.testing.assert_allclose(tiled, restore(noisy, denoiser), atol=0.01)
+
+
+@pytest.mark.parametrize("method", ["auto", "auto_denoise"])
+def test_labels_come_back_bit_for_bit(rng, method):
+    labels = rng.integers(1, 2**31, (3, 16, 16), np.uint32).repeat(5, 1).repeat(5, 2)
+    np.testing.assert_array_equal(restore(labels, method), labels)
+
+
 def test_any_grey_scale_gives_the_same(denoiser, head, rng):
     noisy = rng.normal(head[:96, :96], 20)
     scaled = restore(1e-4 * noisy + 3, denoiser)

@@ -80,7 +80,7 @@ def test_matched_noise_learns_from_clean_images_with_that_noise():
     assert (noise[..., 1:] * noise[..., :-1]).mean() / noise.var() == pytest.approx(0.45, abs=0.04)
 
 
-def test_grain_that_only_the_clean_images_reveal_is_warned_of(voxmend):
+def test_matched_noise_finds_fine_grain_over_coarse_texture(voxmend):
     rng = np.random.default_rng(0)
     coarse, grain = (
         ndimage.gaussian_filter(rng.normal(size=(2, 160, 160)), (0, width, width))
@@ -90,8 +90,8 @@ def test_grain_that_only_the_clean_images_reveal_is_warned_of(voxmend):
     write_volume("clean.tif", Volume(clean[:1].clip(0, 255).astype("u1")))
     noisy = clean + 15 * grain / grain.std()
     write_volume("noisy.tif", Volume(noisy[1:].clip(0, 255).astype("u1")))
-    said = voxmend(*TRAIN, "method=matched_noise", "data.clean=clean.tif").err
-    found = re.search(r"Warning: The noisy images have noise of (\S+) .* fine texture", said)
+    done = voxmend(*TRAIN, "method=matched_noise", "data.clean=clean.tif")
+    found = re.search(r"The noisy images have noise of (\S+) ", done.out + done.err)
     assert float(found[1]) == pytest.approx(15, rel=0.2)
 
 

@@ -1,93 +1,93 @@
-"""The spectra of an image's flattest blocks, at each brightness."""
+"""What the noise estimator sees of an image: the spectrum and the shape of each small block."""
 
-import math
-from dataclasses import dataclass, replace
-from itertools import pairwise
+import itertools
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+import torch
 from scipy import fft
+from torch import Tensor
+from torch.nn.functional import pad
 
 SIDE = 8
-LAGS = SIDE - 1
-COSINES = fft.dct(np.eye(SIDE), norm="ortho", axis=0)
+"""The side of a block, in pixels. It is seen in a window that is twice as wide."""
+FEATURES = 2 * (SIDE**2 - 1) + SIDE**2 // 4 + 7
 
-_MOST_BLOCKS, _FEWEST_IN_A_BIN, _FLATTEST, _OUTLIER = 16000, 120, 0.3, 5
-_QUANTILES = (0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99)
-_ORDER = np.add.outer(np.arange(SIDE), np.arange(SIDE))
+_MARGIN = SIDE // 2
+_SHORT, _LONG = (fft.dct(np.eye(side), norm="ortho", axis=0) for side in (SIDE, 2 * SIDE))
+_SHIFTED = [np.pad(_SHORT, ((0, 0), (start, SIDE - start))) for start in (2, 6)]
+# From a window's pixels to the cosines of four blocks that overlap, and to its own slower ones.
+_PAIRS = [*itertools.product(_SHIFTED, _SHIFTED), (_LONG[:SIDE], _LONG[:SIDE])]
+_OF_WINDOW = torch.from_numpy(np.concatenate([np.kron(*each) for each in _PAIRS]).T).float()
+_OF_BLOCK = torch.from_numpy(np.kron(_SHORT, _SHORT).T).float()
+# From a block's 8 x 8 powers to their means in 4 x 4 bands.
+_BANDS = torch.from_numpy(np.kron(*[np.eye(SIDE // 2).repeat(2, 0) / 2] * 2)).float()
+_FAINTEST, _TINY = 1e-7, 1e-24
 
 
-@dataclass(frozen=True)
-class Spectra:
-    """
+class Blocks(NamedTuple):
+    """N blocks from each of B images.
+
     Attributes:
-        levels: The rising brightnesses of some bins.
-        shares: The share of the image in each.
-        powers: (bins, 7, 7) mean squares of cosine coefficients. Those that are constant along
-            either axis are left out, since stripes lie there.
-        values: A sample of the image's, with its largest.
+        features: (B, N, FEATURES) numbers that do not depend on the grey scale.
+        log_scale: (B, N) logarithms of the typical size of a block's cosine coefficients.
+        brightness: (B, N) means.
+        is_usable: (B, N), false for a block that is blank or has missing values.
     """
 
-    levels: np.ndarray
-    shares: np.ndarray
-    powers: np.ndarray
-    values: np.ndarray
-
-    @property
-    def knots(self) -> np.ndarray:
-        """The levels, and then the brightest value."""
-        return np.append(self.levels, self.values.max())
-
-    def less(self, other: "Spectra") -> "Spectra":
-        """Without the other's mean power, though never less than a fifth of its own."""
-        rest = self.powers - np.average(other.powers, axis=0, weights=other.shares)
-        return replace(self, powers=np.maximum(rest, self.powers / 5))
+    features: Tensor
+    log_scale: Tensor
+    brightness: Tensor
+    is_usable: Tensor
 
 
-def flat_spectra(images: np.ndarray) -> Spectra | None:
-    """Of (K, Y, X) images. `None` if they are too small, blank or drawn."""
-    if min(images.shape[1:]) < SIDE:
-        return None
-    stride = max(2, math.ceil(math.sqrt(images.size / _MOST_BLOCKS)))
-    windows = sliding_window_view(images, (SIDE, SIDE), axis=(1, 2))[:, ::stride, ::stride]
-    blocks = windows.reshape(-1, SIDE, SIDE).astype(float)
-    blocks = blocks[np.isfinite(blocks).all((1, 2))]
-    is_blank = np.ptp(blocks, axis=(1, 2)) == 0
-    # Padding and saturation say nothing of the noise elsewhere. A drawing or a mask has none.
-    is_drawn = 2 * is_blank.sum() > len(blocks) and np.ptp(blocks[is_blank]) > 0
-    if is_drawn or not len(blocks := blocks[~is_blank]):
-        return None
-    means = blocks.mean((1, 2))
-    powers = (COSINES @ (blocks - means[:, None, None]) @ COSINES.T) ** 2
-    bins = _bins(np.argsort(means, kind="stable"))
-    return Spectra(
-        np.array([means[each].mean() for each in bins]),
-        np.array([len(each) / len(blocks) for each in bins]),
-        np.stack([_of_the_flattest(powers[each])[1:, 1:] for each in bins]),
-        np.append(blocks.ravel()[::7], blocks.max()),
+def windows_of(images: Tensor, stride: int = SIDE) -> Tensor:
+    """Cut (B, Y, X) images into (B, rows, columns, 16, 16) windows, each around one block."""
+    padded = pad(images, (_MARGIN,) * 4, mode="reflect")
+    return padded.unfold(1, 2 * SIDE, stride).unfold(2, 2 * SIDE, stride)
+
+
+def described(windows: Tensor, neighbours: Tensor) -> Blocks:
+    """Describe the block in the middle of each of (B, N, 16, 16) windows.
+
+    Args:
+        windows: From `windows_of`.
+        neighbours: The same windows in an adjacent slice, or copies if there is none.
+    """
+    middle = (..., slice(_MARGIN, -_MARGIN), slice(_MARGIN, -_MARGIN))
+    of_window, of_block, bands = (
+        each.to(windows.device, non_blocking=True) for each in (_OF_WINDOW, _OF_BLOCK, _BANDS)
     )
+    is_finite = windows.sum((2, 3)).isfinite()
+    pixels = windows[middle].flatten(2)
+    change = (neighbours[middle].flatten(2) - pixels).nan_to_num_(0, 0, 0)
+    pixels = pixels.nan_to_num(0, 0, 0)
+    brightness, darkest, brightest = pixels.mean(2), pixels.amin(2), pixels.amax(2)
 
+    around = (windows.flatten(2) - brightness[..., None]).nan_to_num_(0, 0, 0)
+    *four, coarse = (around @ of_window).square_().split(SIDE**2, 2)
+    fine, coarse = (four[0] + four[1] + four[2] + four[3])[..., 1:] / 4, coarse[..., 1:]
+    floor = _FAINTEST * fine.mean(2, keepdim=True) + _TINY
+    of_change = (change @ of_block).square_() @ bands / 2
+    spectra = (torch.cat([fine, coarse, of_change], 2) + floor).log()
+    log_power = spectra[..., : fine.shape[2]].mean(2, keepdim=True)
+    spectra = (spectra - log_power) / 3
+    has_neighbour = (of_change.amax(2) > 0).float()
+    spectra[..., -of_change.shape[2] :] *= has_neighbour[..., None]
 
-def _bins(ranked: np.ndarray) -> list[np.ndarray]:
-    edges = [0]
-    for edge in (round(quantile * len(ranked)) for quantile in _QUANTILES):
-        if min(edge - edges[-1], len(ranked) - edge) >= _FEWEST_IN_A_BIN:
-            edges.append(edge)
-    return [ranked[start:stop] for start, stop in pairwise([*edges, len(ranked)])]
-
-
-def _of_the_flattest(powers: np.ndarray) -> np.ndarray:
-    """Even coefficients choose the blocks in which odd ones are measured, and the reverse.
-
-    In noise the two are independent however it is correlated, so the choice does not favour
-    blocks whose noise happens to be weak.
-    """
-    spectrum = np.zeros((SIDE, SIDE))
-    count = max(math.ceil(_FLATTEST * len(powers)), min(len(powers), 16))
-    for parity in (0, 1):
-        judges = parity == _ORDER % 2
-        flattest = powers[np.argsort(powers[:, judges & (_ORDER <= 5)].sum(1))[:count]]
-        measured = flattest[:, ~judges]
-        totals = flattest[:, ~judges & (_ORDER > 2)].sum(1)  # A hot pixel or a speck stands out.
-        spectrum[~judges] = measured[totals <= _OUTLIER * np.quantile(totals, 0.75)].mean(0)
-    return spectrum
+    # Photon counts, clipping, rounding and edges show in the values, and not in the spectrum.
+    centred = pixels - brightness[..., None]
+    deviation = (centred.square().mean(2) + _TINY).sqrt()
+    standard = centred / deviation[..., None]
+    squares = standard.square()
+    shape = [
+        (squares * standard).mean(2).asinh(),
+        (squares.square().mean(2) + 1).log() - 1.4,
+        (brightness - darkest) / deviation / 2 - 1,
+        (brightest - brightness) / deviation / 2 - 1,
+        2 * (1 - (pixels - darkest[..., None]).sign_().mean(2)),
+        2 * (1 - (brightest[..., None] - pixels).sign_().mean(2)),
+        has_neighbour,
+    ]
+    features = torch.cat([spectra, torch.stack(shape, 2)], 2)
+    return Blocks(features, log_power[..., 0] / 2, brightness, is_finite & (brightest > darkest))

@@ -3,7 +3,7 @@
 import numpy as np
 from torch import Tensor
 
-from voxmend.diagnosis.noise.measuring import Noise
+from voxmend.diagnosis.noise.description import Noise
 from voxmend.resampling import averaged
 
 _CELL, _ALIKE = 4, 0.35

@@ -40,6 +40,7 @@ class AutoDenoise(Restorer):
         super().__init__(Context((REACH * neighbours, halo, halo), (1, multiple, multiple)))
         self.network, self.strength = network, strength
         self.noise: Noise | None = None
+        self.first_slice: int | None = None
 
     def for_stack(self, sample: Sample) -> Restorer:
         side = sample.decided("narrowest_side", int, lambda own: min(own(count=8).shape[1:]))
@@ -56,6 +57,13 @@ class AutoDenoise(Restorer):
                 fixed.context = replace(self.context, halo=(0, *self.context.halo[1:]))
         return fixed
 
+    def from_slice(self, first: int) -> Restorer:
+        if not (self.noise and self.noise.depths):
+            return self
+        placed = copy.copy(self)
+        placed.first_slice = first
+        return placed
+
     def forward(self, damaged: Tensor) -> Tensor:
         if self.noise is None:
             removed = torch.cat(
@@ -66,12 +74,13 @@ class AutoDenoise(Restorer):
         return damaged - self.strength * removed
 
     def _noise_in(self, volumes: Tensor, noise: Noise) -> Tensor:
+        if not noise.sigma:
+            return torch.zeros_like(volumes)
         along, across = noise.along_lags[:2], noise.across_lags[:2]
         if noise.across > noise.along:
             turned = replace(noise, along_lags=across, across_lags=along)
             return self._noise_in(volumes.transpose(3, 4), turned).transpose(3, 4)
         levels, variances = map(volumes.new_tensor, (noise.levels, noise.variances))
-        variance_at = partial(interpolated, levels=levels, heights=variances)
         correlations = volumes.new_tensor([[*along, *across]])
         slices, slabs = volumes.flatten(0, 2), _slabs(volumes, self.context.halo[0] or 0)
         if torch.jit.is_tracing():
@@ -79,7 +88,17 @@ class AutoDenoise(Restorer):
         else:
             pixels = _PIXELS_ON_A_CPU if volumes.device.type == "cpu" else _PIXELS_ON_A_GPU
             batches = slabs.split(max(1, pixels // slices[0].numel()))
-        found = [self.network(slices[each], variance_at, correlations) for each in batches]
+        factors = None
+        if (first := self.first_slice) is not None:
+            of_slices = noise.factors_at(range(first, first + volumes.shape[2]))
+            factors = volumes.new_tensor(of_slices * len(volumes)).view(-1, 1, 1, 1)
+        found = []
+        for each in batches:
+            heights = variances
+            if factors is not None:
+                heights = variances.view(-1, 1, 1, 1, 1) * factors[each[:, REACH]] ** 2
+            variance_at = partial(interpolated, levels=levels, heights=heights)
+            found.append(self.network(slices[each], variance_at, correlations))
         return torch.cat(found).reshape(volumes.shape)
 
 

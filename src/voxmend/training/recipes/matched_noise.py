@@ -1,6 +1,5 @@
 """Unpaired denoising the simple way: measure the noise, and add its like to clean images."""
 
-import torch
 from torch import Tensor
 
 from voxmend.data.sources import Batch
@@ -29,10 +28,3 @@ class MatchedNoise(ImitatingNoise, ToldNoise):
         return super().losses(
             {role: each[:, :, None].expand(-1, -1, _SLICES, -1, -1) for role, each in pair.items()}
         )
-
-    def told_of(self, clean: Tensor, noise: Tensor) -> Tensor:
-        """In use there are no clean images, and the network may hear of the evident noise only."""
-        if self.noise is self.evident:
-            return noise
-        evident = self.imitated(self.evident, clean) - clean
-        return torch.where(torch.rand_like(noise[:, :, :1, :1]) < 0.5, evident, noise)

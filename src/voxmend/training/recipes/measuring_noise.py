@@ -12,8 +12,6 @@ from voxmend.training.recipe import Recipe
 
 log = logging.getLogger(__name__)
 
-_MORE_GRAIN = 1.15
-
 
 class MeasuringNoise(Recipe):
     """The measurement has its own seed, so every process and every resumption finds the same."""
@@ -24,7 +22,7 @@ class MeasuringNoise(Recipe):
 
     def on_fit_start(self) -> None:
         noisy, self.span = self.examples_of("noisy")
-        self.noise = self.measure(noisy)
+        self.noise = measure_noise(noisy)
         if self.trainer.is_global_zero:
             self.report(self.noise.describe(self.span))
 
@@ -36,33 +34,12 @@ class MeasuringNoise(Recipe):
             )
         return patches.examples_of(role)
 
-    def measure(self, noisy: Tensor) -> Noise:
-        return measure_noise(noisy)
-
     def report(self, found: str) -> None:
         log.info("The noisy images have %s.", found)
 
 
 class ImitatingNoise(MeasuringNoise):
-    """Has unrelated clean images, which tell fine texture from noise that is blurred both ways."""
-
-    evident = Noise()
-    """The noise that the noisy images show by themselves."""
-
-    def measure(self, noisy: Tensor) -> Noise:
-        self.evident = super().measure(noisy)
-        with_grain = measure_noise(noisy, unrelated=self.examples_of("clean")[0])
-        return with_grain if with_grain.sigma > _MORE_GRAIN * self.evident.sigma else self.evident
-
-    def report(self, found: str) -> None:
-        if self.noise is self.evident:
-            super().report(found)
-        else:
-            log.warning(
-                "The noisy images have %s. Some of that could be fine texture. It is taken for "
-                "noise because the clean images lack it, so check that they show a like specimen.",
-                found,
-            )
+    """Adds noise like that of its noisy images to unrelated clean ones."""
 
     def imitated(self, noise: Noise, images: Tensor) -> Tensor:
         """(N, 1, Y, X) images with such noise added."""

@@ -40,18 +40,13 @@ class ToldNoise(Recipe):
             )
         clean = batch["clean"][:, :, REACH]
         noise = slabs[:, REACH, None] - clean
-        told = self.told_of(clean, noise)
-        levels, variances = _curves(clean, told)
+        levels, variances = _curves(clean, noise)
         variance_at = partial(interpolated, levels=levels, heights=self._mistaken(variances))
-        correlations = _correlations(told)
+        correlations = _correlations(noise)
         correlations = correlations + self.doubt / 2 * torch.randn_like(correlations)
         error = self.restorer.network(slabs, variance_at, correlations) - noise
         left = error.square().mean(_IMAGE) / (noise.square().mean(_IMAGE) + 1e-12)
         return {"relative": (left + 1e-3).sqrt().mean()}
-
-    def told_of(self, clean: Tensor, noise: Tensor) -> Tensor:
-        """The noise whose strength and correlations the network is given."""
-        return noise
 
     def _mistaken(self, variances: Tensor) -> Tensor:
         """Now and then far off, as where the noise differs from place to place."""

@@ -1,0 +1,3 @@
+_target_: voxmend.data.fmd
+# Confocal, TwoPhoton or WideField. With null, all three.
+microscope: null

@@ -1,0 +1,96 @@
+"""A description of noise: its strength at each brightness and depth, and its correlations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from voxmend.diagnosis.noise.estimator import LAGS
+
+_CORRELATED = 0.2
+_CLEAR_GAIN = 3.2
+_WHITE = (0.0,) * LAGS
+
+
+@dataclass(frozen=True)
+class Noise:
+    """In the units of the images that it was measured on. The default is no noise.
+
+    Attributes:
+        sigma: The root mean square over the images.
+        share: The noise over the standard deviation of the specimen, both in the bulk of the
+            image. A few very bright or dark things do not count.
+        gain: The dB by which a simple filter would bring that bulk nearer to the truth.
+        levels, variances: The variance at rising brightnesses. It is linear between them. The last
+            level is the brightest value, which lies beyond what could be measured.
+        along_lags, across_lags: The correlation of pixels 1, 2, ... apart, along X and along Y.
+        depths, depth_factors: The factor on the standard deviation at rising slice numbers. It is
+            linear between them. Both are empty if the noise is alike at all depths.
+    """
+
+    sigma: float = 0.0
+    share: float = 0.0
+    gain: float = 0.0
+    levels: tuple[float, ...] = (0.0,)
+    variances: tuple[float, ...] = (0.0,)
+    along_lags: tuple[float, ...] = _WHITE
+    across_lags: tuple[float, ...] = _WHITE
+    depths: tuple[float, ...] = ()
+    depth_factors: tuple[float, ...] = ()
+
+    @property
+    def along(self) -> float:
+        return self.along_lags[0]
+
+    @property
+    def across(self) -> float:
+        return self.across_lags[0]
+
+    @property
+    def is_correlated(self) -> bool:
+        return max(abs(self.along), abs(self.across)) >= _CORRELATED
+
+    @property
+    def is_worth_removing(self) -> bool:
+        """Whether denoising would clearly bring the bulk of the image nearer to the truth."""
+        return self.gain >= _CLEAR_GAIN
+
+    def sigma_at(self, brightness: Tensor) -> Tensor:
+        levels, variances = map(brightness.new_tensor, (self.levels, self.variances))
+        return interpolated(brightness, levels, variances).sqrt()
+
+    def factors_at(self, slices: range) -> list[float]:
+        """Return the factor on the standard deviation in each of these slices."""
+        if not self.depths:
+            return [1.0] * len(slices)
+        return np.interp(slices, self.depths, self.depth_factors).tolist()
+
+    def describe(self, scale: float = 1) -> str:
+        """One line. `scale` is the number of grey values to a unit."""
+        if not self.sigma:
+            return "no noise"
+        text = f"noise of {rounded(scale * self.sigma)} grey values"
+        dark, bright = (scale * self.variances[end] ** 0.5 for end in (0, -2))
+        if max(dark, bright) > 1.3 * min(dark, bright):
+            text += f" ({rounded(dark)} in the dark, {rounded(bright)} in the bright)"
+        if self.depths:
+            least, most = (rounded(scale * self.sigma * f(self.depth_factors)) for f in (min, max))
+            text += f", from {least} to {most} with depth"
+        if self.is_correlated:
+            along, across = (round(each, 2) + 0 for each in (self.along, self.across))
+            text += f", correlated by {along:.2f} along X and {across:.2f} along Y"
+        return text
+
+
+def interpolated(values: Tensor, levels: Tensor, heights: Tensor) -> Tensor:
+    """A piecewise linear curve that is level beyond its ends. Its knots are on the first axis."""
+    curve = heights[0] + torch.zeros_like(values)
+    widths, rises = (levels[1:] - levels[:-1]).clamp(min=1e-12), heights[1:] - heights[:-1]
+    for start, width, rise in zip(levels[:-1], widths, rises, strict=True):
+        curve = curve + rise * ((values - start) / width).clamp(0, 1)
+    return curve.clamp(min=0)
+
+
+def rounded(value: float) -> str:
+    return f"{value:.0f}" if value >= 100 else f"{value:.3g}"

@@ -1,0 +1,47 @@
+"""What is to be gained by denoising, judged on the bulk of an image."""
+
+import numpy as np
+from scipy import fft
+from scipy.linalg import toeplitz
+
+from voxmend.diagnosis.noise.blocks import SIDE
+
+_COSINES = fft.dct(np.eye(SIDE), norm="ortho", axis=0)
+_BULK = (5, 95)
+"""Blocks outside these percentiles of brightness, such as a speck of dye, do not count."""
+_UNSEEN = 0.06
+"""An error of this share of the specimen's contrast is hardly seen. A good image has as much."""
+
+
+def share_and_gain(
+    pixels: np.ndarray, variances: np.ndarray, correlations: np.ndarray
+) -> tuple[float, float]:
+    """Return the noise over the specimen's contrast, and the dB that a Wiener filter would gain.
+
+    The error that is hardly seen is added before and after, so faint noise offers little gain.
+
+    Args:
+        pixels: (N, 8, 8) blocks.
+        variances: Of the noise in each block.
+        correlations: (2, 7) of the noise, along X and along Y.
+    """
+    brightness = pixels.mean((1, 2))
+    low, high = np.percentile(brightness, _BULK, method="nearest")
+    is_bulk = (low <= brightness) & (brightness <= high)
+    pixels, variances = pixels[is_bulk], variances[is_bulk]
+    noise = variances.mean()
+    share = (noise / max(pixels.var() - noise, 1e-4 * noise)) ** 0.5
+
+    along, across = (np.diag(_COSINES @ toeplitz([1, *each]) @ _COSINES.T) for each in correlations)
+    of_noise = np.outer(across.clip(min=1e-3), along.clip(min=1e-3)).ravel()[1:]
+    powers = ((_COSINES @ pixels @ _COSINES.T) ** 2).reshape(len(pixels), -1)[:, 1:]
+    powers /= variances[:, None]
+    # The filter suits itself to flat and to busy blocks. It keeps each block's mean.
+    groups = np.array_split(np.argsort(powers.sum(1)), max(1, min(8, len(powers) // 32)))
+    removed = sum(
+        variances[each].sum() * (of_noise**2 / np.maximum(powers[each].mean(0), of_noise)).sum()
+        for each in groups
+    )
+    left = 1 - removed / variances.sum() / SIDE**2
+    before, after = (part * share**2 + _UNSEEN**2 for part in (1, left))
+    return float(share), float(10 * np.log10(before / after))
