@@ -50,7 +50,5 @@ def test_fmd_has_the_published_psnr_of_its_input(real_data):
     real_data("fmd")
     errors = [((1.0 * each.noisy - each.clean) ** 2).mean() for each in fmd().test]
     psnrs = 10 * torch.log10(255**2 / torch.tensor(errors))
-    assert psnrs.mean() == pytest.approx(
-        27.22, abs=0.01
-    )
+    assert psnrs.mean() == pytest.approx(27.22, abs=0.01)
     assert len(fmd("WideField").test) == 12

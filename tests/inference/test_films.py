@@ -23,7 +23,7 @@ def scene(tissue):
 
 @pytest.mark.slow
 def test_a_bleaching_film_is_denoised_throughout(scene):
-    truth = 2000 * scene * np.exp(-np.arange(40) / 10)[:, None, None]
+    truth = 10000 * scene * np.exp(-np.arange(40) / 7)[:, None, None]
     film = np.random.default_rng(0).poisson(truth).astype("u2")
     first, last = (make_plan(film[time]).channels[0].methods for time in (0, -1))
     assert (first, last) == ((), ("auto_denoise",))

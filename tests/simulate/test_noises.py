@@ -9,17 +9,17 @@ from voxmend.simulate.measured_noise import MeasuredNoise
 
 
 def test_a_detectors_noise_has_no_mean_even_where_it_is_clipped():
-    clean = torch.tensor([0.1, 0.9]).repeat_interleave(48).expand(120, 1, 1, 96, 96)
+    clean = torch.tensor([0.1, 0.9]).repeat_interleave(48).expand(600, 1, 1, 96, 96)
     noisy = DetectorNoise(spread=0.3)(clean, torch.Generator().manual_seed(0)).flatten(1, 3)
     noise = (noisy - clean[:, 0, 0])[..., 4:40]
     is_clipped = (noisy[..., 4:40] == noisy.amin((1, 2), keepdim=True)).float().mean((1, 2)) > 0.2
     biases = noise.mean((1, 2)) / noise.std((1, 2))
-    assert is_clipped.sum() > 8
+    assert is_clipped.sum() > 40
     assert abs(biases[is_clipped].mean()) < 0.04
     assert abs(biases.mean()) < 0.02
     along = (noise[..., 1:] * noise[..., :-1]).mean((1, 2)) / noise.var((1, 2))
-    assert (along > 0.4).sum() > 20
-    assert (along.abs() < 0.06).sum() > 20
+    assert (along > 0.4).sum() > 100
+    assert (along.abs() < 0.06).sum() > 100
 
 
 def test_measured_noise_is_as_it_was_described():

@@ -64,7 +64,7 @@ class DetectorNoise(Degradation):
                 items = indices_of(flags, draw.device)
                 signed = sign * noisy[items], sign * clean[items]
                 noisy[items] = sign * _clipped_below(*signed, deviation[items], dice)
-        return _rounded(noisy, sigma, dice)
+        return _rounded(noisy, sigma, draw, dice)
 
     def _detector(self, is_counted: bool, dice: Dice) -> Row:
         """Choose one item's detector. `read` and `shot` are shares of the variance."""
@@ -165,11 +165,13 @@ def _smeared(noise: Tensor, is_spared: Sequence[bool], draw: Draws, dice: Dice) 
     return smeared.addcmul(size, normal)
 
 
-def _rounded(noisy: Tensor, sigma: Tensor, dice: Dice) -> Tensor:
+def _rounded(noisy: Tensor, sigma: Tensor, draw: Draws, dice: Dice) -> Tensor:
     """Round some items to grey values that lie up to two standard deviations apart."""
     rows = [{"step": dice.spread(0.2, 2) * dice.chance(0.25)} for _ in range(len(noisy))]
     step, darkest = sigma * table(rows, noisy.device, 5).step, noisy.amin(_ITEM, keepdim=True)
-    return torch.where(step > 0, darkest + step * ((noisy - darkest) / step).round(), noisy)
+    # Rounding up or down by chance keeps the mean, even where the noise is less than a step.
+    counts = ((noisy - darkest) / step + draw.uniform((0, 1), *noisy.shape[1:])).floor()
+    return torch.where(step > 0, darkest + step * counts, noisy)
 
 
 def _clipped_below(noisy: Tensor, truth: Tensor, deviation: Tensor, dice: Dice) -> Tensor:

@@ -9,7 +9,8 @@ from torch import Tensor
 from voxmend.diagnosis.noise.estimator import LAGS
 
 _CORRELATED = 0.2
-_CLEAR_GAIN = 3.2
+_CLEAR_GAIN = 2.6
+"""In dB. It balances misses and false alarms in experiments/noise_estimator.py."""
 _WHITE = (0.0,) * LAGS
 
 

@@ -74,6 +74,10 @@ def _read(windows: Tensor, beside: Tensor, numbers: Tensor) -> tuple[Tensor, ...
         blocks = described(windows[None], beside[None])
         if not (kept := blocks.is_usable[0]).any():
             return ()
+        # Saturation hides the noise. A few such blocks would pull down those that are as bright.
+        is_saturated = kept & ((pixels == pixels[kept].max()).sum((1, 2)) > 1)
+        if 2 * is_saturated.sum() < kept.sum():
+            kept = kept & ~is_saturated
         found = shipped_estimator()(Blocks(*(each[:, kept] for each in blocks)))
     correlations = found.correlations.expand(int(kept.sum()), -1, -1)
     weight = (-2 * found.log_doubt[0]).exp()
