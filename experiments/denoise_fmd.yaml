@@ -3,7 +3,6 @@
 title: The public FMD benchmark, with no settings
 
 methods:
-  auto_denoise: {}
   auto: {}
 
 datasets:

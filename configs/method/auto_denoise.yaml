@@ -1,5 +1,5 @@
 # @package _global_
-# `voxmend train method=auto_denoise` made the weights that ship.
+# docs/auto-denoise.md gives the command that made the weights that ship.
 defaults:
   - override /data: grainless
   - override /degradation: detector_noise

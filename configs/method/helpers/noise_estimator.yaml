@@ -1,5 +1,5 @@
 # @package _global_
-# `voxmend train method=helpers/noise_estimator` made the noise estimator that ships.
+# The training that made the noise estimator. docs/auto-denoise.md gives the command.
 defaults:
   - override /data: grainless
   - override /degradation: detector_noise

@@ -193,6 +193,7 @@ class _Tripwire:
         raise _Asked
 
     span: Any = property(__call__)
+    depths: Any = span
     measured: Any = span
     decided: Any = span
 

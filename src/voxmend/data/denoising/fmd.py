@@ -23,11 +23,8 @@ def fmd(microscope: str | None = None) -> Splits:
     root = dataset_folder("fmd")
     if not (frames := sorted(root.glob(f"noisy/{microscope or ''}*.png"))):
         raise MissingDatasetError(f"{root / 'noisy'} has no frames. See data/README.md.")
-    pairs = [
-        Specimen(
-            frame.stem,
-            *(open_volume(root / role / frame.name).stack()[...] for role in ("clean", "noisy")),
-        )
-        for frame in frames
-    ]
+    pairs = []
+    for frame in frames:
+        clean, noisy = (open_volume(root / role / frame.name) for role in ("clean", "noisy"))
+        pairs.append(Specimen(frame.stem, clean.stack()[...], noisy.stack()[...]))
     return Splits([], [], pairs)

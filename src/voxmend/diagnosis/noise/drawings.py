@@ -22,4 +22,4 @@ def is_drawn(images: np.ndarray) -> bool:
     values, counts = np.unique(inner[:, ::3, ::3], return_counts=True)
     is_shown = np.isfinite(inner) & (inner != values[counts.argmax()])
     # Each pixel was compared with itself too.
-    return np.count_nonzero(is_shown & (equals >= 3)) >= _REPEATED * np.count_nonzero(is_shown)
+    return bool(np.sum(is_shown & (equals >= 3)) >= _REPEATED * is_shown.sum())
