@@ -134,6 +134,9 @@ class Sample(Protocol):
     def __call__(self, count: int = 5, side: int = 1024, run: int = 1) -> Tensor:
         """Up to `count` runs, each of `run` adjacent slices or of all, at most `side` wide."""
 
+    def depths(self, count: int = 5, side: int = 1024, run: int = 1) -> list[int]:
+        """Return the number of the first slice in each run that a call with these would read."""
+
     def measured(self, name: str, kind: type[Value], measure: Callable[["Sample"], Value]) -> Value:
         """Return `measure(self)` and write it into the Plan, unless the Plan has it already.
 
