@@ -26,7 +26,7 @@ from voxmend.inference.steps import ReadyStep
 from voxmend.io.arrays import extent
 from voxmend.simulate import Chain, GaborStripes, GaussianNoise, em_phantom
 
-TURNS, FRAMES, SIDE, FREE_BYTES = 3, 16, 2048, 7.5e9
+TURNS, FRAMES, SIDE, FREE_BYTES = 3, 32, 2048, 7.5e9
 
 
 class Nothing(Restorer):
@@ -37,7 +37,7 @@ class Nothing(Restorer):
 
 
 def damaged_frames(count: int, side: int) -> np.ndarray:
-    clean = em_phantom((8, 256, 256), seed=0).image.astype("u2") * 50 + 4000
+    clean = em_phantom((8, 256, 256), seed=0).image.astype("u2") * 50 + 12000
     clean = gaussian_filter1d(clean, 2, axis=0)  # Thin slices, whose neighbours the methods use.
     both = damage(
         clean, truth_range(clean), Chain([GaborStripes(strength=25), GaussianNoise(15)]), seed=0

@@ -34,6 +34,14 @@ def test_constant_areas_are_those_of_brute_force(seed, height, width):
     np.testing.assert_array_equal(Sameness(image).areas([(height, width)]), expected)
 
 
+@given(SEEDS, st.sampled_from([(7, 7), (23, 23), (64, 1), (1, 64), (8, 64), (64, 8), (1, 27)]))
+def test_a_window_is_found_anywhere_in_a_large_image(seed, window):
+    image, expected = np.arange(2**18).reshape(512, 512), np.zeros((512, 512), bool)
+    y, x = np.random.default_rng(seed).integers(0, np.subtract(513, window))
+    expected[y : y + window[0], x : x + window[1]] = True
+    np.testing.assert_array_equal(Sameness(np.where(expected, -1, image)).areas([window]), expected)
+
+
 @given(SEEDS)
 def test_a_long_flood_fills_a_connected_component(seed):
     seeds = np.zeros((image := blotches(seed)).shape, bool)

@@ -7,6 +7,7 @@ from PIL import Image, ImageDraw
 from scipy import ndimage
 
 from voxmend.diagnosis.grey_range import measure_range
+from voxmend.diagnosis.specimen import voxel_kinds
 from voxmend.diagnosis.specimen.screening import screened
 from voxmend.diagnosis.specimen.voxel_kinds import Kind, is_specimen
 from voxmend.io import open_volume
@@ -223,3 +224,19 @@ def test_no_answer_depends_on_the_region_that_is_asked_for(untidy, data):
     reading = found.read(region)
     np.testing.assert_array_equal(reading.kinds, all_kinds[region])
     np.testing.assert_array_equal(found.filled(region, reading, (1, 9, 14)), all_filled[region])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_shortcut_for_a_rectangle_finds_what_the_full_search_does(seed, monkeypatch):
+    random = np.random.default_rng(seed)
+    inside = random.normal(3000, 200, (1, 520, 530)).astype("u2")
+    margins = random.integers(0, 40, (2, 2)) * (random.random((2, 2)) < 0.8)
+    values = np.pad(inside, [(0, 0), *margins], constant_values=random.choice([0, 60000]))
+    stack = screened(values)
+    assert voxel_kinds._plain_box(values, stack.survey)
+    spoilt = values.copy()
+    spoilt[0, 100:107, 200:207] = spoilt[0, 300, 300] = values[0, 0, 0]
+    assert not voxel_kinds._plain_box(spoilt, stack.survey)
+    quick = stack.read(whole(values.shape)).kinds
+    monkeypatch.setattr(voxel_kinds, "_plain_box", lambda *_: None)
+    np.testing.assert_array_equal(quick, stack.read(whole(values.shape)).kinds)

@@ -42,19 +42,27 @@ class DeviceBlock:
         self.scaling, self.grey_range = scaling, grey_range
         self._is_wide = np.result_type(values.dtype, np.float32) != np.float32
         self._float = torch.float64 if self._is_wide else torch.float32
+        # float32 holds small integers so closely that an unchanged value rounds back to itself.
+        is_small = values.dtype.kind != "f" and not self._is_wide and abs(grey_range.low) < 2**17
+        self._is_plain = is_small and scaling.knee is None and not scaling.keep_zero
         is_usable = values.flags.writeable and min(values.strides) >= 0
         stored = values.astype(np.float64 if self._is_wide else values.dtype, copy=not is_usable)
         self._input = torch.from_numpy(stored).to("cpu" if self._is_wide else device)
         self._output = _empty(extent(core), self._input.dtype, self._input.device)
+        self._low = torch.scalar_tensor(grey_range.low, device=self._input.device)
         self._checksum: Tensor | float = 0.0
 
     def seen(self, regions: list[Region]) -> Tensor:
         """Return regions of one size as an (N, Z, Y, X) batch, on the scale of the Restorer."""
         batch = _empty((len(regions), *extent(regions[0])), torch.float32, self._input.device)
+        low, span = self.grey_range.low, self.grey_range.span
         for region, target in zip(regions, batch, strict=True):
             source = self._input[region]
             for part in _parts(source):
-                target[part] = self._normalised(source[part].to(self._float))
+                if self._is_plain:
+                    target[part].copy_(source[part]).sub_(low).div_(span)
+                else:
+                    target[part] = self._normalised(source[part].to(self._float))
         return batch.to(self.device)
 
     def store(self, region: Region, restored: Tensor) -> None:
@@ -62,7 +70,13 @@ class DeviceBlock:
         source, restored = self._input[region], restored.to(self._input.device)
         target = self._output[within(region, self.core)]
         for part in _parts(source):
-            target[part] = self._in_grey_values(source[part].to(self._float), restored[part])
+            if self._is_plain:
+                total = torch.add(self._low, restored[part].float(), alpha=self.grey_range.span)
+            else:
+                total = self._in_grey_values(source[part].to(self._float), restored[part])
+            # It stays 0 unless a value is not finite, and is read only once for the whole block.
+            self._checksum = self._checksum + 0 * restored[part].sum(dtype=torch.float32)
+            target[part] = total if self._is_wide else self._within_limits(total)
 
     def result(self) -> np.ndarray:
         """Return the core in its own dtype. Parts that were not stored hold arbitrary values."""
@@ -88,16 +102,12 @@ class DeviceBlock:
             if scaling.exact_inverse:
                 before, after = (bent(each, scaling, 1 / scale.slope) for each in (before, after))
             change = torch.sub(after, before, out=before)
-        # It stays 0 unless a value is not finite, and is read only once for the whole block.
-        self._checksum = self._checksum + 0 * change.sum()
         total = change.to(self._float).mul_(scale.span)
-        if not scaling.keep_zero:
-            total += values
-        if self._is_wide:
-            return total
-        return (total if self.values.dtype.kind == "f" else total.round_()).clamp_(
-            *limits(self.values.dtype)
-        )
+        return total if scaling.keep_zero else total.add_(values)
+
+    def _within_limits(self, total: Tensor) -> Tensor:
+        dtype = self.values.dtype
+        return (total if dtype.kind == "f" else total.round_()).clamp_(*limits(dtype))
 
 
 def as_seen(

@@ -25,6 +25,7 @@ from voxmend.inference.step_output import BlockCache, StepOutput
 from voxmend.inference.tiling import Block, Span, Tile, narrowed, plan_blocks, plan_tiles, round_up
 from voxmend.intensity.ranges import IntensityRange
 from voxmend.intensity.regions import within
+from voxmend.intensity.storing import limits
 from voxmend.io.arrays import Array, Region, extent
 from voxmend.resampling import mirrored
 from voxmend.restorer import Context, Identity, Restorer
@@ -188,7 +189,8 @@ class ReadyStep:
         restored = on_device.result()
         if kinds.max() != Kind.SPECIMEN:
             np.copyto(restored, values, where=kinds != Kind.SPECIMEN.value)
-        if (ceiling := self.stack.ceiling) is not None and np.fmax.reduce(restored, None) > ceiling:
+        ceiling, highest = self.stack.ceiling, limits(restored.dtype)[1]
+        if ceiling is not None and ceiling < highest and np.fmax.reduce(restored, None) > ceiling:
             over = restored > ceiling
             restored[over] = np.minimum(restored[over], np.maximum(values[over], ceiling))
         return Reading(restored, kinds)

@@ -1,6 +1,7 @@
 """Binary morphology within slices, on (..., Y, X) arrays. scipy's general filters are too slow."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from voxmend.diagnosis.specimen.packed_masks import (
 )
 
 Window = tuple[int, int]
+_WORTH_A_GRID = 2**18
 
 
 class Sameness:
@@ -23,16 +25,27 @@ class Sameness:
 
     def __init__(self, values: np.ndarray) -> None:
         self.values, self.shape = values, values.shape
-        is_same = np.empty(values.shape, bool)
-        np.equal(values[..., 1:], values[..., :-1], out=is_same[..., :-1])
+
+    @cached_property
+    def across(self) -> np.ndarray:
+        """Packed. True where a voxel equals the next one along X."""
+        is_same = np.empty(self.shape, bool)
+        np.equal(self.values[..., 1:], self.values[..., :-1], out=is_same[..., :-1])
         is_same[..., -1] = False
-        self.across = packed(is_same)
-        np.equal(values[..., 1:, :], values[..., :-1, :], out=is_same[..., :-1, :])
+        return packed(is_same)
+
+    @cached_property
+    def down(self) -> np.ndarray:
+        """Packed. True where a voxel equals the next one along Y."""
+        is_same = np.empty(self.shape, bool)
+        np.equal(self.values[..., 1:, :], self.values[..., :-1, :], out=is_same[..., :-1, :])
         is_same[..., -1, :] = False
-        self.down = packed(is_same)
+        return packed(is_same)
 
     def areas(self, windows: Iterable[Window]) -> np.ndarray:
         """True wherever one of the windows can lie on a single value."""
+        if not (windows := [window for window in windows if self.may_hold(window)]):
+            return np.zeros(self.shape, bool)
         found = np.zeros_like(self.across)
         for height, width in windows:
             if width == 1:
@@ -43,6 +56,18 @@ class Sameness:
                     corners = corners & run_starts(self.down, Y, height - 1)
             found |= _covered(corners, (height, width))
         return unpacked(found, self.shape)
+
+    def may_hold(self, window: Window) -> bool:
+        """Return False if a coarse grid of the voxels rules the window out, which is quick."""
+        steps = [max(1, side // 4) for side in window]
+        if window[1] > 1:  # One row of a window will do.
+            steps[0] = window[0]
+        if steps[0] * steps[1] < 4 or self.values.size < _WORTH_A_GRID:
+            return True
+        grid = np.ascontiguousarray(self.values[..., :: steps[0], :: steps[1]])
+        if window[1] > 1:
+            return bool(run_starts(Sameness(grid).across, X, window[1] // steps[1] - 1).max())
+        return bool(run_starts(Sameness(grid).down, Y, window[0] // steps[0] - 1).max())
 
     def flooded(self, seeds: np.ndarray, steps: int) -> np.ndarray:
         """The seeds, and the voxels that are joined to them by up to `steps` of their own value."""

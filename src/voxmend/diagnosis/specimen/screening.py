@@ -146,7 +146,8 @@ class Screened:
             inside = within(region[:1], (deeper,))
             values, is_known = values[inside], is_known[inside]
         if not is_known.all():
-            values[~is_known] = self.survey.level if self.survey else 0
+            level = np.array(self.survey.level if self.survey else 0).astype(values.dtype)
+            np.copyto(values, level, where=~is_known)
         return values
 
     def _filled_in_slices(
@@ -162,10 +163,15 @@ class Screened:
         slices = (each for part in parts for each in zip(*part, strict=True))
         inside = within(region, wider)[1:]
         for z, (image, kinds) in enumerate(slices):
-            if not (known := is_specimen(kinds))[inside].all():
-                image = image.copy()
+            values[z], is_known[z] = image[inside], is_specimen(kinds[inside])
+            if is_known[z].all():
+                continue
+            if wider == region:
+                mirror_in_slice(values[z], is_known[z], reach[1:], self.angle)
+            else:
+                image, known = image.copy(), is_specimen(kinds)
                 mirror_in_slice(image, known, reach[1:], self.angle)
-            values[z], is_known[z] = image[inside], known[inside]
+                values[z], is_known[z] = image[inside], known[inside]
         return values, is_known
 
     def specimen_values(self) -> np.ndarray:

@@ -95,6 +95,14 @@ def flat_areas(same: Sameness) -> np.ndarray:
     return flat
 
 
+def may_be_flat(same: Sameness) -> bool:
+    """Return False if a quick look shows that large slices have no `flat_areas`."""
+    edges = same.values[:, [0, -1]], same.values.swapaxes(1, 2)[:, [0, -1]]
+    return any(map(same.may_hold, [(SQUARE, SQUARE), (LINE, 1), (1, LINE)])) or any(
+        Sameness(each).areas([(1, EDGE_LINE)]).any() for each in edges
+    )
+
+
 def around_saturation(values: np.ndarray, level: float, ceiling: float) -> np.ndarray:
     """Near voxels at the ceiling that have bright neighbours, as a hot pixel has not."""
     if not (at_ceiling := values == ceiling).any():

@@ -1,5 +1,6 @@
 """Which voxels are specimen. Each is judged by the survey, and by those near it in its slice."""
 
+import math
 from collections import Counter
 from enum import IntEnum
 
@@ -13,6 +14,7 @@ from voxmend.diagnosis.specimen.survey import (
     SpecimenSurvey,
     around_saturation,
     flat_areas,
+    may_be_flat,
     neighbourhoods,
 )
 
@@ -78,6 +80,11 @@ def _amount(count: int, total: int) -> str:
 
 def mark_kinds(values: np.ndarray, survey: SpecimenSurvey, kinds: np.ndarray) -> None:
     """Write the `Kind` of each voxel of (Z, Y, X) slices over zeros, as far as grey values tell."""
+    if box := _plain_box(values, survey):
+        rows, columns = box
+        kinds[:, : rows.start] = kinds[:, rows.stop :] = Kind.BLANK
+        kinds[:, :, : columns.start] = kinds[:, :, columns.stop :] = Kind.BLANK
+        return
     same, extremes = (
         Sameness(values),
         np.array([np.fmin.reduce(values, None), np.fmax.reduce(values, None)]),
@@ -100,6 +107,48 @@ def mark_kinds(values: np.ndarray, survey: SpecimenSurvey, kinds: np.ndarray) ->
             suspects = np.flatnonzero(survey.is_beyond(values) & ~blank)
             kinds.put(_defects(values, survey, suspects), Kind.DEFECTIVE)
     _mark(kinds, blank, Kind.BLANK)
+
+
+def _plain_box(values: np.ndarray, survey: SpecimenSurvey) -> tuple[slice, slice] | None:
+    """Return the rows and columns of a rectangle of plain specimen, if all else is one border.
+
+    Most slices are like that, or have no border at all. The full search would find the same.
+    """
+    height, width = values.shape[1:]
+    rows, columns, border = slice(0, height), slice(0, width), survey.absent[:1]
+    if border:
+        down, across = (
+            np.flatnonzero(each != border[0])
+            for each in (values[0, :, width // 2], values[0, height // 2])
+        )
+        if not (down.size and across.size):
+            return None
+        rows, columns = slice(down[0], down[-1] + 1), slice(across[0], across[-1] + 1)
+        outside = (
+            values[:, : rows.start],
+            values[:, rows.stop :],
+            values[:, rows, : columns.start],
+            values[:, rows, columns.stop :],
+        )
+        if not all((each == border[0]).all() for each in outside):
+            return None
+    inside = values[:, rows, columns]
+    low, high = extremes = np.array([inside.min(), inside.max()])
+    rim = (
+        inside[:, :2],
+        inside[:, -2:],
+        inside[:, :, :2],
+        inside[:, :, -2:],
+    )  # A seam would be here.
+    is_plain = (
+        min(inside.shape[1:]) >= LINE
+        and not survey.is_beyond(extremes).any()
+        and not (border and any(survey.is_beyond(each, _CLEAR_OF_RANGE).any() for each in rim))
+        and high < (math.inf if survey.ceiling is None else survey.ceiling)
+        and not any(low <= value <= high for value in survey.fills)
+        and not may_be_flat(Sameness(inside))
+    )
+    return (rows, columns) if is_plain else None
 
 
 def _has_more(mask: np.ndarray, than: np.ndarray) -> bool:
