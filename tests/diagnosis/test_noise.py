@@ -70,12 +70,7 @@ def test_counts_single_photons(cells, rng):
     assert measured(counts).sigma == pytest.approx((cells / 1000).mean() ** 0.5, rel=0.1)
 
 
-ALONG_THE_SMEAR = pytest.mark.xfail(
-    reason="Strong stripes that run along the noise's smear make it read 14% low.", strict=True
-)
-
-
-@pytest.mark.parametrize("angle", [0, pytest.param(90, marks=ALONG_THE_SMEAR), 8])
+@pytest.mark.parametrize("angle", [0, 90, 8])
 def test_stripes_are_not_noise(cells, rng, angle):
     lines = ndimage.gaussian_filter1d(rng.normal(0, 30, (3, 1, 300)), 0.7).repeat(300, 1)
     stripes = ndimage.rotate(lines, angle, (1, 2), reshape=False)[:, 50:250, 50:250]

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import torch
+from scipy.ndimage import gaussian_filter1d
 from torch import Tensor
 
 from voxmend.diagnosis.noise.blocks import SIDE
@@ -40,7 +41,11 @@ def measure_noise(
     middle = images.nan_to_num(torch.nan, torch.nan, torch.nan).nanmedian()
     unit = float((images - middle).nan_to_num(0, 0, 0).abs().mean())
     beside = images if neighbours is None else _as_images(neighbours)
-    if (readings := read_blocks((images - middle) / unit, (beside - middle) / unit)) is None:
+    if (
+        readings := read_blocks(
+            *(_without_ruling((each - middle) / unit) for each in (images, beside))
+        )
+    ) is None:
         return Noise()
     log_factors = log_factors_of(readings)
     levels, variances = curve_of(readings, log_factors)
@@ -70,6 +75,19 @@ def _measured(sample: Sample) -> Noise:
     if len(slices) == len(depths):  # A single image, which has no neighbour.
         return measure_noise(slices)
     return measure_noise(slices[::2], slices[1::2], depths)
+
+
+def _without_ruling(images: Tensor) -> Tensor:
+    """Subtract stripes that span whole rows or columns, if they make up most of the slopes.
+
+    In a small block they look like noise that is smeared along them. Only the whole line can tell.
+    """
+    for along, across in (1, 2), (2, 1):
+        lines = images.mean(along, keepdim=True)
+        if 2 * lines.diff(dim=across).abs().median() > images.diff(dim=across).abs().mean():
+            slow = gaussian_filter1d(lines.numpy(), SIDE, across)
+            images = images - lines + torch.from_numpy(slow)
+    return images
 
 
 def _as_images(slices: Tensor) -> Tensor:
