@@ -139,7 +139,8 @@ def test_tuning_picks_the_best_on_validation_items_alone(evaluate, own_configs):
     noisy[8], noisy[9] = clean[8] // 2 + 1, clean[9] * 2  # The validation and the test slice.
     write_volume("clean.tif", Volume(clean))
     write_volume("noisy.tif", Volume(noisy))
-    paths = "data.clean=clean.tif, data.noisy=noisy.tif, data.paired=true"
+    # The exposures differ on purpose, and must not be matched.
+    paths = "data.clean=clean.tif, data.noisy=noisy.tif, data.paired=true, +data.as_given=true"
     rows = "methods: {gain: {tune: {factor: [0.5, 2, 3]}}}\nmost_trials: null"
     evaluate(f"{rows}\ndatasets: {{mine: {{data: files, overrides: [{paths}]}}}}")
     assert pd.read_csv("out/tuning.csv").chosen.tolist() == [False, True, False]
