@@ -11,7 +11,7 @@ from torch.utils.data import DataLoader, Dataset
 
 from voxmend.data.placement import Shape
 from voxmend.data.sources import Augment, Batch, Recorded, Turn
-from voxmend.simulate.dice import uploaded
+from voxmend.uploading import uploaded
 
 TRAINING, VALIDATION, TEST = 0, 1, 2
 

@@ -11,9 +11,10 @@ from torch.nn.functional import grid_sample
 
 from voxmend.resampling import taller
 from voxmend.simulate.degradation import Degradation, Draws, Range, bounds
-from voxmend.simulate.dice import Dice, Row, indices_of, table, uploaded
+from voxmend.simulate.dice import Dice, Row, indices_of, table
 from voxmend.simulate.levels import contrast_of, level_and_deviations
 from voxmend.simulate.stripe_layers import ROWS, Canvas, Layer, root_mean_square
+from voxmend.uploading import uploaded
 
 Kind = Callable[[Canvas, Dice], list[Layer]]
 

@@ -10,7 +10,8 @@ from torch import Tensor
 from torch.nn.functional import affine_grid, conv2d, grid_sample
 
 from voxmend.simulate.degradation import Degradation, Draws, Range, bounds
-from voxmend.simulate.dice import Dice, Row, indices_of, table, uploaded
+from voxmend.simulate.dice import Dice, Row, indices_of, table
+from voxmend.uploading import uploaded
 
 _ITEM, _REACH = (1, 2, 3, 4), 4
 _OFFSETS = np.arange(-_REACH, _REACH + 1)

@@ -13,6 +13,8 @@ import numpy as np
 import torch
 from torch import Generator, Tensor
 
+from voxmend.uploading import uploaded
+
 Row = Mapping[str, float]
 """The numbers that describe one thing, such as a streak, by name."""
 
@@ -37,13 +39,6 @@ class Dice(random.Random):
     def chance(self, share: float) -> bool:
         """Return True in this share of all throws."""
         return self.random() < share
-
-
-def uploaded(values: Tensor, device: torch.device | str) -> Tensor:
-    """Return a host's tensor on the device. On CUDA, the host does not wait for the copy."""
-    if torch.device(device).type == "cuda" and values.is_cpu:
-        return values.pin_memory().to(device, non_blocking=True)
-    return values.to(device)
 
 
 def table(

@@ -12,9 +12,10 @@ from torch import Tensor
 from voxmend.resampling import taller
 from voxmend.simulate.assorted_stripes import AssortedStripes
 from voxmend.simulate.degradation import Degradation, Draws
-from voxmend.simulate.dice import Dice, Row, indices_of, table, uploaded
+from voxmend.simulate.dice import Dice, Row, indices_of, table
 from voxmend.simulate.levels import contrast_of, level_and_deviations
 from voxmend.simulate.streaks import bell
+from voxmend.uploading import uploaded
 
 _ROWS = 2
 """Shapes are drawn with one row for every `_ROWS`."""

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from voxmend.diagnosis.noise import Noise, interpolated
 from voxmend.simulate.degradation import Degradation, Draws
-from voxmend.simulate.dice import uploaded
+from voxmend.uploading import uploaded
 
 
 @dataclass(frozen=True)

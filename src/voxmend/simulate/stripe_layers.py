@@ -12,8 +12,9 @@ import torch
 from torch import Tensor
 
 from voxmend.simulate.degradation import Draws
-from voxmend.simulate.dice import Dice, Row, table, uploaded
+from voxmend.simulate.dice import Dice, Row, table
 from voxmend.simulate.streaks import TAIL, bell
+from voxmend.uploading import uploaded
 
 ROWS = 4
 """Layers have one row for this many rows of the image."""

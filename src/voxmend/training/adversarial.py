@@ -12,7 +12,7 @@ from contextlib import contextmanager
 import torch
 from torch import Tensor, nn
 
-from voxmend.simulate.dice import uploaded
+from voxmend.uploading import uploaded
 
 
 class Critic(nn.Module):

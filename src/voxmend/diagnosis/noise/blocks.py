@@ -9,6 +9,8 @@ from scipy import fft
 from torch import Tensor
 from torch.nn.functional import pad
 
+from voxmend.uploading import uploaded
+
 SIDE = 8
 """The side of a block, in pixels. It is seen in a window that is twice as wide."""
 FEATURES = 2 * (SIDE**2 - 1) + SIDE**2 // 4 + 7
@@ -56,7 +58,7 @@ def described(windows: Tensor, neighbours: Tensor) -> Blocks:
     """
     middle = (..., slice(_MARGIN, -_MARGIN), slice(_MARGIN, -_MARGIN))
     of_window, of_block, bands = (
-        each.to(windows.device, non_blocking=True) for each in (_OF_WINDOW, _OF_BLOCK, _BANDS)
+        uploaded(each, windows.device) for each in (_OF_WINDOW, _OF_BLOCK, _BANDS)
     )
     is_finite = windows.sum((2, 3)).isfinite()
     pixels = windows[middle].flatten(2)

@@ -9,8 +9,8 @@ from torch.nn.functional import conv3d
 
 from voxmend.data.sources import Batch
 from voxmend.restorer import Restorer
-from voxmend.simulate.dice import uploaded
 from voxmend.training.recipes.measuring_noise import BlindSpot
+from voxmend.uploading import uploaded
 
 _NEIGHBOURS = ((0.5, 1, 0.5), (1, 0, 1), (0.5, 1, 0.5))
 

@@ -8,8 +8,8 @@ from torch import Tensor
 
 from voxmend.data.sources import Batch
 from voxmend.restorer import Restorer
-from voxmend.simulate.dice import uploaded
 from voxmend.training.recipes.measuring_noise import BlindSpot
+from voxmend.uploading import uploaded
 
 
 class Noise2Void(BlindSpot):
