@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 _BLUR, _LEAST_PIXELS = 3, 64
 _SLIGHT = 0.03
-"""Of the contrast. A smaller change of the contrast or of the mean is left as it is."""
+"""Pairs whose contrast and mean differ by less than this share of the contrast are not matched."""
 _CHANCE = 4
 """In standard errors."""
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -18,13 +17,12 @@ from voxmend.inference.sinks.in_order import FileSink
 from voxmend.io import Volume, open_volume, write_volume
 from voxmend.io.axes import require_clear_axes, require_picture
 from voxmend.io.difference import difference
+from voxmend.io.folders.naming import names_a_depth
 from voxmend.io.location import Location, PathLike
 from voxmend.io.permissions import restrict
 from voxmend.io.storage import Storage
 from voxmend.io.writing import Inputs, check_target, explaining_a_full_disk, layout
 from voxmend.messages import tell
-
-_NAMES_A_DEPTH = re.compile(r"(?<![a-z])(z|zpos|slice|plane|section|depth)[-_ =]*\d", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -102,7 +100,7 @@ def are_separate_images(volume: Volume, axes: str | None = None) -> bool:
 
     It is a stack, whatever it shows, if the user's `axes` or the files' names say so.
     """
-    if axes or len(volume.slice_names) < 2 or _NAMES_A_DEPTH.search(volume.slice_names[0]):
+    if axes or len(volume.slice_names) < 2 or names_a_depth(volume.slice_names[0]):
         return False
     first_time = (at for at in volume.positions() if not at.get("T"))
     return all(show_different_fields(volume.stack(**at)) for at in first_time)

@@ -58,6 +58,12 @@ class _Number:
         return len({self.values[file] for file in files}) == len(files)
 
 
+def names_a_depth(stem: str) -> bool:
+    """Whether a number in a file's name follows a word for depth, as in z12 or slice_3."""
+    words = "|".join(_WORDS["Z"].split())
+    return bool(re.search(rf"(?<![a-z])({words})[-_ =]*\d", stem, re.IGNORECASE))
+
+
 def in_natural_order(paths: Iterable[Path]) -> list[Path]:
     """So that 2.tif comes before 10.tif."""
     return natsorted(sorted(paths), key=lambda path: path.stem, alg=ns.IGNORECASE)

@@ -272,7 +272,7 @@ def _checked(
 
 
 def _own_values(image: Volume) -> PlaneValues:
-    """Those of its planes, with its position among them."""
+    """Return what one file states about each of its planes, including the file's position."""
     count = math.prod(image.plane_sizes.values())
     microns = converted(image.origin, image.unit, "µm")
     return {POSITIONS[axis]: (at,) * count for axis, at in microns.items()} | {**image.plane_values}

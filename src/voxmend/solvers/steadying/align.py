@@ -18,7 +18,7 @@ from voxmend.resampling import mirrored
 from voxmend.restorer import Context, Identity, Restorer, Sample, Slices
 
 _REACH = 4
-"""That of the Lanczos kernel. A shorter one would blur some slices more than others."""
+"""The Lanczos kernel's radius in pixels. A shorter one would blur some slices more than others."""
 _NAMES = ("shift along Y, in pixels", "shift along X, in pixels")
 
 

@@ -44,7 +44,7 @@ def read(location: Location, resources: ExitStack) -> Volume:
 
 
 def _images(path: Path) -> Iterator[Path]:
-    """Of a pyramid, only the full resolution."""
+    """Yield the path of each image. For a pyramid, yield only the full resolution."""
     if "dimensions" in (attributes := attributes_at(path)):
         yield from [path] * (len(attributes["dimensions"]) > 1)
     elif "dimensions" in attributes_at(path / "s0"):

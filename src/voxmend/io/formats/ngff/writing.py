@@ -92,7 +92,7 @@ def _has_only_copied_labels(folder: Path, volume: Volume) -> bool:
 
 
 def _labels_of(volume: Volume) -> dict[str, Location]:
-    """Those of its source, unless it has been cropped since."""
+    """Return the label images of the volume's source, unless the volume has been cropped."""
     source = volume.source
     return source.metadata.get(_LABELS, {}) if source.geometry[1:2] == (volume.shape,) else {}
 

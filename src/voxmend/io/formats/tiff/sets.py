@@ -92,7 +92,7 @@ class OmeFile:
         return ome.plane_values(tiles or [self.images[index]], places, needs_times="T" in lost)
 
     def _own_indices(self, index: int, lost: dict[str, list[int]]) -> dict[str, list[int]]:
-        """Those that are read, along each axis of the set that is not read whole."""
+        """Return the indices that are read, for each axis of the set that is not read whole."""
         if not self._is_one_plane:
             return lost
         entry = self._entry(self.images[index])
