@@ -120,21 +120,30 @@ def _resampled(normal: Tensor, dice: Dice) -> Tensor:
 
 def _smear(dice: Dice) -> tuple[np.ndarray, np.ndarray, float]:
     """The taps along X and along Y, and the share of white noise that is added after them."""
+    along, across, white = _detectors_smear(dice)
+    if not dice.chance(0.16):
+        return along, across, white
+    # The image was aligned afterwards, which is a linear shift by a part of a pixel.
+    along, across = (
+        np.convolve(taps, (1 - abs(_OFFSETS - dice.random())).clip(0), "same")
+        for taps in (along, across)
+    )
+    return along, across, white / 10
+
+
+def _detectors_smear(dice: Dice) -> tuple[np.ndarray, np.ndarray, float]:
     kind, side = dice.random(), 1 if dice.chance(0.5) else -1
     white = dice.spread(0.01, 0.5) * dice.chance(0.4)
-    if kind < 0.38:
+    if kind < 0.44:
         return _POINT, _POINT, 0
-    if kind < 0.42:  # Sharpening.
+    if kind < 0.48:  # Sharpening.
         sharp = _POINT - dice.uniform(0, 0.15) * (abs(_OFFSETS) == 1)
         return sharp, sharp if side > 0 else _POINT, 0
-    if kind < 0.54:  # An amplifier that lags.
+    if kind < 0.6:  # An amplifier that lags.
         return dice.uniform(0.1, 0.72) ** abs(_OFFSETS) * (_OFFSETS * side >= 0), _POINT, white
-    if kind < 0.67:
+    if kind < 0.74:
         return _bell(dice.uniform(0.5, 1.7), dice.uniform(1.3, 2.2)), _POINT, white
-    if kind < 0.72:  # A linear shift by a part of a pixel.
-        along, across = ((1 - abs(_OFFSETS - dice.random())).clip(0) for _ in range(2))
-        return along, across, 0
-    if kind < 0.78:  # Cubic or Lanczos enlargement.
+    if kind < 0.8:  # Cubic or Lanczos enlargement.
         places = _OFFSETS / dice.uniform(1.1, 2.2)
         taps = np.sinc(places) * _bell(dice.uniform(2, 4), 2)
         return taps, taps, white / 10
