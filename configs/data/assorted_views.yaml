@@ -2,17 +2,23 @@
 _target_: voxmend.data.tall_views
 parts:
   - _target_: voxmend.data.assorted_images
+  - _target_: voxmend.data.many_sources
   - _target_: voxmend.data.assorted_phantoms
     shape: ${by_scale:[3,96,96],[3,320,320],[8,512,512]}
-    counts: ${by_scale:[2,1,0],[110,8,0],[3000,64,0]}
+    counts: ${by_scale:[2,1,0],[70,6,0],[3000,64,0]}
 shares:
-  phantoms: 0.34
-  medulla-fibsem: 0.32
-  axons-sem: 0.08
-  materials-sem: 0.05
-  axons-lsfm: 0.12
-  somata: 0.045
-  tumour-lsfm: 0.045
-shape: ${by_scale:[3,128,96],[3,800,224],[6,1536,320]}
-counts: ${by_scale:[6,1],[1600,24],[10000,64]}
+  phantoms: 15
+  medulla-fibsem: 19
+  axons-sem: 4
+  materials-sem: 5
+  axons-lsfm: 12
+  somata: 3
+  tumour-lsfm: 3
+  assorted-em: 12
+  assorted-fluorescence: 18
+  assorted-other: 4
+  assorted-periodic: 5
+shape: ${by_scale:[3,128,96],[3,400,176],[6,800,320]}
+counts: ${by_scale:[6,1],[3000,48],[10000,64]}
+rows: [1, 1, 1, 2, 2, 4, 8]
 seed: 0

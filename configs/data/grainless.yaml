@@ -1,11 +1,11 @@
 _target_: voxmend.data.grainless
 shape: ${by_scale:[5,48,48],[7,96,96],[9,192,192]}
 # Stacks for training, validation and testing.
-counts: ${by_scale:[6,2,1],[2400,64,8],[6000,128,32]}
+counts: ${by_scale:[6,2,1],[4000,64,8],[6000,128,32]}
 # All but the phantoms are folders under $VOXMEND_DATA, or kinds of image in the folder `assorted`.
 # See data/README.md.
 shares:
-  phantoms: 30
+  phantoms: 36
   assorted-fluorescence: ${by_scale:0,27,27}
   assorted-em: ${by_scale:0,12,12}
   assorted-other: ${by_scale:0,4,4}

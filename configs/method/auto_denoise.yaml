@@ -24,13 +24,13 @@ method:
     pipeline:
       tile: [20, 1024, 1024]
 
-  steps: ${by_scale:4,9000,300000}
+  steps: ${by_scale:4,30000,300000}
 
   data:
     _target_: voxmend.data.SlabPatches
     patch: ${by_scale:[5,32,32],[5,64,64],[5,128,128]}
     batch_size: ${by_scale:2,12,32}
-    alone: 0.75
+    alone: 0.67
 
   recipe:
     _target_: voxmend.training.ToldNoise

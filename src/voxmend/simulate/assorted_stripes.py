@@ -29,10 +29,11 @@ class AssortedStripes(Degradation):
     Attributes:
         strength: Their root mean square over the image's own contrast. Uniform in the logarithm.
         tilt: The standard deviation of their angle, in degrees, for those that are not upright.
+            Uniform in the logarithm.
     """
 
     strength: Range = (0.1, 1.5)
-    tilt: float = 1.0
+    tilt: Range = 1.0
 
     def apply(self, clean: Tensor, draw: Draws) -> Tensor:
         canvas = Canvas(clean.shape[2:], draw, dice := draw.dice())
@@ -52,10 +53,10 @@ class AssortedStripes(Degradation):
         peak = pattern.abs().amax((1, 2, 3), keepdim=True)
         pattern /= torch.maximum(root_mean_square(pattern), 0.05 * peak + 1e-9)
         _confine_some(pattern, canvas, dice)
-        _tilt_some(pattern, canvas, dice, math.radians(self.tilt))
+        _tilt_some(pattern, canvas, dice, bounds(self.tilt))
 
         strength, black = contrast * look.strength, level * look.black
-        depth = (strength / (level - black + 0.02)).clamp(max=0.45)
+        depth = (strength / (level - black + 0.02)).minimum(look.deepest)
         gain = (pattern * depth).clamp_(-2.5, 1.2).exp_()
         gain /= gain.mean((1, 2, 3), keepdim=True) ** look.keeps_mean
         change = torch.where(look.is_added > 0, pattern * strength.clamp(max=0.2), gain - 1)
@@ -72,12 +73,15 @@ class AssortedStripes(Degradation):
             strength *= dice.uniform(1, 4)
         if not darkens and dice.chance(0.06):  # As curtains are on bare resin.
             strength *= dice.spread(2, 6)
+        # A camera's offset is not shaded. In fluorescence it can be most of the dark ground.
+        black = dice.uniform(-0.2, 0.9 if is_fluorescence else 0.5)
         return {
             "strength": strength,
+            "deepest": dice.spread(0.03, 0.5) if is_fluorescence and not darkens else 0.45,
             # An ion beam usually comes from the top of the image, and a light sheet from any side.
             "is_flipped": dice.chance(0.4 if darkens else 0.15),
-            "is_added": dice.chance(0.15 if is_milled else 0.5),
-            "black": dice.uniform(-0.2, 0.5) * dice.chance(0.3 if is_milled else 0.5),
+            "is_added": dice.chance(0.15 if is_milled else 0.4 if darkens else 0.5),
+            "black": black * dice.chance(0.3 if is_milled else 0.4),
             "keeps_mean": not darkens,
         }
 
@@ -93,7 +97,7 @@ def _measured(clean: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 
 
 def _kind(luck: float, is_fluorescence: bool) -> Kind:
-    shadows, curtains = (0.65, 0.035) if is_fluorescence else (0.02, 0.294)
+    shadows, curtains = (0.45, 0.27) if is_fluorescence else (0.04, 0.35)
     return _shadows if luck < shadows else _curtains if luck < shadows + curtains else _streaks
 
 
@@ -107,7 +111,7 @@ def _streaks(canvas: Canvas, dice: Dice) -> list[Layer]:
             canvas.streaks(width, dice.spread(22, 250), persistence, fades=False, period=period)
         ]
     if dice.chance(0.3):  # From edge to edge, as a scanner or a camera leaves them.
-        if dice.chance(0.75):
+        if dice.chance(0.88):
             return [canvas.streaks(dice.spread(0.2, 1.5), 1e5, persistence, fades=False)]
         return [canvas.wave(is_steady=bool(persistence))]
     length, fades, width = dice.spread(50, 1200), dice.chance(0.6), dice.spread(0.35, 3)
@@ -175,14 +179,12 @@ def _confine_some(patterns: Tensor, canvas: Canvas, dice: Dice) -> None:
     patterns *= inside.clamp_(min=-20).sigmoid_()
 
 
-def _tilt_some(patterns: Tensor, canvas: Canvas, dice: Dice, radians: float) -> None:
+def _tilt_some(patterns: Tensor, canvas: Canvas, dice: Dice, degrees: Sequence[float]) -> None:
     """Shear three patterns in ten, and fan them out a little."""
     if not any(flags := [dice.chance(0.3) for _ in range(len(patterns))]):
         return
-    rows = [
-        {"lean": dice.gauss(0, radians), "fan": dice.gauss(0, 0.3 * radians)}
-        for _ in range(sum(flags))
-    ]
+    sizes = [math.radians(degrees[0] and dice.spread(*degrees)) for _ in range(sum(flags))]
+    rows = [{"lean": dice.gauss(0, size), "fan": dice.gauss(0, 0.3 * size)} for size in sizes]
     each, tilted = table(rows, canvas.device, 3), indices_of(flags, canvas.device)
     x = (canvas.x + 0.5 - canvas.width / 2) / (canvas.width / 2)
     y = canvas.y - canvas.height / 2

@@ -12,8 +12,8 @@ from voxmend.simulate.fields import around, direction, soft_step
 def grainless_phantom(shape: Sequence[int], seed: int | Sequence[int]) -> np.ndarray:
     """A float32 (Z, Y, X) stack of particles, filaments, spots, textures or neuropil."""
     scene = _Scene(tuple(shape), np.random.default_rng(seed))
-    kinds = (scene.particles, scene.fluorescence, scene.texture, scene.neuropil)
-    return scene.imaged(kinds[scene.rng.choice(4, p=(0.28, 0.52, 0.12, 0.08))]())
+    kinds = (scene.particles, scene.fluorescence, scene.texture, scene.neuropil, scene.faint)
+    return scene.imaged(kinds[scene.rng.choice(5, p=(0.2, 0.38, 0.09, 0.06, 0.27))]())
 
 
 class _Scene:
@@ -104,6 +104,22 @@ class _Scene:
             cell = soft_step(self.spread(1, 12) * (self.field(6, 2) + rng.normal(0.3, 0.6)))
             cytoplasm = np.exp(self.spread(0.03, 0.5) * self.field(self.spread(0.7, 2.5), 1.4))
             light = (light + self.spread(0.02, 0.7) * cytoplasm) * (cell + self.spread(0.01, 1))
+        return light
+
+    def faint(self) -> np.ndarray:
+        """Sparse spots or fine filaments on a smooth ground, hardly above the usual noise."""
+        rng = self.rng
+        if rng.random() < 0.7:
+            count = 2 + int(self.spread(0.001, 0.012) * np.prod(self.shape[1:]))
+            places = rng.uniform(-4, self.extent + 4, (count, 3))
+            glow = rng.lognormal(0, self.spread(0.1, 0.6), count)
+            light = self._drawn(places, glow, self.spread(0.9, 2.2))
+        else:
+            light = self.filaments()
+        ground = self.spread(0.003, 0.08) * self.field(self.spread(6, 20), 2)
+        light = ground + self.spread(0.04, 0.3) * light
+        # One bright body in a corner sets the grey range, and so the strength of the noise.
+        light[:, :6, :6] += 1
         return light
 
     def filaments(self) -> np.ndarray:

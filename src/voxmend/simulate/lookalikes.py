@@ -25,7 +25,7 @@ _SINES = 4
 
 @dataclass(frozen=True)
 class Lookalikes(Degradation):
-    """Draws fibres, bundles, membranes, vessels, layers or an edge against black, all along Y.
+    """Draws fibres, membranes, cracks, vessels, layers or an edge against black, all along Y.
 
     Unlike stripes they end, bend, cross one another or hide what lies behind them. A few items get
     horizontal stripes instead, which are another pass's to remove.
@@ -52,6 +52,8 @@ def _kind(dice: Dice) -> str:
     """The name of the method of `_Sketch` that draws on an item."""
     if dice.chance(0.06):
         return "horizontal_stripes"
+    if dice.chance(0.3):
+        return "cracks"
     return "fibres" if dice.chance(0.55) else "vessels" if dice.chance(0.45) else "layers"
 
 
@@ -106,8 +108,29 @@ class _Sketch:
         glow = texture.mul_((contrast * look.glow).clamp(max=0.6)).mul_(drawn)
         return glow.addcmul_(volumes, drawn.mul_(look.absorption).exp_().mul_(look.ground))
 
+    def cracks(self, items: Tensor) -> Tensor:
+        """A few short, deep lines that end suddenly. Most are as straight as any stripe."""
+        dice, bundles, greys = self.dice, [], []
+        for _ in range(len(items)):
+            bundle = []
+            for _ in range(dice.randint(1, 5)):
+                (curve,) = self._bundle(1, dice.spread(0.01, 0.2), 20, 250)
+                straightness = {"lean": 0, "bend": 0, "wobble": 0} if dice.chance(0.5) else {}
+                shape = {"middle": dice.uniform(0, self.width), "width": dice.spread(0.6, 3)}
+                ends = {"reach": dice.spread(10, 130), "end_softness": dice.spread(0.7, 8)}
+                bundle.append(
+                    curve | straightness | shape | ends | {"opacity": dice.uniform(0.5, 1)}
+                )
+            bundles.append(bundle)
+            greys.append({"grey": 0 if dice.chance(0.75) else 1})
+        curves, middles, beads = self._curves(bundles)
+        opacity = curves.opacity * beads.exp() * self._extents(curves)
+        drawn = self._in_depth(bell(self.x - middles, curves.width).mul_(opacity), bundles)
+        volumes = self.volumes.index_select(0, items)
+        return volumes.addcmul(drawn.clamp_(max=1), table(greys, items.device, 5).grey - volumes)
+
     def vessels(self, items: Tensor) -> Tensor:
-        """Tubes and cracks, in which the tissue gives way to another grey."""
+        """Tubes and gaps, in which the tissue gives way to another grey."""
         dice, bundles, looks = self.dice, [], []
         for _ in range(len(items)):
             bundle = self._bundle(round(dice.spread(0.7, 3)), dice.spread(0.03, 0.3), 60, 600)

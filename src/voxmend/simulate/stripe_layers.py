@@ -116,9 +116,12 @@ class Canvas:
         return layers.div_(root_mean_square(layers).clamp(min=0.05))
 
     def wave(self, is_steady: bool) -> Layer:
-        """Describe periodic lines. Unless they are steady, each slice has its own phase."""
+        """Describe the fine periodic lines of a scanner. Coarser ones would be a specimen's.
+
+        Unless they are steady, each slice has its own phase.
+        """
         numbers = {
-            "frequency": 2 * math.pi / self.dice.spread(2.2, 50),
+            "frequency": 2 * math.pi / self.dice.choice([2, self.dice.uniform(2, 3.5)]),
             "sharpness": self.dice.spread(0.3, 4),
             "phase": self.dice.uniform(0, 2 * math.pi),
             "drift": 0 if is_steady else 2 * math.pi,

@@ -7,7 +7,7 @@ import torch
 from scipy import ndimage
 
 from voxmend.data.assorted import assorted_images, combined
-from voxmend.data.denoising.many_sources import FOLDER, many_sources
+from voxmend.data.many_sources import FOLDER, many_sources
 from voxmend.data.specimen import Specimen, Splits
 from voxmend.diagnosis.noise.level import noise_level
 from voxmend.errors import VoxmendError

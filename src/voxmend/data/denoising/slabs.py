@@ -11,6 +11,7 @@ from voxmend.data.loaders import Streams
 from voxmend.data.modules import PairedPatches
 from voxmend.data.sources import Batch, Recorded
 from voxmend.data.specimen import Specimen, having
+from voxmend.resampling import resized
 from voxmend.restorer import Scaling
 from voxmend.simulate import Degradation
 from voxmend.simulate.degradation import Draws
@@ -61,7 +62,7 @@ class _Slabs(Recorded):
         count, depth = min(round(self.alone * len(clean)), len(clean) - 1), clean.shape[2]
         stacks = _toned(clean[count:], Draws(generator, clean[count:]))
         draw = Draws(generator, stacks)
-        stacks = _disturbed(stacks, draw)
+        stacks = _disturbed(_as_films(stacks, draw), draw)
         noisy = _with_gaps(self.degradation(stacks, generator), draw)
         if count:
             chosen = draw.dice().randrange(depth)
@@ -83,6 +84,24 @@ def _toned(clean: Tensor, draw: Draws) -> Tensor:
     clean = torch.where(luck < 0.12, 1 - clean, clean)
     clean = torch.where(luck > 0.94, clean.minimum(draw.per_item((0.5, 1))), clean)
     return clean * (draw.per_item((0, 1)) > 0.015)
+
+
+def _as_films(clean: Tensor, draw: Draws) -> Tensor:
+    """Turn some stacks into films of a still scene. In most, small areas light up and fade."""
+    depth, height, width = clean.shape[2:]
+    luck = draw.per_item((0, 1))
+    still = clean[:, :, depth // 2, None]
+    size = draw.dice().choice([4, 6, 8, 12, 16])
+    hills = resized(draw.normal(1, 3, height // size + 2, width // size + 2), height, width)
+    # Three sets of areas, each with an onset of its own.
+    areas = ((hills - draw.uniform((0.8, 2), 1, 3, 1, 1)) * draw.per_item((2, 10))).clamp_(0, 1)
+    frames = torch.arange(depth, device=clean.device)
+    since = frames - draw.uniform((-1, depth), 1, 3, 1).floor()
+    courses = (since >= 0) * (-since.clamp(min=0) / draw.uniform((-1, 2.5), 1, 3, 1).exp()).exp()
+    activity = (courses.mT @ areas.flatten(3)).view(clean.shape)
+    contrast = still.std((3, 4), keepdim=True, correction=0) + 0.04
+    rise = contrast * draw.per_item((-0.7, 1.6)).exp() * (luck < 0.3)
+    return torch.where(luck < 0.4, still.addcmul(rise, activity), clean)
 
 
 def _disturbed(clean: Tensor, draw: Draws) -> Tensor:

@@ -1,0 +1,136 @@
+"""Periodic specimens, whose rows and bands a destriper must not take for stripes."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from voxmend.resampling import taller
+from voxmend.simulate.degradation import Degradation, Draws
+from voxmend.simulate.dice import Dice, Row, indices_of, table
+
+_ITEM, _SITES = (1, 2, 3, 4), 3
+_SHORTEST_PERIOD = 4.5
+"""Finer periods than this are the pattern of a scanner or a camera."""
+
+
+@dataclass(frozen=True)
+class Lattices(Degradation):
+    """Turn some items into a crystal, a grating, muscle bands, lamellae or uneven layers.
+
+    Most of them run along Y, as the stripes do. The item's own image stays as their texture.
+
+    Attributes:
+        chance: The share of items that are changed.
+    """
+
+    chance: float = 1
+
+    def apply(self, clean: Tensor, draw: Draws) -> Tensor:
+        dice = draw.dice()
+        if not any(flags := [dice.chance(self.chance) for _ in range(draw.items)]):
+            return clean
+        items = indices_of(flags, draw.device)
+        volumes = clean.index_select(0, items)
+        drawn = _with_lattice(volumes, Draws(draw.generator, volumes), dice)
+        return clean.index_copy(0, items, drawn.to(clean.dtype))
+
+
+def _with_lattice(volumes: Tensor, draw: Draws, dice: Dice) -> Tensor:
+    look = table([_look(dice) for _ in range(draw.items)], draw.device, 5)
+    pattern = _pattern(volumes.shape[2:], draw, dice)
+    deviation = volumes.std(_ITEM, keepdim=True, correction=0) + 0.004
+    texture = (volumes - volumes.mean(_ITEM, keepdim=True)).div_(deviation).clamp_(-3, 3)
+    image = look.low.addcmul(look.span, pattern) * (1 + look.texture * texture)
+    noise = draw.normal(*volumes.shape[1:]).mul_(look.noise)
+    image = image.addcmul_(noise, image.clamp(min=0).sqrt_())
+    inside = (look.inside + 8 * _smooth_field(volumes.shape[3:], 128, draw)).clamp_(0, 1)
+    return volumes.lerp(image.to(volumes.dtype), inside.to(volumes.dtype))
+
+
+def _look(dice: Dice) -> Row:
+    """Choose the grey values of one item, and whether the lattice fills it."""
+    low = dice.spread(0.02, 0.6)
+    span = (0.95 - low) * dice.spread(0.15, 1)
+    return {
+        "low": low,
+        "span": span,
+        "texture": min(0.3, span / (low + span / 2) * dice.spread(0.004, 0.35)),
+        "noise": span * dice.spread(0.005, 0.3),
+        "inside": 100 if dice.chance(0.75) else dice.uniform(0, 6),
+    }
+
+
+def _geometry(dice: Dice) -> Row:
+    """Choose the cell of one lattice, how it is turned and how it bends. Lengths are pixels."""
+    is_crystal = dice.chance(0.5)
+    is_uneven = not is_crystal and dice.chance(0.25)
+    period = dice.spread(_SHORTEST_PERIOD, 45 if is_crystal else 80)
+    luck = dice.random()
+    turn = 0 if luck < 0.45 else dice.gauss(0, 0.03) if luck < 0.8 else dice.uniform(0, math.pi)
+    row = {
+        "period": period,
+        # The means of several rows, which a destriper sees, shorten the period along Y.
+        "other_period": max(3, period * dice.spread(0.55, 1.8) / dice.choice([1, 1, 1, 2, 4])),
+        "skew": dice.choice([0, 0, 0.5, dice.random()]),
+        "cos": math.cos(turn),
+        "sin": math.sin(turn),
+        # Uneven layers that were also quite straight would be stripes.
+        "bend": dice.spread(3, 15) if is_uneven else dice.spread(0.2, 8) * dice.chance(0.7),
+        "roughness": dice.spread(0.7, 3) if is_uneven else dice.spread(0.1, 1) * dice.chance(0.4),
+        # The fibrils of a muscle are each a little out of step with the next.
+        "slip": period * dice.spread(0.02, 0.2) * (not is_crystal and dice.chance(0.25)),
+        "unevenness": dice.uniform(0.2, 0.7) * is_uneven,
+        "drift": dice.spread(0.01, 1),
+        "sign": 1 if dice.chance(0.65) else -1,
+    }
+    sites = dice.choice([1, 1, 2, 2, _SITES])
+    for site in range(_SITES):
+        sharpness = dice.spread(0.3, max(1, min(30, (period / 5) ** 2)))
+        row |= {
+            f"weight{site}": (site < sites) * (dice.uniform(0.15, 1) if site else 1),
+            f"across{site}": sharpness,
+            f"along{site}": is_crystal * min(sharpness, (row["other_period"] / 5) ** 2),
+            f"u{site}": site and dice.choice([0.5, 1 / 3, dice.random()]),
+            f"v{site}": site and dice.choice([0, 0.5, dice.random()]),
+        }
+    return row
+
+
+def _pattern(shape: tuple[int, ...], draw: Draws, dice: Dice) -> Tensor:
+    """Return (N, 1, Z, Y, X) lattices from 0 to 1. Each cell has up to three bell-shaped sites."""
+    cell = table([_geometry(dice) for _ in range(draw.items)], draw.device, 5)
+    depth, *sides = shape
+    y, x = (torch.arange(float(side), device=draw.device) for side in sides)
+    y = y[:, None]
+    moved = cell.bend * _smooth_field(sides, 128, draw)
+    moved += cell.roughness * _smooth_field(sides, 16, draw)
+    moved += cell.slip * (6 * _smooth_field((sides[0], 1), 32, draw)).clamp_(-1, 1)
+    u = (moved + cell.cos * x + cell.sin * y) / cell.period
+    v = (moved.flip(-1) + cell.cos * y - cell.sin * x) / cell.other_period + cell.skew * u
+    phases = draw.uniform((0, 2 * math.pi), 2, 1, 1, 1, 1).unbind(1)
+    for phase, frequency in zip(phases, (1.1, 2.7), strict=True):
+        u = u + cell.unevenness / frequency * (frequency * u + phase).sin()
+    u = u + draw.uniform((0, 1), 1, 1, 1, 1) + cell.drift * draw.normal(1, depth, 1, 1)
+    pattern, sites = torch.zeros_like(u), vars(cell)
+    for site in range(_SITES):
+        across = _bells(u - sites[f"u{site}"], sites[f"across{site}"])
+        along = _bells(v - sites[f"v{site}"], sites[f"along{site}"])
+        pattern.addcmul_(across, along.mul_(cell.sign * sites[f"weight{site}"]))
+    pattern -= pattern.amin(_ITEM, keepdim=True)
+    return pattern.div_(pattern.amax(_ITEM, keepdim=True) + 1e-6)
+
+
+def _bells(turns: Tensor, sharpness: Tensor) -> Tensor:
+    """Return a row of bells with a height of 1, one at each whole number."""
+    return turns.mul_(2 * math.pi).cos_().sub_(1).mul_(sharpness).clamp_(min=-20).exp_()
+
+
+def _smooth_field(sides: list[int] | tuple[int, ...], size: int, draw: Draws) -> Tensor:
+    """Return (N, 1, 1, Y, X) random hills of about this size, and of a height of about 1."""
+    field = draw.normal(1, 1, *(side // size + 3 for side in sides))
+    for side in sides:
+        # Two linear enlargements in a row leave no kinks that could be seen.
+        field = taller(taller(field, 4), size // 4)[..., size : size + side, :].mT
+    return 1.5 * field.contiguous()
