@@ -20,7 +20,7 @@ methods:
 
   n2v:
     group: Trained on the noisy images
-    overrides: [&brief "method.steps=${by_scale:2,2000,40000}"]
+    overrides: [&brief "method.steps=${by_scale:2,2000,40000}", +method.recipe.allow_correlated=true]
   struct_n2v:
     overrides: [*brief]
 

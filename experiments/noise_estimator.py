@@ -13,7 +13,7 @@ from scipy import ndimage, signal
 
 from voxmend import load_model, restore
 from voxmend.config import method_config, shipped_weights
-from voxmend.data.denoising.many_sources import many_sources
+from voxmend.data.many_sources import many_sources
 from voxmend.diagnosis.noise import measure_noise
 
 SIDE = 256

@@ -204,6 +204,9 @@ class GivenSample:
     def depths(self, **_):
         return list(range(len(self.slices)))
 
+    def frames(self, count=4, side=512):
+        return self.slices[:1]
+
     def measured(self, name, kind, measure):
         return measure(self)
 

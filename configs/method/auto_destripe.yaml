@@ -1,5 +1,5 @@
 # @package _global_
-# helpers/shipped_destriper.yaml went on from this training to the weights that ship.
+# helpers/shipped_destriper.yaml is the longer training, on real images, of the weights that ship.
 defaults:
   - override /data: assorted_phantoms
   - override /degradation: assorted_stripes
@@ -23,6 +23,7 @@ method:
     widths: [16, 32, 48, 64, 64]
     strides: [[2, 2], [2, 2], [2, 2], [1, 2]]
     across_slices: [1, 2, 3]
+    sees_shade: true
     angle: null
     second_pass: 4
     faintest: [0.085, 0.18]

@@ -11,5 +11,6 @@ restorer:
   margin: 1
   adapt_depth: false
   overhang: 0
+  judge: false
   # The paper solves a whole volume at once. This bounds the memory.
   block: 32

@@ -18,3 +18,4 @@ restorer:
   penalty: 10
   tolerance: 2.0e-4
   iterations: 100
+  judge: true

@@ -66,11 +66,11 @@ methods:
     tune:
       steps: ${by_scale:[2,3],[25,40,60,100,150,200,280,400],[300,500,750,1000,1500,2000,3000,5000]}
   n2v:
-    overrides: ["method.steps=${by_scale:2,4000,40000}"]
+    overrides: ["method.steps=${by_scale:2,4000,40000}", &any +method.recipe.allow_correlated=true]
   struct_n2v:
     overrides: ["method.steps=${by_scale:2,4000,40000}"]
   b2u:
-    overrides: ["method.steps=${by_scale:2,4200,100000}"]
+    overrides: ["method.steps=${by_scale:2,4200,100000}", *any]
 
   cyclegan:
     group: Unpaired

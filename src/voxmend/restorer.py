@@ -70,6 +70,8 @@ class Pipeline:
         mask: Which voxels are specimen: `True` finds out, `False` takes all, and an array or the
             path of an image is nonzero on them. The others come back unchanged.
         fill_value: Voxels of this value are not specimen either.
+        dark_level: The camera's offset, which the flat field leaves alone. By default it is
+            measured if the flat field is a file, and is 0 if that is estimated.
     """
 
     flat_field: bool | str = False
@@ -80,12 +82,14 @@ class Pipeline:
     tile: Sequence[int] | None = None
     mask: Any = True
     fill_value: float | None = None
+    dark_level: float | None = None
 
     def __post_init__(self) -> None:
         if not (isinstance(self.mask, bool | str | PathLike) or hasattr(self.mask, "shape")):
             raise ValueError(f"mask must be true, false, a file or an array, not {self.mask!r}")
-        if not isinstance(self.fill_value, Real | None) or isinstance(self.fill_value, bool):
-            raise ValueError(f"fill_value must be a number, not {self.fill_value!r}")
+        for name in ("fill_value", "dark_level"):
+            if not isinstance(value := getattr(self, name), Real | None) or isinstance(value, bool):
+                raise ValueError(f"{name} must be a number, not {value!r}")
         for name, sizes in self._sizes().items():
             if not _are_three(sizes, int) or min(sizes) < 0:
                 raise ValueError(f"{name} must be three sizes [Z, Y, X], not {sizes!r}")
@@ -137,6 +141,9 @@ class Sample(Protocol):
     def depths(self, count: int = 5, side: int = 1024, run: int = 1) -> list[int]:
         """Return the number of the first slice in each run that a call with these would read."""
 
+    def frames(self, count: int = 4, side: int = 512) -> Tensor:
+        """Return one slice at up to `count` adjacent time points. A stack has only one."""
+
     def measured(self, name: str, kind: type[Value], measure: Callable[["Sample"], Value]) -> Value:
         """Return `measure(self)` and write it into the Plan, unless the Plan has it already.
 
@@ -177,11 +184,19 @@ class Restorer(nn.Module, RemembersArguments):
         moves_voxels: It changes where things lie, so a saved Plan applies it to labels too.
         whole_shifts: (Z, 2) whole pixels along Y and X. If `for_stack` sets them, each slice is
             moved by its shift before `forward` sees it.
+        removes_stripes: Channels that share their stripes are then corrected together.
+        stripe_angle: If `for_stack` sets it, the result is checked with a fibre in this direction.
+        time_reach: If `for_stack` sets it, `forward` gets (N, 1 + 2 * time_reach, Z, Y, X) values:
+            the stack, and then the time points around it in their order. One that does not exist
+            is a copy of the stack. The result has one channel.
     """
 
     findings = ""
     moves_voxels = False
     whole_shifts: np.ndarray | None = None
+    removes_stripes = False
+    stripe_angle: float | None = None
+    time_reach = 0
 
     def __init__(self, context: Context, scaling: Scaling | None = None) -> None:
         super().__init__()

@@ -3,8 +3,8 @@ import torch
 
 from voxmend import Scaling, VoxmendError
 from voxmend.data import SlabPatches, fmd, grainless
-from voxmend.data.denoising.many_sources import many_sources
 from voxmend.data.download import MissingDatasetError
+from voxmend.data.many_sources import many_sources
 from voxmend.diagnosis.noise.level import noise_level
 from voxmend.simulate import GaussianNoise
 

@@ -24,8 +24,8 @@ from voxmend import (
 )
 from voxmend.config import method_config, shipped_weights
 from voxmend.diagnosis.noise import measuring
+from voxmend.diagnosis.stripes import verdict
 from voxmend.networks import DnCNN
-from voxmend.networks.destriping import auto_destripe
 
 
 class Centring(Restorer):
@@ -56,7 +56,7 @@ def measurements(monkeypatch):
         monkeypatch.setattr(module, name, lambda *given: counts.update([name]) or original(*given))
 
     count(measuring, "measure_noise")
-    count(auto_destripe, "striped_directions")
+    count(verdict, "judged")
     return counts
 
 
@@ -64,9 +64,9 @@ def measurements(monkeypatch):
 def test_each_image_is_measured_once(stacks, measurements, name, noises):
     """With both, the denoiser's input is the destriped image, whose noise is another."""
     plan = make_plan(stacks[name])
-    assert measurements == {"measure_noise": noises, "striped_directions": 1}
+    assert measurements == {"measure_noise": noises, "judged": 1}
     restore(stacks[name], plan=plan)
-    assert measurements == {"measure_noise": noises, "striped_directions": 1}
+    assert measurements == {"measure_noise": noises, "judged": 1}
 
 
 @pytest.mark.parametrize("target", ["out.tif", "out.ome.tif", "out.h5", "out.zarr", "slices"])

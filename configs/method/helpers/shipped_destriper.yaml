@@ -5,28 +5,27 @@ defaults:
   - _self_
 
 degradation:
-  chance: 0.86
-
-trainer:
-  precision: 32-true
+  chance: 0.88
+  damage:
+    strength: [0.07, 1.5]
+    # The means of several rows make a slight slant as many times steeper.
+    tilt: [0.4, 3]
 
 method:
-  steps: ${by_scale:4,12000,300000}
+  steps: ${by_scale:4,40000,300000}
   data:
-    patch: ${by_scale:[2,96,32],[3,768,192],[6,1536,256]}
+    patch: ${by_scale:[2,64,32],[3,384,160],[6,768,256]}
+    batch_size: ${by_scale:2,2,16}
     vary: ${method.variations}
   variations:
     _target_: voxmend.simulate.Chain
     steps:
+      - {_target_: voxmend.simulate.Tones}
+      - {_target_: voxmend.simulate.Lattices, chance: 0.12}
       - {_target_: voxmend.simulate.Lookalikes, chance: 0.3}
-      - _target_: voxmend.simulate.Sometimes
-        chance: 0.25
-        damage: {_target_: voxmend.simulate.GaussianNoise, sigma: [0, 10]}
   recipe:
-    rows: [1, 1, 1, 2, 2, 4, 8]
-    heights: [260, 512]
+    # The views are means of rows already.
+    rows: [1]
+    heights: null
     single_slices: 0.5
-    optimizer:
-      lr: 8.0e-4
-    schedule:
-      warmup: 0.01
+    borders: 0.06

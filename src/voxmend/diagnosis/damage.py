@@ -7,6 +7,7 @@ from statistics import fmean
 from voxmend.diagnosis.noise.description import rounded
 from voxmend.diagnosis.noise.measuring import noise_in
 from voxmend.diagnosis.stripes.direction import Direction
+from voxmend.diagnosis.stripes.verdict import Verdict
 from voxmend.restorer import Sample
 
 
@@ -19,12 +20,14 @@ class Damage:
         noise: Its standard deviation in grey values. In a film, the mean over time.
         is_noisy: Whether the noise is worth removing.
         noise_in_words: The noise as it is told to the user.
+        doubt: A sentence about lines that may be stripes and are left, if there are any.
     """
 
     stripes: tuple[Direction, ...] = ()
     noise: float = 0
     is_noisy: bool = False
     noise_in_words: str = "no noise"
+    doubt: str = ""
 
     @property
     def angles(self) -> str:
@@ -35,7 +38,7 @@ class Damage:
         return f"{stripes}, and {self.noise_in_words}"
 
 
-def damage_in(samples: Sequence[Sample], stripes: Sequence[Direction]) -> Damage:
+def damage_in(samples: Sequence[Sample], stripes: Verdict) -> Damage:
     """Measure the noise in the sample of a stack, or in those of a film's time points.
 
     A film counts as noisy if a third of its time points do. Removing faint noise does less harm
@@ -49,4 +52,5 @@ def damage_in(samples: Sequence[Sample], stripes: Sequence[Direction]) -> Damage
     else:
         words = noises[0].describe(samples[0].span)
     is_faint = max(sigmas) > 0 and not is_noisy
-    return Damage(tuple(stripes), fmean(sigmas), is_noisy, words + ", which is faint" * is_faint)
+    words += ", which is faint" * is_faint
+    return Damage(stripes.directions, fmean(sigmas), is_noisy, words, stripes.doubt())

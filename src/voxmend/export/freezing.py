@@ -194,6 +194,7 @@ class _Tripwire:
 
     span: Any = property(__call__)
     depths: Any = span
+    frames: Any = span
     measured: Any = span
     decided: Any = span
     per_slice: Any = span

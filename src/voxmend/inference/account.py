@@ -61,7 +61,8 @@ def _findings(channel: ChannelPlan, is_followed: bool) -> list[str]:
         return [f"Following the plan. {doing}."]
     if channel.damage:
         others = [each for each in channel.steps if each.per_slice and each.findings]
-        return [*_found_by(others), f"Found {channel.damage}. {doing}.", *_advice(channel)]
+        found = [f"Found {channel.damage}. {doing}.", *filter(None, [channel.damage.doubt])]
+        return [*_found_by(others), *found, *_advice(channel)]
     return _found_by(channel.steps)
 
 

@@ -1,8 +1,10 @@
 """What `voxmend inspect` says about a file."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
@@ -20,11 +22,12 @@ from voxmend.inference.planning.channels import (
     ScreenedSlices,
     channel_positions,
 )
-from voxmend.inference.planning.planner import sample_of
+from voxmend.inference.planning.guiding import guide_for
+from voxmend.inference.planning.samples import sample_of
 from voxmend.intensity.samples import telling_regions
 from voxmend.io import Volume
 from voxmend.io.shell import command_line
-from voxmend.solvers.stripes.detection import SpectralStripes, detect_stripes
+from voxmend.solvers.stripes.detection import SIGNIFICANCE, SpectralStripes, spectral_stripes
 
 _MOST_SLICES, _MOST_CHANNELS, _LARGEST_SIDE = 9, 6, 2048
 _SCREENED_SLICES, _SCREENED_SIDE = 32, 8192
@@ -69,19 +72,22 @@ def examine(volume: Volume, separate_slices: bool = False) -> list[Inspection]:
     """Diagnose the first channels as the planner does. No step is prepared, so this is quicker."""
     auto, cache = Auto().eval(), ReadingCache(CACHED_VOXELS)
     positions = channel_positions(volume, separate_slices)[:_MOST_CHANNELS]
-    return [_examine_channel(Channel(volume, position, cache), auto) for position in positions]
+    shared: dict[Hashable, Any] = {}
+    return [_examine_channel(Channel(volume, at, cache), auto, shared) for at in positions]
 
 
-def _examine_channel(channel: Channel, auto: Auto) -> Inspection:
+def _examine_channel(channel: Channel, auto: Auto, shared: dict[Hashable, Any]) -> Inspection:
     name = " ".join(f"{axis}{index}" for axis, index in channel.position.items())
     if not (stacks := channel.screened(auto.pipeline)):
         return Inspection(name)
-    film = sample_of(stacks, auto.scaling, torch.device("cpu"))
-    damage = auto.diagnose(list(film.samples.values()))
+    sampled = partial(sample_of, scaling=auto.scaling, device=torch.device("cpu"))
+    film, guide = sampled(stacks), guide_for(channel, auto.pipeline, shared)
+    guided = sampled({time: guide.at(time) for time in stacks}) if guide else None
+    damage = auto.diagnose(list(film.samples.values()), guided)
     methods = tuple(step.name for step in auto.steps_against(damage))
     slices = film.middle(_MOST_SLICES if damage.stripes else 1, _LARGEST_SIDE)
     angle = damage.stripes[0].angle if damage.stripes else None
-    spectra = [detect_stripes(image, angle) for image in slices]
+    spectra = [spectral_stripes(image, angle, SIGNIFICANCE) for image in slices]
     from_each = max(1, _SCREENED_SLICES // len(stacks))
     regions = telling_regions(channel.stack().shape, lambda _: 1, from_each, _SCREENED_SIDE)
     counts = [tally(stack.read(region).kinds) for stack in stacks.values() for region in regions]
@@ -104,8 +110,9 @@ def describe(volume: Volume, inspections: list[Inspection]) -> Iterator[tuple[st
         stripes = (
             f"angle {damage.angles} degrees, strength {each.stripe_strength:.3g} grey values rms"
         )
+        none = "none found" + f". {damage.doubt}" * bool(damage.doubt)
         yield f"specimen {each.name}".strip(), f"{rest} (slices examined: {each.screened_slices})"
-        yield f"stripes {each.name}".strip(), stripes if damage.stripes else "none found"
+        yield f"stripes {each.name}".strip(), stripes if damage.stripes else none
         yield f"noise {each.name}".strip(), damage.noise_in_words.removeprefix("noise of ")
         if each.unsteadiness and volume.sizes.get("Z", 1) > 1:
             yield f"steadiness {each.name}".strip(), str(each.unsteadiness)

@@ -13,7 +13,9 @@ from pydantic import TypeAdapter, ValidationError
 from voxmend import __version__
 from voxmend.atomic import refuse_existing, write_text
 from voxmend.diagnosis.damage import Damage
+from voxmend.diagnosis.result import Check
 from voxmend.diagnosis.steadiness.unsteadiness import Unsteadiness
+from voxmend.diagnosis.stripes.sharing import SharedStripes
 from voxmend.errors import VoxmendError, check_format_version
 from voxmend.inference.models.named import summary_of
 from voxmend.intensity.ranges import IntensityRange
@@ -54,6 +56,8 @@ class Step:
         is_skipped: It found nothing to do.
         tile: The (Z, Y, X) size of a tile's core.
         per_slice: By name, numbers that each slice has its own of, such as its shift.
+        shared_stripes: The channels that it corrects together. It was measured in their sum.
+        check: What it did to a sample, if it was tried on one.
     """
 
     method: str
@@ -65,6 +69,8 @@ class Step:
     is_skipped: bool
     tile: tuple[int, int, int]
     per_slice: dict[str, list[float]] = field(default_factory=dict)
+    shared_stripes: SharedStripes | None = None
+    check: Check | None = None
 
     def __post_init__(self) -> None:
         times = [each.time for each in self.measurements]
@@ -114,6 +120,7 @@ class ChannelPlan:
         steps: What is done, in order.
         messages: What the methods said while they measured.
         unsteadiness: The jitter and flicker that `auto` noticed, and did nothing about.
+        has_few_counts: Results are dithered, since rounding them would change the brightness.
     """
 
     position: dict[str, int]
@@ -124,6 +131,7 @@ class ChannelPlan:
     steps: tuple[Step, ...] = ()
     messages: tuple[Message, ...] = ()
     unsteadiness: Unsteadiness | None = None
+    has_few_counts: bool = False
 
     @property
     def methods(self) -> tuple[str, ...]:

@@ -68,7 +68,7 @@ def make_plan(
     else:
         volume = _as_volume(image if hasattr(image, "shape") else np.asarray(image), axes)
     require_clear_axes(volume, option="axes=")
-    request = Request.of(method, weights, **options)
+    request = replace(Request.of(method, weights, **options), checks=True)
     separate = request.measures and are_separate_images(volume, axes)
     return PlannedVolume(volume, request, separate).plan
 
@@ -94,6 +94,7 @@ def restore(
         progress: False hides the progress bar. A function is told (voxels done, voxels in all),
             and may raise to cancel the work.
         **options: `plan`, a `Plan` or the path of one, to treat this image exactly like another;
+            `dtype`, that of the result, such as "float32", whose grey values are not rescaled;
             `tile`, the (Z, Y, X) size of a tile's core; `device`, by default a GPU if there is
             one; `intensity_range`, the two grey values that the method sees as 0 and 1; `trust`,
             to allow a model file to name classes from outside voxmend. Any other keyword sets an
@@ -106,7 +107,8 @@ def restore(
         executor = Executor(planned.request.device, advance)
         executor.run(sink := ArraySink(planned))
     conclude([planned.plan], executor)
-    return sink.values.astype(values.dtype, copy=False)
+    keeps_dtype = planned.request.dtype is None
+    return sink.values.astype(values.dtype, copy=False) if keeps_dtype else sink.values
 
 
 def planned_stack(
@@ -214,7 +216,7 @@ def restore_file(
         is_shared = workers is not None or scheduler is not None
         # A cluster's workers may have a device that this machine lacks.
         here = "auto" if scheduler is not None and device != "cpu" else device
-        request = Request.of(method, weights, device=here, **options)
+        request = replace(Request.of(method, weights, device=here, **options), checks=True)
         computes = request.measures and not is_shared
         advance = stack.enter_context(
             _counting(work.voxels, progress, request.device if computes else None)

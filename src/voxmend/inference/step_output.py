@@ -50,6 +50,8 @@ class StepOutput(Screened):
             given.survey,
             fill_value=given.fill_value,
             name=given.name,
+            time=given.time,
+            has_few_counts=given.has_few_counts,
             source=source,
             order=order,
             device=device,
@@ -87,10 +89,14 @@ class BlockCache:
 
     Args:
         stacks: How many stacks are restored side by side.
+
+    Attributes:
+        frames: How many time points of each a step reads.
     """
 
     def __init__(self, stacks: int = 1) -> None:
-        self.stacks, self._steps, self._cache = stacks, 1, ReadingCache(_LEAST_CACHED)
+        self.stacks, self.frames = stacks, 1
+        self._steps, self._cache = 1, ReadingCache(_LEAST_CACHED)
 
     def holds(self, given: Screened, block: Block) -> bool:
         return self._cache.get(_key(given, block)) is not None
@@ -115,7 +121,7 @@ class BlockCache:
         self._steps = max(self._steps, step + 1)
         # Two layers of whole slices, since the next row of blocks needs the same ones again.
         depth = blocks[-1].core[0].stop - blocks[0].core[0].start if blocks else 0
-        needed = 2 * depth * math.prod(stack.shape[1:]) * self.stacks * self._steps
+        needed = 2 * depth * math.prod(stack.shape[1:]) * self.stacks * self.frames * self._steps
         self._cache.grow_to(min(needed, 2 * SLAB_VOXELS))
 
         def make(block: Block) -> Cached:

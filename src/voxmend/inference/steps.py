@@ -20,12 +20,13 @@ from voxmend.inference.batching import BatchBudget
 from voxmend.inference.devices import run_on
 from voxmend.inference.memory import require_memory
 from voxmend.inference.moving import MovedStack
-from voxmend.inference.scaling import DeviceBlock
+from voxmend.inference.output_type import require_fit
+from voxmend.inference.scaling import DeviceBlock, as_seen
 from voxmend.inference.step_output import BlockCache, StepOutput
 from voxmend.inference.tiling import Block, Span, Tile, narrowed, plan_blocks, plan_tiles, round_up
 from voxmend.intensity.ranges import IntensityRange
 from voxmend.intensity.regions import within
-from voxmend.intensity.storing import limits
+from voxmend.intensity.storing import limits, stored_as
 from voxmend.io.arrays import Array, Region, extent
 from voxmend.resampling import mirrored
 from voxmend.restorer import Context, Identity, Restorer
@@ -51,6 +52,8 @@ class ReadyStep:
         runs: Along Z, Y and X, the runs of tiles whose product is the blocks.
         may_join: Whether larger tiles than those would give the same result, and are allowed.
         cache: Holds its blocks while a later step reads them.
+        companions: Stacks that the Restorer sees with its input, such as the time points around it.
+        dtype: That of the output, if this is the last step. None is that of the input.
     """
 
     stack: Screened
@@ -59,6 +62,8 @@ class ReadyStep:
     runs: list[list[list[Span]]]
     may_join: bool = False
     cache: BlockCache = field(default_factory=BlockCache)
+    companions: tuple[Screened, ...] = ()
+    dtype: np.dtype | None = None
     budget: BatchBudget = field(default_factory=BatchBudget)
     _ordered: dict[tuple[int, ...], Future[_Input]] = field(default_factory=dict, init=False)
 
@@ -70,18 +75,22 @@ class ReadyStep:
         scale: IntensityRange,
         tile: Sequence[int] | None,
         cache: BlockCache,
+        companions: Sequence[Screened] = (),
+        dtype: np.dtype | None = None,
     ) -> "ReadyStep":
         if restorer.context.halo[1:] != (None, None):  # A slanting line would leave its tile.
             stack = replace(stack, angle=90 * (abs(stack.angle) > 45))
         may_join = tile is None and restorer.pipeline.tile is None and not restorer.pipeline.overlap
         runs = plan_blocks(tiles_for(stack.stack.shape, restorer, tile))
-        return cls(stack, restorer, scale, runs, may_join, cache)
+        return cls(stack, restorer, scale, runs, may_join, cache, tuple(companions), dtype)
 
     @classmethod
-    def copying(cls, stack: Array, tile: Sequence[int] | None) -> "ReadyStep":
+    def copying(
+        cls, stack: Array, tile: Sequence[int] | None, dtype: np.dtype | None
+    ) -> "ReadyStep":
         """Return a step that copies a stack without looking at it."""
         runs = plan_blocks(plan_tiles(stack.shape, Context(), tile))
-        return cls(Unscreened(stack, None), Identity(), IntensityRange(0, 1), runs)
+        return cls(Unscreened(stack, None), Identity(), IntensityRange(0, 1), runs, dtype=dtype)
 
     @property
     def context(self) -> Context:
@@ -153,32 +162,43 @@ class ReadyStep:
         self, block: Block, store: Callable[[np.ndarray], object] | None, device: torch.device
     ) -> tuple[np.ndarray | None, Counter[Kind]]:
         """Restore a block. Return its core, unless `store` takes that, and a count of its kinds."""
-        values, kinds = run_on(device, self.restorer, partial(self.result, block))
+        restore = partial(self.result, block, dtype=self.dtype)
+        values, kinds = run_on(device, self.restorer, restore)
         counts = tally(kinds)
         if store is None:
             return values, counts
         store(values)
         return None, counts
 
-    def result(self, block: Block, device: torch.device) -> Reading:
-        """Return a block's core in the stack's own dtype and grey values, with its kinds."""
+    def result(self, block: Block, device: torch.device, dtype: np.dtype | None = None) -> Reading:
+        """Return a block's core in grey values, with its kinds. By default it keeps its dtype."""
         reading, shown = self._input(block, device)
+        require_fit(reading.values, dtype := reading.values.dtype if dtype is None else dtype)
         if type(self.restorer) is Identity:
-            return reading
+            return Reading(self._converted(reading.values, block, dtype), reading.kinds)
         core = within(block.core, block.seen)
         values, kinds = (each[core] for each in reading)
         if self.restorer.scaling.keep_zero:  # It splits an image, and mends nothing.
             kinds = np.where(is_specimen(kinds), Kind.SPECIMEN.value, kinds).astype(np.uint8)
         if not (tiles := self._tiles(block, kinds, device)):
-            return Reading(values, kinds)
+            return Reading(self._converted(values, block, dtype), kinds)
         if device.type == "cpu" and None in self.context.halo and not self.budget.was_checked:
             require_memory(self.restorer, extent(tiles[0].seen))
             self.budget.was_checked = True
-        on_device = DeviceBlock(shown, core, self.restorer.scaling, self.scale, device)
+        scaling = self.restorer.scaling
+        others = self.companion_values(block.seen, shown)
+        beside = [as_seen(each, scaling, self.scale, device) for each in others]
+        if rounds_later := dtype != values.dtype or self.stack.has_few_counts:
+            shown = shown.astype(np.result_type(shown, np.float32))
+        on_device = DeviceBlock(shown, core, scaling, self.scale, device)
 
         def restore_tiles(batch: list[Tile]) -> None:
             for restorer, alike in _by_depth(self.restorer, batch):
-                given = on_device.seen([within(tile.seen, block.seen) for tile in alike])
+                regions = [within(tile.seen, block.seen) for tile in alike]
+                given = on_device.seen(regions)[:, None]
+                if beside:
+                    parts = (torch.stack([each[at] for at in regions]) for each in beside)
+                    given = torch.cat([given, torch.stack([*parts], 1)], 1)
                 results = _restore_mirrored(restorer, given, alike[0])
                 for tile, result in zip(alike, results, strict=True):
                     on_device.store(within(tile.core, block.seen), result[tile.kept])
@@ -193,7 +213,34 @@ class ReadyStep:
         if ceiling is not None and ceiling < highest and np.fmax.reduce(restored, None) > ceiling:
             over = restored > ceiling
             restored[over] = np.minimum(restored[over], np.maximum(values[over], ceiling))
-        return Reading(restored, kinds)
+        return Reading(
+            self.stored(restored, block.core, dtype) if rounds_later else restored, kinds
+        )
+
+    def companion_values(self, region: Region, own: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield a region of each companion. Where one has no specimen, `own` stands in."""
+        for stack in self.companions:
+            if stack.name is not None and stack.name == self.stack.name:
+                yield own
+            else:
+                values, kinds = stack.read(region)
+                yield (
+                    values if is_all_specimen(kinds) else np.where(is_specimen(kinds), values, own)
+                )
+
+    def stored(self, values: np.ndarray, region: Region, dtype: np.dtype) -> np.ndarray:
+        """Round a region of the result. A method that splits an image has no sum to keep."""
+        if dtype.kind == "f":
+            return values.astype(dtype, copy=False)
+        if self.restorer.scaling.keep_zero:
+            return stored_as(values, dtype)
+        return self.stack.stored(values, region, dtype)
+
+    def _converted(self, values: np.ndarray, block: Block, dtype: np.dtype) -> np.ndarray:
+        is_exact = values.dtype.kind != "f" or dtype.kind == "f"
+        return (
+            values.astype(dtype, copy=False) if is_exact else self.stored(values, block.core, dtype)
+        )
 
     def _tiles(self, block: Block, kinds: np.ndarray, device: torch.device) -> list[Tile]:
         """Return the tiles of a block that have specimen to restore."""
@@ -252,12 +299,12 @@ def _by_depth(restorer: Restorer, tiles: list[Tile]) -> list[tuple[Restorer, lis
 
 
 def _restore_mirrored(restorer: Restorer, tiles: Tensor, like: Tile) -> Tensor:
-    """Restore (N, Z, Y, X) tiles, extended on the sides where they meet the stack's border."""
+    """Restore (N, C, Z, Y, X) tiles, extended on the sides where they meet the stack's border."""
     inside = []
     margins = zip(like, restorer.pipeline.mirror, restorer.context.multiple, strict=True)
-    for axis, (span, wanted, multiple) in enumerate(margins, start=1):
+    for axis, (span, wanted, multiple) in enumerate(margins, start=2):
         # A whole multiple before the tile keeps it on the pooling grid.
         before = round_up(wanted, multiple) * span.ends[0]
         inside.append(slice(before, before + tiles.shape[axis]))
         tiles = mirrored(tiles, axis, before, wanted * span.ends[1])
-    return restorer.restore(tiles[:, None])[:, 0][:, *inside]
+    return restorer.restore(tiles)[:, 0][:, *inside]

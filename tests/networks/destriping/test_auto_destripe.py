@@ -11,7 +11,6 @@ from voxmend import Volume, VoxmendError, open_volume, restore, write_volume
 from voxmend.config import compose, method_config, plain, shipped_weights
 from voxmend.data.items import damage, truth_range
 from voxmend.inference.models.model_file import read_model_info
-from voxmend.runs import file_digest
 from voxmend.simulate import (
     AssortedStripes,
     Chain,
@@ -26,7 +25,7 @@ from voxmend.simulate import (
 )
 from voxmend.training.outcome import outcome
 
-RELEASED = Path(__file__).parents[3] / "data/auto_destripe-0.1.0.safetensors"
+RELEASED = Path(__file__).with_name("auto_destripe-0.1.0.safetensors")
 STREAKS = {"strength": 20, "length": 80, "width": 1.2, "period": 9}
 
 
@@ -60,7 +59,7 @@ def test_the_shipped_file_is_small_and_is_what_the_config_makes():
     assert info.restorer == plain(method.restorer)
     trained = plain(compose(["method=helpers/shipped_destriper"]).method)
     assert all(info.training[key] == trained[key] for key in ("recipe", "data", "steps"))
-    assert info.training["start_from"] == file_digest(RELEASED)
+    assert not info.training.get("start_from")
 
 
 @pytest.mark.parametrize(

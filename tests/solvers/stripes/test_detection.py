@@ -8,7 +8,6 @@ from scipy import ndimage, stats
 from voxmend import Scaling, Volume, open_volume, write_volume
 from voxmend.diagnosis.grey_range import measure_range
 from voxmend.diagnosis.noise.level import noise_level
-from voxmend.diagnosis.stripes.lanes import lane_contrast
 from voxmend.simulate import Curtains
 from voxmend.solvers import detect_stripes
 from voxmend.solvers.stripes.binomial import surprise
@@ -117,12 +116,6 @@ def test_tissue_that_is_cut_obliquely_is_not_striped(sections):
     for image in sections:
         stretched = torch.from_numpy(ndimage.zoom(image[:150].numpy(), (3, 1), order=1))
         assert not detect_stripes(stretched).are_real()
-
-
-def test_lanes_hold_no_contrast_in_noise_and_the_most_in_stripes():
-    noise = torch.randn(512, 512, generator=torch.Generator().manual_seed(0))
-    assert lane_contrast(noise, 7) == pytest.approx(1, abs=0.3)
-    assert lane_contrast(noise + 3 * noise[0], 0) == pytest.approx(8, abs=1)
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 """The recipes that measure noise, or that get round its correlation."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import tifffile
 import torch
 from scipy import ndimage
 
-from voxmend import Volume, restore, write_volume
+from voxmend import Volume, VoxmendError, restore, write_volume
 from voxmend.config import compose, plain
 from voxmend.diagnosis.noise import Noise
 from voxmend.training.assembly import build_recipe
@@ -36,10 +37,13 @@ def recipe_of(name, *overrides):
 
 
 @pytest.mark.parametrize(("name", "lag"), [("n2v", 0), ("n2v", 0.7), ("b2u", 0.7)])
-def test_blind_spot_methods_warn_of_correlated_noise(voxmend, scan, name, lag):
+def test_blind_spot_methods_refuse_correlated_noise(voxmend, scan, name, lag):
     scan(lag)
-    done = voxmend(*TRAIN, f"method={name}")
-    assert bool(re.search("Warning: .* along X .*struct_n2v", done.err)) == bool(lag)
+    done = voxmend(*TRAIN, f"method={name}", fails="struct_n2v" if lag else None)
+    assert bool(re.search("along X .*allow_correlated=true", done.err)) == bool(lag)
+    assert Path("run/model.safetensors").exists() != bool(lag)
+    if lag:
+        voxmend(*TRAIN, f"method={name}", "+method.recipe.allow_correlated=true")
 
 
 def test_struct_n2v_finds_its_mask(voxmend, scan):
@@ -111,5 +115,6 @@ def test_noise2stack_warns_where_it_cannot_work(scrambled, tissue, caplog):
     assert not caplog.text
     np.testing.assert_array_equal(restore(tissue[0], restorer), tissue[0])
     assert "no neighbours" in caplog.text
-    restore(np.stack([np.rot90(tissue[3 * n], n) for n in range(4)]), restorer, axes="ZYX")
-    assert "different specimen" in caplog.text
+    unlike = np.stack([np.rot90(tissue[3 * n], n) for n in range(4)])
+    with pytest.raises(VoxmendError, match="different specimen"):
+        restore(unlike, restorer, axes="ZYX")

@@ -1,15 +1,14 @@
 """A network that tells noise from specimen by comparing all the blocks of an image."""
 
 from functools import cache
-from importlib.resources import files
 from typing import NamedTuple
 
 import torch
-from safetensors.torch import load
 from torch import Tensor, nn
 from torch.nn.functional import layer_norm, silu
 
 from voxmend.diagnosis.noise.blocks import FEATURES, Blocks
+from voxmend.diagnosis.shipped import with_shipped_weights
 
 LAGS = 7
 """Correlations are given for pixels up to this far apart."""
@@ -125,9 +124,4 @@ def _normalised(state: Tensor) -> Tensor:
 @cache
 def shipped_estimator() -> Estimator:
     """Return the estimator with the weights that come with voxmend. It is on the CPU."""
-    stored = load((files("voxmend") / "weights" / "noise_estimator.safetensors").read_bytes())
-    with torch.device("meta"):  # Random first weights would move torch's global generator on.
-        estimator = Estimator()
-    weights = {name.removeprefix("estimator."): each for name, each in stored.items()}
-    estimator.load_state_dict(weights, assign=True)
-    return estimator.eval().requires_grad_(False)
+    return with_shipped_weights(Estimator, "noise_estimator.safetensors")

@@ -21,7 +21,7 @@ from voxmend.diagnosis.specimen.voxel_kinds import (
 from voxmend.errors import VoxmendError, dimensions
 from voxmend.intensity.regions import contains, framed, slabs, widened, within
 from voxmend.intensity.samples import sample_regions, telling_regions
-from voxmend.intensity.storing import stored_as
+from voxmend.intensity.storing import dithered, stored_as
 from voxmend.io import open_volume
 from voxmend.io.arrays import Array, Region, View, extent, whole
 
@@ -38,9 +38,12 @@ class Screened:
         survey: `None` for a stack that holds nothing.
         mask: `True` goes by the survey, `False` takes all for specimen, and an array is nonzero
             on it. NaN and `fill_value` are never specimen.
-        gain: A (Y, X) flat field's factor on the specimen.
+        gain: A (Y, X) flat field's factor on the specimen's light.
+        dark_level: The grey value above which that light is counted.
         angle: That of any stripes, which the filling continues.
         cache: Holds slices under `name`, since planning reads the same few again and again.
+        time: The time point of a film that it is.
+        has_few_counts: Rounding would change its brightness, so its results are dithered.
     """
 
     stack: Array
@@ -52,6 +55,9 @@ class Screened:
     stripes_fan_out: bool = False
     cache: ReadingCache | None = None
     name: Hashable = None
+    dark_level: float = 0
+    time: int = 0
+    has_few_counts: bool = False
 
     @property
     def ceiling(self) -> float | None:
@@ -95,8 +101,15 @@ class Screened:
         if self.gain is None:
             return reading
         values, kinds = reading
-        evened = stored_as(values * self.gain[region[1:]], values.dtype)
+        gain = self.gain[region[1:]]
+        evened = self.stored(values * gain + self.dark_level * (1 - gain), region, values.dtype)
         return Reading(np.where(is_specimen(kinds), evened, values), kinds)
+
+    def stored(self, values: np.ndarray, region: Region, dtype: np.dtype) -> np.ndarray:
+        """Round a region's floats to a dtype."""
+        if not self.has_few_counts:
+            return stored_as(values, dtype)
+        return dithered(values, dtype, [self.time, *(part.start for part in region)])
 
     def _before_gain(self, region: Region) -> Reading:
         wider = widened(region, (0, REACH, REACH), self.stack.shape) if self._seeks else region

@@ -1,8 +1,8 @@
 """The direction of a stack's stripes, and how it fans out from one side to the other.
 
 Tiles vote. In each, stripes put a thin ridge into the spectrum of the gradient, where tissue with
-a grain puts a broad one. Unlike `detection`, this always answers, and does not say whether there
-are stripes at all.
+a grain puts a broad one. This always answers. Whether there are stripes at all is for `verdict` to
+say.
 """
 
 import math

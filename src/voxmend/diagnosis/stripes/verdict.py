@@ -1,131 +1,139 @@
-"""Whether a stack is striped at all, and in which directions.
+"""Whether a stack is striped, and in which directions. All destripers share this one answer.
 
-A direction must pass four tests, each of which some kinds of specimen pass alone.
-
-1. Tiles all over the slices vote for it, with a thin ridge in their spectra.
-2. Long lines run along it in many places, and not just a few membranes or fibres.
-3. The network finds stripes that can be seen in a fair share of the slices.
-4. They are not bright lines on a dark ground. Obstacles cast shadows, and curtains go both ways.
+The spectrum proposes a few directions, and both axes are always tried. For each direction, the
+judge looks at tiles from all over the stack: once for fine stripes, and once for broad bands.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
-from torch.nn.functional import avg_pool1d, avg_pool2d, grid_sample
+from torch.nn.functional import avg_pool2d
 
 from voxmend.diagnosis.stripes.direction import Direction, degrees_apart, likely_directions
-from voxmend.diagnosis.stripes.lanes import lane_contrast
-from voxmend.resampling import averaged
+from voxmend.diagnosis.stripes.judge import TILE, shipped_judge
+from voxmend.diagnosis.stripes.tiles import upright_tiles
+from voxmend.restorer import Sample
 
-_LENGTH, _WIDTH, _STRIPS, _ROWS = 768, 128, 12, 2
-_LEAST_RIDGE, _LEAST_OTHER_RIDGE = 0.07, 0.15
-_LEAST_LANES, _LEAST_SLANTED_LANES, _SLANT_DEGREES = 2.5, 3.0, 15
-_CLEAR_LANES = 4.0
-"""Broad, soft bands make no ridge, and so must be this clear."""
-_FAINTEST, _LEAST_RMS = 0.15, 0.003
-"""Over the local contrast, and of the grey range. Cameras leave fainter patterns in every image."""
-_BRIGHT_LINES, _DARK_GROUND = 1.35, 2.2
-_SMALLEST_COPY, _BROAD_HANDICAP = 192, 6
-"""Layers look much like broad bands, so those must cover this many times as much."""
+LEAST_SHARE = 0.08
+NARROWEST = 8
+"""In a narrower image no stripe can be told from the specimen."""
+SURE, DOUBTFUL = 2.0, 0.0
+"""The log odds from which stripes are removed, and from which the user is told of a doubt."""
+
+_FINE_TILES, _BROAD_TILES, _MOST_SHRINKING = 16, 6, 4
+_LEAST_RIDGE = 0.05
+"""Lower ridges in the spectrum are chance, and not worth the time that judging them takes."""
+_APART = 10
+"""The judge cannot tell apart two directions that differ by fewer degrees than this."""
+_FEWEST_SLICES, _MOST_SLICES, _LARGEST_SIDE, _SAMPLED_PIXELS = 3, 8, 4096, 2**23
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What the judge found in a stack or a film.
+
+    Attributes:
+        directions: Those of its stripes: none, one or two.
+        shares: For each of those, the share of the tiles that have such stripes.
+        doubtful: If there are none, a direction whose lines may be stripes or specimen.
+    """
+
+    directions: tuple[Direction, ...] = ()
+    shares: tuple[float, ...] = ()
+    doubtful: Direction | None = None
+
+    def doubt(self, insisting: str = "") -> str:
+        """Return a sentence about the doubtful lines, if any, that says how to remove them."""
+        if self.doubtful is None:
+            return ""
+        angle = f"{self.doubtful.angle:zg}"
+        return (
+            f"The lines at {angle} degrees may be stripes or specimen, so they are left. "
+            f"If they are stripes, give angle={angle}{insisting}."
+        )
+
+
+def stripes_in(
+    sample: Sample, least_share: float = LEAST_SHARE, angle: float | None = None
+) -> Verdict:
+    """Judge a stack or a film once, and write the verdict into its Plan."""
+
+    def decide(own: Sample) -> Verdict:
+        return judged(slices_to_judge(own), least_share, angle)
+
+    return sample.decided("stripes", Verdict, decide)
+
+
+def slices_to_judge(sample: Sample) -> Tensor:
+    """Return (K, Y, X) slices from all depths. There are more of them if they are small."""
+    slices = sample(_FEWEST_SLICES, _LARGEST_SIDE)
+    count = min(_MOST_SLICES, _SAMPLED_PIXELS // slices[0].numel())
+    return sample(count, _LARGEST_SIDE) if count > len(slices) == _FEWEST_SLICES else slices
 
 
 @torch.no_grad()
-def striped_directions(
-    find_offsets: Callable[[Tensor, int], tuple[Tensor, Tensor]],
-    slices: Tensor,
-    least_share: float,
-    shrink: int,
-) -> list[Direction]:
-    """Return up to two stripe directions found in `slices`, of shape (K, Y, X).
+def judged(slices: Tensor, least_share: float = LEAST_SHARE, angle: float | None = None) -> Verdict:
+    """Judge (K, Y, X) slices whose values are about 0 to 1.
 
     Args:
-        find_offsets: The method `offsets` of a trained `StripeNet`.
-        shrink: Unless it is 0, broad bands are sought in a copy this many times smaller.
+        least_share: The verdict rests on this share of the tiles, those that look most striped.
+        angle: Look only in this direction.
     """
-    found: list[Direction] = []
-    for rank, (direction, ridge) in enumerate(likely_directions(slices)):
-        if len(found) == 2 or (rank and ridge < _LEAST_OTHER_RIDGE):
-            continue
-        strips = _strips(slices, direction)
-        if _lanes(strips) < _least_lanes(direction, ridge):
-            continue
-        offsets, contrast = find_offsets(strips, _ROWS)
-        if _are_fibres(strips, offsets * contrast):
-            continue
-        share = _share(offsets, contrast)
-        if share < least_share and 0 < shrink * _SMALLEST_COPY <= min(slices.shape[1:]):
-            small = averaged(slices[None, None], (shrink, shrink))[0, 0]
-            strips = _strips(small, Direction(direction.angle, shrink * direction.fan))
-            share = _share(*find_offsets(strips, _ROWS)) / _BROAD_HANDICAP
-        if share >= least_share:
-            found.append(direction)
-    return found
+    if min(slices.shape[1:]) < NARROWEST:
+        return Verdict()
+    found = list(odds_by_direction(slices, least_share, angle))
+    # Among clear verdicts the spectrum's order stays, since it measures the angle more exactly.
+    found.sort(key=lambda each: -min(each[1], SURE + 1))
+    accepted: dict[Direction, float] = {}
+    for direction, odds, share in found:
+        if odds >= SURE and len(accepted) < 2 and _is_new(direction, [*accepted], slices):
+            accepted[direction] = share
+    is_doubtful = not accepted and found[0][1] >= DOUBTFUL
+    return Verdict((*accepted,), (*accepted.values(),), found[0][0] if is_doubtful else None)
 
 
-def _least_lanes(direction: Direction, ridge: float) -> float:
-    """Beams run close to an axis and fibres run anywhere, so a slant needs more proof."""
-    if ridge < _LEAST_RIDGE:
-        return _CLEAR_LANES
-    slant = min(degrees_apart(direction.angle, axis) for axis in (0, 90))
-    return _LEAST_SLANTED_LANES if slant > _SLANT_DEGREES else _LEAST_LANES
+def odds_by_direction(
+    slices: Tensor, least_share: float = LEAST_SHARE, angle: float | None = None
+) -> Iterator[tuple[Direction, float, float]]:
+    """Yield each likely direction, the log odds of stripes in it, and the share of such tiles."""
+    slices = slices.detach().float().cpu()
+    shrinking = min(_MOST_SHRINKING, 4 * min(slices.shape[1:]) // (3 * TILE))
+    small = avg_pool2d(slices, shrinking) if shrinking > 1 else None
+    given = None if angle is None else [Direction(90 - (90 - angle) % 180)]
+    for direction in given or _candidates(slices):
+        # The means of two rows show a faint stripe better, where the slices are long enough.
+        rows = 2 if slices.shape[2 if abs(direction.angle) > 45 else 1] >= 3 * TILE else 1
+        tiles = upright_tiles(slices, direction, (rows * TILE, TILE), _FINE_TILES)
+        looks = [_odds(avg_pool2d(tiles, (rows, 1)))]
+        if small is not None:
+            broad = Direction(direction.angle, shrinking * direction.fan)
+            looks.append(_odds(upright_tiles(small, broad, (TILE, TILE), _BROAD_TILES)))
+        odds = max(_mean_of_highest(each, least_share) for each in looks)
+        yield direction, odds, max(float((each > 0).float().mean()) for each in looks)
 
 
-def _lanes(strips: Tensor) -> float:
-    """The strips are joined by their slopes, so that no seam is taken for a line."""
-    return lane_contrast(torch.cat(list(strips.diff(dim=2)), dim=1).cumsum(1), 0)
+def _candidates(slices: Tensor) -> list[Direction]:
+    """Return the directions that the spectrum proposes, and both axes."""
+    found = [direction for direction, ridge in likely_directions(slices) if ridge > _LEAST_RIDGE]
+    return found + [axis for axis in map(Direction, (0.0, 90.0)) if axis not in found]
 
 
-def _share(offsets: Tensor, contrast: Tensor) -> float:
-    cell = min(4, offsets.shape[1]), min(32, offsets.shape[2])
-    strength = avg_pool2d(offsets.square(), cell).sqrt()
-    is_visible = (strength > _FAINTEST) & (strength * avg_pool2d(contrast, cell) > _LEAST_RMS)
-    return float(is_visible.float().mean())
+def _odds(tiles: Tensor) -> Tensor:
+    with torch.autocast("cpu", enabled=False):
+        return torch.cat([shipped_judge()(few) for few in tiles.split(4)])
 
 
-def _are_fibres(strips: Tensor, changes: Tensor) -> bool:
-    """Whether there are bright lines on a dark ground, and those are what would be removed."""
-    means = averaged(strips[:, None, None], (32, 1))[:, 0, 0]
-    return (
-        _lopsidedness(strips[:, ::4, ::4]) > _DARK_GROUND
-        and _lopsidedness(_lines(means)) > _BRIGHT_LINES
-        and float(_lines(changes).pow(3).mean()) < 0
+def _mean_of_highest(odds: Tensor, share: float) -> float:
+    """Two tiles count at least, so that one odd place cannot decide."""
+    return float(odds.topk(min(len(odds), max(2, math.ceil(share * len(odds))))).values.mean())
+
+
+def _is_new(direction: Direction, others: Sequence[Direction], slices: Tensor) -> bool:
+    reach = max(slices.shape[1:]) / 2
+    return all(
+        degrees_apart(direction.angle, other.angle) >= _APART + abs(other.fan) * reach
+        for other in others
     )
-
-
-def _lines(images: Tensor) -> Tensor:
-    narrow, wide = (avg_pool1d(images, n, 1, n // 2, count_include_pad=False) for n in (3, 25))
-    return narrow - wide
-
-
-def _lopsidedness(values: Tensor) -> float:
-    """How far the highest values lie above the median, over the lowest below."""
-    low, middle, high = values.flatten().quantile(values.new_tensor([0.03, 0.5, 0.97])).tolist()
-    return (high - middle) / max(middle - low, 1e-9)
-
-
-def _strips(slices: Tensor, direction: Direction) -> Tensor:
-    """(N, length, width) pieces from all over the slices, with their stripes upright."""
-    is_level = abs(direction.angle) > 45
-    along, across = slices.shape[:0:-1] if is_level else slices.shape[1:]
-    length, width = min(_LENGTH, along), min(_WIDTH, across)
-    count = min(_STRIPS, len(slices) * math.ceil(along / _LENGTH) * math.ceil(across / _WIDTH))
-    y, x = (torch.arange(n, device=slices.device) - (n - 1) / 2 for n in (length, width))
-    cos, sin = math.cos(turn := math.radians(direction.angle)), math.sin(turn)
-    strips = []
-    for index in range(count):
-        # Steps of the golden ratio spread the strips evenly along the stripes too.
-        middle = round((index * 0.618 + 0.5) % 1 * (along - length)) - (along - length) / 2
-        side = round(index / max(1, count - 1) * (across - width)) - (across - width) / 2
-        row, column = (side, middle) if is_level else (middle, side)
-        lean = turn + math.radians(direction.fan) * (column * cos - row * sin)
-        if is_level:
-            columns, rows = (column + y)[:, None], row + x + y[:, None] / math.tan(lean)
-        else:
-            columns, rows = column + x + y[:, None] * math.tan(lean), (row + y)[:, None]
-        places = torch.broadcast_tensors(columns / slices.shape[2], rows / slices.shape[1])
-        grid = 2 * torch.stack(places, dim=-1)[None].to(slices.dtype)
-        image = slices[index % len(slices), None, None]
-        strips.append(grid_sample(image, grid, "bilinear", "reflection", align_corners=False))
-    return torch.cat(strips)[:, 0]

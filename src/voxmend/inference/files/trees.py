@@ -250,9 +250,8 @@ class _Batch:
         def write(index: int, values: np.ndarray) -> None:
             part = parts[index]
             own = _as_member(_like(open_slice(part.file), stack), part)
-            restored = planned.stamped(
-                replace(own, array=values.reshape(own.shape)), fingerprint=part.mark
-            )
+            stamped = planned.stamped(own, fingerprint=part.mark)
+            restored = replace(stamped, array=values.reshape(own.shape))
             write_volume(part.draft, restored, overwrite=True, **asdict(self.job.storage))
 
         self.job.executor.run(SlicesSink(planned, due, write))

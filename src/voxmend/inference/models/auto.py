@@ -27,11 +27,16 @@ class Auto(MethodChain):
         super().__init__(
             from_name(name, {key: given[key] for key in keys}) for name, keys in SETTINGS.items()
         )
+        self.is_told_the_angle = angle is not None
 
-    def diagnose(self, samples: Sequence[Sample]) -> Damage:
-        """Find the damage in the sample of a stack, or in those of a film's time points."""
+    def diagnose(self, samples: Sequence[Sample], guide: Sample | None = None) -> Damage:
+        """Find the damage in the sample of a stack, or in those of a film's time points.
+
+        Args:
+            guide: The stripes are sought in this, if the channel shares them with others.
+        """
         destriper = cast(AutoDestripe, self.steps[0].restorer)
-        return damage_in(samples, destriper.stripes_in(samples[0]))
+        return damage_in(samples, destriper.stripes_in(guide or samples[0]))
 
     def steps_against(self, damage: Damage) -> list[NamedMethod]:
         is_needed = (bool(damage.stripes), damage.is_noisy)

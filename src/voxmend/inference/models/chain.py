@@ -35,7 +35,7 @@ class MethodChain(Restorer):
             for name, value in changed_settings(each).items()
             if name in ("mask", "fill_value")
         }
-        super().use(Pipeline(flat_field, **masking))
+        super().use(Pipeline(flat_field, dark_level=pipeline.dark_level, **masking))
 
     def forward(self, damaged: Tensor) -> Tensor:
         for step in self.steps:

@@ -12,6 +12,7 @@ from voxmend.diagnosis.specimen.screening import Screened, mask_for
 from voxmend.diagnosis.specimen.survey import survey
 from voxmend.diagnosis.specimen.voxel_kinds import is_specimen
 from voxmend.intensity.samples import telling_regions
+from voxmend.intensity.storing import FEW_COUNTS
 from voxmend.io import Volume
 from voxmend.io.arrays import Array, LazyArray, Region, View, region_at, whole
 from voxmend.restorer import Pipeline
@@ -20,6 +21,7 @@ MOST_TIME_POINTS = 16
 """A longer film is measured at this many, and the time points between them are interpolated."""
 CACHED_VOXELS = 2**24
 _TRIES, _FILLED = 16, 32
+_COUNTED_SLICES, _COUNTED_SIDE = 3, 512
 _WORDS = {"T": "time point", "C": "channel", "S": "colour", "R": "position", "Z": "image"}
 
 
@@ -87,7 +89,8 @@ class Channel:
 
     def at(self, time: int, like: Screened) -> Screened:
         """Return a time point, screened by the survey of another."""
-        return replace(like, stack=self.stack(time), name=(*self.position.values(), time))
+        name = *self.position.values(), time
+        return replace(like, stack=self.stack(time), name=name, time=time)
 
     def _time_points(self, screened: Screened, surveyed: Region) -> dict[int, Screened]:
         """Return evenly spaced ones that are not constant, or else the one that was surveyed."""
@@ -122,6 +125,14 @@ class ScreenedSlices:
         reading = self.stack.read(region := region_at([z, *corner.tolist()], [1, *sides.tolist()]))
         values = self.stack.filled(region, reading, (0, _FILLED, _FILLED))
         return values[0].astype(np.float32), is_specimen(reading.kinds[0])
+
+
+def has_few_counts(stack: Screened) -> bool:
+    """Whether its specimen is on average only a few grey values above its darkest parts."""
+    readings = map(stack.read, stack.regions_with_specimen(_COUNTED_SLICES, _COUNTED_SIDE))
+    parts = [values[is_specimen(kinds)][::3] for values, kinds in readings]
+    values = np.concatenate(parts or [np.zeros(0)]).astype(float)
+    return bool(values.size and values.mean() - np.percentile(values, 0.1) < FEW_COUNTS)
 
 
 def not_specimen_in(stack: Screened) -> dict[str, Any]:

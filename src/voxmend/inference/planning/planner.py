@@ -1,15 +1,15 @@
 """Planning one channel: measuring it, choosing its steps, and making each step ready to run."""
 
 import copy
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import torch
 
 from voxmend.diagnosis.damage import Damage
-from voxmend.diagnosis.flat_field import flat_field_gain
-from voxmend.diagnosis.grey_range import measure_range
+from voxmend.diagnosis.flat_field import flat_field_of
 from voxmend.diagnosis.specimen.screening import Screened
 from voxmend.diagnosis.steadiness.unsteadiness import Unsteadiness, unsteadiness_of
 from voxmend.diagnosis.stripes.direction import find_direction
@@ -18,16 +18,25 @@ from voxmend.inference.models.auto import Auto
 from voxmend.inference.models.chain import MethodChain, single_methods
 from voxmend.inference.models.named import NamedMethod
 from voxmend.inference.plan import ChannelPlan, Measurement, Step
-from voxmend.inference.planning.channels import Channel, ScreenedSlices, name_of, not_specimen_in
+from voxmend.inference.planning.channels import (
+    Channel,
+    ScreenedSlices,
+    has_few_counts,
+    name_of,
+    not_specimen_in,
+)
+from voxmend.inference.planning.checking import check_step
+from voxmend.inference.planning.guiding import Guide, Guided, guide_for
 from voxmend.inference.planning.request import Request
-from voxmend.inference.planning.samples import FilmSample, MeasureSlices, Results, SliceMeasurer
+from voxmend.inference.planning.samples import FilmSample, MeasureSlices, sample_of
 from voxmend.inference.step_output import BlockCache
 from voxmend.inference.steps import ReadyStep, tiles_for
-from voxmend.intensity.ranges import IntensityRange
-from voxmend.messages import Message, listening, warn
-from voxmend.restorer import Identity, Restorer, Scaling
+from voxmend.messages import Message, listening, tell, warn
+from voxmend.restorer import Identity, Pipeline, Restorer, Scaling
 
 _IDENTITY = NamedMethod("identity", Identity(), "identity")
+_INPUT_FIELDS = ("gain", "dark_level", "angle", "stripes_fan_out")
+_KEPT_STEPS = 32
 
 
 @dataclass(frozen=True)
@@ -37,6 +46,7 @@ class _Link:
     restorer: Restorer
     step: Step
     input_fields: dict[str, Any]
+    guide: Guide | None
 
 
 class PlannedChannel:
@@ -60,7 +70,7 @@ class PlannedChannel:
         request: Request,
         device: torch.device,
         blocks: BlockCache,
-        shared: dict[Hashable, list[list[float]]],
+        shared: dict[Hashable, Any],
         recorded: ChannelPlan | None = None,
     ) -> None:
         self.channel, self.request, self.device, self.blocks = channel, request, device, blocks
@@ -73,6 +83,7 @@ class PlannedChannel:
         self._inputs: dict[int, Screened] = {}
         self._stacks: dict[int, Screened] = {}
         self._ready: dict[int, ReadyStep] = {}
+        self._recent: dict[tuple[int, int], ReadyStep] = {}
         messages: list[Message] = []
         with listening(messages.append, pass_on=False):
             is_blank = self._plan(recorded)
@@ -85,22 +96,48 @@ class PlannedChannel:
             tuple(link.step for link in self._links),
             tuple(dict.fromkeys(messages)),
             self._unsteadiness,
+            any(stack.has_few_counts for stack in self._inputs.values()),
         )
 
     def at(self, time: int) -> ReadyStep:
         """Return the last step for a time point. It runs the earlier ones when it reads them."""
         if not self._links:
-            return ReadyStep.copying(self.channel.stack(time), self.request.tile)
-        if time in self._ready:
-            return self._ready[time]
-        stack = self.channel.at(time, next(iter(self._inputs.values())))
-        with listening(lambda _: None, pass_on=False):  # The Plan holds the messages already.
-            for link in self._links:
-                stack = replace(stack, **link.input_fields)
-                film = self._sample({time: stack}, link.restorer.scaling, link.step)
-                ready = self._make_ready(link.restorer, film)[time]
-                stack = ready.output(self.device)
+            return ReadyStep.copying(
+                self.channel.stack(time), self.request.tile, self.request.dtype
+            )
+        return self._ready.get(time) or self._step_at(len(self._links) - 1, time)
+
+    def _step_at(self, index: int, time: int) -> ReadyStep:
+        """Make a step ready for a time point, from what the Plan holds."""
+        if (ready := self._recent.get((index, time))) is None:
+            link = self._links[index]
+            stacks = {time: replace(self._input_at(index, time), **link.input_fields)}
+            with listening(lambda _: None, pass_on=False):  # The Plan holds the messages already.
+                film = self._sample(stacks, link.restorer.scaling, link.step, link.guide, index)
+                ready = self._make_ready(link.restorer, stacks, film, link.guide, index)[time]
+            kept = [*self._recent.items()][-_KEPT_STEPS:]
+            self._recent = dict(kept) | {(index, time): ready}
         return ready
+
+    def _input_at(self, index: int, time: int) -> Screened:
+        if index:
+            return self._step_at(index - 1, time).output(self.device)
+        return self.channel.at(time, next(iter(self._inputs.values())))
+
+    def _beside(self, index: int, stack: Screened, times: Iterable[int]) -> list[Screened]:
+        """Return a step's input at other time points. `stack` stands in beyond the film's ends."""
+        fields = {name: getattr(stack, name) for name in _INPUT_FIELDS}
+        exist = range(self.channel.length)
+        return [
+            replace(self._input_at(index, time), **fields) if time in exist else stack
+            for time in times
+        ]
+
+    def _adjacent(self, index: int, stack: Screened, count: int) -> list[Screened]:
+        if (length := self.channel.length) == 1:
+            return [stack]
+        first = max(0, min(stack.time, length - count))
+        return self._beside(index, stack, range(first, min(first + count, length)))
 
     def _plan(self, recorded: ChannelPlan | None) -> bool:
         """Add the steps. Return whether the channel is blank."""
@@ -117,30 +154,57 @@ class PlannedChannel:
             if pipeline.fill_value is not None or not isinstance(pipeline.mask, bool):
                 warn("The mask or the fill value leaves no specimen, so nothing is restored.")
             return True
+        self._note_few_counts(recorded)
         if recorded is None:
             self._add(method)
         else:
             self._follow(recorded)
         if not self._links and pipeline.flat_field:
             self._add(_IDENTITY)
+        changes = any(not link.step.is_skipped for link in self._links) and not self._is_labels
+        is_rounded = self.request.dtype is None or self.request.dtype.kind != "f"
+        if changes and is_rounded and next(iter(self._inputs.values())).has_few_counts:
+            tell(
+                "The grey values are only a few counts, so the result is dithered to keep their "
+                "sum. --dtype float32 gives a smooth result."
+            )
         return False
 
-    def _add(self, method: NamedMethod, diagnosed: FilmSample | None = None) -> None:
-        """Add a method's steps. `diagnosed` is a sample of its input that `auto` has measured."""
+    def _note_few_counts(self, recorded: ChannelPlan | None) -> None:
+        middle = [*self._inputs.values()][len(self._inputs) // 2]
+        is_rounded = self.channel.volume.dtype.kind != "f"
+        if recorded.has_few_counts if recorded else is_rounded and has_few_counts(middle):
+            self._change_stacks(has_few_counts=True)
+            self._inputs = self._stacks
+
+    def _add(self, method: NamedMethod) -> None:
+        """Add a method's steps."""
         if not isinstance(chain := method.restorer, MethodChain):
-            self._add_step(method, diagnosed=diagnosed)
+            self._add_step(method)
             return
-        self._even_out(chain.pipeline.flat_field)
-        steps = chain.steps
+        self._even_out(chain.pipeline)
         if isinstance(chain, Auto):
-            diagnosed = self._sample(self._stacks, chain.scaling)
-            self._damage = chain.diagnose(list(diagnosed.samples.values()))
-            steps = chain.steps_against(self._damage)
-            if self.channel.length == 1 and not self.request.steadies:
-                self._unsteadiness = unsteadiness_of(ScreenedSlices(self._stacks[0]))
-        count = len(self._links)
-        for step in steps:
-            self._add(step, diagnosed if len(self._links) == count else None)
+            self._add_what_is_needed(chain)
+            return
+        for step in chain.steps:
+            self._add(step)
+
+    def _add_what_is_needed(self, auto: Auto) -> None:
+        destriper, count = auto.steps[0], len(self._links)
+        diagnosed = self._sample(self._stacks, auto.scaling)
+        guide = self._guide(destriper.restorer)
+        guided = self._sample(self._stacks, auto.scaling, guide=guide) if guide else None
+        self._damage = auto.diagnose(list(diagnosed.samples.values()), guided)
+        if self.channel.length == 1 and not self.request.steadies:
+            self._unsteadiness = unsteadiness_of(ScreenedSlices(self._stacks[0]))
+        for step in auto.steps_against(self._damage):
+            film = guided if guided and step is destriper else diagnosed
+            is_insisted_on = step is destriper and auto.is_told_the_angle
+            self._add_step(
+                step,
+                diagnosed=film if len(self._links) == count else None,
+                may_leave_out=not is_insisted_on,
+            )
 
     def _follow(self, recorded: ChannelPlan) -> None:
         if recorded.is_blank:
@@ -151,45 +215,90 @@ class PlannedChannel:
         # Labels only move with the image that the plan was made for.
         only_moves = self._is_labels and self.request.followed is not None
         if isinstance(chain := self.request.method.restorer, MethodChain) and not only_moves:
-            self._even_out(chain.pipeline.flat_field)
+            self._even_out(chain.pipeline)
         methods = [*single_methods(self.request.method), _IDENTITY]
         for step in recorded.steps:
             method = next(each for each in methods if each.summary() == step.summary())
             if method.restorer.moves_voxels or not only_moves:
                 self._add_step(method, step)
 
-    def _even_out(self, flat_field: bool | str) -> None:
-        if flat_field:
-            self._change_stacks(gain=flat_field_gain(list(self._stacks.values()), flat_field))
+    def _even_out(self, pipeline: Pipeline) -> None:
+        if reference := pipeline.flat_field:
+            gain, dark = flat_field_of([*self._stacks.values()], reference, pipeline.dark_level)
+            self._change_stacks(gain=gain, dark_level=dark)
 
     def _change_stacks(self, **fields: Any) -> None:
         self._stacks = {time: replace(stack, **fields) for time, stack in self._stacks.items()}
 
+    def _guide(self, restorer: Restorer, recorded: Step | None = None) -> Guide | None:
+        """Only a first step can see the other channels as they were recorded."""
+        is_changed = self._links or any(each.gain is not None for each in self._stacks.values())
+        if is_changed or not restorer.removes_stripes or restorer.pipeline.intensity_map:
+            return None
+        group = recorded.shared_stripes if recorded else None
+        if recorded and not group:
+            return None
+        return guide_for(self.channel, self.request.method.restorer.pipeline, self._shared, group)
+
     def _add_step(
-        self, method: NamedMethod, recorded: Step | None = None, diagnosed: FilmSample | None = None
+        self,
+        method: NamedMethod,
+        recorded: Step | None = None,
+        diagnosed: FilmSample | None = None,
+        may_leave_out: bool = False,
     ) -> None:
+        """Add one step.
+
+        Args:
+            recorded: The step in an earlier Plan.
+            diagnosed: A sample of its input that `auto` has measured.
+            may_leave_out: `auto` chose it, and so leaves it out if it removes specimen.
+        """
         restorer = method.restorer
-        self._even_out(restorer.pipeline.flat_field)
+        self._even_out(restorer.pipeline)
         if diagnosed and (restorer.pipeline.flat_field or restorer.pipeline.intensity_map):
             diagnosed = None  # This step sees other values than `auto` did.
         known = recorded or (_step_of(method, diagnosed) if diagnosed else None)
-        film = self._sample(self._stacks, restorer.scaling, known)
+        guide = self._guide(restorer, recorded)
+        film = self._sample(self._stacks, restorer.scaling, known, guide)
         if film.middle.stack.has_large_gaps:  # The filling of gaps must continue any stripes.
             stripes = find_direction(film(count=3, side=2048))
             self._change_stacks(angle=stripes.angle, stripes_fan_out=bool(stripes.fan))
             film = self._sample(self._stacks, restorer.scaling, known or _step_of(method, film))
-        self._ready = self._make_ready(restorer, film)
-        stack = film.middle.stack
-        fields = {name: getattr(stack, name) for name in ("gain", "angle", "stripes_fan_out")}
-        self._links.append(_Link(restorer, _step_of(method, film, self._ready), fields))
-        self._stacks = {time: ready.output(self.device) for time, ready in self._ready.items()}
+        ready = self._make_ready(restorer, self._stacks, film, guide, len(self._links))
+        middle = sorted(ready)[len(ready) // 2]
+        step = replace(
+            _step_of(method, film, ready), shared_stripes=guide.shared if guide else None
+        )
+        if (may_leave_out or self.request.checks) and _mends(step, ready[middle].restorer):
+            step = replace(step, check=check_step(ready[middle], self.channel.length, self.device))
+        if step.check and step.check.did_harm:
+            share = f"{step.check.specimen_in_removed:.0%} of the detail that {method.name} removes"
+            if may_leave_out:
+                tell(
+                    f"In a trial, {share} was specimen, so that step is left out. "
+                    f"--method {method.name} runs it all the same."
+                )
+                return
+            warn(f"In a trial, {share} was specimen. Look at what --removed writes.")
+        fields = {name: getattr(self._stacks[middle], name) for name in _INPUT_FIELDS}
+        self._links.append(_Link(restorer, step, fields, guide))
+        self._ready = ready
+        self._stacks = {time: each.output(self.device) for time, each in ready.items()}
 
     def _sample(
-        self, stacks: Mapping[int, Screened], scaling: Scaling, known: Step | None = None
+        self,
+        stacks: Mapping[int, Screened],
+        scaling: Scaling,
+        known: Step | None = None,
+        guide: Guide | None = None,
+        index: int | None = None,
     ) -> FilmSample:
-        return sample_of(
-            stacks, scaling, self.device, self.request.grey_range, known, self._measure_slices
-        )
+        """Return the sample of a step's input, or of its guide. By default it is the next step."""
+        stacks = {time: guide.at(time) for time in stacks} if guide else stacks
+        adjacent = partial(self._adjacent, len(self._links) if index is None else index)
+        given = self.request.grey_range
+        return sample_of(stacks, scaling, self.device, given, known, self._measure_slices, adjacent)
 
     def _measure_slices(
         self, stack: Screened, measure: MeasureSlices, all_channels: bool
@@ -212,16 +321,34 @@ class PlannedChannel:
             self._shared[key] = measure([ScreenedSlices(each[0]) for each in inputs if each])
         return self._shared[key]
 
-    def _make_ready(self, restorer: Restorer, film: FilmSample) -> dict[int, ReadyStep]:
-        ready = {}
+    def _make_ready(
+        self,
+        restorer: Restorer,
+        stacks: Mapping[int, Screened],
+        film: FilmSample,
+        guide: Guide | None,
+        index: int,
+    ) -> dict[int, ReadyStep]:
+        ready, tile, dtype = {}, self.request.tile, self.request.dtype
         for time, sample in film.samples.items():
             # On a copy, since a user's method may note what it measures on itself.
             fixed = copy.copy(restorer).for_stack(sample)
             if self._is_labels and fixed.whole_shifts is not None:
                 fixed = _by_whole_pixels(fixed)
-            tile = self.request.tile
-            ready[time] = ReadyStep.of(sample.stack, fixed, sample.grey_range, tile, self.blocks)
+            reach, stack, scale = fixed.time_reach, stacks[time], sample.grey_range
+            self.blocks.frames = max(self.blocks.frames, 1 + 2 * reach)
+            around = (time + step for step in range(-reach, reach + 1) if step)
+            companions = self._beside(index, stack, around)
+            if guide and type(fixed) is not Identity:
+                fixed, companions = Guided(fixed, -scale.low / scale.span), [sample.stack]
+            ready[time] = ReadyStep.of(stack, fixed, scale, tile, self.blocks, companions, dtype)
         return ready
+
+
+def _mends(step: Step, restorer: Restorer) -> bool:
+    """Whether a step is meant to keep the specimen as it is, and where it is."""
+    is_idle = step.is_skipped or type(restorer) is Identity
+    return not (is_idle or step.per_slice or restorer.scaling.keep_zero)
 
 
 def _by_whole_pixels(restorer: Restorer) -> Restorer:
@@ -229,27 +356,6 @@ def _by_whole_pixels(restorer: Restorer) -> Restorer:
     moving = Identity()
     moving.whole_shifts, moving.findings = restorer.whole_shifts, restorer.findings
     return moving
-
-
-def sample_of(
-    stacks: Mapping[int, Screened],
-    scaling: Scaling,
-    device: torch.device,
-    grey_range: IntensityRange | None = None,
-    known: Step | None = None,
-    measure_slices: SliceMeasurer | None = None,
-) -> FilmSample:
-    """Return the sample of some time points. What is not given or `known` will be measured."""
-    decisions, per_slice = (known.decisions, known.per_slice) if known else ({}, {})
-    film = FilmSample(Results(decisions), Results(per_slice), measure_slices)
-    for time, stack in stacks.items():
-        if known:
-            scale, values = known.at(time).grey_range, known.at(time).values
-        else:
-            scale, values = grey_range or measure_range(stack, scaling), {}
-            scale = IntensityRange(0.0, scale.span) if scaling.keep_zero else scale
-        film.add(time, stack, scaling, scale, device, values)
-    return film
 
 
 def _step_of(

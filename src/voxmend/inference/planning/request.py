@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import DTypeLike
 
 from voxmend import __version__
 from voxmend.errors import VoxmendError
@@ -19,6 +20,7 @@ from voxmend.inference.devices import choose_device
 from voxmend.inference.models.chain import MethodChain, changed_settings, single_methods
 from voxmend.inference.models.choosing import Method, choose_method, origins_of
 from voxmend.inference.models.named import NamedMethod, shareable
+from voxmend.inference.output_type import output_dtype
 from voxmend.inference.plan import Plan
 from voxmend.inference.planning.following import method_of_plan
 from voxmend.intensity.ranges import IntensityRange
@@ -38,6 +40,8 @@ class Request:
         tile: The size of a tile's core, in place of the method's own.
         grey_range: Replaces the range that each step would measure.
         followed: A saved Plan, whose steps and measurements are used for every image.
+        dtype: That of the output. None is that of the input.
+        checks: Try every step on a sample, for the record. `auto` always tries its own.
     """
 
     method: NamedMethod
@@ -46,6 +50,8 @@ class Request:
     tile: Sequence[int] | None = None
     grey_range: IntensityRange | None = None
     followed: Plan | None = None
+    dtype: np.dtype | None = None
+    checks: bool = False
 
     @classmethod
     def of(
@@ -59,11 +65,17 @@ class Request:
         device: str = "auto",
         intensity_range: Sequence[float] | None = None,
         trust: bool = False,
+        dtype: DTypeLike | None = None,
         **settings: Any,
     ) -> "Request":
         """Build the method. The arguments are those of `voxmend.restore`."""
         grey_range, place = given_range(intensity_range), choose_device(device)
-        options = {"tile": tile, "intensity_range": intensity_range}
+        kind = output_dtype(dtype)
+        options = {
+            "tile": tile,
+            "intensity_range": intensity_range,
+            "dtype": None if kind is None else kind.name,
+        }
         given = shareable({k: v for k, v in (options | settings).items() if v is not None})
         if plan is None:
             chosen, followed = choose_method(method, weights, settings, trust), None
@@ -74,7 +86,9 @@ class Request:
             chosen, followed = method_of_plan(saved, method, weights, settings, trust)
             tile, given = tile or followed.settings.get("tile"), followed.settings | given
         chosen.restorer.to(place)
-        return cls(chosen, place, given, tile, grey_range, followed)
+        return cls(
+            chosen, place, given, tile, grey_range, followed, output_dtype(given.get("dtype"))
+        )
 
     @property
     def measures(self) -> bool:
@@ -108,6 +122,7 @@ class Request:
             self.method.name,
             [each.summary() for each in methods],
             shareable([self.chain_pipeline, self.tile, self.grey_range and vars(self.grey_range)]),
+            str(self.dtype),
             self.followed and self.followed.as_json(),
         ]
         hashed = hashlib.sha256(json.dumps(described).encode())

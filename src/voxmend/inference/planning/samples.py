@@ -8,9 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from voxmend.diagnosis.grey_range import measure_range
 from voxmend.diagnosis.specimen.screening import Screened
 from voxmend.errors import VoxmendError
-from voxmend.inference.plan import as_json, from_json
+from voxmend.inference.plan import Step, as_json, from_json
 from voxmend.inference.scaling import as_seen
 from voxmend.intensity.ranges import IntensityRange
 from voxmend.restorer import Sample, Scaling, Slices
@@ -19,6 +20,8 @@ Value = TypeVar("Value")
 MeasureSlices = Callable[[Sequence[Slices]], list[list[float]]]
 SliceMeasurer = Callable[[Screened, MeasureSlices, bool], list[list[float]]]
 """Takes a step's input, and the last two arguments of `Sample.per_slice`."""
+TimePoints = Callable[[Screened, int], list[Screened]]
+"""Takes a step's input at one time point, and returns it at up to so many adjacent ones."""
 
 
 @dataclass
@@ -65,6 +68,12 @@ class StackSample:
     def depths(self, count: int = 5, side: int = 1024, run: int = 1) -> list[int]:
         return [region[0].start for region in self.stack.regions_with_specimen(count, side, run)]
 
+    def frames(self, count: int = 4, side: int = 512) -> Tensor:
+        (region,) = self.stack.regions_with_specimen(1, side)
+        stacks = self.film.time_points(self.stack, count)
+        images = [stack.filled(region, stack.read(region), (0, side, side)) for stack in stacks]
+        return as_seen(np.concatenate(images), self.scaling, self.grey_range, self.device)
+
     def measured(self, name: str, kind: type[Value], measure: Callable[[Sample], Value]) -> Value:
         return self.measurements.get(name, kind, lambda: measure(self))
 
@@ -85,8 +94,13 @@ class FilmSample:
     """
 
     def __init__(
-        self, decisions: Results, of_slices: Results, measure_slices: SliceMeasurer | None
+        self,
+        decisions: Results,
+        of_slices: Results,
+        measure_slices: SliceMeasurer | None,
+        time_points: TimePoints | None,
     ) -> None:
+        self.time_points = time_points or (lambda stack, count: [stack])
         self.decisions, self.of_slices, self.measure_slices = decisions, of_slices, measure_slices
         self.samples: dict[int, StackSample] = {}
         self._last: tuple[tuple[int, int, int], Tensor] | None = None
@@ -136,6 +150,9 @@ class FilmSample:
         """Return the depths of the middle time point. Those of the others may differ."""
         return self.middle.depths(count, side, run)
 
+    def frames(self, count: int = 4, side: int = 512) -> Tensor:
+        return self.middle.frames(count, side)
+
     def measured(self, name: str, kind: type[Value], measure: Callable[[Sample], Value]) -> Value:
         return self.middle.measured(name, kind, measure)
 
@@ -166,3 +183,25 @@ def _spread(items: Sequence[Value], count: int) -> list[Value]:
     """Return up to `count` items, each from the middle of an equal part of the sequence."""
     count = min(count, len(items))
     return [items[(2 * part + 1) * len(items) // (2 * count)] for part in range(count)]
+
+
+def sample_of(
+    stacks: Mapping[int, Screened],
+    scaling: Scaling,
+    device: torch.device,
+    grey_range: IntensityRange | None = None,
+    known: Step | None = None,
+    measure_slices: SliceMeasurer | None = None,
+    time_points: TimePoints | None = None,
+) -> FilmSample:
+    """Return the sample of some time points. What is not given or `known` will be measured."""
+    decisions, per_slice = (known.decisions, known.per_slice) if known else ({}, {})
+    film = FilmSample(Results(decisions), Results(per_slice), measure_slices, time_points)
+    for time, stack in stacks.items():
+        if known:
+            scale, values = known.at(time).grey_range, known.at(time).values
+        else:
+            scale, values = grey_range or measure_range(stack, scaling), {}
+            scale = IntensityRange(0.0, scale.span) if scaling.keep_zero else scale
+        film.add(time, stack, scaling, scale, device, values)
+    return film

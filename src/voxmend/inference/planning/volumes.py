@@ -5,11 +5,13 @@ import itertools
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import torch
 
 from voxmend.diagnosis.specimen.readings import ReadingCache
 from voxmend.inference.devices import run_on
+from voxmend.inference.output_type import require_convertible, with_dtype
 from voxmend.inference.plan import ChannelPlan, Plan
 from voxmend.inference.planning.channels import CACHED_VOXELS, Channel, channel_positions
 from voxmend.inference.planning.following import channel_like, check_fit
@@ -30,6 +32,9 @@ class PlannedVolume:
         request: The method and its options.
         separate_slices: The slices show different fields, and each is judged by itself.
         begun: The Plan of an earlier, unfinished run on this volume. It is used as it is.
+
+    Attributes:
+        dtype: That of the output.
     """
 
     def __init__(
@@ -40,6 +45,8 @@ class PlannedVolume:
         begun: Plan | None = None,
     ) -> None:
         self.volume, self.request, self.begun = volume, request, begun
+        require_convertible(volume, request.dtype)
+        self.dtype = volume.dtype if request.dtype is None else request.dtype
         self._recorded = begun or request.followed
         if self._recorded:
             separate_slices |= len({c.position.get("Z") for c in self._recorded.channels}) > 1
@@ -47,7 +54,7 @@ class PlannedVolume:
         self._slices = ReadingCache(CACHED_VOXELS)
         # Files store channels and colours side by side, so those are restored side by side.
         self._blocks = BlockCache(volume.sizes.get("C", 1) * volume.sizes.get("S", 1))
-        self._shared: dict[Hashable, list[list[float]]] = {}
+        self._shared: dict[Hashable, Any] = {}
         self._is_labels = False
         if request.followed and not begun:
             channels = (Channel(volume, position, self._slices) for position in self.positions)
@@ -73,8 +80,10 @@ class PlannedVolume:
         )
 
     def stamped(self, volume: Volume, /, **marks: str) -> Volume:
-        """Return the volume, or one slice of it, with the Plan added to its history."""
-        return replace(volume, history=(*volume.history, self._record | marks))
+        """Return the volume, or one slice of it, with the output's dtype and with the Plan."""
+        return replace(
+            with_dtype(volume, self.request.dtype), history=(*volume.history, self._record | marks)
+        )
 
     @cached_property
     def _record(self) -> dict[str, object]:

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from voxmend.diagnosis.result import Check
 from voxmend.inference.account import RestoredImage
 from voxmend.inference.inspection import describe, examine
-from voxmend.inference.plan import Plan
+from voxmend.inference.plan import Plan, Step
 from voxmend.inference.report.pairs import Part, StackPair
 from voxmend.inference.report.plots import per_slice_plot, plots
 from voxmend.inference.report.suspects import Suspect, Suspects, search
@@ -102,6 +103,7 @@ class Section:
     measured: list[tuple[str, str, str]]
     plots: str
     per_slice: str = ""
+    checks: Sequence[tuple[str, Check]] = ()
 
 
 def sections_of(entries: Sequence[ImageRow]) -> list[Section]:
@@ -125,15 +127,24 @@ def sections_of(entries: Sequence[ImageRow]) -> list[Section]:
         section = _section(title, pair, searched, _SHOWN_PIXELS // len(found))
         if quantities := _per_slice(entry.image.plan, pair.position):
             section = replace(section, per_slice=per_slice_plot(quantities))
-        sections.append(section)
+        sections.append(replace(section, checks=_checks(entry.image.plan, pair.position)))
     return sections
+
+
+def _steps(plan: Plan, position: dict[str, int]) -> list[Step]:
+    channels = (each for each in plan.channels if each.position.items() <= position.items())
+    return [step for channel in channels for step in channel.steps]
 
 
 def _per_slice(plan: Plan, position: dict[str, int]) -> dict[str, list[float]]:
     """Return the shifts, gains and so on that one channel's slices were given."""
-    channels = (each for each in plan.channels if each.position.items() <= position.items())
-    steps = (step for channel in channels for step in channel.steps)
+    steps = _steps(plan, position)
     return {name: values for step in steps for name, values in step.per_slice.items() if values}
+
+
+def _checks(plan: Plan, position: dict[str, int]) -> list[tuple[str, Check]]:
+    """Return each method that was tried on a sample of one channel, with what it did there."""
+    return [(step.method, step.check) for step in _steps(plan, position) if step.check]
 
 
 def _section(title: str, pair: StackPair, found: Suspects, pixels: int) -> Section:

@@ -20,7 +20,7 @@ class ArraySink(Sink):
     def __init__(self, planned: PlannedVolume, region: Region | None = None) -> None:
         self.planned, self.is_whole = planned, region is None
         self.region = region or whole(planned.volume.shape)
-        self.values = np.empty(extent(self.region), planned.volume.dtype)
+        self.values = np.empty(extent(self.region), planned.dtype)
 
     def tasks(self) -> Iterator[Task]:
         planned = self.planned
@@ -41,7 +41,7 @@ class LazyResult(LazyArray):
     """Restores a region when it is read. Channels are measured whole, so all regions agree."""
 
     def __init__(self, planned: PlannedVolume, executor: Executor) -> None:
-        super().__init__(planned.volume.shape, planned.volume.dtype)
+        super().__init__(planned.volume.shape, planned.dtype)
         self.planned, self.executor = planned, executor
         self._announced: set[str] = set()
 

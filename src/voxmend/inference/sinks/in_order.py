@@ -111,7 +111,7 @@ def _slices(
             layer = values
         else:
             if y.start == x.start == 0:
-                layer = np.empty((len(values), *sides), volume.dtype)
+                layer = np.empty((len(values), *sides), values.dtype)
             layer[:, y, x] = values
         if (y.stop, x.stop) == sides:
             for z, image in enumerate(layer, start=place["Z"].start):

@@ -19,6 +19,7 @@ _PIXELS_ON_A_CPU, _PIXELS_ON_A_GPU = 2**18, 2**22
 _ABOUT_NEIGHBOURS = {
     "alike": "; neighbouring slices are used",
     "different": "; neighbouring slices differ, and are not used",
+    "frames": "; neighbouring frames are used where the scene is still",
 }
 
 
@@ -27,7 +28,7 @@ class AutoDenoise(Restorer):
 
     Args:
         strength: The share of the noise that is removed. Below 1, some grain is kept.
-        neighbours: Use two slices on each side, if they show the same specimen.
+        neighbours: Use two slices on each side if they show the same specimen, or else two frames.
     """
 
     def __init__(self, widths: Sequence[int], strength: float = 1, neighbours: bool = True) -> None:
@@ -55,6 +56,7 @@ class AutoDenoise(Restorer):
             fixed.findings += _ABOUT_NEIGHBOURS.get(use, "")
             if use != "alike":
                 fixed.context = replace(self.context, halo=(0, *self.context.halo[1:]))
+            fixed.time_reach = REACH * (use == "frames")
         return fixed
 
     def from_slice(self, first: int) -> Restorer:
@@ -71,18 +73,19 @@ class AutoDenoise(Restorer):
             )
         else:
             removed = self._noise_in(damaged, self.noise)
-        return damaged - self.strength * removed
+        return damaged[:, :1] - self.strength * removed
 
     def _noise_in(self, volumes: Tensor, noise: Noise) -> Tensor:
         if not noise.sigma:
-            return torch.zeros_like(volumes)
+            return torch.zeros_like(volumes[:, :1])
         along, across = noise.along_lags[:2], noise.across_lags[:2]
         if noise.across > noise.along:
             turned = replace(noise, along_lags=across, across_lags=along)
             return self._noise_in(volumes.transpose(3, 4), turned).transpose(3, 4)
         levels, variances = map(volumes.new_tensor, (noise.levels, noise.variances))
         correlations = volumes.new_tensor([[*along, *across]])
-        slices, slabs = volumes.flatten(0, 2), _slabs(volumes, self.context.halo[0] or 0)
+        slices = volumes.flatten(0, 2)
+        slabs = _in_time(volumes) if self.time_reach else _slabs(volumes, self.context.halo[0] or 0)
         if torch.jit.is_tracing():
             batches: Sequence[Tensor] = [slabs]
         else:
@@ -91,7 +94,9 @@ class AutoDenoise(Restorer):
         factors = None
         if (first := self.first_slice) is not None:
             of_slices = noise.factors_at(range(first, first + volumes.shape[2]))
-            factors = volumes.new_tensor(of_slices * len(volumes)).view(-1, 1, 1, 1)
+            factors = volumes.new_tensor(of_slices * len(volumes) * volumes.shape[1]).view(
+                -1, 1, 1, 1
+            )
         found = []
         for each in batches:
             heights = variances
@@ -99,13 +104,23 @@ class AutoDenoise(Restorer):
                 heights = variances.view(-1, 1, 1, 1, 1) * factors[each[:, REACH]] ** 2
             variance_at = partial(interpolated, levels=levels, heights=heights)
             found.append(self.network(slices[each], variance_at, correlations))
-        return torch.cat(found).reshape(volumes.shape)
+        return torch.cat(found).reshape(volumes[:, :1].shape)
 
 
 def _use_of_neighbours(sample: Sample) -> str:
-    if len(run := sample(count=1, side=512, run=4)) == 1:
-        return "absent"
-    return "alike" if slices_are_alike(run, noise_in(sample)) else "different"
+    run = sample(count=1, side=512, run=4)
+    if slices_are_alike(run, noise_in(sample)):
+        return "alike"
+    if slices_are_alike(frames := sample.frames(), noise_in(sample)):
+        return "frames"
+    return "different" if len(run) > 1 or len(frames) > 1 else "absent"
+
+
+def _in_time(volumes: Tensor) -> Tensor:
+    """Like `_slabs`, where the second axis holds each stack and then the time points around it."""
+    numbers = torch.arange(volumes.shape[:3].numel(), device=volumes.device).view(volumes.shape[:3])
+    in_order = numbers[:, 1 : REACH + 1], numbers[:, :1], numbers[:, REACH + 1 :]
+    return torch.cat(in_order, 1).mT.flatten(0, 1)
 
 
 def _slabs(volumes: Tensor, reach: int) -> Tensor:

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from voxmend.checks import require_positive
 from voxmend.diagnosis.noise import measure_noise, slices_are_alike
+from voxmend.errors import VoxmendError
 from voxmend.messages import warn
 from voxmend.networks.denoising.direct_unet import DirectUNet
 from voxmend.restorer import Identity, Restorer, Sample
@@ -18,22 +19,23 @@ class Noise2Stack(DirectUNet):
 
     Args:
         reach: The neighbours on each side. Beyond the stack's end, those opposite stand in.
+        allow_unlike: Restore even a stack whose slices show different specimen.
     """
 
-    def __init__(self, reach: int = 2, **layers: Any) -> None:
+    def __init__(self, reach: int = 2, allow_unlike: bool = False, **layers: Any) -> None:
         require_positive(reach=reach)
         super().__init__(**layers, channels=2 * reach)
-        self.reach = reach
+        self.reach, self.allow_unlike = reach, allow_unlike
         self.context = replace(self.context, halo=(reach, *self.context.halo[1:]))
 
     def for_stack(self, sample: Sample) -> Restorer:
         if len(run := sample(count=1, side=512, run=4)) < 2:
             warn("A single image has no neighbours to be restored from, so it is unchanged.")
             return Identity()
-        if not slices_are_alike(run, measure_noise(run)):
-            warn(
-                "Neighbouring slices show different specimen, so noise2stack will put the wrong "
-                "one in each slice. Use --method auto_denoise."
+        if not (self.allow_unlike or slices_are_alike(run, measure_noise(run))):
+            raise VoxmendError(
+                "Neighbouring slices show different specimen, so noise2stack would put the wrong "
+                "one in each slice. Use --method auto_denoise, or insist with allow_unlike=true."
             )
         return self
 

@@ -1,8 +1,7 @@
 """A destriper that needs no settings."""
 
 import copy
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Self
@@ -11,21 +10,20 @@ import torch
 from torch import Tensor
 
 from voxmend.checks import require_positive
-from voxmend.diagnosis.stripes.direction import Direction, find_direction
-from voxmend.diagnosis.stripes.verdict import striped_directions
-from voxmend.messages import tell, warn
+from voxmend.diagnosis.stripes.direction import Direction
+from voxmend.diagnosis.stripes.verdict import LEAST_SHARE
 from voxmend.networks.destriping.adaptation import adapted
-from voxmend.networks.destriping.directional import Directional, InTurn, two_pass_context
+from voxmend.networks.destriping.directional import Directional, slice_size, two_pass_context
 from voxmend.networks.destriping.neighbours import Neighbours
-from voxmend.networks.destriping.pieces import plus_enlarged, shrunk_sum
+from voxmend.networks.destriping.pieces import changes, may_cut, means_of_rows
 from voxmend.networks.destriping.stripe_net import StripeNet
-from voxmend.resampling import in_multiples
-from voxmend.restorer import Context, Identity, Restorer, Sample
+from voxmend.resampling import averaged, enlarged, in_multiples
+from voxmend.restorer import Context, Sample
 
-_ADAPT_ON_SLICES, _NARROWEST = 4, 8
+_ADAPT_ON_SLICES = 4
 _SMALLEST_COPY = 128
 """In a smaller image the network cannot tell a band from the specimen."""
-_ROWS_FROM_LENGTH = {0: (1, 4), 1024: (2, 4), 1536: (4, 8), 2000: (6, 8)}
+_ROWS_FROM_LENGTH = {0: (1, 4), 1024: (2, 4), 1536: (4, 8), 2000: (8, 16)}
 """How many rows are averaged in slices of at least this length, by default and when `fast`."""
 
 
@@ -42,6 +40,7 @@ class AutoDestripe(Directional):
         rows: The network sees means of this many pixels along the stripes. `None` takes more in
             longer slices, and gives the shortest a second look, with 2.
         fast: Take more still, see one slice at a time, and leave out the second pass.
+        sees_shade: See `StripeNet`. It changes the layers, so a model file fixes it.
     """
 
     def __init__(
@@ -54,9 +53,10 @@ class AutoDestripe(Directional):
         faintest: Sequence[float] = (0.085, 0.18),
         adapt: float = 0,
         adapt_steps: int = 0,
-        least_share: float = 0.08,
+        least_share: float = LEAST_SHARE,
         rows: int | None = None,
         fast: bool = False,
+        sees_shade: bool = False,
     ) -> None:
         if not isinstance(faintest, list | tuple) or len(faintest) != 2:
             raise ValueError(f"faintest must be two numbers, as in [0,0], not {faintest!r}")
@@ -64,66 +64,59 @@ class AutoDestripe(Directional):
         require_positive(or_zero={"second_pass": second_pass, "faintest": min(faintest), **budgets})
         if least_share > 1:
             raise ValueError(f"least_share must be from 0 to 1, not {least_share}")
-        if rows not in (None, *range(1, 9)):
-            raise ValueError(f"rows must be a whole number from 1 to 8, not {rows!r}")
+        if rows not in (None, *range(1, 17)):
+            raise ValueError(f"rows must be a whole number from 1 to 16, not {rows!r}")
         if not isinstance(fast, bool):
             raise ValueError(f"fast must be true or false, not {fast!r}")
-        network, second_pass = StripeNet(widths, strides, across_slices), 0 if fast else second_pass
+        network, second_pass = (
+            StripeNet(widths, strides, across_slices, sees_shade),
+            0 if fast else second_pass,
+        )
         super().__init__(_context(network, int(rows or 2), second_pass), angle)
         self.network, self.adapt, self.adapt_steps = network, adapt, adapt_steps
         self.second_pass, self.faintest, self.least_share = second_pass, faintest, least_share
         self.rows, self.chooses_rows, self.fast = int(rows or 1), rows is None, fast
-        self.neighbours = Neighbours()
-
-    def stripes_in(self, sample: Sample) -> list[Direction]:
-        """Return the directions in which a stack or a film is striped: none, one or two."""
-        return sample.decided("stripes", list[Direction], self._directions)
-
-    def for_stack(self, sample: Sample) -> Restorer:
-        sides = sample.decided("sampled_size", list[int], lambda own: [*_slices(own).shape[1:]])
-        if (side := min(sides)) < _NARROWEST:
-            warn(f"In a strip {side} pixels wide no stripe can be told, so none is removed.")
-            return Identity()
-        directions = self.stripes_in(sample)
-        passes = [self._along(each, sample, sides) for each in directions]
-        if not passes:
-            tell("No stripes were found, so none are removed. least_share=0 tries all the same.")
-        fixed = InTurn(*passes) if len(passes) > 1 else passes[0] if passes else Identity()
-        angles = " and ".join(f"{each.angle:.1f}°" for each in directions)
-        fixed.findings = f"stripes at {angles}" if passes else "no stripes"
-        return fixed
+        self.neighbours, self.black = Neighbours(), 0.0
 
     def correction(self, upright: Tensor) -> Tensor:
         if self.training:  # Its Recipe has averaged the rows.
-            return self._one_pass(upright, 0, 1)
-        change = self._one_pass(upright, self.faintest[0], self.rows)
+            return self.network(upright)
+        return self._by_rows(self._both_passes, upright, self.rows)
+
+    def _by_rows(self, find: Callable[[Tensor], Tensor], volumes: Tensor, rows: int) -> Tensor:
+        """Find the factors in means of rows, and return the change that they make at full size."""
+
+        def change(padded: Tensor) -> Tensor:
+            return changes(padded, find(means_of_rows(padded, rows)), rows)
+
+        return in_multiples(change, volumes, (1, rows, 1))
+
+    def _both_passes(self, means: Tensor) -> Tensor:
+        factors = self._factors(means, self.faintest[0])
         if self.chooses_rows and self.rows == 1:
-            other = in_multiples(self._second_look, upright, self.network.context.multiple)
-            change = change.lerp(other, 0.5)
+            other = in_multiples(self._second_look, means, self.network.context.multiple)
+            factors = _plus_offset(factors, other) / 2
         if not self.second_pass:
-            return change
-        small = shrunk_sum(upright, change, self.second_pass)
-        broad = self._one_pass(small, self.faintest[1], _broad_rows(self.rows))
-        return plus_enlarged(change, broad, self.second_pass)
+            return factors
+        cell = _rows_in_second_pass(self.rows, self.second_pass), self.second_pass
+        small = averaged(changes(means, factors, 1).add_(means), cell)
+        broad = changes(small, self._factors(small, self.faintest[1]), 1)
+        return _plus_offset(factors, enlarged(broad, cell, means.shape))
 
     def _second_look(self, volumes: Tensor) -> Tensor:
         """Mirrored, and twice as far along the stripes, so that its errors are other ones."""
-        return self._one_pass(volumes.flip(-1), self.faintest[0], 2).flip(-1)
+        look = partial(self._by_rows, partial(self._factors, faintest=self.faintest[0]), rows=2)
+        return in_multiples(
+            look, volumes.flip(-1), (1, 2 * self.network.context.multiple[1], 1)
+        ).flip(-1)
 
-    def _one_pass(self, volumes: Tensor, faintest: float, rows: int) -> Tensor:
-        network = partial(self.network, faintest=faintest, rows=rows)
-        return self.neighbours.correction(network, volumes)
+    def _factors(self, volumes: Tensor, faintest: float) -> Tensor:
+        network = partial(self.network.factors, faintest=faintest, black=self.black)
+        return self.neighbours.factors(network, volumes)
 
-    def _directions(self, sample: Sample) -> list[Direction]:
-        if self.angle is not None:
-            return [self.direction]
-        slices = _slices(sample)
-        if not self.least_share:
-            return [find_direction(slices)]
-        return striped_directions(self.network.offsets, slices, self.least_share, self.second_pass)
-
-    def _along(self, direction: Direction, sample: Sample, sides: Sequence[int]) -> Self:
-        fixed = self.turned(direction)
+    def along(self, direction: Direction, sample: Sample) -> Self:
+        fixed, sides = self.turned(direction), slice_size(sample)
+        fixed.black = min(0.0, -sample.low / sample.span)
         if min(sides) < self.second_pass * _SMALLEST_COPY:
             fixed.second_pass = 0
         if self.chooses_rows:
@@ -145,7 +138,7 @@ class AutoDestripe(Directional):
     @torch.no_grad()
     def _measure_neighbours(self, sample: Sample) -> Neighbours:
         upright = self.straightened(sample(count=1, side=256, run=3)[None, None])
-        return Neighbours.measure(self.network, upright)
+        return Neighbours.measure(partial(self.network, black=self.black), upright)
 
     def _forget_neighbours(self) -> None:
         """Tiles are then single slices, which is quicker."""
@@ -165,12 +158,16 @@ class AutoDestripe(Directional):
         return fixed
 
 
-def _slices(sample: Sample) -> Tensor:
-    return sample(count=3, side=4096)
+def _plus_offset(factors: Tensor, offset: Tensor) -> Tensor:
+    if not may_cut():
+        return torch.cat([factors[:, :1] + offset, factors[:, 1:]], 1)
+    factors[:, :1] += offset
+    return factors
 
 
-def _broad_rows(rows: int) -> int:
-    return max(1, rows // 2)
+def _rows_in_second_pass(rows: int, second_pass: int) -> int:
+    """Rows that are means already need to be averaged only half as much."""
+    return max(1, second_pass // min(rows, 2))
 
 
 def _context(network: StripeNet, rows: int, second_pass: int) -> Context:
@@ -179,5 +176,5 @@ def _context(network: StripeNet, rows: int, second_pass: int) -> Context:
         network.context.multiple[1],
     )
     deep, _, wide = context.multiple
-    tall *= math.lcm(rows, _broad_rows(rows) * second_pass or 1)
+    tall *= rows * _rows_in_second_pass(rows, second_pass)
     return replace(context, multiple=(deep, tall, wide))

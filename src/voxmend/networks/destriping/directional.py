@@ -11,19 +11,21 @@ from torch import Tensor
 from torch.nn.functional import grid_sample
 
 from voxmend.checks import require_angle
-from voxmend.diagnosis.stripes.direction import (
-    Direction,
-    degrees_apart,
-    find_direction,
-    likely_directions,
+from voxmend.diagnosis.stripes.direction import Direction, find_direction
+from voxmend.diagnosis.stripes.verdict import (
+    LEAST_SHARE,
+    NARROWEST,
+    Verdict,
+    slices_to_judge,
+    stripes_in,
 )
+from voxmend.messages import tell, warn
 from voxmend.networks.destriping.pieces import may_cut
-from voxmend.resampling import averaged, with_midpoints
-from voxmend.restorer import Context, Restorer, Sample, slicewise
+from voxmend.resampling import with_midpoints
+from voxmend.restorer import Context, Identity, Restorer, Sample, slicewise
 
-_NARROWEST = 0.5
+_CLOSEST = 0.5
 """A fan is followed until its stripes are this much closer than at the centre."""
-_LEAST_RIDGE, _APART, _FAR_STRONGER = 0.07, 20, 1.5
 
 
 class Directional(Restorer, ABC):
@@ -32,8 +34,11 @@ class Directional(Restorer, ABC):
     Args:
         upright: The context for vertical stripes.
         angle: Degrees from vertical, positive when a stripe's lower end lies to the right. By
-            default it is detected once for each stack, with any fan, and is 0 in training.
+            default the judge of stripes finds it once for each stack, and it is 0 in training.
     """
+
+    removes_stripes = True
+    least_share = LEAST_SHARE
 
     def __init__(self, upright: Context, angle: float | None) -> None:
         require_angle(angle)
@@ -45,36 +50,34 @@ class Directional(Restorer, ABC):
     def correction(self, upright: Tensor) -> Tensor:
         """What to add to volumes of any size with vertical stripes, in a tensor of its own."""
 
-    def for_stack(self, sample: Sample) -> Restorer:
+    def stripes_in(self, sample: Sample) -> Verdict:
+        """Return the directions in which a stack or a film is striped: none, one or two."""
         if self.angle is not None:
-            return self.turned(self.direction)
+            return Verdict((self.direction,))
+        if self.least_share:
+            return stripes_in(sample, self.least_share)
+        return sample.decided(
+            "stripes", Verdict, lambda own: Verdict((find_direction(slices_to_judge(own)),))
+        )
 
-        def strongest(own: Sample) -> Direction:
-            return self.strongest_direction(own(count=3, side=4096))
+    def for_stack(self, sample: Sample) -> Restorer:
+        if self.angle is None and (side := min(slice_size(sample))) < NARROWEST:
+            warn(f"In a strip {side} pixels wide no stripe can be told, so none is removed.")
+            return Identity()
+        verdict = self.stripes_in(sample)
+        passes = [self.along(direction, sample) for direction in verdict.directions]
+        if not passes:
+            advice = "If there are some, give their angle, as in angle=0 for vertical ones."
+            tell(verdict.doubt() or f"No stripes were found, so none are removed. {advice}")
+        fixed = InTurn(*passes) if len(passes) > 1 else passes[0] if passes else Identity()
+        angles = " and ".join(f"{each.angle:z.1f}°" for each in verdict.directions)
+        fixed.stripe_angle = verdict.directions[0].angle if passes else None
+        fixed.findings = f"stripes at {angles}" if passes else "no stripes"
+        return fixed
 
-        return self.turned(sample.decided("direction", Direction, strongest))
-
-    def strongest_direction(self, slices: Tensor) -> Direction:
-        """The likeliest one, unless the stripes in another are far stronger.
-
-        A camera's faint lines make a clearer ridge in the spectrum than a few broad shadows do.
-        """
-        likeliest = find_direction(slices)
-        rivals = [
-            each
-            for each, ridge in likely_directions(slices)
-            if ridge > _LEAST_RIDGE and degrees_apart(each.angle, likeliest.angle) > _APART
-        ]
-        if not rivals:
-            return likeliest
-        strengths = {each: self.turned(each)._strength(slices) for each in (likeliest, *rivals)}
-        strengths[likeliest] *= _FAR_STRONGER
-        return max(strengths, key=strengths.__getitem__)
-
-    def _strength(self, slices: Tensor) -> float:
-        """The RMS of the slopes across the stripes that last for most of their length."""
-        cells = averaged(self.straightened(slices[None, None]), (16, 4))
-        return float(cells.diff(dim=-1).median(dim=-2).values.square().mean().sqrt())
+    def along(self, direction: Direction, sample: Sample) -> Self:
+        """Return the copy that removes a stack's stripes of one direction."""
+        return self.turned(direction)
 
     def turned(self, direction: Direction) -> Self:
         fixed = copy.copy(self)
@@ -117,7 +120,7 @@ class Directional(Restorer, ABC):
         if not (self.shear or self.fan):
             return volumes
         height, width = volumes.shape[-2:]
-        narrowest = max(_NARROWEST, 1 - abs(self.fan) * height / 2)
+        narrowest = max(_CLOSEST, 1 - abs(self.fan) * height / 2)
         wider = math.ceil((width + abs(self.shear) * height) / narrowest)
         return _resampled_rows(volumes, wider, *self._rows(volumes))
 
@@ -125,7 +128,7 @@ class Directional(Restorer, ABC):
         """In each row, where the central stripe lies and how far apart stripes are."""
         height = volumes.shape[-2]
         y = torch.arange(height, device=volumes.device)[:, None] - (height - 1) / 2
-        return self.shear * y, (1 + self.fan * y).clamp(min=_NARROWEST)
+        return self.shear * y, (1 + self.fan * y).clamp(min=_CLOSEST)
 
 
 class InTurn(Restorer):
@@ -147,6 +150,11 @@ class InTurn(Restorer):
 
     def forward(self, damaged: Tensor) -> Tensor:
         return self.second(self.first(damaged))
+
+
+def slice_size(sample: Sample) -> list[int]:
+    """Return the height and the width of the specimen in a slice, up to 4096."""
+    return sample.decided("sampled_size", list[int], lambda own: [*own(3, 4096).shape[1:]])
 
 
 def two_pass_context(network: Context, rows: int, second_pass: int) -> Context:

@@ -41,7 +41,8 @@ class Neighbours:
         stripes = _correlation(_singly(network, upright).diff(dim=-1))
         return cls(False, min(1, max(0, (stripes - _FRESH) / (_LASTING - _FRESH))))
 
-    def correction(self, network: Network, volumes: Tensor) -> Tensor:
+    def factors(self, network: Network, volumes: Tensor) -> Tensor:
+        """Apply a network whose answer is a stripe's offset and gain."""
         if self.are_alike:
             return network(volumes)
         alone = partial(_singly, network)
@@ -54,7 +55,8 @@ class Neighbours:
 
 
 def _singly(network: Network, volumes: Tensor) -> Tensor:
-    return network(volumes.reshape(-1, 1, 1, *volumes.shape[-2:])).reshape(volumes.shape)
+    found = network(volumes.reshape(-1, 1, 1, *volumes.shape[-2:]))
+    return found.reshape(volumes.shape[0], -1, found.shape[1], *found.shape[3:]).transpose(1, 2)
 
 
 def _correlation(volumes: Tensor) -> float:

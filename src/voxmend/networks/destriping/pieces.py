@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from voxmend.resampling import averaged, enlarged
+from voxmend.resampling import row_means
 
 _PART_VOXELS, _STRIP_PIXELS, _NARROWEST_STRIP = 2**20, 2**18, 128
 
@@ -19,71 +19,78 @@ def slices_of(volumes: Tensor) -> list[Sequence[Tensor]]:
     return [group.split(count, 2) for group in volumes.split(max(1, count // volumes.shape[2]))]
 
 
-def joined(parts: Iterable[Tensor], like: Tensor) -> Tensor:
-    """Undo `slices_of`, as the parts arrive. The result is laid out in memory as `like` is."""
+def joined(parts: Iterable[Tensor], shape: Sequence[int], like: Tensor) -> Tensor:
+    """Undo `slices_of` as the (N, C, Z, Y, X) parts arrive, in a tensor of this shape."""
     if not may_cut():
         return next(iter(parts))
-    whole = _empty_like(like)
-    slices = (each for volume in whole[:, 0] for each in volume)
+    whole = _empty(shape, like)
+    targets = (each for volume in whole for each in volume.unbind(1))
     for part in parts:
-        _copy(part.flatten(0, 2), slices)
+        for image in (each for volume in part for each in volume.unbind(1)):
+            next(targets).copy_(image)
     return whole
 
 
-def shrunk_sum(first: Tensor, second: Tensor, factor: int) -> Tensor:
-    """The means of square cells of the sum of two volumes."""
-    if first.stride(-1) != 1 and first.stride(-2) == 1:
-        return shrunk_sum(first.mT, second.mT, factor).mT
-    pairs = zip(_slices(first), _slices(second), strict=True)
-    return torch.cat([averaged(a + b, (factor, factor)) for a, b in pairs], dim=2)
+def means_of_rows(volumes: Tensor, rows: int) -> Tensor:
+    """Return the means of every `rows` rows, which must divide the height.
+
+    The volumes may be a transposed view. Only the means are then transposed in memory.
+    """
+    if not (may_cut() and _is_transposed(volumes)):
+        return row_means(volumes, rows).contiguous()
+    means = _empty((*volumes.shape[:3], volumes.shape[3] // rows, volumes.shape[4]), volumes)
+    shares = volumes.new_full((rows,), 1 / rows)
+    with torch.autocast(volumes.device.type, enabled=False):
+        # One by one, since torch transposes a matrix four times as fast as it does a stack.
+        for image, target in zip(_images(volumes), _images(means), strict=True):
+            target.copy_((image.T.reshape(-1, rows) @ shares).view(image.shape[1], -1).T)
+    return means
 
 
-def plus_enlarged(volumes: Tensor, small: Tensor, factor: int) -> Tensor:
-    """Undo such averaging, and add the result to the volumes, in place where possible."""
-    if not may_cut():
-        return volumes + enlarged(small, (factor, factor), volumes.shape)
-    if volumes.stride(-1) != 1 and volumes.stride(-2) == 1:
-        return plus_enlarged(volumes.mT, small.mT, factor).mT
-    for image, addition in zip(_slices(volumes), _slices(small), strict=True):
-        image += enlarged(addition.contiguous(), (factor, factor), image.shape)
-    return volumes
+def changes(volumes: Tensor, factors: Tensor, rows: int) -> Tensor:
+    """Return offset + gain * volumes, where each row of the factors serves `rows` rows."""
+    offsets, gains = factors.split(1, dim=1)
+    if not (may_cut() and _is_transposed(volumes)):
+        bands = volumes.reshape(*volumes.shape[:3], -1, rows, volumes.shape[4])
+        return torch.addcmul(offsets.unsqueeze(4), gains.unsqueeze(4), bands).flatten(3, 4)
+    result = _empty(volumes.mT.shape, volumes)
+    for image, target, *both in zip(
+        *map(_images, (volumes.mT, result, offsets, gains)), strict=True
+    ):
+        offset, gain = (each.T.contiguous()[..., None] for each in both)
+        bands, out = (each.unflatten(1, (-1, rows)) for each in (image, target))
+        torch.addcmul(offset, gain, bands, out=out)
+    return result.mT
 
 
-def _slices(volumes: Tensor) -> Sequence[Tensor]:
-    return volumes.split(1, dim=2) if may_cut() else [volumes]
+def _is_transposed(volumes: Tensor) -> bool:
+    return volumes.stride(-1) != 1 and volumes.stride(-2) == 1
 
 
-def in_rows(images: Tensor) -> Tensor:
-    """(N, Y, X) images whose rows lie one after another in memory."""
-    if images.is_contiguous() or not may_cut():
-        return images.contiguous()
-    _copy(images, iter(whole := images.new_empty(images.shape)))
-    return whole
+def _images(volumes: Tensor) -> Iterator[Tensor]:
+    return (image for volume in volumes[:, 0] for image in volume)
 
 
-def _empty_like(volumes: Tensor) -> Tensor:
+def _empty(shape: Sequence[int], like: Tensor) -> Tensor:
     """NumPy asks the kernel for huge pages, which are far quicker to touch for the first time."""
-    if volumes.is_cpu and volumes.dtype == torch.float32:
-        return torch.from_numpy(np.empty_like(volumes.detach().numpy()))
-    return torch.empty_like(volumes)
+    if like.is_cpu and like.dtype == torch.float32:
+        return torch.from_numpy(np.empty(shape, np.float32))
+    return like.new_empty(shape)
 
 
-def _copy(images: Tensor, targets: Iterator[Tensor]) -> None:
-    """One by one, since torch transposes a matrix four times as fast as it does a stack."""
-    for image in images:
-        target = next(targets)
-        if target.is_contiguous():
-            target.copy_(image)
-        else:
-            target.T.copy_(image.T)
+def in_strips(
+    function: Callable[..., Tensor], *images: Tensor, margin: int = 0, rows: int = 1
+) -> Tensor:
+    """Apply a function of images of one width, strip by strip.
 
-
-def in_strips(function: Callable[..., Tensor], *images: Tensor, margin: int = 0) -> Tensor:
-    """Apply a function of images of one width, which looks `margin` columns to either side."""
+    Args:
+        margin: How many columns the function looks to either side.
+        rows: How many rows it makes of each row of the first image.
+    """
     if not (may_cut() and images[0].is_cpu):
         return function(*images)
     width = images[0].shape[-1]
-    step = max(_NARROWEST_STRIP, _STRIP_PIXELS * width // images[0].numel())
+    step = max(_NARROWEST_STRIP, _STRIP_PIXELS * width // (rows * images[0].numel()))
     strips = []
     for start in range(0, width, step):
         first = max(0, start - margin)

@@ -1,5 +1,6 @@
 """What all destripers share: finding the stripes, and leaving alone what has none."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
@@ -7,18 +8,22 @@ import torch
 from torch import Tensor
 
 from voxmend.checks import require_angle, require_positive
+from voxmend.diagnosis.stripes.verdict import stripes_in
 from voxmend.messages import tell
-from voxmend.restorer import Context, Restorer
+from voxmend.restorer import Context, Identity, Restorer, Sample
 from voxmend.solvers.stripes.detection import (
     MIN_SCORE,
     SIGNIFICANCE,
     SpectralStripes,
-    detect_stripes,
+    spectral_stripes,
 )
 
 
 class Destriper(Restorer, ABC):
     """Removes stripes from whole slices, `block` of them at a time.
+
+    The learnt judge says whether the stack is striped, and in about which directions. FFT-Ring's
+    test then finds the exact angle and the mask in each slice.
 
     Args:
         angle: Degrees from vertical, positive when a stripe's lower end lies to the right; 90 is
@@ -26,6 +31,9 @@ class Destriper(Restorer, ABC):
         min_score: A slice whose stripes score less comes back untouched. 0 treats every slice.
         significance: The p-value below which a Fourier coefficient is an outlier.
     """
+
+    removes_stripes = True
+    asks_judge = True
 
     def __init__(
         self,
@@ -40,7 +48,23 @@ class Destriper(Restorer, ABC):
             raise ValueError(f"significance must be at most 0.25, not {significance}")
         super().__init__(Context(halo=(0, None, None), multiple=(block, 1, 1)))
         self.angle, self.min_score, self.significance = angle, min_score, significance
-        self.has_explained_skipping = False
+        self.has_explained_skipping, self.stripe_angle = False, angle or 0
+        self.judged_angles: list[float] = []
+
+    def for_stack(self, sample: Sample) -> Restorer:
+        if not self.asks_judge or (self.min_score == 0 and self.angle is not None):
+            return self
+        verdict = stripes_in(sample, angle=self.angle)
+        if self.min_score and not verdict.directions:
+            tell(
+                verdict.doubt(" min_score=0")
+                or "No stripes were found, so none are removed. min_score=0 tries all the same."
+            )
+            return Identity()
+        fixed = copy.copy(self)
+        fixed.judged_angles = [each.angle for each in verdict.directions]
+        fixed.stripe_angle = [*fixed.judged_angles, self.stripe_angle][0]
+        return fixed
 
     @abstractmethod
     def destripe(self, slices: Tensor, found: Sequence[SpectralStripes]) -> Tensor:
@@ -48,7 +72,7 @@ class Destriper(Restorer, ABC):
 
     def examine(self, image: Tensor) -> SpectralStripes:
         """What is found in a (Y, X) slice. A method that needs no mask may look at less of it."""
-        return detect_stripes(image, self.angle, self.significance)
+        return spectral_stripes(image, self.angle, self.significance, self.judged_angles)
 
     def is_striped(self, slices: Tensor, found: Sequence[SpectralStripes]) -> Tensor:
         """(Z, 1, 1) booleans."""

@@ -4,18 +4,18 @@ Tissue has no preferred direction, so on each thin annulus its coefficients shar
 distribution. Stripes show as outliers from it that crowd along one line through the origin.
 
 So do a smooth image's borders, an edge and a single bright axon, which the paper does not meet.
-The angle and the score are therefore taken with the steepest gradients subdued, and what is found
-must also be spread over the slice, in many long and parallel lines (see `lanes`).
+The angle and the score are therefore taken with the steepest gradients subdued. A lattice and a
+membrane still pass this test, so the learnt judge of stripes has the last word.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
-from voxmend.diagnosis.stripes.lanes import lane_contrast
+from voxmend.diagnosis.stripes.verdict import judged
 from voxmend.solvers.stripes.band import Band, Box
 from voxmend.solvers.stripes.polar import annulus_power, line_scores
 from voxmend.solvers.stripes.spectrum import frequencies_of, periodic_spectrum
@@ -23,14 +23,7 @@ from voxmend.solvers.stripes.spectrum import frequencies_of, periodic_spectrum
 SIGNIFICANCE = 0.01
 MIN_SCORE = 30.0
 
-_LEAST_COVERAGE, _SPARSE_COVERAGE = 0.1, 0.25
-"""Below the first lie single edges. Up to the second lie sparse curtains, but also a few axons."""
-_LEAST_STRENGTH = 0.008
-"""Two grey levels in 8 bits. Cameras and scanners leave fainter patterns in every image."""
-_LEAST_CONTRAST, _LEAST_SLANTED_CONTRAST, _SLANT_DEGREES = 2.25, 3.5, 15
-"""Beams run close to an axis of the image and fibres run anywhere, so a slant needs more proof."""
 _STEEPEST = 2.0
-_MOST_LINES, _LINES_APART = 3, 10.0
 _CLEAR_OF_STRIPES = math.sin(math.radians(20))
 
 
@@ -40,21 +33,19 @@ class SpectralStripes:
 
     Attributes:
         score: -ln of the chance that the box would hold so many outliers without stripes.
-        coverage: About the share of the slice over which they are spread.
-        strength: Their root mean square.
+        strength: The root mean square of the stripes.
         evidence: Each coefficient's power over that of its annulus, which is -ln of its p-value.
         tissue_power: The power of each coefficient's annulus.
-        contrast: How far long lines at this angle stand out all over the slice. Tissue has about 1.
+        is_specimen: The judge of stripes was asked, and found none.
     """
 
     band: Band
     box: Box
     score: float
-    coverage: float
     strength: float
     evidence: Tensor
     tissue_power: Tensor
-    contrast: float = math.inf
+    is_specimen: bool = False
 
     @property
     def angle(self) -> float:
@@ -68,11 +59,7 @@ class SpectralStripes:
 
     def are_real(self, min_score: float = MIN_SCORE) -> bool:
         """Whether the slice is striped at all. With a `min_score` of 0, any slice is."""
-        is_visible = self.coverage >= _LEAST_COVERAGE and self.strength >= _LEAST_STRENGTH
-        needed = min_score * (2 if self.coverage < _SPARSE_COVERAGE else 1)
-        is_slanted = abs((self.angle + 45) % 90 - 45) > _SLANT_DEGREES
-        is_lined = self.contrast >= (_LEAST_SLANTED_CONTRAST if is_slanted else _LEAST_CONTRAST)
-        return min_score == 0 or (self.score >= needed and is_visible and is_lined)
+        return min_score == 0 or (self.score >= min_score and not self.is_specimen)
 
 
 @torch.no_grad()
@@ -85,41 +72,42 @@ def detect_stripes(
         angle: Look only at this one.
         significance: The p-value below which a coefficient is an outlier; the paper's ε.
     """
+    angles = [each.angle for each in judged(image[None], angle=angle).directions]
+    found = spectral_stripes(image, angle, significance, near=angles[:1])
+    return replace(found, is_specimen=not angles)
+
+
+@torch.no_grad()
+def spectral_stripes(
+    image: Tensor, angle: float | None, significance: float, near: Sequence[float] = ()
+) -> SpectralStripes:
+    """Find stripes by the paper's test alone.
+
+    Args:
+        near: Without an `angle`, look only near these angles, and take the clearest stripes.
+    """
     spectra = _Spectra(image, significance)
     if angle is not None:
         return spectra.stripes_at(angle, refine=False)
-    # A data bar or a camera's faint rows can make a stronger line than the real stripes do.
-    candidates = (spectra.stripes_at(line, refine=True) for line in spectra.likeliest_lines())
-    first = next(candidates)
-    return first if first.are_real() else next(filter(SpectralStripes.are_real, candidates), first)
+    found = (spectra.stripes_at(line, refine=True) for line in near or [spectra.likeliest_line()])
+    return max(found, key=lambda stripes: stripes.score)
 
 
 class _Spectra:
     """A slice's power, as it is and with its steepest gradients subdued."""
 
     def __init__(self, image: Tensor, significance: float) -> None:
-        self.image, self.grid, self.shape = image, frequencies_of(image), image.shape
+        self.grid, self.shape = frequencies_of(image), image.shape
         self.significance, self.limit = significance, -math.log(significance)
-        self.subdued = periodic_spectrum(image, _STEEPEST)
-        self.subdued_power, self.power = _power(self.subdued), _power(periodic_spectrum(image))
+        self.subdued_power = _power(periodic_spectrum(image, _STEEPEST))
+        self.power = _power(periodic_spectrum(image))
 
-    def likeliest_lines(self) -> Iterator[float]:
-        """The best angle (Eq. 4), others that are surprising too and well apart, and the axes.
-
-        Noise that is smeared along the scan lines can outvote the stripes, but makes no lanes.
-        """
+    def likeliest_line(self) -> float:
+        """Return the angle of the line through the origin with the most outliers (Eq. 4)."""
         power = self.subdued_power
         outliers = power > self.limit * self.annulus_power(power, torch.ones_like(power))
         scores = line_scores(outliers, self.grid)
-        angles = torch.arange(len(scores), device=scores.device) * (180 / len(scores))
-        tried: list[float] = []
-        while not tried or (len(tried) < _MOST_LINES and scores.max() >= MIN_SCORE / 2):
-            tried.append(best := float(angles[scores.argmax()]))
-            yield best
-            scores = scores.masked_fill(((angles - best + 90) % 180 - 90).abs() < _LINES_APART, 0)
-        for axis in (0.0, 90.0):
-            if axis not in tried and lane_contrast(self.image, axis) >= _LEAST_CONTRAST:
-                yield axis
+        return int(scores.argmax()) * 180 / len(scores)
 
     def stripes_at(self, angle: float, refine: bool) -> SpectralStripes:
         grid, power = self.grid, self.power
@@ -131,7 +119,6 @@ class _Spectra:
         if refine and (fitted := _fitted_angle(outliers, band, box)) != band.angle:
             band = Band(grid, fitted)
             box, score = band.likeliest_box(outliers, self.significance)
-        slopes = torch.fft.irfft2(self.subdued * (grid.radius * band.inside(box)), self.shape)
 
         tissue_power = self.annulus_power(power, clear)
         evidence = power / tissue_power
@@ -142,10 +129,7 @@ class _Spectra:
         )
         # Stripes reach beyond their box, but so does tissue, which must not make up most of them.
         strength = math.sqrt(max(0.0, min(around, 4 * inside)))
-        coverage, contrast = _coverage(slopes), lane_contrast(self.image, band.angle)
-        return SpectralStripes(
-            band, mask, score, coverage, strength, evidence, tissue_power, contrast
-        )
+        return SpectralStripes(band, mask, score, strength, evidence, tissue_power)
 
     def annulus_power(self, power: Tensor, counted: Tensor) -> Tensor:
         return annulus_power(power, counted, self.limit, self.grid)
@@ -155,12 +139,6 @@ def _power(spectrum: Tensor) -> Tensor:
     power = spectrum.real.square() + spectrum.imag.square()
     # The floor keeps the rounding errors of a blank or synthetic image from counting as structure.
     return power + (1e-9 * power.mean() + 1e-30)
-
-
-def _coverage(pattern: Tensor) -> float:
-    """3 over the kurtosis, which is q for a Gaussian field that fills a share q of the slice."""
-    energy = (pattern / pattern.abs().max().clamp(min=1e-30)).square()
-    return float(3 * energy.mean().square() / energy.square().mean().clamp(min=1e-30))
 
 
 def _fitted_angle(outliers: Tensor, band: Band, box: Box) -> float:

@@ -68,6 +68,7 @@ class FFTRingV2(Destriper):
         penalty: ADMM's ρ.
         tolerance: Stop when the root mean square change of an iteration is below this.
         iterations: Stop after so many in any case.
+        judge: Ask the learnt judge whether the stack is striped. The paper has its own test alone.
     """
 
     def __init__(
@@ -86,8 +87,10 @@ class FFTRingV2(Destriper):
         penalty: float = 10.0,
         tolerance: float = 2e-4,
         iterations: int = 100,
+        judge: bool = True,
     ) -> None:
         super().__init__(angle, min_score, significance, block)
+        self.asks_judge = judge
         require_positive(
             smoothness=smoothness,
             margin=margin,

@@ -1,12 +1,14 @@
 """Recipes that look at the noise of their training images before they begin."""
 
 import logging
+from typing import Any
 
 from torch import Tensor
 
 from voxmend.data.modules import Patches
 from voxmend.diagnosis.noise import Noise, measure_noise
 from voxmend.errors import VoxmendError
+from voxmend.restorer import Restorer
 from voxmend.simulate.measured_noise import MeasuredNoise
 from voxmend.training.recipe import Recipe
 
@@ -47,12 +49,21 @@ class ImitatingNoise(MeasuringNoise):
 
 
 class BlindSpot(MeasuringNoise):
-    """Predicts a pixel from its neighbours, and so keeps whatever noise it shares with them."""
+    """Predicts a pixel from its neighbours, and so keeps whatever noise it shares with them.
 
-    def report(self, found: str) -> None:
-        if self.noise.is_correlated:
-            log.warning(
-                "The images have %s. This method takes such noise for specimen, and will keep most "
-                "of it. Train method=struct_n2v, or restore with --method auto_denoise.",
-                found,
+    Args:
+        allow_correlated: Train even on such noise, as a comparison of methods must.
+    """
+
+    def __init__(self, restorer: Restorer, allow_correlated: bool = False, **training: Any) -> None:
+        super().__init__(restorer, **training)
+        self.allow_correlated = allow_correlated
+
+    def on_fit_start(self) -> None:
+        super().on_fit_start()
+        if self.noise.is_correlated and not self.allow_correlated:
+            raise VoxmendError(
+                f"The images have {self.noise.describe(self.span)}. This method takes such noise "
+                "for specimen, and would keep most of it. Train method=struct_n2v, or restore with "
+                "--method auto_denoise. +method.recipe.allow_correlated=true trains all the same."
             )

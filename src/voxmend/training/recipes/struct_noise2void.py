@@ -20,7 +20,7 @@ class StructNoise2Void(Noise2Void):
     """
 
     def __init__(self, restorer: Restorer, tolerated: float = 0.04, **options: Any) -> None:
-        super().__init__(restorer, **options)
+        super().__init__(restorer, **options | {"allow_correlated": True})
         if not 0 < tolerated < 1:
             raise ValueError(f"tolerated must lie between 0 and 1, not {tolerated}")
         self.tolerated = tolerated

@@ -1,0 +1,113 @@
+"""Which channels lie under the same stripes, and the one image in which those are best seen.
+
+A shadow multiplies the light of every channel by the same factor. If each channel were corrected
+alone, each would get its own errors, and the ratio between them would change.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import avg_pool2d
+
+from voxmend.diagnosis.specimen.screening import Screened
+from voxmend.diagnosis.stripes.direction import Direction
+from voxmend.diagnosis.stripes.tiles import upright_tiles
+from voxmend.diagnosis.stripes.verdict import judged
+from voxmend.io.arrays import LazyArray, Region
+
+_SLICES, _SIDE, _TILE, _TILES = 3, 2048, (512, 256), 24
+_SEGMENTS, _LAG = 8, 3
+_UNSHARED = 0.2
+"""Channels share stripes if their ratio has less than this share of the stripes' power in both."""
+_FILLED = (0, 256, 256)
+
+
+@dataclass(frozen=True)
+class SharedStripes:
+    """A group of channels whose stripes are the same.
+
+    Attributes:
+        channels: Their numbers among the channels and colours of one place.
+        weights: The factors with which they add up to the guide image. Each then counts alike.
+        angle: That of the stripes, in degrees from vertical.
+    """
+
+    channels: tuple[int, ...]
+    weights: tuple[float, ...]
+    angle: float
+
+    def __post_init__(self) -> None:
+        if len(self.channels) != len(self.weights) or min(self.channels, default=-1) < 0:
+            raise ValueError("shared stripes need some channels, and a weight for each")
+
+    def guide(self, stacks: Sequence[Screened]) -> Screened:
+        """Return the weighted sum of the group's stacks. All of it counts as specimen."""
+        angle = 90 * (abs(self.angle) > 45)
+        filled = [replace(stack, angle=angle) for stack in stacks]
+        return Screened(_WeightedSum(filled, self.weights), stacks[0].survey, mask=False)
+
+
+def groups_in(stacks: Mapping[int, Screened]) -> list[SharedStripes]:
+    """Return the groups of two or more channels, given by their numbers, that share stripes."""
+    if len(stacks) < 2:
+        return []
+    regions = next(iter(stacks.values())).regions_with_specimen(_SLICES, _SIDE)
+    lights, means = {}, {}
+    for number, stack in stacks.items():
+        light = torch.from_numpy(np.concatenate([_filled(stack, region) for region in regions]))
+        if light.mean() > 0.9 * light.abs().mean():  # Only light can be shaded.
+            lights[number], means[number] = light / light.mean(), float(light.mean())
+    if len(lights) < 2:
+        return []
+    total = sum(lights.values(), torch.zeros(()))
+    white = float(np.percentile(total[:, ::4, ::4], 99.9)) or 1
+    if not (directions := judged(total / white).directions):
+        return []
+    profiles = {number: _profiles(light, directions[0]) for number, light in lights.items()}
+    groups: list[list[int]] = []
+    for number, own in profiles.items():
+        if alike := [group for group in groups if _are_shared(own, profiles[group[0]])]:
+            alike[0].append(number)
+        else:
+            groups.append([number])
+    return [_described(group, means, directions[0]) for group in groups if len(group) > 1]
+
+
+def _described(group: list[int], means: Mapping[int, float], found: Direction) -> SharedStripes:
+    level = float(np.mean([means[number] for number in group]))
+    weights = tuple(level / means[number] / len(group) for number in group)
+    return SharedStripes(tuple(group), weights, found.angle)
+
+
+def _profiles(light: Tensor, direction: Direction) -> Tensor:
+    """Return (tiles, segments, X): the slope of the log light across the stripes."""
+    tiles = (upright_tiles(light, direction, _TILE, _TILES).clamp(min=0) + 0.02).log()
+    smooth = avg_pool2d(tiles, (1, _LAG), 1)
+    slopes = smooth[..., _LAG:] - smooth[..., :-_LAG]
+    return avg_pool2d(slopes, (max(1, slopes.shape[1] // _SEGMENTS), 1))
+
+
+def _are_shared(first: Tensor, second: Tensor) -> bool:
+    return _stripe_power(first - second) < _UNSHARED * sum(map(_stripe_power, (first, second)))
+
+
+def _stripe_power(profiles: Tensor) -> float:
+    """A stripe goes on from one segment to the next but one. The specimen and the noise do not."""
+    return float((profiles[:, 2:] * profiles[:, :-2]).mean())
+
+
+def _filled(stack: Screened, region: Region) -> np.ndarray:
+    return stack.filled(region, stack.read(region), _FILLED).astype(np.float32)
+
+
+class _WeightedSum(LazyArray):
+    def __init__(self, stacks: Sequence[Screened], weights: Sequence[float]) -> None:
+        super().__init__(stacks[0].stack.shape, np.float32)
+        self.stacks, self.weights = stacks, weights
+
+    def read(self, region: Region) -> np.ndarray:
+        terms = zip(self.weights, self.stacks, strict=True)
+        return np.asarray(sum(weight * _filled(stack, region) for weight, stack in terms))
