@@ -24,7 +24,7 @@ method:
     pipeline:
       tile: [20, 1024, 1024]
 
-  steps: ${by_scale:4,30000,300000}
+  steps: ${by_scale:4,26000,300000}
 
   data:
     _target_: voxmend.data.SlabPatches
