@@ -9,7 +9,19 @@ from yaml import YAMLError
 
 
 class VoxmendError(Exception):
-    """Something that the user can mend. The command line prints it without a traceback."""
+    """An error that the user can fix, such as a wrong setting or a damaged file.
+
+    The message says what is wrong and what to do. The command line prints it without a traceback,
+    unless the environment variable `VOXMEND_DEBUG` is set.
+
+    Example:
+        >>> import voxmend
+        >>> try:
+        ...     voxmend.open_volume("missing.tif")
+        ... except voxmend.VoxmendError as error:
+        ...     print(error)
+        missing.tif does not exist.
+    """
 
 
 class DivergedError(VoxmendError):

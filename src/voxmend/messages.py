@@ -35,16 +35,29 @@ def warn(text: str) -> None:
 
 @contextmanager
 def listening(hear: Callable[[Message], object], *, pass_on: bool = True) -> Iterator[None]:
-    """Call a function with each message that voxmend gives in this thread.
+    """Call a function with each message that voxmend gives inside a `with` block.
+
+    Messages say what was found in an image and what is done about it. They are collected in this
+    thread only.
 
     Args:
-        hear: Takes a `Message`, which has `text` and `is_warning`.
-        pass_on: Whether the messages also reach earlier listeners and the logger `voxmend`.
+        hear: Function that is called with each message. A message has the attributes `text` and
+            `is_warning`.
+        pass_on: Whether the messages also reach outer listeners and the logger `voxmend`.
+
+    Returns:
+        A context manager. The function is no longer called once its block has ended.
 
     Example:
+        >>> import numpy as np
+        >>> import voxmend
+        >>> image = np.random.default_rng(0).normal(100, 10, (32, 32))
+        >>> image[5, 5] = np.nan
         >>> messages = []
         >>> with voxmend.listening(messages.append):
-        ...     restored = voxmend.restore(image)
+        ...     restored = voxmend.restore(image, "gaussian_blur")
+        >>> messages[-1].text
+        'Left unchanged: NaN or infinite values (1 voxel).'
     """
     earlier = _receiver.get()
 

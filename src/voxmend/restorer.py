@@ -18,13 +18,24 @@ Value = TypeVar("Value")
 
 @dataclass(frozen=True)
 class Context:
-    """What a Restorer must see to give the right answer for a voxel, along (Z, Y, X).
+    """The surroundings that a Restorer must see to compute a voxel, along (Z, Y, X).
+
+    voxmend cuts a large stack into tiles, and uses the context to decide how far they overlap.
 
     Attributes:
-        halo: How far the answer depends on the input, in voxels beyond the voxel's own block
-            of size `multiple`. `None` asks for the whole axis, so `(0, None, None)` is a method
-            that works on whole slices.
-        multiple: Sizes are padded to a multiple of this, and tiles start on its grid.
+        halo: How far the result depends on the input, in voxels along each axis. It is counted from
+            the edge of the voxel's own block of size `multiple`. None asks for the whole axis, so
+            `(0, None, None)` describes a method that works on whole slices.
+        multiple: The input is padded to a multiple of these sizes, and tiles start at such
+            multiples. A network that halves Y and X twice needs `(1, 4, 4)`.
+
+    Example:
+        A blur that reaches 3 σ within each slice needs no other slice:
+
+        >>> from voxmend import Context
+        >>> from voxmend.solvers import GaussianBlur
+        >>> GaussianBlur(sigma=2).context == Context(halo=(0, 6, 6))
+        True
     """
 
     halo: tuple[int | None, int | None, int | None] = (0, 0, 0)
@@ -33,15 +44,38 @@ class Context:
 
 @dataclass(frozen=True)
 class Scaling:
-    """Which grey values of a stack a Restorer sees as 0 and 1. Nothing is clipped.
+    """The rule that chooses which grey values of a stack a Restorer sees as 0 and 1.
+
+    Values outside that range are not clipped. The result is scaled back to grey values.
 
     Attributes:
-        percentiles: Taken once over the whole stack.
-        nominal_8bit: Scale 8-bit data by its type's range instead. Such data was already
-            stretched when it was saved, and papers state noise levels on that scale.
-        knee, exact_inverse: Set by a `Pipeline` with an intensity map.
-        keep_zero: Only divide, so that a result of 0 is a grey value of 0.
-        mask, fill_value: Set by a `Pipeline`. Only specimen counts towards the percentiles.
+        percentiles: The percentiles that become 0 and 1. They are measured once for the whole
+            stack, from a sample if the stack is large.
+        nominal_8bit: Scale 8-bit data by the range of its dtype, and ignore `percentiles`. Such
+            data was already stretched when it was saved, and papers state noise levels on that
+            scale.
+        knee: The middle percentile of `Pipeline.intensity_map`, or None for linear scaling.
+            `Restorer.use` sets it.
+        exact_inverse: A copy of `Pipeline.exact_inverse`. `Restorer.use` sets it.
+        keep_zero: Divide by the range but subtract nothing, so that 0 stays the grey value 0.
+        mask: A copy of `Pipeline.mask`. Only specimen counts towards the percentiles.
+        fill_value: A copy of `Pipeline.fill_value`.
+
+    Example:
+        A method that returns 1 everywhere shows which grey value stands for 1:
+
+        >>> import numpy as np
+        >>> import torch
+        >>> from voxmend import Context, Restorer, Scaling, restore
+        >>> class White(Restorer):
+        ...     def forward(self, damaged):
+        ...         return torch.ones_like(damaged)
+        >>> image = np.random.default_rng(0).integers(50, 101, (32, 32), dtype=np.uint8)
+        >>> int(restore(image, White(Context(), Scaling())).max())
+        255
+        >>> measured = Scaling(percentiles=(0, 100), nominal_8bit=False)
+        >>> int(restore(image, White(Context(), measured)).max())
+        100
     """
 
     percentiles: tuple[float, float] = (0.1, 99.9)
@@ -55,23 +89,49 @@ class Scaling:
 
 @dataclass(frozen=True)
 class Pipeline:
-    """Optional steps around any Restorer, after Li et al. 2024 (USRL). Sizes are (Z, Y, X).
+    """Optional steps before and after any Restorer, such as flat-field correction and masking.
+
+    Set them with `pipeline.NAME=VALUE` on the command line, with `pipeline={...}` in
+    `voxmend.restore`, or with `Restorer.use`. All sizes are in voxels along (Z, Y, X).
 
     Attributes:
-        flat_field: Even out the illumination first: `True` estimates it from the stack, and a
-            path names an image of it.
-        intensity_map: Three percentiles, such as (0, 95, 100), that a piecewise linear map takes
-            to 0, 0.95 and 1. A few bright voxels then do not squeeze all the others.
-        exact_inverse: If false, a change counts at the slope of the map's lower piece everywhere.
-            That suits additive stripes, whose correction the upper piece would magnify.
-        mirror: Extend the stack's borders by this much, rounded up to the context's multiple.
-        overlap: Replaces the Restorer's halo, where that is too large to be practical.
-        tile: The default size of a tile's core.
-        mask: Which voxels are specimen: `True` finds out, `False` takes all, and an array or the
-            path of an image is nonzero on them. The others come back unchanged.
-        fill_value: Voxels of this value are not specimen either.
-        dark_level: The camera's offset, which the flat field leaves alone. By default it is
-            measured if the flat field is a file, and is 0 if that is estimated.
+        flat_field: Correct uneven illumination first. True estimates the illumination from the
+            stack. A path names an image of it.
+        intensity_map: Three percentiles, such as (0, 95, 100), that a piecewise linear map takes to
+            0, 0.95 and 1. A few bright voxels then do not compress the range of all the others.
+        exact_inverse: Whether the intensity map is undone exactly. If False, the method's change is
+            scaled back with the slope of the map's lower piece everywhere. That suits additive
+            stripes, whose correction the upper piece would magnify.
+        mirror: Extend the stack by mirroring this many voxels at its borders. The sizes are rounded
+            up to the context's multiple.
+        overlap: Overlap of the tiles. It replaces the Restorer's halo, where that is too large to
+            be practical.
+        tile: Default size of a tile's core, which is the tile without its halo.
+        mask: Which voxels are specimen. True detects them, and False takes all voxels. An array, or
+            the path of an image, is nonzero on the specimen. Other voxels are returned unchanged.
+        fill_value: A grey value that marks voxels as not specimen.
+        dark_level: The camera's offset in grey values, which the flat field does not scale. By
+            default it is measured if the flat field is a file, and is 0 if the flat field is
+            estimated.
+
+    Example:
+        Blur only the left half of an image:
+
+        >>> import numpy as np
+        >>> import voxmend
+        >>> from voxmend.restorer import Pipeline
+        >>> from voxmend.solvers import GaussianBlur
+        >>> image = np.random.default_rng(0).normal(100, 10, (32, 32))
+        >>> mask = np.zeros((32, 32), bool)
+        >>> mask[:, :16] = True
+        >>> blur = GaussianBlur()
+        >>> blur.use(Pipeline(mask=mask))
+        >>> np.array_equal(voxmend.restore(image, blur) != image, mask)
+        True
+
+    References:
+        Li et al. 2024, Enhancing brain image quality with 3D U-net for stripe removal in light
+        sheet fluorescence microscopy. https://doi.org/10.1186/s40708-024-00236-9
     """
 
     flat_field: bool | str = False
@@ -99,6 +159,7 @@ class Pipeline:
             raise ValueError(f"intensity_map must be three rising percentiles, not {at!r}")
 
     def transposed(self) -> "Pipeline":
+        """Return a copy in which the sizes along Y and X are swapped."""
         swapped: dict = {name: (z, x, y) for name, (z, y, x) in self._sizes().items()}
         return replace(self, **swapped)
 
@@ -113,50 +174,141 @@ def _are_three(values: object, kind: type) -> bool:
 
 
 class Slices(Protocol):
-    """Every slice of one channel, for a method that must measure each of them."""
+    """Access to every slice of one channel, for a method that must measure each slice.
+
+    You do not build one yourself. `Sample.per_slice` passes them to your measuring function.
+    `len(slices)` is the number of slices.
+
+    Example:
+        >>> import numpy as np
+        >>> from voxmend import Context, Restorer, make_plan
+        >>> def slice_means(channels):
+        ...     (slices,) = channels
+        ...     return [[float(slices.read(z, 32)[0].mean()) for z in range(len(slices))]]
+        >>> class MeasureMeans(Restorer):
+        ...     def for_stack(self, sample):
+        ...         sample.per_slice(["mean"], slice_means)
+        ...         return self
+        ...
+        ...     def forward(self, damaged):
+        ...         return damaged
+        >>> stack = np.random.default_rng(0).normal([[[100]], [[110]]], 5, (2, 32, 32))
+        >>> (step,) = make_plan(stack, MeasureMeans(Context())).steps
+        >>> [round(mean) for mean in step.per_slice["mean"]]
+        [100, 110]
+    """
 
     def __len__(self) -> int: ...
 
     def read(self, z: int, side: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the middle of a slice, at most `side` wide, and which of its pixels are specimen.
+        """Read the centre of one slice.
 
-        The values are float32 grey values. A mirror image of the specimen stands in for the rest.
+        Args:
+            z: Index of the slice.
+            side: Largest height and width to read, in pixels.
+
+        Returns:
+            The float32 grey values, and a mask that is True on the specimen. Pixels that are not
+            specimen are filled with a mirror image of the specimen.
         """
 
 
 class Sample(Protocol):
-    """Reads the centres of evenly spaced slices that show specimen, as a (K, Y, X) tensor."""
+    """A few slices of a stack, on which a Restorer measures things such as the noise level.
+
+    You do not build one yourself. voxmend passes it to `Restorer.for_stack`. Call it to read the
+    centres of evenly spaced slices that show specimen. Their values are scaled like the input of
+    `forward`, so the grey value is `low + span * value`.
+
+    Example:
+        Measure the mean grey value once, and store it in the Plan:
+
+        >>> import numpy as np
+        >>> from voxmend import Context, Restorer, make_plan
+        >>> def mean_grey_value(sample):
+        ...     return sample.low + sample.span * float(sample().mean())
+        >>> class MeasureMean(Restorer):
+        ...     def for_stack(self, sample):
+        ...         sample.measured("mean", float, mean_grey_value)
+        ...         return self
+        ...
+        ...     def forward(self, damaged):
+        ...         return damaged
+        >>> stack = np.random.default_rng(0).normal(100, 5, (2, 32, 32))
+        >>> (step,) = make_plan(stack, MeasureMean(Context())).steps
+        >>> round(step.measurements[0].values["mean"])
+        100
+    """
 
     @property
     def low(self) -> float:
-        """The grey value that is 0 in that tensor."""
+        """The grey value that is scaled to 0 in the sampled slices."""
 
     @property
     def span(self) -> float:
-        """The stack's grey values to one unit of that tensor."""
+        """The difference in grey values between 0 and 1 in the sampled slices."""
 
     def __call__(self, count: int = 5, side: int = 1024, run: int = 1) -> Tensor:
-        """Up to `count` runs, each of `run` adjacent slices or of all, at most `side` wide."""
+        """Read evenly spaced slices that show specimen.
+
+        Args:
+            count: Largest number of places along Z to read.
+            side: Largest height and width to read from the centre of each slice, in pixels.
+            run: Number of adjacent slices to read at each place. A thinner stack gives all.
+
+        Returns:
+            The scaled slices, as a (K, Y, X) tensor.
+        """
 
     def depths(self, count: int = 5, side: int = 1024, run: int = 1) -> list[int]:
-        """Return the number of the first slice in each run that a call with these would read."""
+        """Find where along Z a call with the same arguments would read.
+
+        Args:
+            count: Largest number of places along Z.
+            side: Largest height and width, in pixels.
+            run: Number of adjacent slices at each place.
+
+        Returns:
+            The index of the first slice at each place.
+        """
 
     def frames(self, count: int = 4, side: int = 512) -> Tensor:
-        """Return one slice at up to `count` adjacent time points. A stack has only one."""
+        """Read one slice at adjacent time points.
+
+        Args:
+            count: Largest number of time points. A stack without a time axis has only one.
+            side: Largest height and width to read, in pixels.
+
+        Returns:
+            The scaled images, as a (T, Y, X) tensor.
+        """
 
     def measured(self, name: str, kind: type[Value], measure: Callable[["Sample"], Value]) -> Value:
-        """Return `measure(self)` and write it into the Plan, unless the Plan has it already.
+        """Measure a value and store it in the Plan, unless the Plan already has it.
 
-        In a film it is measured at some time points, and its floats are interpolated between them.
+        A time series is measured at some of its time points, and floats are interpolated between
+        them.
 
         Args:
             name: The value's name in the Plan.
-            kind: Its type: a number, a string, or lists, tuples and dataclasses of those.
-            measure: Finds the value in a sample.
+            kind: The value's type: a number, a string, or lists, tuples and dataclasses of those.
+            measure: Function that computes the value from a sample.
+
+        Returns:
+            The value from the Plan if there is one, and otherwise `measure(self)`.
         """
 
     def decided(self, name: str, kind: type[Value], decide: Callable[["Sample"], Value]) -> Value:
-        """Like `measured`, but with one value for a whole film, from a sample of all its length."""
+        """Like `measured`, but find one value for all time points of a time series.
+
+        Args:
+            name: The value's name in the Plan.
+            kind: The value's type, as for `measured`.
+            decide: Function that computes the value. Its sample covers the whole time series.
+
+        Returns:
+            The value from the Plan if there is one, and otherwise the result of `decide`.
+        """
 
     def per_slice(
         self,
@@ -164,31 +316,66 @@ class Sample(Protocol):
         measure: Callable[[Sequence[Slices]], list[list[float]]],
         all_channels: bool = False,
     ) -> list[list[float]]:
-        """Like `measured`, for numbers that each slice has its own of. The report plots them.
+        """Like `measured`, but find one number for each slice. The report plots the numbers.
 
         Args:
-            names: One for each quantity, with its unit.
-            measure: Returns the numbers of all slices for each name, or an empty list.
+            names: The name of each quantity, with its unit.
+            measure: Function that takes one `Slices` for each channel. It returns, for each name, a
+                list with one number per slice. It may also return an empty list.
             all_channels: Measure once for all channels, on the input of the first step. By default
                 `measure` gets one channel: the input of this step.
+
+        Returns:
+            For each name, a list with one number per slice. Empty if `measure` found nothing.
         """
 
 
 class Restorer(nn.Module, RemembersArguments):
-    """A module from a float (N, 1, Z, Y, X) tensor to a restored one of the same shape.
+    """The base class of every restoration method.
 
-    Subclasses implement `forward`, and may assume sizes that fit `context.multiple`.
+    A Restorer is a PyTorch module. Its `forward` takes a float tensor of shape (N, 1, Z, Y, X) and
+    returns the restored tensor with the same shape. A subclass implements `forward`, and may assume
+    that the sizes are multiples of `context.multiple`. voxmend does the reading, scaling, tiling
+    and writing.
+
+    Args:
+        context: The surroundings that the method must see to compute a voxel.
+        scaling: Which grey values the method sees as 0 and 1. By default `Scaling()`.
 
     Attributes:
-        findings: In a few words, what `for_stack` measured, if it sets them on its copy.
-        moves_voxels: It changes where things lie, so a saved Plan applies it to labels too.
-        whole_shifts: (Z, 2) whole pixels along Y and X. If `for_stack` sets them, each slice is
-            moved by its shift before `forward` sees it.
-        removes_stripes: Channels that share their stripes are then corrected together.
-        stripe_angle: If `for_stack` sets it, the result is checked with a fibre in this direction.
-        time_reach: If `for_stack` sets it, `forward` gets (N, 1 + 2 * time_reach, Z, Y, X) values:
-            the stack, and then the time points around it in their order. One that does not exist
-            is a copy of the stack. The result has one channel.
+        pipeline: The optional steps around the method. Change them with `use`.
+        findings: A few words for the user about what `for_stack` measured. `for_stack` sets them on
+            the copy that it returns.
+        moves_voxels: Whether the method changes where things lie. A saved Plan then applies it to
+            label images too.
+        whole_shifts: Shifts along Y and X in whole pixels, of shape (Z, 2). If `for_stack` sets
+            them, each slice is moved by its shift before `forward` sees it.
+        removes_stripes: Whether the method removes stripes. Channels that share their stripes are
+            then corrected together.
+        stripe_angle: Stripe angle in degrees from vertical. If `for_stack` sets it, the result is
+            checked with a simulated fibre in this direction.
+        time_reach: Number of time points that the method needs before and after the current one. If
+            `for_stack` sets it, `forward` gets a tensor of shape (N, 1 + 2 * time_reach, Z, Y, X):
+            first the current stack, and then the other time points in order. A time point that does
+            not exist is replaced by the current stack. The result has one channel.
+
+    Example:
+        A complete method, which takes the mean of 3 × 3 pixels:
+
+        >>> import numpy as np
+        >>> import torch
+        >>> from voxmend import Context, Restorer, restore
+        >>> class BoxBlur(Restorer):
+        ...     def __init__(self):
+        ...         super().__init__(Context(halo=(0, 1, 1)))
+        ...
+        ...     def forward(self, damaged):
+        ...         return torch.nn.functional.avg_pool3d(
+        ...             damaged, (1, 3, 3), 1, (0, 1, 1), count_include_pad=False
+        ...         )
+        >>> noisy = np.random.default_rng(0).normal(100, 9, (2, 64, 64))
+        >>> round(noisy.std()), round(restore(noisy, BoxBlur()).std())
+        (9, 3)
     """
 
     findings = ""
@@ -205,6 +392,11 @@ class Restorer(nn.Module, RemembersArguments):
         self.pipeline = Pipeline()
 
     def use(self, pipeline: Pipeline) -> None:
+        """Set the optional steps around this Restorer, and update its scaling to match.
+
+        Args:
+            pipeline: The steps. They replace any earlier ones.
+        """
         self.pipeline = pipeline
         if pipeline.intensity_map:
             low, knee, high = pipeline.intensity_map
@@ -214,6 +406,7 @@ class Restorer(nn.Module, RemembersArguments):
         self.scaling = replace(self.scaling, mask=pipeline.mask, fill_value=pipeline.fill_value)
 
     def as_config(self) -> dict[str, Any]:
+        """Return the config that builds this Restorer again, with its pipeline settings."""
         plain = vars(Pipeline())
         steps = {
             key: value for key, value in vars(self.pipeline).items() if value is not plain[key]
@@ -221,23 +414,45 @@ class Restorer(nn.Module, RemembersArguments):
         return super().as_config() | ({"pipeline": as_config(steps)} if steps else {})
 
     def for_stack(self, sample: Sample) -> "Restorer":
-        """The Restorer to use on all tiles of one stack.
+        """Return the Restorer to use on all tiles of one stack.
 
-        One that measures something, such as the noise level, returns a copy with that fixed, so
-        that its tiles agree. It should measure through `sample.measured` or `sample.decided`, so
-        that a saved Plan holds the value. To leave the stack as it is, return `Identity()`.
+        Override this to measure something, such as the noise level. Return a copy in which that
+        value is fixed, so that all tiles use the same value. Measure through `sample.measured` or
+        `sample.decided`, so that a saved Plan holds the value.
+
+        Args:
+            sample: Gives access to a few slices of the stack.
+
+        Returns:
+            By default this Restorer itself. Return `Identity()` to leave the stack unchanged.
         """
         return self
 
     def from_slice(self, first: int) -> "Restorer":
-        """Return the Restorer for tiles that begin at this slice of the stack, halo included.
+        """Return the Restorer for tiles that begin at a given slice.
 
-        One that treats all depths alike returns itself.
+        Override this if the method treats slices differently depending on their depth.
+
+        Args:
+            first: Index in the stack of the tile's first slice, including its halo.
+
+        Returns:
+            By default this Restorer itself.
         """
         return self
 
     def restore(self, damaged: Tensor) -> Tensor:
-        """Apply `forward` to a tensor of any size, mirroring its far edges as needed."""
+        """Apply `forward` to a tensor of any size.
+
+        The end of each axis is padded by mirroring to fit `context.multiple`, and the padding is
+        removed afterwards. Unlike `voxmend.restore`, this does not scale, measure or tile.
+
+        Args:
+            damaged: Scaled values of shape (N, 1, Z, Y, X).
+
+        Returns:
+            The restored tensor, with the same shape.
+        """
         return in_multiples(self._keeping_size, damaged, self.context.multiple)
 
     def _keeping_size(self, damaged: Tensor) -> Tensor:
@@ -252,17 +467,45 @@ class Restorer(nn.Module, RemembersArguments):
 
 
 class Identity(Restorer):
-    """Changes nothing: the input row of a table, and a converter between file formats."""
+    """The method `identity`, which changes nothing.
+
+    It gives the score of the unrestored input in a table of results. With `voxmend restore`, it
+    converts between file formats.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.restorer import Identity
+        >>> volumes = torch.rand(1, 1, 2, 8, 8)
+        >>> torch.equal(Identity()(volumes), volumes)
+        True
+    """
 
     def __init__(self) -> None:
         super().__init__(Context())
 
     def forward(self, damaged: Tensor) -> Tensor:
+        """Return the input unchanged."""
         return damaged
 
 
 def slicewise(function: Callable[[Tensor], Tensor], volumes: Tensor) -> Tensor:
-    """Apply a function of (N, C, Y, X) images to each slice of (N, C, Z, Y, X) volumes."""
+    """Apply a function of 2D images to each slice of a batch of volumes.
+
+    Args:
+        function: Takes and returns images of shape (N, C, Y, X), as `torch.nn.Conv2d` does. It is
+            called once, with all slices in one batch.
+        volumes: Tensor of shape (N, C, Z, Y, X).
+
+    Returns:
+        The function's results, arranged as (N, C, Z, Y, X) volumes again.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.restorer import slicewise
+        >>> volumes = torch.arange(8.0).reshape(1, 1, 2, 2, 2)
+        >>> slicewise(torch.nn.MaxPool2d(2), volumes).flatten()  # The maximum of each slice.
+        tensor([3., 7.])
+    """
     batch, _, depth = volumes.shape[:3]
     images = function(volumes.transpose(1, 2).flatten(0, 1))
     return images.unflatten(0, (batch, depth)).transpose(1, 2)

@@ -21,6 +21,8 @@ TASKS = {
 
 @dataclass(frozen=True)
 class Listing:
+    """One entry of the list of methods."""
+
     name: str
     task: str
     needs_training: bool
@@ -28,7 +30,21 @@ class Listing:
 
 
 def catalogue() -> list[Listing]:
-    """By task, and within one first those that are ready to use, led by any that bring weights."""
+    """List all methods, as `voxmend methods` does.
+
+    Methods in the config folders named by `VOXMEND_CONFIGS` are included.
+
+    Returns:
+        One entry for each method, with the attributes `name`, `task`, `needs_training` and
+        `summary`. The list is sorted by task. Within a task, methods with included weights come
+        first, and methods that need training come last.
+
+    Example:
+        >>> import voxmend
+        >>> methods = {each.name: each for each in voxmend.list_methods()}
+        >>> methods["gaussian_blur"].task, methods["gaussian_blur"].needs_training
+        ('denoise', False)
+    """
     methods = {name: _described(name) for name in options("method")}
     tasks = list(dict.fromkeys([*TASKS, *(method["task"] for method in methods.values())]))
     listings = [

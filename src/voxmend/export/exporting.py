@@ -40,18 +40,37 @@ def export_model(
     trust: bool = False,
     **settings: Any,
 ) -> None:
-    """Write a network that takes and gives grey values, once it is seen to answer as `restore`.
+    """Export a trained network as ONNX, or as a BioImage.IO package for deepImageJ and ilastik.
+
+    The exported network takes and returns unscaled grey values. It is written only after a check
+    that its results match voxmend's on test images. This needs the packages `onnx` and
+    `onnxruntime`, and a BioImage.IO package also needs `bioimageio.core`.
 
     Args:
-        model: A model file, or the name of a method whose weights are included.
-        target: Ends in .onnx, or in .zip for a BioImage.IO package.
-        like: A stack on which to measure, once and for all, what `restore` measures in each.
-            With neither this nor `intensity_range`, the export is for 8-bit images.
-        channel: That of `like`, from 0, if it has several.
-        license: The SPDX name of the licence under which you share the weights.
-        authors: Who trained them. A package of your own model needs these and `license`. An
-            ONNX file states only what you give. The included weights are MIT, and voxmend's.
-        **settings: As for `restore`.
+        model: The path of a model file, or the name of a method whose weights are included.
+        target: The file to write. It ends in `.onnx`, or in `.zip` for a BioImage.IO package.
+        like: The path of a typical stack. Whatever `restore` measures in each stack, such as the
+            grey range, is measured once in this one and fixed in the export. With neither this nor
+            `intensity_range`, the export is for 8-bit images only.
+        channel: Which channel of `like` to measure, counted from 0. Needed if it has several.
+        intensity_range: The two grey values that the network sees as 0 and 1.
+        license: The SPDX name of the licence of the weights, such as "CC-BY-4.0". For the included
+            weights the default is MIT.
+        authors: The names of those who trained the weights. A BioImage.IO package of your own model
+            needs these and `license`. An ONNX file of it states only what you give.
+        overwrite: Replace the file if it exists.
+        trust: Allow the model file to name classes from outside voxmend. See `load_model`.
+        **settings: Arguments of the method itself, as for `restore`.
+
+    Example:
+        >>> import voxmend
+        >>> from voxmend.networks import DnCNN
+        >>> voxmend.save_model(DnCNN(depth=2, width=2), "tiny.safetensors")
+        >>> voxmend.export_model("tiny.safetensors", "tiny.onnx")
+        >>> import onnx
+        >>> graph = onnx.load("tiny.onnx").graph
+        >>> graph.input[0].name, graph.output[0].name
+        ('damaged', 'restored')
     """
     path = Path(target).expanduser()
     if path.suffix.lower() not in (".onnx", ".zip"):

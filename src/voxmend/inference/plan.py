@@ -143,22 +143,32 @@ class ChannelPlan:
 class Plan:
     """What was found in an image, and the steps that restore it.
 
-    `voxmend.make_plan` returns one, and each output's record holds one. Give it to `restore` or
-    `restore_file` as `plan`, to treat another image in exactly the same way.
+    `voxmend.make_plan` returns a Plan, and the record in each output holds one. Pass it to
+    `restore` or `restore_file` as `plan` to treat another image in exactly the same way.
 
     Attributes:
         method: The method that was asked for, such as "auto" or "notch,dncnn".
         settings: The settings that were given.
-        pipeline: The flat field and the mask of a chain, which come before its first step.
-        axes, shape, dtype: Those of the image.
+        pipeline: For a chain of methods, the flat field and the mask that come before its first
+            step.
+        axes: The image's axes, such as "ZYX".
+        shape: The image's shape.
+        dtype: The name of the image's dtype.
         channels: One `ChannelPlan` for each channel, colour and stage position.
-        is_followed: Its measurements come from another Plan, and not from this image.
-        version: The version of voxmend that made it.
+        is_followed: Whether the measurements were taken from another Plan, and not from this image.
+        version: The version of voxmend that made the Plan.
 
     Example:
-        >>> plan = voxmend.make_plan(control)
-        >>> plan.save("study.json")
-        >>> restored = voxmend.restore(treated, plan=voxmend.Plan.load("study.json"))
+        >>> import numpy as np
+        >>> import voxmend
+        >>> control, treated = np.random.default_rng(0).normal(100, 10, (2, 32, 32))
+        >>> voxmend.make_plan(control, "gaussian_blur", sigma=2).save("study.json")
+        >>> plan = voxmend.Plan.load("study.json")
+        >>> plan.method, plan.settings
+        ('gaussian_blur', {'sigma': 2})
+        >>> restored = voxmend.restore(treated, plan=plan)
+        >>> bool(restored.std() < treated.std() / 4)
+        True
     """
 
     method: str
@@ -181,10 +191,11 @@ class Plan:
         return (step for channel in self.channels for step in channel.steps)
 
     def as_json(self) -> dict[str, Any]:
+        """Return the Plan as dicts and lists that `json.dumps` accepts."""
         return {"format_version": FORMAT_VERSION, **as_json(self, Plan)}
 
     def record(self) -> dict[str, Any]:
-        """Return the entry for an output's history: a summary, and the whole Plan."""
+        """Return the entry for an output's history: a summary of the steps, and the whole Plan."""
         ran: dict[tuple[str, int], Step] = {}
         for channel in sorted(self.channels, key=lambda each: -len(each.methods)):
             steps = [step for step in channel.steps if not step.is_skipped]
@@ -200,13 +211,25 @@ class Plan:
         )
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the Plan as a JSON file."""
+        """Write the Plan as a JSON file.
+
+        Args:
+            path: The file to write. It must end in `.json`.
+            overwrite: Replace the file if it exists.
+        """
         check_plan_target(path := Path(path).expanduser(), overwrite)
         write_text(path, json.dumps(self.as_json(), indent=2, ensure_ascii=False) + "\n")
 
     @classmethod
     def load(cls, path: PathLike) -> "Plan":
-        """Read a Plan from a JSON file, or from the record of an image that voxmend restored."""
+        """Read a saved Plan.
+
+        Args:
+            path: A `.json` file written by `save`, or an image that voxmend restored.
+
+        Returns:
+            The Plan. For an image, it is the Plan of the latest restoration.
+        """
         if (file := Path(path).expanduser()).suffix.lower() != ".json":
             if not (history := open_volume(path).history) or "plan" not in history[-1]:
                 raise VoxmendError(
@@ -225,7 +248,15 @@ class Plan:
 
     @classmethod
     def from_json(cls, stored: Any, source: object) -> "Plan":
-        """The opposite of `as_json`. `source` is named in errors."""
+        """Build a Plan from the result of `as_json`.
+
+        Args:
+            stored: The parsed JSON.
+            source: Where it came from, such as a path. It is named in error messages.
+
+        Returns:
+            The Plan.
+        """
         if not isinstance(stored, Mapping) or "format_version" not in stored:
             raise VoxmendError(f"{source} is not a plan of voxmend. --save-plan writes one.")
         check_format_version(source, stored["format_version"], FORMAT_VERSION)

@@ -50,16 +50,22 @@ def make_plan(
     """Measure an image and decide how to restore it, without restoring it.
 
     Args:
-        image: A `Volume`, an array, or the path of a file. Only samples of it are read.
-        method, weights, axes, **options: As for `restore`.
+        image: A `Volume`, an array, or the path of a file. Most methods read only samples of it.
+        method: The method, as for `restore`. By default `auto`.
+        weights: The path of a model file, as for `restore`.
+        axes: One letter for each axis, such as "ZYX". It replaces the axes that a file states.
+        **options: Options and settings of the method, as for `restore`.
 
     Returns:
         The Plan that `restore` would follow. It can be saved, and applied to other images.
 
     Example:
-        >>> plan = voxmend.make_plan("control.tif")
-        >>> [channel.methods for channel in plan.channels]
-        [('auto_destripe', 'auto_denoise')]
+        >>> import numpy as np
+        >>> import voxmend
+        >>> image = np.random.default_rng(0).normal(100, 10, (2, 32, 32))
+        >>> plan = voxmend.make_plan(image, "gaussian_blur", axes="CYX")
+        >>> [(channel.position, channel.methods) for channel in plan.channels]
+        [({'C': 0}, ('gaussian_blur',)), ({'C': 1}, ('gaussian_blur',))]
     """
     if isinstance(image, str | os.PathLike):
         volume = open_volume(image, axes)
@@ -82,23 +88,41 @@ def restore(
     progress: Progress = True,
     **options: Any,
 ) -> np.ndarray:
-    """Restore an image or a stack, and return it with the same shape, dtype and grey scale.
+    """Restore an image or a stack that is in memory.
+
+    Each channel is measured separately. All time points of a time series get the same steps. Voxels
+    that are not specimen, such as borders and NaN values, are returned unchanged.
 
     Args:
-        array: Left unchanged. Each channel is judged by itself, and a film as a whole.
-        method: A name from `voxmend methods`, a model file or a Restorer; or several, in a list
-            or between commas, to run one after another. With no `weights` either, it is `auto`.
-        weights: A model file.
-        axes: One letter per axis. By default the last letters of TCZYX, but a last axis of at
-            most four is taken for channels.
-        progress: False hides the progress bar. A function is told (voxels done, voxels in all),
-            and may raise to cancel the work.
-        **options: `plan`, a `Plan` or the path of one, to treat this image exactly like another;
-            `dtype`, that of the result, such as "float32", whose grey values are not rescaled;
-            `tile`, the (Z, Y, X) size of a tile's core; `device`, by default a GPU if there is
-            one; `intensity_range`, the two grey values that the method sees as 0 and 1; `trust`,
-            to allow a model file to name classes from outside voxmend. Any other keyword sets an
-            argument of the Restorer itself.
+        array: The image. It is not modified.
+        method: A name from `voxmend methods`, the path of a model file, or a Restorer. To run
+            several in turn, give a list, or names separated by commas. If neither this nor
+            `weights` is given, the method is `auto`.
+        weights: The path of a model file, as written by `voxmend train`.
+        axes: One letter for each axis, such as "ZYX". By default the last letters of TCZYX, but a
+            last axis of size four or less is taken for channels.
+        progress: False hides the progress bar. A function is called with the number of finished
+            voxels and the total number, and may raise an exception to cancel the work.
+        **options: `plan` is a `Plan` or its path, to treat this image exactly like another. `dtype`
+            is the dtype of the result, such as "float32"; grey values are not rescaled. `tile` is
+            the (Z, Y, X) size of a tile without its halo. `device` is where to compute, by default
+            a GPU if there is one. `intensity_range` is the two grey values that the method sees as
+            0 and 1. `trust` allows a model file to name classes from outside voxmend. `pipeline` is
+            a dict of `Pipeline` settings. Any other keyword sets an argument of the method itself.
+
+    Returns:
+        The restored image, with the shape and grey scale of `array`. It also has the same dtype,
+        unless `dtype` is given.
+
+    Example:
+        >>> import numpy as np
+        >>> import voxmend
+        >>> noisy = np.random.default_rng(0).normal(1000, 50, (4, 64, 64)).astype(np.uint16)
+        >>> restored = voxmend.restore(noisy, "gaussian_blur", sigma=2)
+        >>> restored.shape, restored.dtype.name
+        ((4, 64, 64), 'uint16')
+        >>> bool(restored.std() < noisy.std() / 5)
+        True
     """
     values = np.asarray(array)
     planned = PlannedVolume(_as_volume(values, axes), Request.of(method, weights, **options))
@@ -138,7 +162,30 @@ def restore_lazily(
     axes: str | None = None,
     **options: Any,
 ) -> Array:
-    """Like `restore`, but only the parts that you slice from the result are read and restored."""
+    """Like `restore`, but restore only the parts that you slice from the result.
+
+    Use it to preview a method on a large image. Each channel is measured once, from samples of the
+    whole channel, so all parts are treated alike.
+
+    Args:
+        array: Any array with `shape`, `dtype` and slicing, such as a NumPy or Zarr array, or the
+            `array` of a `Volume`.
+        method: The method, as for `restore`. By default `auto`.
+        weights: The path of a model file, as for `restore`.
+        axes: One letter for each axis, as for `restore`.
+        **options: Options and settings of the method, as for `restore`.
+
+    Returns:
+        A lazy array with the shape of `array`. Slicing it returns a restored NumPy array.
+
+    Example:
+        >>> import numpy as np
+        >>> import voxmend
+        >>> stack = np.random.default_rng(0).normal(100, 10, (8, 32, 32))
+        >>> lazy = voxmend.restore_lazily(stack, "gaussian_blur")
+        >>> np.allclose(lazy[3, :16], voxmend.restore(stack, "gaussian_blur")[3, :16])
+        True
+    """
     options.pop("progress", None)
     request = Request.of(method, weights, **options)
     planned = PlannedVolume(_as_volume(array, axes), request)
@@ -172,21 +219,45 @@ def restore_file(
     progress: Progress = True,
     **options: Any,
 ) -> dict[str, Plan]:
-    """Restore a file of any size into another, whose suffix names its format.
+    """Restore a file of any size, or a folder of images, and write the result.
 
-    Axes, dtype and metadata are kept. If both are folders, each image under the source is restored
-    to the same place under the target. Such a tree, or a Zarr output, that was cut short is
-    finished by the same call. Most arguments are those of `restore` and `write_volume`.
+    Axes, dtype and metadata are kept. If source and target are both folders, each image under the
+    source is restored to the same place under the target. If the work on such a folder, or on a
+    Zarr output, is interrupted, the same call finishes it.
 
     Args:
-        removed: Also write the source minus the target there, as float32.
-        report: Also write one HTML page there, on which to judge the result.
-        save_plan: Also write the Plan there, as JSON.
-        workers: Start a Dask cluster of this many processes on this machine.
-        scheduler: Or use the one at this address, whose workers must see the same files.
+        source: A file, a folder, or a dataset such as `stack.h5:/volumes/raw`.
+        target: Where to write. The suffix names the format, as for `write_volume`.
+        method: The method, as for `restore`. By default `auto`.
+        weights: The path of a model file, as for `restore`.
+        axes: One letter for each axis, such as "ZYX". It replaces the axes that the file states.
+        overwrite: Replace outputs that exist.
+        removed: Where to also write the source minus the result, as float32.
+        report: Where to also write an HTML page on which to judge the result.
+        save_plan: Where to also write the Plan, as JSON. It cannot be used if source and target are
+            both folders.
+        workers: Share the work among this many processes on this machine. It needs Dask.
+        scheduler: The address of a Dask scheduler to use instead of `workers`. Its workers must see
+            the same files.
+        compress: Compress TIFF or HDF5 output without loss.
+        ome_zarr_version: The version of a Zarr output: "0.4", or "0.5", which uses shards.
+        progress: False hides the progress bar. It may also be a function, as for `restore`.
+        **options: Options and settings of the method, as for `restore`.
 
     Returns:
-        The Plan of each image, by its name.
+        The Plan of each image, by the image's name.
+
+    Example:
+        >>> import numpy as np
+        >>> import voxmend
+        >>> noisy = np.random.default_rng(0).integers(0, 256, (4, 32, 32), dtype=np.uint8)
+        >>> voxmend.write_volume("noisy.tif", voxmend.Volume(noisy, "ZYX"))
+        >>> plans = voxmend.restore_file("noisy.tif", "restored.tif", "gaussian_blur")
+        >>> plans["noisy.tif"].method
+        'gaussian_blur'
+        >>> restored = voxmend.open_volume("restored.tif").array[...]
+        >>> np.array_equal(restored, voxmend.restore(noisy, "gaussian_blur"))
+        True
     """
     if workers is not None and (scheduler is not None or workers < 1):
         raise VoxmendError("Give --workers with a number of 1 or more, or --scheduler; not both.")

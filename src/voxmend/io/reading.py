@@ -10,12 +10,28 @@ from voxmend.messages import warn
 
 
 def open_volume(path: PathLike, axes: str | None = None) -> Volume:
-    """Open a file, a folder of slices or `container:/dataset` without loading its values.
+    """Open an image file, a folder of slices or a dataset, without loading its values.
+
+    It reads TIFF, PNG, JPEG, HDF5, Imaris, Zarr, N5, MRC, NumPy, CZI, ND2, LIF, DM3, DM4 and EMD.
 
     Args:
-        path: See docs/formats.md for what can be read.
-        axes: Replaces the file's own names for its axes, e.g. "ZYX". With it, the files of a
-            folder are stacked even if their names or their pixel sizes speak against that.
+        path: A file, a folder of slices, or a dataset such as `stack.h5:/volumes/raw`.
+        axes: One letter for each axis, such as "ZYX". It replaces the axes that the file states. If
+            it is given, the files of a folder are stacked even if their names or their pixel sizes
+            suggest separate images.
+
+    Returns:
+        A `Volume`. Its values are read when you slice its `array`.
+
+    Example:
+        >>> import numpy as np
+        >>> import voxmend
+        >>> np.save("stack.npy", np.arange(60, dtype=np.uint8).reshape(2, 5, 6))
+        >>> volume = voxmend.open_volume("stack.npy", axes="ZYX")
+        >>> volume.sizes
+        {'Z': 2, 'Y': 5, 'X': 6}
+        >>> volume.array[1, 0].tolist()
+        [30, 31, 32, 33, 34, 35]
     """
     location = Location.parse(path)
     is_stack = is_folder(location)

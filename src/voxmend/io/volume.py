@@ -34,27 +34,43 @@ class Source:
 
 @dataclass(frozen=True)
 class Volume:
-    """A lazily read array with its axes, voxel size and unit.
+    """An image array together with its axes, voxel size and other metadata.
+
+    Metadata that does not fit the array is dropped, such as a wrong number of channel names.
 
     Attributes:
-        array: Slice it to read values; `array[...]` reads them all.
-        axes: One letter per axis: Z, Y and X for space, T for time, C for channels, S for the
-            colours of a pixel. By default they are the last letters of TCZYX.
-        voxel_size: The spacing along each of Z, Y and X that is known.
-        unit: That of `voxel_size` and `origin`: pm, Å, nm, µm, mm, cm, m or pixel.
-        white_is_zero: The file asks to be shown inverted. The values are as they are stored.
-        slice_names: The stems of the files, if the volume came from a folder of slices.
-        origin: Where the image lies along Z, Y and X: the origin or stage position that is stated.
-        time_step: The seconds from one time point to the next.
-        channel_names: One for each channel, or none.
-        tile_origins: The origin of each stage position, if an axis R holds several.
-        history: The restorations that it has been through, oldest first.
-        value_scale: ImageJ's calibration of the values, by its own keys (`cf`, `c0`, `vunit`...).
-            It is not applied to `array`.
-        other_steps: By axis, a step that is no voxel size and no time step, with its unit. Examples
-            are the seconds between the rows of a line scan, and a printer's resolution.
-        plane_values: What the file states of each plane, under the names in
-            `voxmend.io.plane_values`. Each has one value for every plane, in the array's order.
+        array: The values, as a NumPy array or a lazy array. Slice it to read a part. `array[...]`
+            reads all values.
+        axes: One letter for each axis: Z, Y and X for space, T for time, C for channels, S for the
+            colours of a pixel and R for stage positions. By default the last letters of TCZYX.
+        voxel_size: The spacing along each of Z, Y and X for which it is known.
+        unit: The unit of `voxel_size` and `origin`: pm, Å, nm, µm, mm, cm, m or pixel.
+        white_is_zero: Whether the file asks to be displayed inverted. The values are not inverted.
+        slice_names: The file names without suffixes, if the volume came from a folder of slices.
+        origin: The origin or stage position of the image along Z, Y and X, if it is known.
+        time_step: The time between two time points, in seconds.
+        channel_names: One name for each channel, or empty.
+        tile_origins: The origin of each stage position along the axis R.
+        history: The records of the restorations that produced this image, oldest first.
+        source: What the volume was read from. It is internal, so leave it at its default.
+        value_scale: ImageJ's calibration of the values, under ImageJ's own keys (`cf`, `c0`,
+            `vunit` and so on). It is not applied to `array`.
+        other_steps: For each axis whose step is neither a voxel size nor a time step, that step and
+            its unit. Examples are the seconds between the rows of a line scan, and a print
+            resolution.
+        plane_values: What the file states about each 2D plane, such as its time and position, under
+            the names in `voxmend.io.plane_values`. Each entry has one value for every plane, in the
+            order of the array.
+
+    Example:
+        >>> import numpy as np
+        >>> from voxmend import Volume
+        >>> values = np.zeros((2, 5, 16, 16), np.uint16)
+        >>> volume = Volume(values, "CZYX", voxel_size={"Z": 2, "Y": 0.5, "X": 0.5}, unit="µm")
+        >>> volume.stack(C=1).shape
+        (5, 16, 16)
+        >>> volume.voxel_size_in("nm")
+        {'Z': 2000.0, 'Y': 500.0, 'X': 500.0}
     """
 
     array: Array
@@ -89,7 +105,7 @@ class Volume:
             object.__setattr__(self, name, value)
 
     def _tidied(self) -> dict[str, Any]:
-        """Without what cannot be true, such as the names of channels that were renamed slices."""
+        """Return the metadata in standard form, without entries that do not fit the array."""
         stated, unit = unit_named(self.unit), usual_unit(self.unit)
         sizes, origin, *tiles = (
             converted(_in_space(each), stated, unit)
@@ -120,37 +136,56 @@ class Volume:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of the array."""
         return tuple(self.array.shape)
 
     @property
     def dtype(self) -> np.dtype:
+        """The dtype of the array, in this machine's byte order."""
         return np.dtype(self.array.dtype).newbyteorder("=")
 
     @property
     def sizes(self) -> dict[str, int]:
+        """The size of each axis, by its letter."""
         return dict(zip(self.axes, self.shape, strict=True))
 
     @property
     def plane_sizes(self) -> dict[str, int]:
-        """The sizes of the axes ahead of Y, which count the planes."""
+        """The sizes of the axes before Y, by letter. Their product is the number of 2D planes."""
         return dict(zip(self.axes.partition("YX")[0], self.shape, strict=False))
 
     @property
     def geometry(self) -> tuple[Any, ...]:
+        """The axes, shape, dtype and calibration, as one tuple that can be compared."""
         placed = self.voxel_size, self.unit, self.origin, self.time_step, self.channel_names
         return self.axes, self.shape, self.dtype, *placed
 
     @property
     def is_as_read(self) -> bool:
-        """Whether all that its source's metadata says of its shape and place still holds."""
+        """Whether the axes, shape, dtype and calibration are still those read from the file."""
         return self.geometry == self.source.geometry
 
     def voxel_size_in(self, unit: str) -> dict[str, float]:
-        """The voxel size in another unit. Empty if the volume's own unit is not a length."""
+        """Convert the voxel size to another unit.
+
+        Args:
+            unit: A unit of length, such as "nm" or "micrometer".
+
+        Returns:
+            The spacing along each axis for which it is known. Empty if the volume's own unit is not
+            a length.
+        """
         return {} if self.unit == PIXEL else converted(self.voxel_size, self.unit, unit_named(unit))
 
     def stack(self, **position: int) -> View:
-        """The (Z, Y, X) stack of one channel and time point, e.g. `volume.stack(C=1)`."""
+        """Select the stack of one channel and time point, as in `volume.stack(C=1)`.
+
+        Args:
+            **position: The index along each axis other than Z, Y and X. The default is 0.
+
+        Returns:
+            A lazy array of shape (Z, Y, X). Z has size 1 if the volume has no such axis.
+        """
         region = list(whole(self.shape))
         for index, axis in enumerate(self.axes):
             if axis not in "ZYX":
@@ -160,14 +195,23 @@ class Volume:
         return View(self.array, tuple(region), spatial)
 
     def positions(self) -> list[dict[str, int]]:
-        """The arguments of `stack` for every channel and time point."""
+        """List every combination of channel, time point and so on.
+
+        Returns:
+            One dict of keyword arguments for `stack` for each combination.
+        """
         others = {axis: size for axis, size in self.sizes.items() if axis not in "ZYX"}
         return [dict(zip(others, place, strict=True)) for place in np.ndindex(*others.values())]
 
     def frames(self, axes: str) -> Iterator[np.ndarray]:
-        """Read the 2D frames one by one, as if the volume had its axes in this order.
+        """Read the 2D frames one by one, as if the volume had its axes in another order.
 
-        An axis behind X, such as the colours, is part of each frame.
+        Args:
+            axes: The volume's axes in the wanted order. An axis after X, such as the colours, is
+                part of each frame.
+
+        Yields:
+            Each frame as a NumPy array.
         """
         ahead, behind = axes.split("YX")
         in_a_frame = [axis for axis in self.axes if axis not in ahead]

@@ -82,14 +82,25 @@ def write_volume(
     compress: bool = False,
     ome_zarr_version: str = "0.4",
 ) -> None:
-    """Stream a volume to the format that the suffix names; no suffix means a folder of slices.
+    """Write a volume and its metadata to a file, without loading all of it into memory.
 
     Args:
-        path: Nothing appears there until the output is complete.
-        volume: What to write.
-        overwrite: Replace an earlier output.
-        compress: TIFF and HDF5, without loss. Zarr and PNG always are compressed.
-        ome_zarr_version: "0.4", or "0.5" with shards.
+        path: Where to write. The suffix names the format: `.tif`, `.ome.tif`, `.h5`, `.zarr`,
+            `.mrc` or `.png`. No suffix means a folder of slices. Nothing appears at this path until
+            the output is complete.
+        volume: The image to write.
+        overwrite: Replace the output if it exists.
+        compress: Compress TIFF or HDF5 output without loss. Zarr and PNG are always compressed.
+        ome_zarr_version: The version of a Zarr output: "0.4", or "0.5", which uses shards.
+
+    Example:
+        >>> import numpy as np
+        >>> import voxmend
+        >>> values = np.zeros((3, 16, 16), np.uint8)
+        >>> volume = voxmend.Volume(values, "ZYX", {"Z": 40, "Y": 4, "X": 4}, "nm")
+        >>> voxmend.write_volume("stack.ome.tif", volume)
+        >>> voxmend.open_volume("stack.ome.tif").voxel_size_in("nm")
+        {'Z': 40.0, 'Y': 4.0, 'X': 4.0}
     """
     storage = Storage(compress, ome_zarr_version)
     # Saving a file over itself is deliberate. Saving it over one of its parts is not.

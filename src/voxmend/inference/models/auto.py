@@ -14,12 +14,20 @@ SETTINGS = {"auto_destripe": ("angle", "fast"), "auto_denoise": ("strength",)}
 
 
 class Auto(MethodChain):
-    """Removes stripes from a stack if it has any, and noise if it has enough.
+    """The default method, `auto`: remove stripes if there are any, and noise if it is strong.
+
+    It examines each channel, and then runs `auto_destripe`, `auto_denoise`, both or neither.
 
     Args:
-        angle: Stripe angle in degrees from vertical. With it, the stack counts as striped.
+        angle: Stripe angle in degrees from vertical. Detected if None. If it is given, the stack
+            counts as striped.
         fast: Remove stripes more quickly, and a little less well.
-        strength: The share of the noise that is removed. Below 1, some grain is kept.
+        strength: The fraction of the noise that is removed. Below 1, some grain is kept.
+
+    Example:
+        >>> from voxmend.inference import Auto
+        >>> [step.name for step in Auto(strength=0.8).steps]
+        ['auto_destripe', 'auto_denoise']
     """
 
     def __init__(self, angle: float | None = None, fast: bool = False, strength: float = 1) -> None:
@@ -30,14 +38,27 @@ class Auto(MethodChain):
         self.is_told_the_angle = angle is not None
 
     def diagnose(self, samples: Sequence[Sample], guide: Sample | None = None) -> Damage:
-        """Find the damage in the sample of a stack, or in those of a film's time points.
+        """Find the stripes and the noise in a stack or a time series.
 
         Args:
-            guide: The stripes are sought in this, if the channel shares them with others.
+            samples: One sample of a stack, or one for each sampled time point.
+            guide: If the channel shares its stripes with other channels, the sample in which to
+                look for them.
+
+        Returns:
+            The stripe directions and the noise level.
         """
         destriper = cast(AutoDestripe, self.steps[0].restorer)
         return damage_in(samples, destriper.stripes_in(guide or samples[0]))
 
     def steps_against(self, damage: Damage) -> list[NamedMethod]:
+        """Choose the steps that the damage calls for.
+
+        Args:
+            damage: The result of `diagnose`.
+
+        Returns:
+            The destriping step, the denoising step, both or neither.
+        """
         is_needed = (bool(damage.stripes), damage.is_noisy)
         return [step for step, needed in zip(self.steps, is_needed, strict=True) if needed]

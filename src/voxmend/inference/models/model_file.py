@@ -40,13 +40,20 @@ class ModelInfo:
 def save_model(network: Restorer, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a network as a model file, for `voxmend restore --weights` and `load_model`.
 
-    The file holds the weights, the name of the network's class and the arguments that built it.
-    A class of your own must be importable wherever the file is opened.
+    The file holds the weights, the name of the network's class and the arguments that built it. A
+    class of your own must be importable wherever the file is opened.
 
     Args:
         network: The trained Restorer, such as `recipe.restorer`.
         path: The file to write, usually with the suffix `.safetensors`.
-        overwrite: Replace a file that exists.
+        overwrite: Replace the file if it exists.
+
+    Example:
+        >>> import voxmend
+        >>> from voxmend.networks import DnCNN
+        >>> voxmend.save_model(DnCNN(depth=3, width=4), "model.safetensors")
+        >>> voxmend.load_model("model.safetensors").stored_arguments()
+        {'depth': 3, 'width': 4}
     """
     if not isinstance(network, Restorer):
         raise VoxmendError(
@@ -88,11 +95,26 @@ def read_model_info(path: PathLike) -> ModelInfo:
 def load_model(
     path: PathLike, *, settings: Mapping[str, Any] | None = None, trust: bool = False
 ) -> Restorer:
-    """Rebuild the Restorer in a model file, on the CPU and in evaluation mode.
+    """Load the Restorer in a model file.
 
     Args:
-        settings: Replace the Restorer's own stored arguments.
-        trust: Allow classes from outside voxmend. Building one runs its code.
+        path: A model file written by `voxmend train` or `save_model`.
+        settings: Arguments of the Restorer that replace the stored ones. They must not change the
+            network's layers.
+        trust: Allow the file to name classes from outside voxmend. Building such a class runs its
+            code, so use this only for files whose author you trust.
+
+    Returns:
+        The Restorer with its weights, on the CPU and in evaluation mode.
+
+    Example:
+        >>> import voxmend
+        >>> from voxmend.solvers import GaussianBlur
+        >>> voxmend.save_model(GaussianBlur(sigma=2), "blur.safetensors")
+        >>> voxmend.load_model("blur.safetensors").sigma
+        2.0
+        >>> voxmend.load_model("blur.safetensors", settings={"sigma": 0.5}).sigma
+        0.5
     """
     config = read_model_info(path).restorer
     if not trust and (unsafe := OWN_NETWORKS.first_other(config)):

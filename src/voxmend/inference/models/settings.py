@@ -18,7 +18,20 @@ from voxmend.io.location import PathLike
 
 @dataclass(frozen=True)
 class Setting:
-    """`choices` are the only values that it takes, if its annotation lists them."""
+    """One setting of a method, as `list_settings` describes it.
+
+    Attributes:
+        name: The name of the Restorer's argument.
+        default: The value that is used if the setting is not given.
+        choices: The allowed values, if the argument's type annotation lists them. Otherwise empty.
+        help: The description of the argument in the Restorer's docstring. It may be empty.
+
+    Example:
+        >>> import voxmend
+        >>> (setting,) = voxmend.list_settings("gaussian_blur")
+        >>> setting.name, setting.default, setting.choices
+        ('sigma', 1, ())
+    """
 
     name: str
     default: Any
@@ -27,7 +40,22 @@ class Setting:
 
 
 def list_settings(method: PathLike, trust: bool = False) -> list[Setting]:
-    """Those of one method or model file, without the ones that shape a trained network."""
+    """List the settings that a user can change in a method, for example to build a form.
+
+    Arguments that define the layers of a trained network are left out.
+
+    Args:
+        method: The name of a method that needs no training, or the path of a model file.
+        trust: Allow a model file to name classes from outside voxmend. See `load_model`.
+
+    Returns:
+        One `Setting` for each argument.
+
+    Example:
+        >>> import voxmend
+        >>> {each.name: each.default for each in voxmend.list_settings("gaussian_blur")}
+        {'sigma': 1}
+    """
     restorer, (step, *_) = choose_method(method, None, {}, trust).restorer, origins_of(method)
     model = step if isinstance(step, Path) else shipped_weights(method_config(str(step)))
     stored = read_model_info(model).restorer if model else plain(method_config(str(step)).restorer)
