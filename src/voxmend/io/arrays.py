@@ -18,7 +18,7 @@ Region = tuple[slice, ...]
 
 
 class Array(Protocol):
-    """What numpy, h5py, Zarr and the arrays below have in common."""
+    """The interface that NumPy, h5py and Zarr arrays share with the lazy arrays in this module."""
 
     @property
     def shape(self) -> tuple[int, ...]: ...
@@ -40,7 +40,7 @@ def extent(region: Region) -> tuple[int, ...]:
 
 
 class LazyArray(ABC):
-    """Gives numpy's basic indexing, in native byte order, to anything that can read a region."""
+    """Base class that adds NumPy's basic indexing to a `read` method, in native byte order."""
 
     def __init__(self, shape: Sequence[int], dtype: DTypeLike) -> None:
         self.shape = tuple(map(int, shape))
@@ -64,7 +64,7 @@ class LazyArray(ABC):
 
 
 def _enclose(key: int | slice, size: int) -> tuple[slice, int | slice]:
-    """The plain slice that covers `key`, and the index that picks `key` out of it."""
+    """Return the slice of step 1 that covers `key`, and the index that picks `key` out of it."""
     picked = range(size)[key]
     if isinstance(picked, int):
         return slice(picked, picked + 1), 0
@@ -77,8 +77,9 @@ def _enclose(key: int | slice, size: int) -> tuple[slice, int | slice]:
 class View(LazyArray):
     """A region of another array.
 
-    `axes` names the source's axis behind each axis of the view, in ascending order, or `None` for
-    a new axis of size one. Axes that it leaves out must have size one in the region.
+    For each axis of the view, `axes` gives the source's axis, or None for a new axis of size one.
+    The source's axes must be in ascending order. Any that are left out must have size one in the
+    region.
     """
 
     def __init__(
@@ -99,7 +100,7 @@ class View(LazyArray):
 
 
 class Stacked(LazyArray):
-    """Equal arrays on a grid of new leading axes. `part` fetches one by its place on the grid."""
+    """Arrays of equal shape, stacked along new leading axes. `part(*index)` returns one of them."""
 
     def __init__(self, grid: Sequence[int], part: Callable[..., Array]) -> None:
         self.grid, self.part = tuple(grid), part
@@ -131,7 +132,7 @@ class Concatenated(LazyArray):
 
 
 class Picked(LazyArray):
-    """Some of another array's indices along each of its first axes."""
+    """A selection of indices along each of the first axes of another array."""
 
     def __init__(self, source: Array, indices: Sequence[Sequence[int]]) -> None:
         super().__init__((*map(len, indices), *source.shape[len(indices) :]), source.dtype)
@@ -157,7 +158,7 @@ class Transposed(LazyArray):
 
 
 def reshaped(source: Array, shape: Sequence[int]) -> View:
-    """With axes of size one added or dropped."""
+    """Return a view of an array with axes of size one added or removed."""
     kept = iter(axis for axis, size in enumerate(source.shape) if size > 1)
     return View(source, whole(source.shape), [next(kept) if size > 1 else None for size in shape])
 
@@ -185,7 +186,8 @@ class Raw(LazyArray):
         require_bytes(path, offset + math.prod(self.shape) * self.dtype.itemsize)
 
     def read(self, region: Region) -> np.ndarray:
-        # Mapped anew for each read, so that the pages already read do not stay resident.
+        # Map the file again for each read, so that pages that were already read do not stay in
+        # memory.
         values = np.memmap(self.path, self.stored, "r", self.offset, self.shape)
         return np.array(values[region], self.dtype)
 

@@ -14,7 +14,8 @@ from voxmend.io.axes import likely_axes
 from voxmend.io.units import PIXEL, Step, converted, linear_scale, split_steps, unit_named
 from voxmend.io.volume import Source, Volume, with_declared_axes
 
-# Each attribute with the unit that it implies: voxmend and funlib; Fiji and ilastik; CREMI.
+# The attributes for the voxel size, with the unit that each implies. They are written by, in this
+# order: voxmend and funlib; Fiji and ilastik; CREMI.
 _VOXEL_SIZES = {"voxel_size": "nm", "element_size_um": "µm", "resolution": "nm"}
 _ORIGINS = ("offset", "origin")
 _AXES = ("axes", "axis_names", "DIMENSION_LABELS", "_ARRAY_DIMENSIONS")
@@ -32,7 +33,7 @@ OF_IMAGEJ = (
     "frameInterval",
     "ImagePlusType",
 )
-"""What Fiji's N5 plugin writes in its ImageJ style, into N5, Zarr and HDF5 alike."""
+"""The attributes that Fiji's N5 plugin writes in its ImageJ style, in N5, Zarr and HDF5."""
 GEOMETRY = {
     *_VOXEL_SIZES,
     *_ORIGINS,
@@ -61,10 +62,10 @@ def volume_from_attributes(array: Array, stored: Mapping[str, Any]) -> Volume:
             sizes, found, other_steps = split_steps(steps)
             unit = found if sizes else unit
             break
-    # A single number of that name is an offset of the grey values.
+    # An "offset" that is a single number applies to the grey values, and is not a position.
     places = [each for name in _ORIGINS if len(each := _numbers(attributes.get(name))) > 1]
     origin = converted(_by_axis(places[0], axes), stated or unit, unit) if places else {}
-    # As netCDF and xarray pack values.
+    # netCDF and xarray store scaled values with these two attributes.
     gain = next(iter(_numbers(attributes.get("scale_factor"))), 1)
     offset = next(iter(_numbers(attributes.get("add_offset"))), 0)
     volume = with_declared_axes(
@@ -97,14 +98,14 @@ def attributes_of(volume: Volume) -> dict[str, Any]:
 
 
 def inherited_attributes(volume: Volume, axes: str) -> dict[str, Any]:
-    """Those of its source that still hold for an array with these axes."""
+    """Return the attributes of the volume's source that still hold for an array with these axes."""
     attributes = volume.source.metadata.get("attributes", {})
     outdated = {records.KEY} | (set() if volume.is_as_read and axes == volume.axes else GEOMETRY)
     return {name: value for name, value in attributes.items() if name not in outdated}
 
 
 def _from_imagej(stored: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
-    """ImageJ's axes and calibration, under the names that voxmend gives them."""
+    """Return ImageJ's axes and calibration, under voxmend's attribute names."""
     if not ("pixelWidth" in stored or "numChannels" in stored):
         return {}
 
@@ -124,7 +125,7 @@ def _from_imagej(stored: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str,
     unit = _text(np.ravel(stored.get("pixelUnit", ""))[0])
     if unit_named(unit) == PIXEL and set(sizes) <= {0, 1}:
         return {"axes": ahead + "YX"}
-    # An origin is the pixel at which 0 lies.
+    # ImageJ's origin is the pixel index at which the coordinate is 0.
     offset = [-number(name, 0) * size for name, size in zip(_IMAGEJ_ORIGINS, sizes, strict=True)]
     placed = {"offset": offset} if any(offset) else {}
     return {"axes": ahead + "YX", "voxel_size": sizes, "unit": unit, **placed}
@@ -140,7 +141,7 @@ def _numbers(value: object) -> list[float]:
 
 
 def _spatial_units(stated: Any, axes: str) -> dict[str, str]:
-    """Files give one unit for all axes, one for each axis of space, or one for every axis."""
+    """Return the units of Z, Y and X, from one for all, one per spatial axis or one per axis."""
     if stated is None or not (units := [_text(each) for each in np.ravel(stated)]):
         return {}
     named = axes if len(units) == len(axes) else [axis for axis in axes if axis in "ZYX"]
@@ -149,7 +150,7 @@ def _spatial_units(stated: Any, axes: str) -> dict[str, str]:
 
 
 def _by_axis(sizes: list[float], axes: str) -> dict[str, float]:
-    """Files give one size for all of space, or one for each axis of space, with or without Z."""
+    """Assign numbers to axes. A file gives one for all, one per spatial axis, or one per axis."""
     spatial = "".join(axis for axis in axes if axis in "ZYX")
     if len(sizes) == 1:
         return dict.fromkeys(spatial, sizes[0])

@@ -9,9 +9,9 @@ from voxmend.io.volume import Source, Volume
 
 
 def difference(original: Volume, written: Volume) -> Volume:
-    """A volume minus one that was written from it, as float32 and with the former's geometry."""
+    """Return `original` minus `written` as a lazy float32 volume, with the original's geometry."""
     array, history = _Difference(original, written), written.history
-    # The source's own metadata would show it in the original's range, or calibrate its values.
+    # Drop the source's metadata, whose display range and value calibration do not fit a difference.
     return replace(
         original,
         array=array,
@@ -23,7 +23,10 @@ def difference(original: Volume, written: Volume) -> Volume:
 
 
 class _Difference(LazyArray):
-    """A format may have reordered or renamed the axes, and added or dropped some of size one."""
+    """The lazy difference of two volumes.
+
+    The written file may have reordered or renamed the axes, and added or dropped some of size one.
+    """
 
     def __init__(self, original: Volume, written: Volume) -> None:
         super().__init__(original.shape, np.float32)

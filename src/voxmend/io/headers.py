@@ -1,4 +1,4 @@
-"""Checks of what a file's header claims, to be made before any memory is taken for it."""
+"""Checks of what a file's header claims, made before any memory is allocated for it."""
 
 import math
 from collections.abc import Sequence
@@ -10,9 +10,9 @@ from voxmend.errors import VoxmendError, dimensions
 MAX_SLICE_PIXELS = 2**31
 """Output is written slice by slice, so one slice must fit in memory."""
 MAX_SLICES = 2**24
-"""Over all channels and times. A sparse container can claim any number without holding them."""
+"""The limit over all channels and time points. A sparse container could claim any number."""
 MAX_NESTING = 100
-"""Levels of XML elements, attributes or tags. Python cannot write a much deeper tree again."""
+"""The most levels of XML elements, attributes or tags. Python cannot write much deeper trees."""
 MAX_DEFLATE_RATIO = 1032
 """Deflate, the compression of PNG and gzip, cannot make data smaller by more than this factor."""
 

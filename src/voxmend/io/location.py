@@ -12,7 +12,7 @@ from voxmend.io.shell import pasteable
 PathLike = str | os.PathLike[str]
 
 ALONE = "alone"
-"""The place in a TIFF that holds its own planes, without the rest of a multi-file set."""
+"""The name, as in `file.tif:/alone`, that reads a TIFF without the rest of its multi-file set."""
 
 _INSIDE = re.compile(
     r"(.+?\.(?:h5|hdf5?|he5|ims|mat|nxs|emd|zarr|n5|zip|xml|tiff?|btf|mrc|png|lif|czi|dm[34]))/?:(.+)",
@@ -25,8 +25,9 @@ class SeveralImagesError(VoxmendError):
     """A container holds several images, and none was named.
 
     Attributes:
-        names: The place of each inside the container.
-        are_fields: The container says that all are fields of view, and none holds labels.
+        names: The path of each image inside the container.
+        are_fields: Whether the container says that all are fields of view, so that none holds
+            labels.
     """
 
     names: Sequence[str] = ()
@@ -38,7 +39,10 @@ def is_zarr(path: Path) -> bool:
 
 
 def is_n5(path: Path) -> bool:
-    """Only the root of a container need say so, and only its datasets need have attributes."""
+    """Return whether a folder is part of an N5 container.
+
+    Only the root must state its version, and only datasets must have attributes.
+    """
     if path.suffix.lower() == ".n5":
         return path.is_dir()
     attributes = path / "attributes.json"
@@ -48,7 +52,7 @@ def is_n5(path: Path) -> bool:
 
 
 def is_clutter(name: str) -> bool:
-    """What file managers leave in a folder."""
+    """Return whether a file is one that file managers leave behind, such as .DS_Store."""
     return name.lower() in ("thumbs.db", "desktop.ini", ".ds_store") or name.startswith("._")
 
 
@@ -70,7 +74,7 @@ class Location:
         name = path.as_posix()
         for colon in re.compile(":").finditer(name, len(path.drive) or 1):
             container, inner = Path(name[: colon.start()]), name[colon.end() :]
-            # A folder "run" does not make "run:2" a place inside it.
+            # Do not read "run:2" as a place inside a folder that is named "run".
             if container.is_file() or (container.is_dir() and inner.startswith("/")):
                 return cls(container, inner.strip("/"))
         match = _INSIDE.fullmatch(name)
@@ -80,7 +84,7 @@ class Location:
         return f"{self.path}:/{self.inner}" if self.inner else str(self.path)
 
     def at(self, inner: str) -> str:
-        """A place in the same container, for a message to suggest."""
+        """Return the path of another place in this container, quoted for a message."""
         return pasteable(Location(self.path, inner))
 
     def refuse_inner(self) -> None:
@@ -91,7 +95,7 @@ class Location:
             )
 
     def refuse_to_lose(self, others: Collection[str]) -> None:
-        """Asking to replace one image is no leave to delete what is stored beside it."""
+        """Raise an error if replacing this image would also delete the `others` stored with it."""
         if others:
             raise VoxmendError(
                 f"{self.path} also holds {min(others)}, which replacing it would lose. "
@@ -106,9 +110,10 @@ class Location:
         *,
         are_fields: bool = False,
     ) -> str:
-        """The one of `names` that is meant: the one asked for, or else the only one.
+        """Return the one of `names` that `inner` asks for, or else the only one.
 
-        One may also be asked for by its title, if no other has the same.
+        `inner` may also be one of the `titles`, if that title is unique. If the choice is not
+        clear, a `SeveralImagesError` lists the names.
         """
         if self.inner in names:
             return self.inner

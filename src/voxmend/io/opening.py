@@ -20,8 +20,8 @@ from voxmend.io.volume import Volume
 from voxmend.progress import progress_bar
 
 _MRC = (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali", ".ccp4")
-# Each with its signatures and suffixes. They are named and not imported, so that reading a TIFF
-# does not wait for Zarr or HDF5.
+# Each reader module with its file signatures and suffixes. The modules are imported on first use,
+# so that reading a TIFF does not wait for Zarr or HDF5.
 _FORMATS: dict[str, tuple[tuple[bytes, ...], tuple[str, ...]]] = {
     "tiff.reading": (
         (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
@@ -37,25 +37,25 @@ _FORMATS: dict[str, tuple[tuple[bytes, ...], tuple[str, ...]]] = {
     "vendors.digital_micrograph": ((), (".dm3", ".dm4")),
     "mrc": ((), tuple(suffix + packed for suffix in _MRC for packed in ("", ".gz", ".bz2"))),
 }
-_HDF5_AFTER_A_USER_BLOCK = 512  # As MATLAB writes it.
+_HDF5_AFTER_A_USER_BLOCK = 512  # The offset of the HDF5 signature in a MATLAB file.
 _OF_ONE_IMAGE = ("picture", "npy", "mrc", "vendors.nd2")
 
 SUFFIXES = tuple(suffix for _, suffixes in _FORMATS.values() for suffix in suffixes)
 
 
 class DamagedError(VoxmendError):
-    """A file's bytes are not what its format says. `path` is the file's."""
+    """A file's contents do not match its format. `path` is the file's path."""
 
     path = Path()
 
 
 def is_store(path: Path) -> bool:
-    """Whether a folder is one container, and not a folder of images."""
+    """Return whether a folder is a Zarr or N5 container, and not a folder of images."""
     return is_zarr(path) or is_n5(path)
 
 
 def open_file(location: Location) -> Volume:
-    """Its array can be sent to another process."""
+    """Open one file or store. The volume's array can be sent to another process."""
     array = _FileArray(location)
     found = array.volume()
     files = dict.fromkeys(path.absolute() for path in (location.path, *found.source.files))
@@ -67,7 +67,7 @@ def open_file(location: Location) -> Volume:
 
 
 class _FileArray(LazyArray):
-    """Reads through a handle of its own in each process, since handles cannot be shared."""
+    """A file's values. Each process opens the file itself, since handles cannot be shared."""
 
     def __init__(self, location: Location) -> None:
         self.location = location
@@ -151,7 +151,7 @@ def _explaining_failures(location: Location) -> Iterator[None]:
         raise VoxmendError(f"{name} is locked. Close it in the other program.") from error
     except (NotImplementedError, ImportError) as error:
         raise VoxmendError(f"{name} uses something that cannot be read here: {error}") from error
-    except Exception as error:  # Each decoder fails in its own way on bad bytes.
+    except Exception as error:  # Each decoder raises different errors for bad data.
         cause = _cause(error)
         damage = DamagedError(f"{name} is damaged or incomplete: {cause}. Copy or export it again.")
         damage.path = location.path.absolute()
@@ -167,7 +167,7 @@ def _cause(error: Exception) -> str:
 
 
 def without_idle_colours(volume: Volume) -> Volume:
-    """A grey image that was saved as RGB, RGBA or grey with alpha, as the grey image."""
+    """Drop the colour axis of a grey image that was saved as RGB, RGBA or grey with alpha."""
     colours = volume.shape[-1]
     if not volume.axes.endswith("YXS") or colours > 4:
         return volume

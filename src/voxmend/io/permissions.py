@@ -1,4 +1,4 @@
-"""Keeping an output from those who may not read its input."""
+"""Making an output as private as its input."""
 
 import itertools
 import os
@@ -12,20 +12,21 @@ _FILES_OF_A_STORE = 8
 
 
 def restrict(output: Path, inputs: Iterable[Path], *, deep: bool = False) -> None:
-    """Take all rights to an output from its group and from others, unless they may read the inputs.
+    """Remove the group's and others' access to an output, unless they may read the inputs.
 
     Args:
         output: A file or a folder that exists.
-        inputs: The files and stores that it is made from. The folders above them count too,
-            except those that also hold the output.
-        deep: Treat everything inside a folder in the same way.
+        inputs: The files and stores that it is made from. Their parent folders count too, except
+            those that also hold the output.
+        deep: Treat everything inside an output folder in the same way.
     """
-    if os.name != "posix":  # Windows has access lists, which an output takes from its folder.
+    if os.name != "posix":  # On Windows, an output inherits its folder's access list.
         return
     group, denied = output.stat().st_gid, 0
     for state, needed in _gates(inputs, output):
         to_group, to_others = ((state.st_mode >> shift) & needed == needed for shift in (3, 0))
-        # The members of another group may be in the input's group, or among its others.
+        # If the output's group differs from the input's, any reader of the output may count as the
+        # input's group or as its others, so both must have access.
         if not (to_group and (to_others or state.st_gid == group)):
             denied |= stat.S_IRWXG
         if not (to_others and (to_group or state.st_gid == group)):
@@ -40,7 +41,7 @@ def restrict(output: Path, inputs: Iterable[Path], *, deep: bool = False) -> Non
 
 
 def _gates(inputs: Iterable[Path], output: Path) -> Iterator[tuple[os.stat_result, int]]:
-    """Yield the state of everything on the way to the inputs, and the right that a reader needs."""
+    """Yield the `stat` of each input and parent folder, with the permission needed to read it."""
     paths = {path.resolve() for path in set(inputs) if path.exists()}
     for folder in {each for path in paths for each in path.parents} - {*output.resolve().parents}:
         yield folder.stat(), stat.S_IXOTH

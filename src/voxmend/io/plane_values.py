@@ -16,15 +16,15 @@ PlaneValues = Mapping[str, tuple[Any, ...]]
 """One value for each plane, or None where the file states none."""
 
 _JITTER = 0.25
-"""In steps. Time points that lie further from an even grid have no time step."""
+"""Time points have no regular step if one is more than this many steps off an even grid."""
 
 
 def rearranged(
     values: PlaneValues, sizes: Mapping[str, int], wanted: Mapping[str, int]
 ) -> dict[str, tuple[Any, ...]]:
-    """Return the values for planes on other axes.
+    """Rearrange per-plane values from axes of `sizes` to axes of the sizes `wanted`.
 
-    They are repeated along an axis that is new. Along one that is gone, the first is taken.
+    Values are repeated along a new axis. Along an axis that is dropped, the first value is kept.
     """
     grid = dict(zip(wanted, np.indices(tuple(wanted.values())), strict=True))
     order = np.zeros(tuple(wanted.values()), int)
@@ -50,7 +50,7 @@ def regular_place(volume: Volume, index: Mapping[str, int]) -> dict[str, float]:
 
 
 def with_plane_values(volume: Volume, values: Mapping[str, Sequence[Any]]) -> Volume:
-    """Return the volume with these values, less the positions that its origin already gives."""
+    """Return the volume with these plane values, except positions that follow from its origin."""
     volume = replace(volume, plane_values={name: tuple(each) for name, each in values.items()})
     kept, sizes = dict(volume.plane_values), volume.plane_sizes
     for axis, name in POSITIONS.items():
@@ -70,9 +70,9 @@ def with_times(volume: Volume, times: Sequence[float], axes: str = "") -> Volume
     """Return the volume with the time of each plane, and with a time step only if they are even.
 
     Args:
-        volume: Its own time step stays if the times do not fit its shape.
-        times: In seconds, one for each index along `axes`.
-        axes: By default all axes ahead of Y.
+        volume: The volume. It is returned unchanged if the times do not fit its shape.
+        times: The times in seconds, one for each index along `axes`.
+        axes: The axes that the times run along. By default all axes before Y.
     """
     planes = volume.plane_sizes
     sizes = {axis: volume.sizes.get(axis, 1) for axis in axes} or planes

@@ -1,4 +1,4 @@
-"""Opening whatever a user points at."""
+"""Opening a path, whether it names a file, a store or a folder."""
 
 from dataclasses import replace
 
@@ -43,7 +43,7 @@ def open_volumes(path: PathLike, stacked: bool = False) -> dict[str, Volume]:
     """Like `open_volume`, but a folder may also hold stacks, separate images, or more folders.
 
     Args:
-        stacked: Slices of one size are a stack even if their names do not number them.
+        stacked: Treat slices of one size as a stack, even if their names do not number them.
     """
     location = Location.parse(path)
     if location.inner or not is_folder(location):
@@ -64,12 +64,15 @@ def open_volumes(path: PathLike, stacked: bool = False) -> dict[str, Volume]:
 
 
 def is_folder(location: Location) -> bool:
-    """Whether it is a folder of images, and not a file or a store."""
+    """Return whether a location is a folder of images, and not a file or a store."""
     return location.path.is_dir() and not is_store(location.path)
 
 
 def ready(volume: Volume, axes: str | None = None) -> Volume:
-    """With its warnings given, which its reader cannot do since every worker opens it anew."""
+    """Give a volume's warnings to the user, and apply the axes that the user named.
+
+    Readers do not warn themselves, because every worker process opens the file again.
+    """
     for warning in volume.source.warnings:
         warn(warning)
     if not axes:

@@ -1,4 +1,4 @@
-"""voxmend's own record in an output: what made it, and whatever its format has no place for."""
+"""voxmend's record in an output: its history, and metadata for which its format has no field."""
 
 import json
 import math
@@ -13,7 +13,7 @@ from voxmend.io.volume import Volume
 
 FORMAT_VERSION = 1
 KEY = "voxmend"
-"""Its name among a file's attributes."""
+"""The name of the record among a file's attributes."""
 
 Record = Mapping[str, Any]
 
@@ -37,12 +37,12 @@ def without(step: Record, *keys: str) -> dict[str, Any]:
 
 
 def as_text(value: object) -> str:
-    """In ASCII, which every format can hold."""
+    """Return compact JSON in ASCII, which every format can hold."""
     return json.dumps(value, separators=(",", ":"), default=dict)
 
 
 def parsed(stored: object) -> Record:
-    """Empty if it is no record that this release understands. The image opens without one."""
+    """Parse a stored record. Return an empty one if this release does not understand it."""
     try:
         record: Any = json.loads(stored) if isinstance(stored, str | bytes) else stored
     except (ValueError, RecursionError):
@@ -52,7 +52,10 @@ def parsed(stored: object) -> Record:
 
 
 def completed(volume: Volume, record: Record) -> Volume:
-    """With what the record adds. Other programs edit only the format's own fields, which win."""
+    """Add the metadata in a record to a volume.
+
+    The format's own fields take priority, because other programs edit only those.
+    """
     try:
         volume = replace(volume, history=tuple(map(dict, record.get("history", ()))))
         if not describes(record, volume):
@@ -74,17 +77,20 @@ def completed(volume: Volume, record: Record) -> Volume:
 
 
 def _plane_values(record: Record, volume: Volume) -> Record:
-    """In the volume's order of planes, since some formats demand their own order of axes."""
+    """Return the record's plane values in the volume's order, since formats may reorder axes."""
     if not (values := record.get("plane_values")):
         return {}
     sizes = dict(zip(record["axes"].partition("YX")[0], record["shape"], strict=False))
     if any(volume.sizes.get(axis, 1) != size for axis, size in sizes.items()):
-        return values  # The axes have other names now, and the planes their old order.
+        return values  # The axes were renamed, so the planes are still in the recorded order.
     return rearranged(values, sizes, volume.plane_sizes)
 
 
 def describes(record: Record, volume: Volume) -> bool:
-    """Programs that crop or reshape an image may copy its attributes as they are."""
+    """Return whether a record fits a volume's shape.
+
+    It may not, because programs that crop or reshape an image can copy its attributes unchanged.
+    """
     stored, found = (
         [n for n in shape if n != 1] for shape in (record.get("shape", ()), volume.shape)
     )

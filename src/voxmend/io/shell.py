@@ -5,7 +5,7 @@ import shlex
 import sys
 from collections.abc import Iterable
 
-# A comma is missing from the second, because PowerShell makes a list of `a,b`.
+# On Windows a comma needs quotes, because PowerShell reads `a,b` as a list.
 _PLAIN = re.compile(r"[\w@%+=:,./-]+")
 _PLAIN_ON_WINDOWS = re.compile(r"[\w+=:./\\-]+(?<!\\)")
 
@@ -23,7 +23,7 @@ def command_line(words: Iterable[object]) -> str:
 
 
 def pasteable(path: object) -> str:
-    """Return a path as one word for the user's shell, which no program takes for an option."""
+    """Quote a path for the user's shell, in a form that cannot be mistaken for an option."""
     text = str(path)
     return _quoted(f"./{text}" if text.startswith(("-", "~")) else text)
 
@@ -33,6 +33,6 @@ def _quoted(word: str) -> str:
         return word if _PLAIN.fullmatch(word) else shlex.quote(word)
     if _PLAIN_ON_WINDOWS.fullmatch(word):
         return word
-    # Windows takes a backslash for an escape only where a quote follows, such as the closing one.
+    # Windows treats a backslash as an escape only before a quote, including the closing quote.
     doubled = re.sub(r'(\\+)(?="|\Z)', r"\1\1", word)
     return '"' + doubled.replace('"', r"\"") + '"'

@@ -1,4 +1,4 @@
-"""The choices about an output that its name does not make."""
+"""The options for writing an output, other than its format."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ OME_ZARR_VERSIONS = ("0.4", "0.5")
 
 @dataclass(frozen=True)
 class Storage:
-    """See `write_volume`."""
+    """The storage options of an output. `write_volume` describes them."""
 
     compress: bool = False
     ome_zarr_version: str = "0.4"

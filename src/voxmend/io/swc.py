@@ -15,7 +15,7 @@ _LARGEST_NUMBER = 2.0**53  # A float cannot tell larger whole numbers apart.
 
 @dataclass(frozen=True)
 class Tracing:
-    """Nodes as (n, 3) positions (z, y, x), each with its type and its parent's index or -1."""
+    """A traced neuron: (n, 3) node positions (z, y, x), node types, and parent indices or -1."""
 
     nodes: np.ndarray
     types: np.ndarray
@@ -23,7 +23,7 @@ class Tracing:
     name: str = "The tracing"
 
     def skeleton(self) -> np.ndarray:
-        """Points along every edge, at most one unit apart, so that long edges count in full."""
+        """Return points along every edge, at most one unit apart, so long edges count in full."""
         ends = self.nodes[np.where(self.parents < 0, np.arange(len(self.nodes)), self.parents)]
         counts = np.ceil(np.linalg.norm(ends - self.nodes, axis=1)).clip(min=1)
         if counts.sum() > _MOST_POINTS:
@@ -33,13 +33,16 @@ class Tracing:
         return self.nodes[edge] + along[:, None] * (ends - self.nodes)[edge]
 
     def somata(self) -> np.ndarray:
-        """One point for each cell body, however many nodes outline it."""
+        """Return one point for each cell body, however many nodes outline it."""
         is_soma = self.types == _SOMA
         return self.nodes[is_soma & ~(is_soma[self.parents] & (self.parents >= 0))]
 
 
 def read_swc(path: PathLike) -> Tracing:
-    """Lines of `id type x y z radius parent`, in any order. Further columns are ignored."""
+    """Read an SWC file, whose lines are `id type x y z radius parent`.
+
+    The lines may be in any order. Further columns are ignored.
+    """
     if not Path(path).is_file():
         raise VoxmendError(f"There is no SWC file at {path}.")
     rows = []

@@ -7,14 +7,14 @@ PIXEL = "pixel"
 """The unit of a voxel size that gives only the ratios between the axes."""
 
 NANOMETRES = {"pm": 1e-3, "Å": 0.1, "nm": 1.0, "µm": 1e3, "mm": 1e6, "cm": 1e7, "m": 1e9}
-"""The units that a `Volume` has."""
+"""The units of length that a `Volume` can have, each with its size in nanometres."""
 
 Step = tuple[float, str]
 """The distance between neighbours along an axis, and its unit as the file spells it."""
 
 INCH = "inch"
 DEFAULT_DPI = {1, 3, 72, 96}
-"""Programs write these when they have been told no resolution."""
+"""The resolutions that programs write by default, when they know no real one."""
 
 # The other lengths of OME-XML and OME-Zarr: the symbol, the name and the size in metres.
 _RARE = [
@@ -92,13 +92,13 @@ _SECONDS = {
 
 
 def unit_named(spelling: object) -> str:
-    """The symbol for a unit as a file spells it, or `PIXEL` if it is no length."""
+    """Return the symbol of a unit from a file's spelling, or `PIXEL` if it is not a length."""
     text = str(spelling).strip()  # Symbols such as Pm and pm differ only by case.
     return text if text in _ALL_NANOMETRES else _SPELLINGS.get(text.lower(), PIXEL)
 
 
 def usual_unit(spelling: object) -> str:
-    """Like `unit_named`, but µm in place of a length that few programs know."""
+    """Like `unit_named`, but return µm in place of a unit that few programs know."""
     return unit if (unit := unit_named(spelling)) in (*NANOMETRES, PIXEL) else "µm"
 
 
@@ -109,7 +109,7 @@ def split_steps(
 
     Args:
         stated: For each axis, its step and its unit. An axis without a unit has that of the others.
-        doubted: The axes whose step is no voxel size, even if it is a length.
+        doubted: The axes whose step is not a voxel size, even if it is a length.
 
     Returns:
         The voxel size, its unit, and the other steps.
@@ -135,7 +135,7 @@ def linear_scale(gain: float, offset: float, unit: str = "") -> dict[str, Any]:
 
 
 def doubted_dpi(steps: Mapping[str, Step]) -> tuple[float, float] | None:
-    """Return the dots per inch along X and Y, if that is what a volume's other steps are."""
+    """Return the dots per inch along X and Y if the steps are a print resolution, or None."""
     if any(steps.get(axis, (0, ""))[1] != INCH for axis in "YX"):
         return None
     return 1 / steps["X"][0], 1 / steps["Y"][0]
@@ -148,14 +148,14 @@ def convert(length: float, unit: str, to: str) -> float:
 
 
 def converted(lengths: Mapping[str, float], unit: str, to: str) -> dict[str, float]:
-    """In another unit. Empty if just one of the two units is a length."""
+    """Convert lengths to another unit. Return nothing if only one of the units is `PIXEL`."""
     if (unit == PIXEL) != (to == PIXEL):
         return {}
     return {axis: convert(length, unit, to) for axis, length in lengths.items()}
 
 
 def seconds(duration: float, spelling: object) -> float | None:
-    """A duration in a unit as a file spells it, or None if that is no unit of time."""
+    """Convert a duration to seconds. Return None if `spelling` is not a unit of time."""
     unit = str(spelling).strip().lower()
     factor = _SECONDS.get(unit) or _SECONDS.get(unit.removesuffix("s"))
     return factor and float(duration) * factor

@@ -18,11 +18,11 @@ class Source:
     """What a volume was read from.
 
     Attributes:
-        files: All that hold a part of it. No output may replace one.
-        metadata: By format, what only a writer of the same format can store again.
-        geometry: The volume's own when it was read, which is the one that `metadata` describes.
+        files: All files that hold a part of the volume. No output may replace one of them.
+        metadata: Metadata that only a writer of the same format can store again, by format.
+        geometry: The volume's geometry when it was read. `metadata` describes that geometry.
         warnings: What had to be assumed or left out.
-        axes_are_guessed: Neither the file nor the user has said which axes are Y and X.
+        axes_are_guessed: Whether neither the file nor the user has said which axes are Y and X.
     """
 
     files: tuple[Path, ...] = ()
@@ -239,7 +239,7 @@ def with_declared_axes(
     origin: Mapping[str, float] | None = None,
     **others: Any,
 ) -> Volume:
-    """A Volume whose axes a file declares in any order.
+    """Build a Volume from a file that declares its axes in any order.
 
     Values are never transposed, so the spatial axes are renamed Z, Y, X in their stored order.
     """

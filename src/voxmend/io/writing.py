@@ -49,7 +49,7 @@ class NoRoomError(VoxmendError):
 
 
 class Inputs:
-    """The files and folders that are read, under any of their names."""
+    """The input files and folders, which no output may change. Links to them are recognised."""
 
     def __init__(self, paths: Iterable[Path]) -> None:
         self.real = {path.resolve(): path for path in dict.fromkeys(paths)}
@@ -57,7 +57,7 @@ class Inputs:
         self.inodes = {_inode(real): path for real, path in self.real.items()}
 
     def changed_by(self, target: Path) -> Path | None:
-        """One that is the target, holds it or lies inside it."""
+        """Return an input that is the target, contains it or lies inside it, or None."""
         real = target.resolve()
         found = [self.real.get(each) for each in (real, *real.parents)]
         found += [self.holders.get(real), self.inodes.get(_inode(real))]
@@ -69,7 +69,10 @@ class Inputs:
 
 
 def _inode(path: Path) -> object:
-    """Tells hard links, and names that differ by case. Some file systems number every file 0."""
+    """Return a file's identity, which is equal for hard links and for names that differ by case.
+
+    Some file systems give every file the inode 0. The path is returned in that case.
+    """
     state = path.stat() if path.exists() else None
     return (state.st_dev, state.st_ino) if state and state.st_ino else path
 
@@ -103,7 +106,7 @@ def write_volume(
         {'Z': 40.0, 'Y': 4.0, 'X': 4.0}
     """
     storage = Storage(compress, ome_zarr_version)
-    # Saving a file over itself is deliberate. Saving it over one of its parts is not.
+    # A volume may be saved over its only source file, but not over one of several source files.
     is_part = len(volume.source.files) > 1 and Location.parse(path).path.is_file()
     check_target(path, overwrite=overwrite, inputs=Inputs(volume.source.files if is_part else ()))
     write_frames(path, volume, volume.frames(layout(path, volume, storage)), storage, overwrite)
@@ -127,7 +130,7 @@ def write_frames(
         tell(
             f"The label images ({listed(labels)}) stay in the input. A .zarr output holds them too."
         )
-    # Resolved, so that a link keeps pointing at the output instead of being replaced by it.
+    # Resolve the path, so that a symbolic link is not replaced and keeps pointing at the output.
     with (
         explaining_a_full_disk(path),
         staged(location.path.resolve(), overwrite=overwrite) as draft,
@@ -143,7 +146,7 @@ def explaining_a_full_disk(path: PathLike) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        # numpy, which tifffile writes through, reports a short write without its cause.
+        # tifffile writes through NumPy, which reports a short write without its cause.
         is_short = re.fullmatch(r"\d+ requested and \d+ written", str(error))
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) and not is_short:
             raise
@@ -171,7 +174,7 @@ def check_target(path: PathLike, *, overwrite: bool, inputs: Inputs | None = Non
 
 
 def _image_names(location: Location) -> Sequence[str]:
-    """If the file holds several."""
+    """Return the names of a file's images if it holds several, and otherwise nothing."""
     try:
         open_file(Location(location.path, ALONE))
     except VoxmendError as error:

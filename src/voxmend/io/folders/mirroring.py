@@ -1,4 +1,4 @@
-"""Where each image of a tree goes in a tree of the same shape."""
+"""Choosing the output path of each image in a tree of folders."""
 
 from collections import Counter
 from pathlib import Path
@@ -19,12 +19,17 @@ _INSTEAD = {
 
 
 class Outputs:
-    """An image keeps its name if voxmend writes its format, and else gets another suffix."""
+    """The output path of each image.
+
+    An image keeps its name where possible. Pictures such as PNG, and formats that voxmend does not
+    write, get another suffix.
+    """
 
     def __init__(self, found: FolderContents, source: Path, root: Path) -> None:
         self.root = root
         keys = [(file, image.inner) for image in found.images for file in image.series.files]
-        # Whatever else the folder holds, so that no name changes when the folder grows.
+        # A name does not depend on the folder's other images, so that it stays the same when images
+        # are added.
         slices = {file for image in found.images if image.is_stack for file in image.series.files}
         names = {
             (file, inner): file.relative_to(source).with_name(
@@ -36,7 +41,7 @@ class Outputs:
         }
         counts = Counter(str(name).lower() for name in names.values())
         for (file, inner), name in names.items():
-            if counts[str(name).lower()] > 1 and name.name != file.name:  # As a.jpg beside a.tif.
+            if counts[str(name).lower()] > 1 and name.name != file.name:  # Such as a.jpg and a.tif.
                 names[file, inner] = name.with_name(file.name + _ending(file, inner))
         self.paths = {key: root / name for key, name in names.items()}
         self.of_stacks = {
@@ -49,7 +54,7 @@ class Outputs:
         return self.paths[file, inner]
 
     def check(self, inputs: writing.Inputs, overwrite: bool) -> None:
-        """Refuse to change an input, or to mix the outputs into a folder of something else."""
+        """Raise an error if the outputs would change an input, or go into an unrelated folder."""
         writing.check_target(f"{self.root}/", overwrite=True, inputs=inputs)
         if opening.is_store(self.root):
             raise VoxmendError(
@@ -74,7 +79,11 @@ class Outputs:
                 warn(f"{folder} also holds {names}, which this does not write. They stay.")
 
     def _refuse_former_names(self) -> None:
-        """An image that has become a slice, or has gained a namesake, gets another name."""
+        """Raise an error if an earlier run wrote an image's output under another name.
+
+        The name changes when the image becomes a slice of a stack, or when another file gets its
+        stem.
+        """
         places = set(self.paths.values())
         for (file, inner), place in self.paths.items():
             as_slice = f"{file.stem}.tif" if file.suffix.lower() in SLICES else place.name
@@ -97,7 +106,7 @@ def _name(file: Path, inner: str) -> str:
 
 
 def _ending(file: Path, inner: str) -> str:
-    """The number or place of one of its images, and the suffix of a format that is written."""
+    """Return the end of an output's name: the image's place in its file, if any, and the suffix."""
     usual = ".ome.zarr" if file.is_dir() else ".ome.tif"
     suffixes = (new for old, new in _INSTEAD.items() if file.name.lower().endswith(old))
     return ("" if inner == ALONE else f"_{inner.replace('/', '_')}") + next(suffixes, usual)

@@ -1,4 +1,4 @@
-"""What the names of files say: which belong together, and in which order."""
+"""Using file names to find which files belong together, and in which order."""
 
 import itertools
 import math
@@ -15,7 +15,7 @@ Item = TypeVar("Item")
 
 _WHOLE = re.compile(r"([-+]?\d+)")
 _DECIMAL = re.compile(r"([-+]?\d+(?:[.,]\d+|p\d+(?=_?[nuµμm]m))?)")
-# By the word before a number. R is a place of its own, such as a tile.
+# The axis that a number counts, by the word before it. R is a separate position, such as a tile.
 _WORDS = {
     "Z": "z zpos slice plane section depth",
     "C": "c ch chan channel w wave wavelength ex em laser filter cam camera det detector",
@@ -24,19 +24,19 @@ _WORDS = {
 }
 _MEANINGS = {word: axis for axis, words in _WORDS.items() for word in words.split()}
 MOST_CHANNELS = 8
-"""More are taken for slices, if nothing else says what they are."""
+"""More than this many channels are taken for slices, unless something else says what they are."""
 
 
 @dataclass(frozen=True)
 class Series:
-    """Files whose names differ only by numbers, in the order of the one that counts the slices.
+    """Files whose names differ only by numbers, sorted by the number that counts the slices.
 
     Attributes:
-        family: Shared by series that are the channels or time points of one image.
-        place: Its numbers along C and T in that image.
-        doubt: Why they may be separate images after all.
-        gap: Where their numbers are uneven, as when slices are missing.
-        warning: What else is odd about them as a stack.
+        family: A key that is equal for series that are channels or time points of one image.
+        place: The series' numbers along C and T in that image.
+        doubt: Why the files may be separate images and not a stack. Empty if there is no doubt.
+        gap: Where the numbering is uneven, as when slices are missing.
+        warning: Anything else that is odd about the stack.
     """
 
     files: Sequence[Path]
@@ -49,7 +49,7 @@ class Series:
 
 @dataclass(frozen=True)
 class _Number:
-    """One that differs between the names, with its value in each."""
+    """A number that differs between file names: the axis that it counts, and its values."""
 
     meaning: str
     values: dict[Path, float]
@@ -59,13 +59,13 @@ class _Number:
 
 
 def names_a_depth(stem: str) -> bool:
-    """Whether a number in a file's name follows a word for depth, as in z12 or slice_3."""
+    """Return whether a number in a file name follows a word for depth, as in z12 or slice_3."""
     words = "|".join(_WORDS["Z"].split())
     return bool(re.search(rf"(?<![a-z])({words})[-_ =]*\d", stem, re.IGNORECASE))
 
 
 def in_natural_order(paths: Iterable[Path]) -> list[Path]:
-    """So that 2.tif comes before 10.tif."""
+    """Sort paths by the numbers in their names, so that 2.tif comes before 10.tif."""
     return natsorted(sorted(paths), key=lambda path: path.stem, alg=ns.IGNORECASE)
 
 
@@ -99,7 +99,8 @@ def _numbers(files: Sequence[Path], number: re.Pattern[str]) -> list[_Number]:
     columns = list(zip(*(number.split(file.stem.lower()) for file in files), strict=False))
     numbers = []
     for before, texts in zip(columns[::2], columns[1::2], strict=False):
-        # A hyphen that every name has right after a word or a number only separates the two.
+        # A hyphen is a separator, and not a minus sign, if every name has it right after a word or
+        # a number.
         is_free = re.search(r"[_ =(]$", before[0]) or (before is columns[0] and not before[0])
         is_signed = is_free or not all(text.startswith("-") for text in texts)
         values = [float(re.sub("[,p]", ".", text if is_signed else text[1:])) for text in texts]
@@ -112,10 +113,10 @@ def _numbers(files: Sequence[Path], number: re.Pattern[str]) -> list[_Number]:
 
 
 def _split(files: Sequence[Path]) -> list[Series]:
-    """Files of one pattern, by channel, time point and whatever else is not the depth."""
+    """Split files of one name pattern into series, by every number that is not the depth."""
     numbers = _numbers(files, _DECIMAL)
     if len(grouped(files, lambda file: _key(numbers, file))) < len(files):
-        numbers = _numbers(files, _WHOLE)  # 1.1 and 1.10 are no decimals.
+        numbers = _numbers(files, _WHOLE)  # 1.1 and 1.10 are equal as decimals, so use integers.
     outer = [each for each in numbers if _is_outer(each, files, len(numbers))]
     inner = [each for each in numbers if each not in outer]
     depth = next((each for each in inner if each.meaning == "Z"), None)
@@ -139,7 +140,11 @@ def _split(files: Sequence[Path]) -> list[Series]:
 
 
 def _is_outer(number: _Number, files: Sequence[Path], count: int) -> bool:
-    """A number that differs in every name counts slices, even after a t or a c."""
+    """Return whether a number counts channels or time points.
+
+    A number that differs in every name counts slices, even after a t or a c. The exception is a few
+    files that have only a channel number.
+    """
     is_few = number.meaning == "C" and len(files) <= MOST_CHANNELS and count == 1
     return number.meaning in ("C", "T") and (is_few or not number.tells_apart(files))
 
@@ -155,7 +160,8 @@ def _ordered(
     if len(files) == 1:
         return Series(files, family, place)
     files = sorted(files, key=lambda file: _key(numbers, file))
-    # It must rise with the others, or it is the seconds of a time of day.
+    # The slice number must increase from file to file. The seconds of a time of day, for example,
+    # do not.
     counters = [
         each
         for each in numbers
@@ -174,11 +180,11 @@ def _ordered(
 
 
 def gap_among(files: Sequence[Path], numbers: Sequence[float], is_depth: bool = False) -> str:
-    """Say between which files the rising numbers are uneven. Empty if they are even."""
+    """Describe between which files the increasing numbers are uneven, or return "" if none."""
     if not (steps := [round(b - a, 6) for a, b in itertools.pairwise(numbers)]):
         return ""
     usual = min(Counter(steps).most_common(), key=lambda each: (-each[1], each[0]))[0]
-    # Rounded depths waver a little, and times of day have no usual step.
+    # Allow some variation, because depths are rounded. Times of day have no regular step at all.
     odd = [n for n, step in enumerate(steps) if not math.isclose(step, usual, rel_tol=0.4)]
     is_counted = is_depth or min(steps) == 1
     if not odd or (2 * len(odd) > len(steps) + 1 and not is_counted):

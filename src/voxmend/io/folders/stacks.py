@@ -56,23 +56,23 @@ def open_slice(path: Path) -> Volume:
 
 
 def previews_among(files: Sequence[Path]) -> list[Path]:
-    """Those named as previews, and the pictures that are copies of the TIFFs beside them."""
+    """Return the files named as previews, and pictures that are copies of a TIFF beside them."""
     originals = {file.stem for file in files if file.suffix.lower() not in PICTURES}
     copies = {each for each in files if each.suffix.lower() in PICTURES and each.stem in originals}
     named = {file for file in files if _PREVIEW.search(file.stem)} - copies
-    # If most files are named so, they are the data.
+    # If most files have such names, they are the data and not previews.
     return in_natural_order(
         copies | named if 2 * len(named) <= len(files) - len(copies) else copies
     )
 
 
 def read(location: Location, strict: bool = False, forced: bool = False) -> Volume:
-    """`folder:/file` is the stack that the file belongs to.
+    """Open a folder of slices as one volume. `folder:/file` opens the stack that has that file.
 
     Args:
         location: The folder.
-        strict: Leave out nothing but previews. Slices may be missing, since the caller takes each
-            by its name.
+        strict: Raise an error rather than leave out any file other than previews. Gaps in the
+            numbering are allowed, because the caller handles each slice by its name.
         forced: The user says that the files are one stack, whatever their names and pixel sizes.
     """
     folder = location.path
@@ -118,7 +118,7 @@ def without_slices(folder: Path) -> NotOneStackError:
 
 
 def _example(file: Path) -> str:
-    """A path that opens: that of the stack which the file is a slice of, or else of its image."""
+    """Return a path to suggest in a message: the file's stack if it has one, or else its image."""
     found = series_in(_slice_files(file.parent))
     for series in found:
         if file in series.files and not (series.doubt or series.gap):
@@ -133,7 +133,7 @@ def _example(file: Path) -> str:
 
 
 def _as_one_set(files: Sequence[Path]) -> Volume | None:
-    """A multi-file OME-TIFF says itself where each file belongs."""
+    """Open the files as one multi-file OME-TIFF, or return None if they are not one."""
     try:
         members = open_slice(files[0]).source.files
     except VoxmendError:
@@ -144,7 +144,7 @@ def _as_one_set(files: Sequence[Path]) -> Volume | None:
 
 
 def _only_family(folder: Path, files: Sequence[Path], strict: bool) -> list[Series]:
-    """The series of the one stack, beside which there may be a few single images."""
+    """Return the series of the folder's only stack. A few single images beside it are ignored."""
     families = grouped(series_in(files), lambda series: series.family)
     if len(families) == 1:
         return families[0]
@@ -171,14 +171,14 @@ def _several(folder: Path, found: Sequence[Series]) -> NotOneStackError:
 
 
 def stack_of(family: Sequence[Series], strict: bool = False, forced: bool = False) -> Volume:
-    """Slices along Z, and their series along T and C. The arguments are those of `read`."""
+    """Stack slices along Z, and series along T and C. `strict` and `forced` are as in `read`."""
     folder, depth = family[0].files[0].parent, len(family[0].files)
     along = {axis: sorted({each.place[axis] for each in family}) for axis in family[0].place}
     grid = {axis: len(along[axis]) for axis in along if len(along[axis]) > 1}
     if math.prod(grid.values()) != len(family) or any(len(each.files) != depth for each in family):
         raise _several(folder, family)
     if (doubt := family[0].doubt) and not forced:
-        _as_slice(family[0].files[0])  # Stacks get a refusal of their own.
+        _as_slice(family[0].files[0])  # If the file is itself a stack, this raises a clearer error.
         raise NotOneStackError(
             f"The files in {folder} do not seem to be one stack: {doubt}. {_ONE_BY_ONE} "
             f"To stack them in the order of their names, {_FORCE}."
@@ -221,13 +221,13 @@ def stack_of(family: Sequence[Series], strict: bool = False, forced: bool = Fals
         name: [value for file in files.flat for value in stated[file].get(name, [None] * count)]
         for name in sorted({name for each in stated.values() for name in each})
     }
-    if gaps or doubt:  # Only their names then tell which planes these are.
+    if gaps or doubt:  # Only the file names then say which planes these are.
         values.setdefault(LABEL, [file.stem for file in files.flat for _ in range(count)])
     return with_plane_values(stack, values)
 
 
 def _gaps(family: Sequence[Series]) -> dict[str, str]:
-    """Say for Z and for T where the files are not evenly numbered."""
+    """Describe where the files are not evenly numbered, for Z and for T."""
     firsts = {each.place["T"][-1]: each.files[0] for each in family if "T" in each.place}
     gaps = {
         "Z": next((each.gap for each in family if each.gap), ""),
@@ -239,7 +239,7 @@ def _gaps(family: Sequence[Series]) -> dict[str, str]:
 def _checked(
     files: Sequence[Path], forced: bool
 ) -> tuple[Volume, dict[Path, PlaneValues], list[str]]:
-    """The first slice with what all have in common, each file's own values, and warnings."""
+    """Check that the slices match. Return the first, each file's plane values, and warnings."""
     first, fault = _as_slice(files[0]), ""
     stated = {files[0].absolute(): _own_values(first)}
     for path in progress_bar(
@@ -266,7 +266,7 @@ def _checked(
         stated[path.absolute()] = _own_values(image)
     if not fault:
         return first, stated, list(first.source.warnings)
-    # The first one's own tags would state its pixel size again.
+    # Drop the first slice's metadata too, because its tags state the pixel size.
     uncalibrated = replace(first, voxel_size={}, source=replace(first.source, metadata={}))
     return uncalibrated, stated, [f"{fault} The stack gets no pixel size."]
 
@@ -289,7 +289,7 @@ def _pixels(image: Volume) -> str:
 
 
 def _as_slice(path: Path) -> Volume:
-    """Without axes of size one ahead of Y."""
+    """Open a file as one slice, without any axes of size one other than Y and X."""
     try:
         image = open_slice(path)
     except SeveralImagesError as error:
@@ -304,7 +304,7 @@ def _as_slice(path: Path) -> Volume:
 
 
 class _Slices:
-    """Opens the file at a place on the grid. The last few stay open."""
+    """Opens the file at an index of the grid. The most recently opened files stay open."""
 
     def __init__(self, files: np.ndarray) -> None:
         self.files = files

@@ -14,13 +14,13 @@ from voxmend.io.volume import Volume
 from voxmend.messages import warn
 from voxmend.progress import progress_bar
 
-# The several datasets of these may be an image and its labels, so one must be asked for by name.
+# Several datasets in such a file may be an image and its labels, so the user must name one.
 _GENERAL_CONTAINERS = (".h5", ".hdf5", ".hdf", ".zip", ".ozx")
 
 
 @dataclass(frozen=True)
 class Image:
-    """A stack in a series of files, or else what a file holds at `inner`. No file stays open."""
+    """One image: a stack of several files, or the place `inner` in one file. No file stays open."""
 
     series: Series
     inner: str = ALONE
@@ -45,13 +45,14 @@ class Image:
 
 @dataclass
 class FolderContents:
-    """What was found.
+    """The images that were found in a tree of folders.
 
     Attributes:
         inputs: Every file that the images are read from.
-        failures: One for each file that cannot be opened.
+        failures: An error for each file that cannot be opened.
         passed_over: The files of other types.
-        axes: The user's names for them, which tell whether they mean a stack or each file.
+        axes: The axes that the user gave. Their number shows whether they describe a stack or each
+            single file.
     """
 
     images: list[Image] = field(default_factory=list)
@@ -64,7 +65,7 @@ class FolderContents:
 def survey(
     root: Path, deep: bool = True, previews: bool = True, axes: str | None = None
 ) -> FolderContents:
-    """Hidden files and those of other types are passed over."""
+    """Find the images in a folder. Hidden files and files of other types are skipped."""
     found = FolderContents(axes=axes)
     listings = list(_listings(root, deep, frozenset(), found))
     with progress_bar("Looking", total=sum(map(len, listings)), unit="file", leave=False) as bar:
@@ -81,7 +82,7 @@ def survey(
 def _listings(
     folder: Path, deep: bool, above: frozenset[Path], found: FolderContents
 ) -> Iterator[list[Path]]:
-    """The images of each folder. Links are followed, but not in circles."""
+    """Yield the image files of each folder. Symbolic links are followed, except in cycles."""
     try:
         paths = stacks.visible(folder)
         folders = [path for path in paths if path.is_dir() and not is_store(path)]
@@ -101,7 +102,7 @@ def _listings(
 def _series(paths: list[Path]) -> Iterator[Series]:
     slices = {path for path in paths if path.suffix.lower() in stacks.SLICES}
     yield from series_in(slices)
-    # An Imaris header comes first, to claim the HDF5 files that it links to.
+    # An Imaris file comes first, so that the HDF5 files it links to are not added again.
     others = sorted(
         (path for path in paths if path not in slices), key=lambda path: path.suffix != ".ims"
     )
@@ -109,7 +110,7 @@ def _series(paths: list[Path]) -> Iterator[Series]:
 
 
 def _add(series: Series, found: FolderContents) -> None:
-    """As one stack if its files can be, without those that are damaged. Else one by one."""
+    """Add a series as one stack if possible, without its damaged files, or else file by file."""
     if len(series.files) > 1 and not series.doubt and _add_stack(series, found):
         return
     alone = FolderContents(inputs=found.inputs, failures=found.failures)

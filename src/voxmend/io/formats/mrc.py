@@ -30,8 +30,9 @@ from voxmend.io.volume import Source, Volume
 from voxmend.messages import warn
 
 _DTYPES = ("int8", "uint8", "int16", "uint16", "float16", "float32")
-# The standard has no unsigned bytes. They are widened, which every reader gets right, and
-# this label lets voxmend narrow them again, unless another program has added its own since.
+# The MRC standard has no unsigned bytes, so they are stored as uint16, which every reader supports.
+# This label tells voxmend to read them as uint8 again, unless another program has added a later
+# label.
 _WIDENED = b"voxmend: uint8 values stored as uint16"
 _HISTORY, _LABELS, _LABEL_LENGTH, _MOST_OF_HISTORY = b"voxmend|", 10, 80, 6
 _OWN_EXTENSION = b"VXMD"
@@ -60,7 +61,7 @@ def read(location: Location, resources: ExitStack) -> Volume:
 
 
 def _place(header: Any) -> tuple[dict[str, float], dict[str, float]]:
-    """The voxel size and the origin. CCP4 gives the latter as the first voxel's indices."""
+    """Return the voxel size and the origin. CCP4 gives the origin as the first voxel's indices."""
     cell, grid = header.cella.item(), (header.mx, header.my, header.mz)
     spacing = [
         float(side / count) if count else 0.0 for side, count in zip(cell, grid, strict=True)
@@ -77,7 +78,10 @@ def _place(header: Any) -> tuple[dict[str, float], dict[str, float]]:
 
 
 def _is_unsigned(header: Any, signed: Array) -> tuple[bool, str]:
-    """Before 2014 programs disagreed on the sign. Also says why, if it is only a likely answer."""
+    """Return whether the integers are unsigned, and a warning if that is only a guess.
+
+    Before the standard of 2014, programs disagreed on the sign.
+    """
     if signed.dtype.kind != "i":
         return False, ""
     if (flags := imod_flags(header)) is not None and signed.dtype == np.int8:
@@ -113,7 +117,7 @@ def _history(labels: list[bytes]) -> tuple[dict[str, Any], ...]:
 
 
 def _labels(volume: Volume, location: Location) -> list[bytes]:
-    """The source's, and as much of the history as there is room for."""
+    """Return the header labels: those of the source, and as much of the history as fits."""
     own, width = [], _LABEL_LENGTH - len(_HISTORY)
     briefly = [records.without(step, "plan", "restorer") for step in volume.history]
     for steps in briefly, briefly[-1:], [step | {"settings": "..."} for step in briefly[-1:]]:
@@ -152,7 +156,7 @@ def write(
     extended = _inherit(header, volume)
     if not extended and (extended := _carried(volume)):
         header.exttyp, header.nsymbt = _OWN_EXTENSION, len(extended)
-    # Written through the file and not the map, where a full disk would kill the process.
+    # Write through the file, not the memory map. With a map, a full disk would kill the process.
     with draft.open("r+b") as stream:
         stream.seek(header.nbytes)
         stream.write(extended)
@@ -163,7 +167,7 @@ def write(
                 summaries.append(
                     (values.min(), values.max(), values.mean(), values.var(), values.size)
                 )
-        if summaries:  # Of the finite values, since viewers take their range from it.
+        if summaries:  # Only finite values count, since viewers use these as the display range.
             lows, highs, means, variances, counts = np.transpose(summaries)
             mean = np.average(means, weights=counts)
             header.dmin, header.dmax, header.dmean = lows.min(), highs.max(), mean
@@ -173,7 +177,7 @@ def write(
 
 
 def _carried(volume: Volume) -> bytes:
-    """An extended header with the calibration for which MRC has no field, if there is any."""
+    """Return an extended header with any calibration for which MRC has no field."""
     record = records.record_of(volume)
     if not (kept := record.keys() & {*records.CARRIED}):
         return b""
@@ -183,17 +187,18 @@ def _carried(volume: Volume) -> bytes:
 
 
 def _inherit(header: Any, volume: Volume) -> bytes:
-    """Take over the source's cell and axis order, and return its extended header."""
+    """Copy the source's cell and axis order into `header`, and return its extended header."""
     if not (volume.is_as_read and (kept := volume.source.metadata.get("mrc"))):
         return b""
     former = kept["header"]
     for name in (*_CELL, "mapc", "mapr", "maps"):
         header[name] = former[name]
-    if not former.mode.dtype.isnative:  # The rest has no known layout by which to swap its bytes.
+    # The remaining fields have no known layout, so their bytes cannot be swapped.
+    if not former.mode.dtype.isnative:
         return b""
     words = np.frombuffer(bytearray(former.extra2.tobytes()), np.int32)
     if words[stamp := (STAMP_OFFSET - header.dtype.fields["extra2"][1]) // 4] == IMOD_STAMP:
-        # Whatever bytes are written are signed, and hold one value each.
+        # Set IMOD's flags: any bytes that voxmend writes are signed, and hold one value each.
         words[stamp + 1] = words[stamp + 1] & ~HALF_BYTES | SIGNED_BYTES
     header.extra2, header.exttyp, header.nsymbt = (
         words.tobytes(),

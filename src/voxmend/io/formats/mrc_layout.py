@@ -1,6 +1,7 @@
-"""An MRC file's header, and where its values lie.
+"""Reading an MRC file's header, and locating its values.
 
-mrcfile's own reader takes as much memory as a header claims, and knows neither 4-bit nor RGB files.
+mrcfile's own reader is not used, because it allocates as much memory as a header claims, and reads
+neither 4-bit nor RGB files.
 """
 
 import bz2
@@ -68,7 +69,7 @@ def _header(data: bytes) -> Any:
         .view(np.recarray)
         for order in "<>"
     )
-    # The stamp of the byte order is wrong in some files. The mode then tells.
+    # The byte order stamp is wrong in some files, so choose the order that gives a known mode.
     both: list[Any] = [big, little] if little.machst[0] == 0x11 else [little, big]
     header = next((each for each in both if int(each.mode) in (*_MODES, *_COMPLEX)), both[0])
     require_positive([int(header.nz), int(header.ny), int(header.nx)])
@@ -89,13 +90,16 @@ def _header(data: bytes) -> Any:
 
 
 def _has_two_values_in_a_byte(header: Any) -> bool:
-    """SerialEM may store 4-bit frames as bytes, with half the width. A flag or a label says so."""
+    """Return whether a flag or a label says that each byte holds two 4-bit values.
+
+    SerialEM may store 4-bit frames that way, with half the width in the header.
+    """
     is_labelled = header.nlabl == 1 and b"4 bits packed" in header.label[0]
     return bool((imod_flags(header) or 0) & HALF_BYTES or (is_labelled and header.nx < header.ny))
 
 
 class _HalfBytes(LazyArray):
-    """Values of 4 bits. Of the two in a byte, the left one is in the low bits."""
+    """An array of 4-bit values. The low bits of each byte hold the left pixel."""
 
     def __init__(self, packed: Array, width: int) -> None:
         super().__init__((*packed.shape[:-1], width), np.uint8)

@@ -19,7 +19,8 @@ from voxmend.io.storage import Storage
 from voxmend.io.units import DEFAULT_DPI, INCH, doubted_dpi
 from voxmend.io.volume import Source, Volume
 
-# Opened by class, since Image.open refuses the sizes that a stitched section has.
+# Use the decoder classes directly, because `Image.open` refuses images as large as a stitched
+# section.
 _DECODERS: dict[bytes, Callable[[Path], Image.Image]] = {
     b"\x89P": PngImagePlugin.PngImageFile,
     b"\xff\xd8": JpegImagePlugin.JpegImageFile,
@@ -45,7 +46,7 @@ class _Picture(LazyArray):
             self.is_deep = image.format == "PNG" and header[_PNG_BIT_DEPTH_OFFSET] == 16
             bits = header[_PNG_BIT_DEPTH_OFFSET] if image.format == "PNG" else 1
         require_limits(path, image.height, image.width, 1)
-        # JPEG and BMP cannot get as small as a PNG of one bit.
+        # JPEG and BMP cannot compress as much as a 1-bit PNG, so they get that limit.
         require_room(shape, path.stat().st_size, MAX_DEFLATE_RATIO * 8 / bits)
         # PNG's colour type 4 is grey with alpha, which Pillow widens to RGBA at 16 bits.
         colours = 2 if self.is_deep and header[-1] == 4 else _KEPT_MODES[self.mode]
@@ -73,7 +74,7 @@ def read(location: Location, resources: ExitStack) -> Volume:
     steps = {axis: (1 / dots, INCH) for axis, dots in dpi.items()}
     volume = Volume(picture, "YXS"[: len(picture.shape)], source=source)
     volume = records.completed(volume, picture.record)
-    # The record is the more exact, since PNG counts whole pixels to the metre.
+    # Prefer voxmend's record, because PNG rounds the resolution to whole pixels per metre.
     return replace(volume, other_steps=steps | dict(volume.other_steps))
 
 

@@ -17,7 +17,7 @@ from voxmend.io.volume import Source, Volume
 
 
 def layout(location: Location, volume: Volume, storage: Storage) -> str:
-    """Return the axes with Z first, since each file holds all else of one slice."""
+    """Return the axes with Z first, since each file holds all other axes of one slice."""
     if location.path.is_dir():
         present = {path.name for path in location.path.iterdir() if not is_clutter(path.name)}
         location.refuse_to_lose(present - set(_names(volume)))
@@ -66,7 +66,7 @@ def _slice(volume: Volume, values: np.ndarray, z: int) -> Volume:
         origin=origin | converted(microns, "µm", volume.unit),
         tile_origins=tuple(tiles),
         plane_values=own,
-        source=Source(),  # Its metadata is that of the whole stack, or of its first slice.
+        source=Source(),  # The source's metadata describes the whole stack or its first slice.
     )
 
 

@@ -1,4 +1,4 @@
-"""Values in a compressed stream, which cannot be read at random."""
+"""Reading values from a compressed stream, which allows no random access."""
 
 import math
 import shutil
@@ -55,7 +55,7 @@ class Unpacked(LazyArray):
             stream.seek(self.offset)
             while (left := needed - copy.tell()) and (piece := stream.read(min(left, _PIECE))):
                 bar.update(copy.write(piece))
-            stream.read(1)  # Only at its end is the checksum tested.
+            stream.read(1)  # The checksum is tested only at the end of the stream.
         if left:
             raise EOFError(f"it ends {left:,} bytes early")
         copy.flush()

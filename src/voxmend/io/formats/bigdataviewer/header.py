@@ -14,7 +14,7 @@ _VERSIONS = ("0.1", "0.2")
 
 @dataclass(frozen=True)
 class Header:
-    """A parsed header. That of data without one is empty, and states nothing."""
+    """A parsed XML header. Data without a header gets an empty one."""
 
     path: Path
     root: Element
@@ -32,7 +32,7 @@ class Header:
         if (namesake := data.with_suffix(".xml")).exists():
             return cls.read(namesake)
         for path in sorted(data.parent.glob("*.xml")):
-            with suppress(OSError, ParseError, ValueError):  # It may be any other XML.
+            with suppress(OSError, ParseError, ValueError):  # It may be an unrelated XML file.
                 header = cls.read(path)
                 if any(
                     each and each.name == data.name for each in map(header.data, ("hdf5", "n5"))
@@ -60,7 +60,7 @@ class Header:
         return name if (name := names.get(number, "")) != number else ""
 
     def origin(self, time: int, view: int) -> dict[str, float]:
-        """Return the shift of a view that is not also turned, in the unit of its voxel size."""
+        """Return a view's translation in the unit of its voxel size. Empty if it is rotated."""
         whole, width = np.eye(4), self.voxel_size(view)[0].get("X")
         place = f".//ViewRegistration[@timepoint='{time}'][@setup='{view}']//affine"
         for affine in self.root.iterfind(place):

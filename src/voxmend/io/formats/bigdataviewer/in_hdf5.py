@@ -17,7 +17,7 @@ _VIEW = re.compile(r"t(\d+)/(s(\d+))/(\d+)/cells")
 
 
 def holds(file: h5py.File, inner: str) -> bool:
-    """Whether the file is BigDataViewer's, and `inner` names nothing else in it."""
+    """Return whether the file is BigDataViewer's, and `inner` is empty or names a view."""
     is_meant = not inner or (_VIEW.fullmatch(inner) is not None and inner in file)
     setups = (key for key in file if re.fullmatch(r"s\d+", key))
     return is_meant and any(f"{key}/resolutions" in file for key in setups)
@@ -42,7 +42,10 @@ def read(location: Location, file: h5py.File, header: Header) -> Volume:
 
 
 def _values(file: h5py.File, name: str) -> Array:
-    """A setup that states no type holds unsigned values as int16, since Java has no uint16."""
+    """Return a dataset's values. int16 is read as uint16, unless its setup states another type.
+
+    BigDataViewer stores unsigned values that way, because Java has no uint16.
+    """
     dataset, setup = readable(file[name]), file.get(name.split("/")[1])
     stated = "uint16" if setup is None else setup.attrs.get("dataType", "uint16")
     if dataset.dtype.newbyteorder("=") == np.int16 and "uint16" in str(stated):

@@ -15,7 +15,7 @@ _VIEW = re.compile(r"setup(\d+)/timepoint(\d+)/s\d+")
 
 
 def is_view(dataset: Path) -> bool:
-    """Whether a dataset lies where BigDataViewer puts a view."""
+    """Return whether a dataset's path is that of a BigDataViewer view."""
     return _VIEW.fullmatch("/".join(dataset.parts[-3:])) is not None
 
 
@@ -33,7 +33,7 @@ def read(location: Location, container: Path, header: Header) -> Volume:
 def read_view(dataset: Path, header: Header) -> Volume:
     shrinking = attributes_at(dataset).get("downsamplingFactors", (1, 1, 1))
     volume = one_view(header, Blocks(dataset), *_time_and_view(dataset), shrinking)
-    if not volume.voxel_size:  # The container repeats the header's numbers, but not their unit.
+    if not volume.voxel_size:  # The container has the header's voxel size too, but not its unit.
         stated = attributes_at(dataset.parent).get("resolution", ())
         sizes = {a: size * by for a, size, by in zip("XYZ", stated, shrinking, strict=False)}
         volume = replace(volume, voxel_size=sizes, unit=PIXEL)

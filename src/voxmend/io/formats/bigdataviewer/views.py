@@ -14,7 +14,7 @@ from voxmend.io.volume import Source, Volume
 def one_view(
     header: Header, array: Array, time: int, view: int, shrinking: Sequence[float] = (1, 1, 1)
 ) -> Volume:
-    """Return one stack. `shrinking` has its level's factors along X, Y and Z."""
+    """Return one view as a stack. `shrinking` is its level's downsampling along X, Y and Z."""
     sizes, unit = header.voxel_size(view)
     factors = dict(zip("XYZ", shrinking, strict=True))
     return Volume(
@@ -22,7 +22,7 @@ def one_view(
         "ZYX",
         {axis: size * factors[axis] for axis, size in sizes.items()},
         unit,
-        # A position is that of the first voxel's centre.
+        # The origin is the centre of the first voxel, so it moves with the downsampling.
         origin={
             axis: at + sizes.get(axis, 0) * (factors[axis] - 1) / 2
             for axis, at in header.origin(time, view).items()
@@ -38,7 +38,7 @@ def all_views(
     names: Mapping[tuple[int, int], str],
     dataset: Callable[[str], Array],
 ) -> Volume:
-    """Return the views as the channels of a TCZYX volume, so they must be alike.
+    """Return all views as the channels of a TCZYX volume. They must match in shape and dtype.
 
     Args:
         names: Each dataset's place in the container, by its time point and view.

@@ -12,7 +12,7 @@ from voxmend.errors import VoxmendError, require_package
 
 
 def readable(dataset: h5py.Dataset) -> h5py.Dataset:
-    """With the filters loaded that it needs, such as LZ4 or Blosc, and its linked files there."""
+    """Load any compression filter that a dataset needs, and check that its linked files exist."""
     if _lacking_filters(dataset):
         require_package("hdf5plugin")
         import_module("hdf5plugin").register(force=False)
@@ -21,7 +21,7 @@ def readable(dataset: h5py.Dataset) -> h5py.Dataset:
             f"{dataset.file.filename} is compressed with HDF5's filter {lacking[0]}, for which "
             "there is no plugin here. Set HDF5_PLUGIN_PATH to the folder of its maker's."
         )
-    # HDF5 would give zeros for them.
+    # HDF5 would silently read zeros in place of missing files.
     if absent := [path for path in linked_files([dataset]) if not path.exists()]:
         raise VoxmendError(f"{dataset.file.filename} is incomplete: it needs {absent[0]}.")
     return dataset
@@ -34,7 +34,7 @@ def _lacking_filters(dataset: h5py.Dataset) -> list[int]:
 
 
 def linked_files(datasets: Iterable[h5py.Dataset]) -> tuple[Path, ...]:
-    """Where their values are: behind external links, in virtual sources or in raw files."""
+    """Return all files that hold the datasets' values: linked, virtual-source and raw files."""
     files: dict[Path, None] = {}
     for dataset in datasets:
         own = Path(dataset.file.filename)
@@ -42,21 +42,21 @@ def linked_files(datasets: Iterable[h5py.Dataset]) -> tuple[Path, ...]:
         names += [name for name, *_ in dataset.external or ()]
         files[own] = None
         for name in names:
-            if name != "." and "%" not in name:  # The latter is a pattern for files yet to come.
+            if name != "." and "%" not in name:  # "." is this file, and "%" marks a name pattern.
                 tried = own.parent / name, Path(name), own.parent / Path(name).name
                 files[next(filter(Path.exists, tried), tried[0])] = None
     return tuple(files)
 
 
 def links(file: h5py.File) -> dict[str, Any]:
-    """All that it names. A link that leads nowhere gives None."""
+    """Return every group and dataset in a file, by path. A broken link gives None."""
     names: list[str] = []
     file.visit_links(names.append)
     return {name: file.get(name) for name in names}
 
 
 def plain_attributes(node: Any) -> dict[str, Any]:
-    """Without references to other nodes, which mean nothing in another file."""
+    """Return a node's attributes, except object references, which mean nothing in another file."""
     attributes = {}
     for name in node.attrs:
         try:

@@ -16,7 +16,7 @@ _IMAGES = "Data/Image"
 
 
 def holds(file: h5py.File, inner: str) -> bool:
-    """Whether it is from Velox, and `inner` names nothing else in it."""
+    """Return whether the file is from Velox, and `inner` names no other kind of dataset in it."""
     is_velox = "Version" in file and _IMAGES in file and len(file[_IMAGES]) > 0
     return is_velox and (not inner or inner not in file or inner in _names(file))
 
@@ -26,7 +26,7 @@ def _names(file: h5py.File) -> list[str]:
 
 
 def read_image(location: Location, file: h5py.File) -> Volume:
-    """Velox stores the frames last. They become the first axis, T."""
+    """Read a Velox image. Velox stores the frames last, and they become the first axis, T."""
     names = _names(file)
     results = [_metadata(file[name].parent).get("BinaryResult", {}) for name in names]
     detectors = [result.get("Detector", "") for result in results]
@@ -56,14 +56,17 @@ def read_image(location: Location, file: h5py.File) -> Volume:
 
 
 def _metadata(image: h5py.Group) -> dict[str, Any]:
-    """That of the first frame: JSON in a column of bytes."""
+    """Return the metadata of the first frame, which is stored as JSON in a column of bytes."""
     return (
         json.loads(image["Metadata"][:, 0].tobytes().rstrip(b"\0")) if "Metadata" in image else {}
     )
 
 
 def axes_beside(dataset: h5py.Dataset) -> dict[str, Any]:
-    """Berkeley's format lists the coordinates along each axis. They are given as attributes."""
+    """Return the voxel size and origin of a Berkeley EMD dataset, as voxmend's attributes.
+
+    That format lists the coordinates along each axis in datasets beside the image.
+    """
     group = dataset.parent
     if "emd_group_type" not in group.attrs or dataset.ndim > 3:
         return {}

@@ -54,7 +54,7 @@ def read_image(file: h5py.File) -> Volume:
 
 
 def _times(info: Any, count: int) -> list[float]:
-    """The seconds from the first time point to each."""
+    """Return the time of each time point, in seconds since the first."""
     try:
         dates = [datetime.fromisoformat(_text(info, f"TimePoint{n + 1}")) for n in range(count)]
     except ValueError:
@@ -63,7 +63,7 @@ def _times(info: Any, count: int) -> list[float]:
 
 
 def _text(group: Any, name: str) -> str:
-    """Imaris stores every attribute as an array of single characters."""
+    """Return an attribute as text. Imaris stores each as an array of single characters."""
     if group is None or name not in group.attrs:
         return ""
     if isinstance(value := group.attrs[name], str):

@@ -70,7 +70,7 @@ def write(
     name, (ahead, behind) = location.inner or _DEFAULT_NAME, volume.axes.split("YX")
     limits = {"Y": _CHUNK_SIDE, "X": _CHUNK_SIDE} | dict.fromkeys(behind, _CHUNK_SIDE)
     chunks = tuple(min(size, limits.get(axis, 1)) for axis, size in volume.sizes.items())
-    # The one compression that every reader of HDF5 has.
+    # gzip is the only compression that every HDF5 reader supports.
     filters = {"compression": "gzip", "shuffle": True} if storage.compress else {}
     with _ForgivingFile(draft, "w+") as stream, h5py.File(stream, "w") as file:
         dataset = file.create_dataset(name, volume.shape, volume.dtype, chunks=chunks, **filters)
@@ -83,9 +83,11 @@ def write(
 
 def _describe(dataset: h5py.Dataset, volume: Volume) -> None:
     fresh, kept = attributes_of(volume), inherited_attributes(volume, volume.axes)
-    if "ngff" in volume.source.metadata:  # Its place came from the transforms, not from these.
+    # Its geometry came from the NGFF transforms, not from these attributes.
+    if "ngff" in volume.source.metadata:
         kept = {name: value for name, value in kept.items() if name not in GEOMETRY}
-    elif kept.keys() & GEOMETRY - {"axes"}:  # They say it already, perhaps in another unit.
+    # The source's attributes already give the geometry, perhaps in another unit.
+    elif kept.keys() & GEOMETRY - {"axes"}:
         fresh = {name: fresh[name] for name in fresh.keys() - {"voxel_size", "offset", "unit"}}
     own = {records.KEY: records.as_text(records.record_of(volume))}
     for name, value in (fresh | kept | own).items():
@@ -99,7 +101,10 @@ def _describe(dataset: h5py.Dataset, volume: Volume) -> None:
 
 
 class _ForgivingFile(io.FileIO):
-    """Keeps a failed write to itself, since HDF5 crashes on closing a file after one."""
+    """A file that stores a write error instead of raising it. Call `raise_any_error` to raise it.
+
+    HDF5 crashes when it closes a file after a failed write.
+    """
 
     error: OSError | None = None
 
@@ -128,7 +133,7 @@ class _ForgivingFile(io.FileIO):
 
 
 def _image_names(file: h5py.File) -> list[str]:
-    """Leaves out the small tables of settings that files keep beside their images."""
+    """Return the names of the image datasets, without small tables of settings."""
     datasets = {name: each for name, each in links(file).items() if isinstance(each, h5py.Dataset)}
     numeric = {name: each for name, each in datasets.items() if each.dtype.kind in "buif"}
     shapes = {name: each.shape for name, each in numeric.items() if each.ndim >= 2}

@@ -34,7 +34,7 @@ def attributes_at(path: Path) -> dict[str, Any]:
 
 
 def _require_known_version(dataset: Path) -> None:
-    """Only the root of a container states it."""
+    """Raise an error for a newer N5 version. Only the root of a container states the version."""
     for folder in (dataset, *dataset.absolute().parents):
         if (version := attributes_at(folder).get("n5")) is not None:
             major = str(version).partition(".")[0]
@@ -45,7 +45,7 @@ def _require_known_version(dataset: Path) -> None:
 
 
 def _from_lz4(data: bytes, size: int) -> bytes:
-    """Java's LZ4BlockOutputStream: pieces with a header each, and an empty one at the end."""
+    """Decode Java's LZ4BlockOutputStream: pieces with a header each, ending in an empty piece."""
     import imagecodecs
 
     pieces, start = [], 0
@@ -60,7 +60,7 @@ def _from_lz4(data: bytes, size: int) -> bytes:
 
 def _from_stream(decompressor: Any, data: bytes, size: int) -> bytes:
     values = decompressor.decompress(data, size + 1)
-    if not decompressor.eof:  # Only there is the checksum tested.
+    if not decompressor.eof:  # The checksum is tested only at the end of the stream.
         raise ValueError("a block does not end where its header says")
     return values
 
@@ -77,10 +77,10 @@ def _from_zstd(data: bytes, size: int) -> Any:
     return imagecodecs.zstd_decode(data, out=size)
 
 
-# Each is told the size to expect, so that a small block cannot unpack into all of the memory.
+# Each decoder is given the expected size, so that a small block cannot expand to fill the memory.
 _DECODERS: dict[str, Callable[[bytes, int], Any]] = {
     "raw": lambda data, _: data,
-    # With gzip's header or with zlib's own.
+    # This accepts both gzip and zlib headers.
     "gzip": lambda *block: _from_stream(zlib.decompressobj(zlib.MAX_WBITS | 32), *block),
     "bzip2": lambda *block: _from_stream(bz2.BZ2Decompressor(), *block),
     "xz": lambda *block: _from_stream(lzma.LZMADecompressor(), *block),

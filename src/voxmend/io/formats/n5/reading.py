@@ -55,15 +55,16 @@ def _images(path: Path) -> Iterator[Path]:
 
 
 def _in_stored_order(own: dict[str, Any], group: dict[str, Any]) -> dict[str, Any]:
-    """The axes, the voxel size and the origin, under the names that HDF5 gives them."""
-    if transform := own.get("transform"):  # COSEM's, which alone lists X last.
+    """Return the axes, voxel size and origin with X last, under the attribute names of HDF5."""
+    if transform := own.get("transform"):  # COSEM's style, the only one that lists X last.
         names = {"axes": "axes", "scale": "resolution", "translate": "offset", "units": "units"}
         return {name: transform[key] for key, name in names.items() if key in transform}
     stated = {key: value for key, value in (group | own).items() if key in _PER_AXIS}
     if pixel := own.get("pixelResolution") or group.get("pixelResolution"):
         pixel = pixel if isinstance(pixel, dict) else {"dimensions": pixel, "unit": "um"}
         stated |= {"resolution": pixel["dimensions"], "units": [pixel.get("unit")]}
-    if "resolution" in stated and "resolution" not in own:  # It is then that of the finest level.
+    # The group's resolution is that of the finest level.
+    if "resolution" in stated and "resolution" not in own:
         stated["resolution"] = np.multiply(
             stated["resolution"], own.get("downsamplingFactors", 1)
         ).tolist()

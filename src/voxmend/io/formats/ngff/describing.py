@@ -14,7 +14,7 @@ from voxmend.io.units import LONG_NAMES
 from voxmend.io.volume import Volume
 
 _AXIS_TYPES = {"T": "time", "C": "channel", "S": "channel", **dict.fromkeys("ZYX", "space")}
-# What lies in other nodes of the source, or describes its layout.
+# Attributes that are not copied, because they describe the source's layout or its other nodes.
 _LEFT_BEHIND = ("multiscales", "version", "ome", "labels", "image-label", "bioformats2raw.layout")
 _COLOURS = ("00FFFF", "FF00FF", "FFFF00", "00FF00", "FF0000", "0000FF")
 
@@ -52,7 +52,7 @@ def _multiscale(volume: Volume, axes: str) -> dict[str, Any]:
             described[axis]["unit"] = LONG_NAMES[volume.unit]
     steps, starts = dict(volume.voxel_size), dict(volume.origin)
     if volume.is_as_read and (time := volume.source.metadata.get("ngff", {}).get("time")):
-        # In the source's own unit, even if that is none.
+        # Keep the source's own time unit, even if it has none.
         described["T"] |= {"unit": time["axis"]["unit"]} if time["axis"].get("unit") else {}
         steps["T"] = time["scale"]
         starts |= {"T": time["start"]} if time["start"] else {}
@@ -64,7 +64,7 @@ def _multiscale(volume: Volume, axes: str) -> dict[str, Any]:
     for level, shrinking in enumerate(shrinkings := pyramid.shrinkings(volume)):
         factors = np.array([shrinking.get(axis, 1) for axis in axes])
         transforms = [{"type": "scale", "scale": (scale * factors).tolist()}]
-        if starts or level:  # A coordinate is that of a voxel's centre.
+        if starts or level:  # Coordinates refer to voxel centres.
             centre = start + scale * (factors - 1) / 2
             transforms.append({"type": "translation", "translation": centre.tolist()})
         datasets.append({"path": str(level), "coordinateTransformations": transforms})
@@ -75,7 +75,7 @@ def _multiscale(volume: Volume, axes: str) -> dict[str, Any]:
 def _channels(
     volume: Volume, names: Sequence[str], axes: str, coarsest: Array
 ) -> list[dict[str, Any]]:
-    """NGFF has a place for a channel's name only beside a colour and a range to show it in."""
+    """Return the `omero` channels. NGFF stores a name only with a colour and a display range."""
     channels = []
     for index, name in enumerate(names):
         middle = {"C": index % volume.sizes.get("C", 1), "Y": slice(None), "X": slice(None)}

@@ -17,11 +17,11 @@ from voxmend.io.units import PIXEL, convert, seconds, split_steps, unit_named
 from voxmend.io.volume import Source, Volume, with_declared_axes
 
 UNCALIBRATED = "voxmend_uncalibrated_axes"
-"""NGFF needs a scale for every axis, so it cannot tell a spacing of 1 from an unknown one."""
+"""The attribute that lists axes of unknown spacing, since NGFF must give each a scale such as 1."""
 
 Node = Mapping[str, Any]
 
-# With drafts, such as 0.5-dev.
+# This also matches drafts, such as 0.5-dev.
 _KNOWN_VERSION = re.compile(r"0\.([1-6])(?!\d)")
 _OF_SEVERAL_FIELDS = {"plate", "well", "bioformats2raw.layout"}
 
@@ -38,7 +38,7 @@ def multiscales(attributes: Node) -> list[dict[str, Any]]:
 
 
 def holds_fields(attributes: Node) -> bool:
-    """Whether a group is a plate, a well or a converted series: its images are fields of view."""
+    """Return whether a group is a plate, a well or a converted series of fields of view."""
     return not _OF_SEVERAL_FIELDS.isdisjoint(_ome(attributes))
 
 
@@ -50,8 +50,8 @@ def level_volume(
     Args:
         own: The array's attributes.
         group: The attributes of a group above it.
-        path: The way from that group to the array.
-        is_n5: The array has X last, even if the metadata lists it first.
+        path: The array's path relative to that group.
+        is_n5: Whether it is an N5 array, which has X last even if the metadata lists it first.
     """
     levels = ((each, level) for each in multiscales(group) for level in each["datasets"])
     if not (found := [pair for pair in levels if Path(str(pair[1]["path"])) == Path(path)]):
@@ -99,7 +99,8 @@ def level_volume(
     volume = records.completed(volume, records.parsed(group.get(records.KEY)))
     if time_step and (start := seconds(starts["T"], time_unit)) and TIME not in volume.plane_values:
         volume = with_times(volume, [start + n * time_step for n in range(volume.sizes["T"])], "T")
-        volume = replace(volume, time_step=time_step)  # Without the rounding of the sums.
+        # Keep the exact step, free of rounding errors.
+        volume = replace(volume, time_step=time_step)
     return volume
 
 
@@ -108,7 +109,7 @@ def _ome(attributes: Node) -> Node:
 
 
 def _minor_version(node: Node) -> int:
-    """The 4 of 0.4, or 0 if no version is stated."""
+    """Return the minor version, such as 4 for 0.4, or 0 if no version is stated."""
     if (version := node.get("version")) is None:
         return 0
     if not (known := _KNOWN_VERSION.match(str(version))):
@@ -121,8 +122,8 @@ def _axes_and_transforms(
 ) -> tuple[list[Node], list[Node]]:
     transforms = level.get("coordinateTransformations", [])
     if systems := multiscale.get("coordinateSystems"):
-        # Since 0.6 a level leads into the image's own system. The pyramid's transforms lead on to
-        # other systems, such as an atlas, and do not count.
+        # Since 0.6, a level's transforms map to the image's own coordinate system. The pyramid's
+        # transforms map on to other systems, such as an atlas, and are ignored.
         target = transforms[-1].get("output") if transforms else None
         name = target.get("name") if isinstance(target, Mapping) else target
         found = [each for each in systems if each["name"] == name or len(systems) == 1]
@@ -157,7 +158,7 @@ def _letter(axis: Node) -> str:
 
 
 def _combined(ndim: int, transforms: Iterable[Node]) -> tuple[np.ndarray, np.ndarray]:
-    """The scale and then the shift that all of them come to."""
+    """Combine transforms into one scale, followed by one shift."""
     scale, shift = np.ones(ndim), np.zeros(ndim)
     for transform in transforms:
         factor = np.array(transform.get("scale", 1))

@@ -1,4 +1,4 @@
-"""The coarser levels of an OME-Zarr image. Each chunk is made from the level before, by itself."""
+"""The coarser levels of an OME-Zarr image. Each chunk is computed from the level before."""
 
 import itertools
 import math
@@ -13,11 +13,11 @@ from voxmend.io.volume import Volume
 
 COARSEST_SIDE = 512
 _COARSEST_VOXELS = 2**27
-"""Of one stack: about what a viewer can show in 3D."""
+"""The most voxels in one stack of the coarsest level: about what a viewer can show in 3D."""
 
 
 def shrinkings(volume: Volume) -> list[dict[str, int]]:
-    """For each level, by how much it is coarser than level 0 along Z, Y and X.
+    """Return each level's downsampling factors along Z, Y and X, relative to level 0.
 
     Z is halved only once the pixels have grown as large as its step.
     """
@@ -37,7 +37,7 @@ def shrinkings(volume: Volume) -> list[dict[str, int]]:
 
 
 def regions(array: zarr.Array) -> Iterator[Region]:
-    """One for each of its files."""
+    """Return the region of each shard of an array, or of each chunk if it has no shards."""
     sides = zip(array.shape, array.shards or array.chunks, strict=True)
     return itertools.product(
         *([slice(at, min(at + side, size)) for at in range(0, size, side)] for size, side in sides)
@@ -54,10 +54,10 @@ def fill(store: Path, level: int, region: Region) -> None:
     )
     values, means = np.asarray(finer[wanted]), np.empty(extent(region), coarser.dtype)
     in_plane = [1 + (finer.ndim + axis in halved) for axis in (-2, -1)]
-    for index in np.ndindex(means.shape[:-2]):  # Slice by slice, to hold few floats.
+    for index in np.ndindex(means.shape[:-2]):  # Slice by slice, to save memory.
         under = [slice(2 * n, 2 * n + 2) if axis in halved else n for axis, n in enumerate(index)]
         planes = values[tuple(under)].reshape(-1, *values.shape[-2:])
-        # A NaN would otherwise spread over ever more of each level.
+        # Ignore NaN values, which would otherwise cover more of each coarser level.
         known = np.isfinite(planes)
         sums = _summed(np.where(known, planes, 0), in_plane, float)
         counts = _summed(known, in_plane, np.uint8)
@@ -67,7 +67,7 @@ def fill(store: Path, level: int, region: Region) -> None:
 
 
 def _summed(planes: np.ndarray, steps: list[int], dtype: type) -> np.ndarray:
-    """Over the planes, and over blocks of `steps` rows and columns. The last may be smaller."""
+    """Sum over the planes, and over blocks of `steps` pixels. Edge blocks may be smaller."""
     total: np.ndarray = np.zeros(planes[0, :: steps[0], :: steps[1]].shape, dtype)
     for plane, row, column in np.ndindex(len(planes), *steps):
         part = planes[plane, row :: steps[0], column :: steps[1]]

@@ -22,7 +22,10 @@ from voxmend.io.volume import Volume
 
 @dataclass(frozen=True)
 class _Tree:
-    """Nodes are named by a `Path`, or by a `zipfile.Path` in the archive that `store` holds."""
+    """Opens the nodes of a Zarr hierarchy.
+
+    A node is named by a `Path`, or by a `zipfile.Path` if `store` holds a ZIP archive.
+    """
 
     store: ZipStore | None = None
 
@@ -45,7 +48,7 @@ class _Tree:
                 yield prefix + child.name
 
     def ancestors(self, place: Any) -> Iterator[tuple[Any, str]]:
-        """The nearest groups, each with the path from there."""
+        """Yield the two nearest parent groups, each with the path from it to `place`."""
         path = ""
         for _ in range(2):
             if self.store is not None and not place.at:
@@ -63,7 +66,7 @@ def read(location: Location, resources: ExitStack) -> Volume:
     place = root / location.inner if location.inner else root
     node = tree.open(place) if is_zarr(place) else None
     if node is None or (isinstance(node, zarr.Group) and not _pyramids(node)):
-        # The images under a group that was named, or else all.
+        # List the images under the group that the user named, or else all images.
         under = (root, "") if node is None or not location.inner else (place, f"{location.inner}/")
         # A plate also holds tables, which are plain arrays.
         are_fields = node is not None and holds_fields(node.attrs.asdict())
@@ -86,7 +89,7 @@ def read(location: Location, resources: ExitStack) -> Volume:
 
 
 def _root_in(archive: zipfile.ZipFile, location: Location) -> Any:
-    """An archive holds either a store's contents or its folder."""
+    """Return the root of the store in an archive, which may be the top level or one folder."""
     root: Any = zipfile.Path(archive)
     stores = [root] if is_zarr(root) else list(filter(is_zarr, root.iterdir()))
     if len(stores) != 1:

@@ -42,7 +42,7 @@ def write(
 
 
 def layout(location: Location, volume: Volume, storage: Storage) -> str:
-    """The order that NGFF asks for. Refuses what cannot be written there without a loss."""
+    """Return the axis order that NGFF requires. Raise an error if writing would lose data."""
     if location.inner:
         raise VoxmendError(f"voxmend writes whole Zarr stores. Leave out ':/{location.inner}'.")
     if location.path.is_dir():
@@ -61,7 +61,10 @@ def _axes(volume: Volume) -> str:
 
 
 def _beside_the_image(store: Path) -> set[str]:
-    """All in a folder but one array, or the levels that its first multiscale image lists."""
+    """Return the entries of a folder that replacing its image would lose.
+
+    The image is a single array, or the levels of the first multiscale image.
+    """
     present = {path.name for path in store.iterdir() if not is_clutter(path.name)}
     if not is_zarr(store):
         return present
@@ -76,13 +79,14 @@ def _beside_the_image(store: Path) -> set[str]:
             for level in each["datasets"]
         }
         arrays = {name for name in listed & present if isinstance(node[name], zarr.Array)}
-    except (KeyError, TypeError, ValueError):  # What cannot be read cannot be known to be ours.
+    # If it cannot be read, treat all of it as other data.
+    except (KeyError, TypeError, ValueError):
         arrays = set()
     return present - arrays - {*_METADATA}
 
 
 def _has_only_copied_labels(folder: Path, volume: Volume) -> bool:
-    """Whether the label images in a folder are those that voxmend would write there again."""
+    """Return whether a folder holds only label images that voxmend would write there again."""
     if not (is_zarr(folder) and (labels := _labels_of(volume))):
         return False
     names = {path.name for path in folder.iterdir() if not is_clutter(path.name)} - {*_METADATA}
@@ -98,13 +102,13 @@ def _labels_of(volume: Volume) -> dict[str, Location]:
 
 
 def create(store: Path, volume: Volume, axes: str, files: Sequence[int], storage: Storage) -> None:
-    """Empty levels. A file of the finest is a chunk or shard of at most this (Z, Y, X) size."""
+    """Create the empty levels. `files` is the largest (Z, Y, X) chunk or shard size of level 0."""
     is_sharded = storage.ome_zarr_version == "0.5"
     group = zarr.open_group(store, mode="w", zarr_format=3 if is_sharded else 2)
     for level, factors in enumerate(pyramid.shrinkings(volume)):
         shape = {axis: math.ceil(volume.sizes[axis] / factors.get(axis, 1)) for axis in axes}
         sides = dict(zip("ZYX", files, strict=True))
-        if level:  # So that each is made from no more than a few of the finest.
+        if level:  # Smaller files here, so that each is computed from only a few finer ones.
             sides |= {axis: min(sides[axis], pyramid.COARSEST_SIDE) for axis in "YX"}
         sides = {axis: min(size, sides.get(axis, 1)) for axis, size in shape.items()}
         layout: dict[str, Any] = {
@@ -122,7 +126,7 @@ def create(store: Path, volume: Volume, axes: str, files: Sequence[int], storage
 
 
 def _shard(side: int, size: int, largest: int) -> tuple[int, int]:
-    """The side of a shard, and that of the chunks which must divide it."""
+    """Return the size of a shard along one axis, and a chunk size that divides it."""
     if side == size:  # The only shard along this axis may reach past the end.
         chunk = math.ceil(side / (count := math.ceil(side / largest)))
         return chunk * count, chunk
@@ -131,7 +135,7 @@ def _shard(side: int, size: int, largest: int) -> tuple[int, int]:
 
 
 def _as_json(attributes: dict[str, Any]) -> dict[str, Any]:
-    """Those from HDF5 are numpy's values, some of which JSON cannot hold."""
+    """Convert NumPy values from HDF5 to JSON values. Drop those that JSON cannot hold."""
 
     def is_plain(value: Any) -> bool:
         if isinstance(value, dict | list | tuple):
@@ -155,7 +159,7 @@ def describe(store: Path, volume: Volume, axes: str, storage: Storage) -> None:
     if labels := _labels_of(volume):
         group = zarr.open_group(store, mode="r+").create_group(_LABELS, overwrite=True)
         for name, location in labels.items():
-            group.require_group(name)  # With the groups above it.
+            group.require_group(name)  # This also creates its parent groups.
             _copy_labels(store / _LABELS / name, open_file(location), storage)
         listing = {_LABELS: list(labels)}
         group.attrs.update(listing if version == "0.4" else {"ome": {"version": version} | listing})
@@ -165,7 +169,7 @@ def describe(store: Path, volume: Volume, axes: str, storage: Storage) -> None:
 
 
 def _copy_labels(store: Path, labels: Volume, storage: Storage) -> None:
-    """Coarser levels take every second voxel, since a mean of IDs is no ID."""
+    """Copy a label image. Coarser levels take every second voxel, since IDs cannot be averaged."""
     axes, version = _axes(labels), storage.ome_zarr_version
     create(store, labels, axes, (1, _FILE_SIDE, _FILE_SIDE), storage)
     arrays, shrinkings = levels(store, labels), pyramid.shrinkings(labels)

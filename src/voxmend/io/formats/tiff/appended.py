@@ -1,4 +1,4 @@
-"""A stack or film that was appended to its file piece by piece, and so looks like many images."""
+"""Joining a stack or time series that was appended to a TIFF in pieces, which look like images."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from voxmend.io.formats.tiff import planes
 from voxmend.io.formats.tiff.calibration import pixel_size
 
 _GROWING = "TZQI"
-"""The axes along which a piece may go on from the one before. Q and I have no stated meaning."""
+"""The axes along which pieces can be joined. Q and I are tifffile's axes of unknown meaning."""
 
 
 def joined(pieces: Sequence[TiffPageSeries]) -> tuple[Array, str] | None:
@@ -19,7 +19,7 @@ def joined(pieces: Sequence[TiffPageSeries]) -> tuple[Array, str] | None:
     if len(kinds) > 1 or first.kind == "ome":
         return None
     axes = stated_axes(first)
-    # Single slices may each have a name, but stacks with different names are different things.
+    # Single slices may have different names, but stacks with different names are separate images.
     if axes not in ("YX", "YXS") and len({each.name for each in pieces}) > 1:
         return None
     grows = axes[0] in _GROWING
@@ -32,7 +32,10 @@ def joined(pieces: Sequence[TiffPageSeries]) -> tuple[Array, str] | None:
 
 
 def stated_axes(series: TiffPageSeries) -> str:
-    """Return the axes. tifffile itself saves three or four slices as the colours of one image."""
+    """Return the axes of a series, with planar colours renamed as channels or as unknown.
+
+    By default, tifffile saves a stack of three or four slices as the colours of one image.
+    """
     if series.axes.endswith("SYX"):
         return series.axes.replace("S", "Q" if series.kind == "shaped" else "C")
     return series.axes

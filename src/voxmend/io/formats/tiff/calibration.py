@@ -8,16 +8,16 @@ from tifffile import RESUNIT, TiffFile, TiffPage
 from voxmend.io.units import DEFAULT_DPI, INCH, PIXEL, Step, converted, split_steps, unit_named
 
 _MICRONS_PER = {RESUNIT.INCH: 25400.0, RESUNIT.CENTIMETER: 1e4, RESUNIT.MILLIMETER: 1e3}
-# Editors, libraries and screen grabbers write these whatever the image shows.
+# Editors, libraries and screenshot tools write these resolutions, whatever the image shows.
 _SCREEN_DPI = range(60, 126)
 _PRINT_DPI = {144, 150, 180, 192, 200, 240, 300, 600}
 FINEST_PRINTER_DPI = 1200
-_GATAN_UNITS, _GATAN_ORIGINS, _GATAN_SCALES = 65003, 65006, 65009  # Each for X, then Y and Z.
+_GATAN_UNITS, _GATAN_ORIGINS, _GATAN_SCALES = 65003, 65006, 65009  # Tags for X. Y and Z follow.
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """What one kind of metadata states. `origin` may have a unit of its own."""
+    """The calibration that one kind of metadata states. `origin` may have its own unit."""
 
     voxel_size: dict[str, float] = field(default_factory=dict)
     unit: str = PIXEL
@@ -30,7 +30,7 @@ class Calibration:
 
 
 def merged(stated: list[Calibration]) -> Calibration:
-    """Each fact from the first that states it, in one unit."""
+    """Merge calibrations into one unit. Each field comes from the first that states it."""
     scaled = next((each for each in stated if each.voxel_size), None)
     placed = next((each for each in stated if each.origin), Calibration())
     origin_unit = placed.origin_unit or placed.unit
@@ -46,13 +46,13 @@ def merged(stated: list[Calibration]) -> Calibration:
 
 
 def of_instruments(file: TiffFile, page: TiffPage) -> list[Calibration]:
-    """From the most specific to the least."""
+    """Return the calibrations in a file's vendor and baseline tags, the most specific first."""
     found = [_shaped(file), _lsm(file), _fei(file), _zeiss(file, page), _gatan(page)]
     return [each for each in (*found, _jeol(page) or _resolution_tags(page)) if each]
 
 
 def pixel_size(page: TiffPage) -> dict[str, float]:
-    """In the unit of the resolution tags."""
+    """Return the pixel size along Y and X, in the unit of the resolution tags."""
     densities = {axis: page.tags.valueof(f"{axis}Resolution", (0, 1)) for axis in "YX"}
     return {axis: length / pixels for axis, (pixels, length) in densities.items() if pixels}
 
@@ -91,7 +91,7 @@ def _zeiss(file: TiffFile, page: TiffPage) -> Calibration | None:
     if stated := metadata.get("ap_image_pixel_size"):
         _, size, unit = stated
     elif stated := metadata.get("ap_pixel_size"):
-        # This entry is for a frame 1024 pixels wide, whatever was stored.
+        # This entry assumes a frame 1024 pixels wide, whatever the real width is.
         size, unit = stated[1] * 1024 / page.imagewidth, stated[2]
     else:
         return None
@@ -103,7 +103,7 @@ def _zeiss(file: TiffFile, page: TiffPage) -> Calibration | None:
 
 
 def _gatan(page: TiffPage) -> Calibration | None:
-    """A diffraction pattern's unit is 1/nm, which gives no pixel size."""
+    """Read Gatan's tags. A diffraction pattern, whose unit is 1/nm, gets no pixel size."""
     if page.tags.valueof(_GATAN_UNITS) is None:
         return None
     units = {axis: page.tags.valueof(_GATAN_UNITS + n) for n, axis in enumerate("XYZ")}
@@ -121,7 +121,10 @@ def _gatan(page: TiffPage) -> Calibration | None:
 
 
 def _jeol(page: TiffPage) -> Calibration | None:
-    """The resolution tags are those of the screen, on which the magnification is stated."""
+    """Read JEOL's description.
+
+    The pixel size is that of the resolution tags, divided by the magnification.
+    """
     if "<TemReporter" not in page.description:
         return None
 

@@ -34,22 +34,25 @@ _OF_THE_PLANES = {"finterval", "tunit", "mode", *_TAGGED[1:]}
 
 
 def is_signed(metadata: Mapping[str, Any]) -> bool:
-    """ImageJ holds signed 16-bit values as unsigned ones, with a calibration that shifts them."""
+    """Return whether the values are int16, which ImageJ stores as uint16 with an offset."""
     return all(metadata.get(key) == value for key, value in _SIGNED.items())
 
 
 def without_sign(metadata: Mapping[str, Any]) -> dict[str, Any]:
-    """For the same image stored as int16. ImageJ adds the calibration again on opening that."""
+    """Remove that offset from the metadata. ImageJ adds it again when it opens an int16 file."""
     return {key: value for key, value in metadata.items() if key not in (*_SIGNED, "vunit")}
 
 
 def value_scale(metadata: Mapping[str, Any]) -> dict[str, Any]:
-    """The function that Analyze > Calibrate has set, with its coefficients and its unit."""
+    """Return the value calibration set by Analyze > Calibrate: function, coefficients and unit."""
     return {key: value for key, value in metadata.items() if _OF_THE_VALUES.fullmatch(key)}
 
 
 def calibration(metadata: Mapping[str, Any], page: TiffPage, implies_step: bool) -> Calibration:
-    """`implies_step`: a Z step that is not stated is 1, as ImageJ leaves that value out."""
+    """Return the calibration in ImageJ's metadata.
+
+    With `implies_step`, a missing Z step is taken as 1, because ImageJ does not write that value.
+    """
     units = {axis: metadata.get(f"{axis.lower()}unit", metadata.get("unit")) for axis in "ZYX"}
     steps = pixel_size(page) if "unit" in metadata else {}
     # ImageJ takes a printer's resolution for a pixel size, and saves it as one.
@@ -61,7 +64,7 @@ def calibration(metadata: Mapping[str, Any], page: TiffPage, implies_step: bool)
     stated = {axis: (step, _unescaped(units[axis])) for axis, step in steps.items()}
     sizes, unit, others = split_steps(stated, doubted)
     origin = {
-        axis: -metadata[key] * (sizes.get(axis) or 1)  # The key gives the pixel at which 0 lies.
+        axis: -metadata[key] * (sizes.get(axis) or 1)  # The key is the pixel index of coordinate 0.
         for axis in "ZYX"
         if (key := f"{axis.lower()}origin") in metadata
     }
@@ -73,14 +76,14 @@ def calibration(metadata: Mapping[str, Any], page: TiffPage, implies_step: bool)
 
 
 def plane_labels(metadata: Mapping[str, Any]) -> dict[str, tuple[str, ...]]:
-    """The labels of the planes, unless they only name the channels."""
+    """Return the labels of the planes, unless they only name the channels."""
     labels = metadata.get("Labels", [])
     labels = [labels] if isinstance(labels, str) else labels
     return {LABEL: tuple(labels)} if any(labels) and not _channel_names(metadata) else {}
 
 
 def _escaped(text: str) -> str:
-    """As ImageJ writes other letters into its description, which is ASCII."""
+    """Escape non-ASCII characters as ImageJ does in its description."""
     return re.sub(r"[^ -~]", lambda letter: f"\\u{ord(letter[0]):04X}", text)
 
 
@@ -89,7 +92,7 @@ def _unescaped(text: object) -> str:
 
 
 def _channel_names(metadata: Mapping[str, Any]) -> tuple[str, ...]:
-    """The labels of the planes, if they are the same at each depth and time."""
+    """Return the plane labels as channel names, if they repeat at each depth and time point."""
     labels, count = metadata.get("Labels", []), metadata.get("channels", 1)
     labels = [label.partition("\n")[0] for label in labels] if isinstance(labels, list) else []
     is_repeated = labels == labels[:count] * (len(labels) // count)
@@ -97,7 +100,7 @@ def _channel_names(metadata: Mapping[str, Any]) -> tuple[str, ...]:
 
 
 def can_hold(volume: Volume) -> bool:
-    """Once its axes are put in ImageJ's order."""
+    """Return whether ImageJ can open the volume, once its axes are in ImageJ's order."""
     ahead, _, behind = volume.axes.partition("YX")
     is_rgb = behind == "S" and volume.shape[-1] == 3 and volume.dtype == "uint8"
     is_known = all(axis in "TZC" or volume.sizes[axis] == 1 for axis in ahead)
@@ -105,7 +108,7 @@ def can_hold(volume: Volume) -> bool:
 
 
 def description_and_tags(volume: Volume, notes: str) -> tuple[str, list[Any], dict[str, Any]]:
-    """The description, further tags, and tifffile's option for the resolution."""
+    """Return ImageJ's description, its extra tags, and tifffile's options for the resolution."""
     kept = volume.source.metadata.get("imagej", {})
     outdated = _OF_THE_LAYOUT | _OF_THE_SCALE | (set() if volume.is_as_read else _OF_THE_PLANES)
     entries = {key: value for key, value in kept.items() if key not in outdated}
@@ -138,7 +141,8 @@ def _scale(volume: Volume) -> tuple[dict[str, Any], dict[str, Any]]:
     if not {"Y", "X"} <= {*volume.voxel_size, *volume.other_steps}:
         origin = volume.origin if unit == PIXEL else {}
         return {f"{axis.lower()}origin": -at for axis, at in origin.items()}, {}
-    # TIFF's fractions have 32 bits.
+    # TIFF stores the resolution as a fraction of 32-bit integers, so choose a unit in which it
+    # fits.
     if unit != PIXEL and not 1e-6 < volume.voxel_size.get("X", 1) < 1e6:
         width = volume.voxel_size_in("nm")["X"]
         unit = min(NANOMETRES, key=lambda each: abs(math.log(width / NANOMETRES[each])))
@@ -160,7 +164,7 @@ def _scale(volume: Volume) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _info(volume: Volume, former: str, notes: str) -> str:
-    """What Image > Show Info shows."""
+    """Return the text for ImageJ's Image > Show Info, with the notes and the history."""
     shown = [records.without(step, "plan") for step in volume.history]
     steps = [f"{records.KEY} = {records.as_text(step)}" for step in shown]
     former = re.sub(rf"(?m)^{records.KEY} = .*\n?", "", former).rstrip("\n")

@@ -18,7 +18,7 @@ _SCHEMAS = re.compile(r"http://www\.openmicroscopy\.org/Schemas/(OME|SA|ROI|SPW|
 
 
 def parse(xml: str) -> Element:
-    """In the current schema's namespace, which has absorbed the earlier ones."""
+    """Parse OME-XML, after replacing the namespaces of earlier schemas with the current one."""
     return parse_xml(_SCHEMAS.sub(NAMESPACE, xml))
 
 
@@ -30,7 +30,7 @@ def require_known_schema(xml: str) -> None:
 
 
 def claimed_planes(root: Element, path: Path) -> int:
-    """Return how many planes the XML speaks of. Sizes beyond voxmend's limits are refused."""
+    """Return how many planes the XML describes. Raise an error if sizes exceed voxmend's limits."""
     total = 0
     for image in images_with_planes(root):
         for pixels in image.iterfind("{*}Pixels"):
@@ -47,12 +47,14 @@ def claimed_planes(root: Element, path: Path) -> int:
 
 
 def other_files(xml: str, path: Path, is_own: bool = True) -> list[Path]:
-    """Those of a set to which the file belongs.
+    """Return the other files of the multi-file OME-TIFF that `path` belongs to.
 
-    If the XML is its own, the file is known by its UUID, since it may have been renamed.
+    `is_own` says that the XML comes from this file. The file is then recognised by its UUID, since
+    it may have been renamed.
     """
     own = re.search(r"<(?:\w+:)?OME\s[^>]*\bUUID=\"([^\"]*)", xml) if is_own else None
-    # Not parsed as XML, which takes long when each of a thousand files lists all the others.
+    # Use a regular expression, because parsing is slow when each of a thousand files lists all the
+    # others.
     listed = re.findall(r"UUID\s+FileName=\"([^\"]*)\"\s*>([^<]*)<", xml)
     names = [name for name, uuid in listed if not own or uuid != own[1]]
     names += re.findall(r"\bMetadataFile=\"([^\"]*)\"", xml)
@@ -69,7 +71,7 @@ def images_with_planes(root: Element) -> list[Element]:
 
 
 def calibration(image: Element, first: dict[str, int], channels: list[int] | None) -> Calibration:
-    """Of the part that starts at the indices `first` and has these channels, or all."""
+    """Return the calibration of the part that starts at `first`. `channels` is None for all."""
     if (pixels := image.find("{*}Pixels")) is None:
         return Calibration()
     steps = {
@@ -91,9 +93,9 @@ def plane_values(
     """Return the times and positions of some planes.
 
     Args:
-        images: One, or one for each index along R.
-        places: The index of each plane along Z, C, T and R. An absent one is 0.
-        needs_times: Work out from the time step those times that are not stated.
+        images: One Image element, or one for each index along R.
+        places: The index of each plane along Z, C, T and R. A missing index is 0.
+        needs_times: Compute missing times from the time step.
     """
     stated = {
         (number, *(int(plane.get(f"The{axis}", 0)) for axis in "ZCT")): plane
@@ -128,7 +130,7 @@ def _duration(element: Element, name: str) -> float | None:
 
 
 def position(image: Element, first: dict[str, int]) -> tuple[dict[str, float], str]:
-    """The stage's at the first plane, and its unit."""
+    """Return the stage position of the first plane, and its unit."""
     for plane in image.iterfind("{*}Pixels/{*}Plane"):
         is_first = all(int(plane.get(f"The{axis}", 0)) == first.get(axis, 0) for axis in "ZCT")
         if is_first and (found := _lengths(plane, "Position"))[0]:
@@ -149,7 +151,7 @@ def _lengths(element: Element, prefix: str) -> tuple[dict[str, float], str]:
 
 
 def _mean_step(pixels: Element) -> float | None:
-    """Many files give each plane's time and no step."""
+    """Return the time step from the times of the planes, for files that state no step."""
     times = {
         int(plane.get("TheT", 0)): _duration(plane, "DeltaT")
         for plane in pixels.iterfind("{*}Plane[@TheZ='0'][@TheC='0'][@DeltaT]")

@@ -29,7 +29,7 @@ ElementTree.register_namespace("", ome.NAMESPACE)
 
 
 def document(volume: Volume, stored: str, notes: str = "") -> bytes:
-    """For a file whose pages run through the axes `stored`, with `notes` as its description."""
+    """Return the OME-XML for a file whose pages are in the axis order `stored`."""
     if volume.dtype.name not in _DTYPES:
         raise VoxmendError(f"OME-TIFF cannot store {volume.dtype}. Write .tif, .h5 or .zarr.")
     root = _fresh(volume, notes)
@@ -39,7 +39,8 @@ def document(volume: Volume, stored: str, notes: str = "") -> bytes:
         xml, index = kept
         root = _grafted(root, xml, index, keeps_planes=volume.is_as_read)
     root.set("Creator", f"voxmend {__version__}")
-    root.attrib.pop("UUID", None)  # Only a set of files needs one, and it would differ every time.
+    # Only a multi-file set needs a UUID, and it would differ on every run.
+    root.attrib.pop("UUID", None)
     return (
         b'<?xml version="1.0" encoding="UTF-8"?>' + ElementTree.tostring(root, "unicode").encode()
     )
@@ -72,7 +73,7 @@ def _fresh(volume: Volume, notes: str) -> Element:
     height, width, samples = *volume.shape[len(ahead) :][:2], volume.shape[-1] if behind else 1
     xml = tifffile.OmeXml()
     try:
-        # OME calls whatever lies within a pixel its samples.
+        # OME calls any axis after X "samples".
         axes = ahead + "YX" + "S" * (samples > 1)
         stored = len(planes), 1, 1, height, width, samples
         xml.addimage(volume.dtype, volume.shape[: len(axes)], stored, axes=axes, **entries)
@@ -84,7 +85,7 @@ def _fresh(volume: Volume, notes: str) -> Element:
 
 
 def _plane(volume: Volume, number: int, index: dict[str, int]) -> dict[str, Any]:
-    """The attributes of one Plane element."""
+    """Return the attributes of one Plane element."""
     own = {name: values[number] for name, values in volume.plane_values.items()}
     stated = {f"Position{a}": (at, volume.unit) for a, at in regular_place(volume, index).items()}
     names = {name: (f"Position{axis}", "µm") for axis, name in POSITIONS.items()}
@@ -97,7 +98,7 @@ def _plane(volume: Volume, number: int, index: dict[str, int]) -> dict[str, Any]
 
 
 def _list_pages(root: Element, volume: Volume, stored: str) -> None:
-    """Say which page holds each plane, since they are in ImageJ's order."""
+    """List which page holds each plane, for a file whose pages are in ImageJ's order."""
     (pixels,) = root.iterfind(".//{*}Pixels")
     (run,) = pixels.iterfind("{*}TiffData")
     ahead, start = [axis for axis in stored if axis in "TZC"], list(pixels).index(run)
@@ -113,7 +114,7 @@ def _list_pages(root: Element, volume: Volume, stored: str) -> None:
 
 
 def _grafted(fresh: Element, xml: str, index: int, keeps_planes: bool) -> Element:
-    """The source's document, with one image whose pixels and annotations are the fresh one's."""
+    """Return the source's XML with only one image, whose pixels and history come from `fresh`."""
     root = ome.parse(xml)
     image = ome.images_with_planes(root)[index]
     outdated = [each for each in root.findall("{*}Image") if each is not image]
@@ -149,13 +150,16 @@ def _grafted(fresh: Element, xml: str, index: int, keeps_planes: bool) -> Elemen
 
 
 def _layout(pixels: Element) -> list[str | None]:
-    """Colours that were stored in planes of their own are written as channels."""
+    """Return the samples per pixel and the sizes of Z, C and T, for comparing two layouts.
+
+    They differ if colours that were stored as separate planes are written as channels.
+    """
     samples = (each.get("SamplesPerPixel", "1") for each in pixels.iterfind("{*}Channel"))
     return [next(samples, "1"), *(pixels.get(f"Size{axis}") for axis in "ZCT")]
 
 
 def _remove(root: Element, elements: list[Element]) -> None:
-    """Along with whatever refers to them."""
+    """Remove elements from a document, together with all references to them."""
     names = {each.get("ID") for each in elements} - {None}
     for parent in list(root.iter()):
         parent[:] = [

@@ -11,7 +11,7 @@ from tifffile import COMPRESSION, PHOTOMETRIC, TiffPage, TiffPageSeries
 from voxmend.io.arrays import Array, Mapped, Picked, Raw, require_bytes
 from voxmend.io.headers import MAX_DEFLATE_RATIO, require_positive, require_room
 
-# No data becomes smaller than this many times.
+# The highest ratio that each compression can reach.
 _BEST_RATIOS: dict[int, int] = {
     COMPRESSION.NONE: 1,
     COMPRESSION.PACKBITS: 64,
@@ -43,7 +43,7 @@ def pixels(series: TiffPageSeries) -> Array:
 
 
 def _require_values(series: TiffPageSeries) -> None:
-    """tifffile would give zeros for pages, strips and tiles that only the header knows of."""
+    """Raise an error if pages, strips or tiles are missing. tifffile would read them as zeros."""
     page = series.keyframe
     require_positive(series.shape)
     claimed, is_whole = series.size // page.size, len(series) * page.size >= series.size
@@ -69,7 +69,7 @@ def files_of(series: TiffPageSeries) -> set[Path]:
 def present_part(
     series: TiffPageSeries, is_wanted: Callable[[Any], bool]
 ) -> tuple[Array, dict[str, list[int]]]:
-    """The planes that exist and are wanted, and their indices along each axis that lost some."""
+    """Return the planes that exist and are wanted, and the kept indices of each incomplete axis."""
     array = pixels(series)
     if series.dataoffset is not None and not series.is_multifile:
         return array, {}
@@ -85,10 +85,10 @@ def present_part(
 
 
 def through_palette(indices: Array, page: TiffPage) -> tuple[Array, bool]:
-    """The grey values of a palette image, and whether it is meant to be shown inverted.
+    """Return the grey values of a palette image, and whether it is meant to be shown inverted.
 
-    A palette with colours is a display setting, or holds Zeiss's annotations: there the indices
-    are the data. A grey one that is out of order comes from an editor, and must be looked up.
+    A palette with colours is a display setting, or holds Zeiss's annotations, so the indices are
+    the data. A grey palette that is not sorted comes from an image editor, and must be applied.
     """
     if page.photometric != PHOTOMETRIC.PALETTE or page.colormap is None or has_colours(page):
         return indices, False

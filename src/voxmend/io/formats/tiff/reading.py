@@ -46,7 +46,7 @@ def read(location: Location, resources: ExitStack) -> Volume:
             )
             array, lost = planes.present_part(shown, member.is_wanted)
             axes = appended.stated_axes(shown)
-        if member.others:  # Which planes the absent files held is known by now.
+        if member.others:  # Missing files of the set are reported separately below.
             complaints[:] = [each for each in complaints if not member.explains(each)]
     if "Z" in lost and not member.is_alone:
         raise VoxmendError(
@@ -67,7 +67,7 @@ def _described(
 ) -> Volume:
     file, page = member.file, series.keyframe
     record = records.parsed(file.pages.first.tags.valueof(tags.RECORD))
-    # tifffile makes pages of an array's last two axes, whatever they mean.
+    # tifffile stores an array's last two axes as pages, whatever those axes mean.
     is_guess = axes[-3:] in ("QYX", "IYX") and not (record or file.is_imagej)
     if is_guess and ends_in_colours(array.shape) and set(axes[:-2]) <= {*_UNNAMED_AXES}:
         axes = axes[1:] + "C"
@@ -80,7 +80,7 @@ def _described(
             imagej.without_sign(kept["imagej"]),
         )
 
-    # voxmend leaves out a step that it does not know.
+    # In a file that voxmend wrote, a missing Z step is unknown, and not 1.
     in_imagej = imagej.calibration(kept.get("imagej", {}), page, "Z" in axes and not record)
     stated = merged(
         [member.calibration(series, lost), in_imagej, of_scan, *of_instruments(file, page)]
@@ -109,7 +109,8 @@ def _described(
             axes_are_guessed=is_guess,
         ),
     )
-    # ImageJ's labels are in its own order of planes, which a file of voxmend's may not be read in.
+    # ImageJ's labels follow ImageJ's order of planes, so use them only if the file is read in that
+    # order.
     labels = imagej.plane_labels(kept.get("imagej", {})) if series.kind == "imagej" else {}
     volume = with_plane_values(
         volume, {**member.plane_values(series, lost, volume.plane_sizes), **labels}
@@ -127,7 +128,7 @@ def _kept(file: TiffFile, page: TiffPage) -> dict[str, Any]:
         "imagej": file.imagej_metadata,
         "shaped": {key: value for key, value in shaped.items() if key not in _IN_TIFFFILES_JSON},
     }
-    # Only ImageJ's: restored values would stray into the colours of Zeiss's annotations.
+    # Keep only ImageJ's palettes. In Zeiss's, restored values could hit the colours of annotations.
     palette = {"palette": page.colormap} if file.is_imagej and planes.has_colours(page) else {}
     return {name: value for name, value in kept.items() if value} | palette
 
@@ -137,12 +138,13 @@ def _signed(block: np.ndarray) -> np.ndarray:
 
 
 def _with_recorded_axes(volume: Volume, record: records.Record) -> Volume:
-    """Neither ImageJ's description nor OME's can tell an axis of size one from none."""
+    """Restore the axes of size one from voxmend's record, since ImageJ and OME do not keep them."""
     recorded = dict(zip(record.get("axes", ""), record.get("shape", ()), strict=False))
     own, wanted = (
         [each for each in sizes.items() if each[1] != 1] for sizes in (volume.sizes, recorded)
     )
-    if own[-1:] == [("S", recorded.get("C"))] and "S" not in recorded:  # Channels within a pixel.
+    # Channels were stored as samples.
+    if own[-1:] == [("S", recorded.get("C"))] and "S" not in recorded:
         own[-1] = "C", recorded["C"]
     if own != wanted or not recorded:
         return volume
@@ -151,7 +153,7 @@ def _with_recorded_axes(volume: Volume, record: records.Record) -> Volume:
 
 @contextmanager
 def _damage_as_error() -> Iterator[list[str]]:
-    """tifffile only logs that a file ends early, and goes on with the pages that it found."""
+    """Raise an error if tifffile logs that a file is damaged. By itself, it would continue."""
     complaints: list[str] = []
 
     def collect(record: logging.LogRecord) -> bool:
@@ -170,6 +172,6 @@ def _damage_as_error() -> Iterator[list[str]]:
 
 
 def _named(axes: str) -> str:
-    """Give each axis without a stated meaning a letter, of which Z is the first choice."""
+    """Give a letter to each axis of unknown meaning, from the last: Z first, then C, T and R."""
     spare = [axis for axis in "RTCZ" if axis not in axes]
     return "".join(spare.pop() if axis in _UNNAMED_AXES else axis for axis in axes[::-1])[::-1]

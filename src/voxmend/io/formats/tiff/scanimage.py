@@ -29,7 +29,7 @@ class _Settings:
         return [each for row in rows for each in (row if isinstance(row, list) else [row])]
 
     def number(self, name: str) -> float:
-        """Return 0 for a setting that is absent, or no finite positive number."""
+        """Return a setting if it is a finite positive number, and otherwise 0."""
         value = self.get(name)
         return value if isinstance(value, int | float) and 0 < value < math.inf else 0
 
@@ -39,7 +39,7 @@ class _Settings:
 
 
 def arranged(series: TiffPageSeries) -> tuple[TiffPageSeries, Calibration]:
-    """Return the pages on their true axes, and the time step and the channels' names."""
+    """Return the pages arranged on their true axes, with the time step and channel names."""
     page, settings = series.keyframe, _Settings(series.keyframe)
     if not (channels := settings.listed("hChannels.channelSave")):
         return series, Calibration()
@@ -64,7 +64,7 @@ def arranged(series: TiffPageSeries) -> tuple[TiffPageSeries, Calibration]:
 
 
 def _layout(settings: _Settings, total: int) -> tuple[dict[str, int], list[int], int]:
-    """The sizes of the axes, the frames that fill them, and how many others show the specimen."""
+    """Return the axis sizes, the frames that fill them, and the number of left-over frames."""
     depth = settings.count("hStackManager.actualNumSlices", "hStackManager.numSlices")
     if depth == 1 or settings.get("hStackManager.enable") is False:
         return {"T": total}, list(range(total)), 0
@@ -75,7 +75,7 @@ def _layout(settings: _Settings, total: int) -> tuple[dict[str, int], list[int],
     # A long film is split into files, and a later one may begin within a volume.
     first = -((settings.count("frameNumberAcquisition") - 1) // averaged) % cycle
     shown = sum((frame - first) % cycle < size for frame in range(total))
-    if first == 0 and repeats <= total < size:  # One stack, which was stopped early.
+    if first == 0 and repeats <= total < size:  # A single stack that was stopped early.
         depth, size = total // repeats, total - total % repeats
     starts = range(first, total - size + 1, cycle)
     frames = [start + frame for start in starts for frame in range(size)]

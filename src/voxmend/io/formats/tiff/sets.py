@@ -24,10 +24,10 @@ _MOST_ABSENT_PLANES = 2**17
 
 @dataclass(frozen=True)
 class OmeFile:
-    """A TIFF with its OME-XML, if it has any, and the other files that this names.
+    """A TIFF file with its OME-XML, if it has any, and the other files that the XML names.
 
     Attributes:
-        is_alone: Only this file's own planes are read.
+        is_alone: Whether only this file's own planes are read.
     """
 
     path: Path
@@ -63,7 +63,7 @@ class OmeFile:
         return not self.is_alone or any(map(self.is_wanted, filter(None, series)))
 
     def explains(self, complaint: str) -> bool:
-        """Whether tifffile's complaint comes of no more than absent files."""
+        """Return whether a complaint from tifffile is caused only by absent files of the set."""
         is_of_the_set = complaint.startswith(("OME series", "MMStack"))
         return is_of_the_set and (self.is_alone or not all(path.exists() for path in self.others))
 
@@ -99,14 +99,18 @@ class OmeFile:
         return {axis: [int(entry.get(f"First{axis}", 0))] for axis in "ZCT"}
 
     def positions(self, series: TiffPageSeries, lost: dict[str, list[int]]) -> list[Element]:
-        """Micro-Manager's stage positions are one series to tifffile, and many images to OME."""
+        """Return the Image element of each stage position in a Micro-Manager file.
+
+        tifffile reads all positions as one series, while OME lists each as an image.
+        """
         if series.kind != "mmstack" or "R" not in series.axes:
             return []
         return [each for n, each in enumerate(self.images) if n in lost.get("R", [n])]
 
     def metadata(self, series: TiffPageSeries) -> dict[str, Any]:
         if self._is_one_plane:
-            # A copy of the set is whole only if all that describes it is in its TIFFs.
+            # A copy of the set is complete only if its description is in the TIFFs, and not in a
+            # companion file.
             is_whole = not any(path.suffix.lower() in _COMPANIONS for path in self.others)
             return {"member": self.file.pages.first.description.encode()} if is_whole else {}
         index = self._index(series, {})
@@ -117,7 +121,10 @@ class OmeFile:
         return self.is_alone and len(self.file.pages) == 1
 
     def _index(self, series: TiffPageSeries, lost: dict[str, list[int]]) -> int | None:
-        """Which of the images it is. tifffile skips those of which it finds no plane."""
+        """Return the index of a series' Image element, or None.
+
+        It can differ from the series' index, because tifffile skips images that have no planes.
+        """
         holder = series.keyframe.parent.filehandle.name
         if self.others and not (series.kind == "mmstack" and "R" in series.axes):
             found = [n for n, image in enumerate(self.images) if holder in _entries(image)]
@@ -145,7 +152,7 @@ def open_member(location: Location, resources: ExitStack) -> OmeFile:
         if not (is_alone and len(file.pages) == 1):
             file = described or resources.enter_context(TiffFile(path, omexml=xml))
     if is_alone and len(file.pages) == 1:
-        # Else each file of a set would open all the others.
+        # Ignore the set's metadata, or each file of the set would open all the others.
         file = resources.enter_context(
             TiffFile(path, is_ome=False, is_mmstack=False, is_imagej=False)
         )
@@ -153,7 +160,7 @@ def open_member(location: Location, resources: ExitStack) -> OmeFile:
 
 
 def _entries(image: Element) -> dict[str, list[Element]]:
-    """Its TiffData by the file that they name."""
+    """Return an image's TiffData elements, grouped by the file that they name."""
     entries: dict[str, list[Element]] = {}
     for entry in image.iterfind("{*}Pixels/{*}TiffData"):
         for named in entry.iterfind("{*}UUID"):

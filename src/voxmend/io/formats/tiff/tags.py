@@ -1,11 +1,11 @@
-"""The tags of a first page that a new file can take over, such as a microscope's settings."""
+"""The tags of a first page that can be copied to a new file, such as a microscope's settings."""
 
 from typing import Any
 
 from tifffile import DATATYPE, TiffFile, TiffPage, TiffTag
 
 RECORD = 37395
-"""ImageHistory, which holds voxmend's record."""
+"""The code of the tag ImageHistory, which holds voxmend's record."""
 
 # DocumentName, Make, Model, Orientation, PageName, DateTime, Artist and HostComputer.
 _BASELINE = {269, 271, 272, 274, 285, 306, 315, 316}
@@ -23,7 +23,7 @@ _POINTERS = (DATATYPE.IFD, DATATYPE.IFD8, DATATYPE.LONG8, DATATYPE.SLONG8)
 
 
 def portable_tags(page: TiffPage) -> list[tuple[Any, ...]]:
-    """As tifffile's `extratags`."""
+    """Return the tags of a page that can be copied, in the form of tifffile's `extratags`."""
     wanted = [
         tag
         for tag in page.tags
@@ -41,7 +41,11 @@ def portable_tags(page: TiffPage) -> list[tuple[Any, ...]]:
 
 
 def _value(tag: TiffTag, file: TiffFile) -> Any:
-    """Text as its bytes, since tifffile has parsed it. Numbers as such, for their byte order."""
+    """Return a tag's value for writing to another file.
+
+    Text is read as raw bytes, because tifffile has parsed it. Numbers are taken as parsed, because
+    the byte order may change.
+    """
     if tag.dtype not in _BYTES:
         return tag.value if isinstance(tag.value, int | float | tuple) else None
     with open(file.filehandle.path, "rb") as stream:  # noqa: PTH123
@@ -50,7 +54,7 @@ def _value(tag: TiffTag, file: TiffFile) -> Any:
 
 
 def free_text(page: TiffPage) -> str:
-    """A description that is not one of those that say how the pages are laid out."""
+    """Return a page's free-text description, ignoring those of ImageJ, OME and tifffile."""
     known = page.imagej_description, page.shaped_description
     texts = (page.description * (not page.is_ome), page.description1)
     return next((text for text in texts if text and text not in known), "")

@@ -33,7 +33,7 @@ def layout(location: Location, volume: Volume, storage: Storage) -> str:
 
 
 def ome_layout(location: Location, volume: Volume, storage: Storage) -> str:
-    _ome_document(volume)  # It refuses axes and types that OME does not know.
+    _ome_document(volume)  # This raises an error for axes and dtypes that OME lacks.
     return _fitting(volume, volume.axes)
 
 
@@ -50,10 +50,10 @@ def _is_a_hyperstack(volume: Volume) -> bool:
 def write(
     draft: Path, location: Location, volume: Volume, frames: Iterable[np.ndarray], storage: Storage
 ) -> None:
-    """As a hyperstack, where ImageJ can open one.
+    """Write a TIFF, as an ImageJ hyperstack if ImageJ can open it.
 
-    Its description cannot give another order of the axes, or axes of size one. A second
-    description then tells other readers. ImageJ heeds the last, and they the first.
+    ImageJ's description cannot state another axis order, or axes of size one. In those cases the
+    file gets two descriptions. ImageJ reads the last, and other programs read the first.
     """
     kept, stored = volume.source.metadata, layout(location, volume, storage)
     notes = kept.get("description", "")
@@ -84,7 +84,7 @@ def _ome_document(volume: Volume) -> bytes:
 
 
 def _exact_description(volume: Volume, stored: str, notes: str) -> bytes:
-    """OME-XML, which Fiji reads through Bio-Formats, or else tifffile's JSON."""
+    """Return a description with the exact axes: OME-XML for Bio-Formats, or tifffile's JSON."""
     own = volume.source.metadata.get("shaped", {})
     # Only the JSON has a place for axes of size one, and for a user's own entries.
     if stored != volume.axes or not _fits_classic(volume) or not (1 in volume.shape or own):
@@ -93,7 +93,7 @@ def _exact_description(volume: Volume, stored: str, notes: str) -> bytes:
     entries = {**own, "shape": [volume.sizes[axis] for axis in stored], "axes": stored}
     if volume.voxel_size:
         entries |= {"voxel_size": dict(volume.voxel_size), "unit": volume.unit}
-    # tifffile knows its own description by the first key.
+    # tifffile recognises its own description by the first key.
     return json.dumps({"shape": None} | entries | ({"notes": notes} if notes else {})).encode()
 
 
@@ -144,7 +144,7 @@ def _fits_classic(volume: Volume) -> bool:
 
 
 def _resolution_tags(volume: Volume) -> dict[str, Any]:
-    """The pixel size for readers that know nothing but baseline TIFF."""
+    """Return the resolution options, for readers that know only baseline TIFF."""
     if dpi := doubted_dpi(volume.other_steps):
         return {"resolution": dpi, "resolutionunit": "INCH"}
     sizes = volume.voxel_size_in("cm")

@@ -20,11 +20,11 @@ from voxmend.io.location import Location
 from voxmend.io.plane_values import with_times
 from voxmend.io.volume import Source, Volume
 
-# From the slowest: blocks, views, illuminations, rotations and phases, then the usual three.
+# From the slowest axis: blocks, views, illuminations, rotations, phases, time, channels and depth.
 _DIMENSIONS = "BVIRHTCZ"
 _VERSION_OFFSET = 32
 _FLAT = "flat"
-"""The place in a CZI that shows overlapping tiles as one image."""
+"""The name, as in `file.czi:/0/flat`, that reads overlapping tiles as one image."""
 _DTYPES = {"8": "u1", "24": "u1", "16": "u2", "48": "u2", "32Float": "f4", "96Float": "f4"}
 
 _Tiles = dict[tuple[int, ...], list[tuple[int, ...]]]
@@ -32,7 +32,7 @@ _Tiles = dict[tuple[int, ...], list[tuple[int, ...]]]
 
 
 class _Scene(LazyArray):
-    """Reads only the rectangle that is asked for, since a mosaic can be huge."""
+    """One scene of a CZI. Only the requested rectangle is read, since a mosaic can be huge."""
 
     def __init__(self, file: Any, scene: int | None, box: Any, found: dict[str, list[int]]) -> None:
         self.file, self.scene, self.box = file, scene, box
@@ -119,9 +119,12 @@ def read(location: Location, resources: ExitStack) -> Volume:
 
 
 def _whole_part(location: Location, tiles: _Tiles) -> tuple[dict[str, list[int]], tuple[str, ...]]:
-    """The indices to read along each axis, and warnings. The library would make up zeros."""
+    """Return the indices of the complete part along each axis, and any warnings.
+
+    pylibCZIrw would silently read missing planes as zeros.
+    """
     found = {name: sorted({plane[n] for plane in tiles}) for n, name in enumerate(_DIMENSIONS)}
-    for name in "TZ":  # A gap in these would move all that follows it.
+    for name in "TZ":  # A gap along these axes would shift all later planes.
         found[name] = list(range(found[name][0], found[name][-1] + 1))
     total, most = math.prod(map(len, found.values())), max(map(len, tiles.values()))
     times = [plane[_DIMENSIONS.index("T")] for plane, each in tiles.items() if len(each) == most]
@@ -151,7 +154,10 @@ def _described(metadata: Element, path: str) -> Element:
 
 
 def _tiles_in_planes(file: Any, scene: int | None) -> _Tiles:
-    """The library takes every axis to start at 0, unlike a file that was split from another."""
+    """Return the tiles of each plane, under the plane's stored indices.
+
+    pylibCZIrw assumes that every axis starts at 0, which is false in a file split from another.
+    """
     tiles: _Tiles = defaultdict(list)
 
     def count(_: int, block: Any) -> bool:
@@ -166,7 +172,7 @@ def _tiles_in_planes(file: Any, scene: int | None) -> _Tiles:
 
 
 def _origin(scene: Element, box: Any, sizes: dict[str, float]) -> dict[str, float]:
-    """The corner, from the stage's position at the centre or else from the pixel coordinates."""
+    """Return a scene's corner, from the stage position of its centre or from its pixel offset."""
     if centre := scene.findtext("CenterPosition"):
         x, y = map(float, centre.split(",")[:2])
         return {"Y": y - box.h * sizes["Y"] / 2, "X": x - box.w * sizes["X"] / 2}

@@ -1,6 +1,6 @@
 """Gatan's DM3 and DM4: a tree of tags, some of which are images.
 
-The libraries that read both are under the GPL.
+voxmend has its own reader, because the libraries that read both formats are under the GPL.
 """
 
 import math
@@ -28,14 +28,18 @@ _LONGEST_TEXT, _LONGEST_TYPE = 256, 2**16
 
 @dataclass(frozen=True)
 class _Values:
-    """An array's place in the file."""
+    """The offset and the size of an array in the file, in bytes."""
 
     offset: int
     size: int
 
 
 class _Tags:
-    """The structure is big-endian, in words of 4 or 8 bytes. Values have the file's own order."""
+    """Reads the tree of tags.
+
+    Its structure is big-endian, in words of 4 or 8 bytes. Its values have the file's own byte
+    order.
+    """
 
     def __init__(self, file: IO[bytes]) -> None:
         self.file = file
@@ -53,7 +57,7 @@ class _Tags:
         return struct.unpack(layout, data)[0]
 
     def group(self, depth: int = 0) -> dict[Any, Any]:
-        """By name, or by number where they have none."""
+        """Read a group of tags into a dict, by name, or by number for tags without a name."""
         if depth > MAX_NESTING:
             raise ValueError(f"its tags are nested more than {MAX_NESTING} levels deep")
         self.file.read(2)
@@ -91,7 +95,11 @@ class _Tags:
 
 
 def _size(kind: int, about: list[int]) -> int:
-    """A struct lists its name's length, its number of fields, and each one's length and type."""
+    """Return the size in bytes of a simple value or a struct.
+
+    For a struct, `about` lists its name's length, its number of fields, and then each field's name
+    length and type.
+    """
     return sum(int(_SIMPLE[each][1]) for each in (about[3::2] if kind == _STRUCT else [kind]))
 
 

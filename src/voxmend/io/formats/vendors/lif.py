@@ -56,7 +56,7 @@ def read(location: Location, resources: ExitStack) -> Volume:
     )
     stamps: Any = () if image.timestamps is None else image.timestamps
     timed = with_times(volume, [(each - stamps[0]) / np.timedelta64(1, "s") for each in stamps])
-    # The stamps are whole milliseconds, so the stated step is the more exact.
+    # The time stamps are rounded to milliseconds, so prefer the stated step.
     return replace(timed, time_step=timed.time_step and (volume.time_step or timed.time_step))
 
 
@@ -68,7 +68,7 @@ def _stage(image: Any) -> dict[str, float]:
 
 
 def _dyes(image: Any) -> list[str]:
-    """LAS X names a channel's dye among its properties. Older files name none."""
+    """Return the dye of each channel, as LAS X names it. Older files give empty names."""
     channels = image.xml_element.findall(
         "./Data/Image/ImageDescription/Channels/ChannelDescription"
     )

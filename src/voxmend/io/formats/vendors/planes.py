@@ -1,4 +1,4 @@
-"""What the readers share whose library gives one plane at a time."""
+"""Code shared by the readers whose library returns one plane at a time."""
 
 import threading
 from collections.abc import Callable, Iterable, Sequence
@@ -8,11 +8,11 @@ import numpy as np
 from voxmend.io.arrays import Stacked
 
 _SPARE_AXES = "CEAPHQ"
-"""The one that ImageJ knows comes first, then those that OME does."""
+"""Letters for axes of unknown meaning: first the one that ImageJ knows, then those of OME."""
 
 
 def stacked(grid: Sequence[int], plane: Callable[..., np.ndarray]) -> Stacked:
-    """The libraries keep a place in their file, so only one thread at a time may read."""
+    """Stack planes lazily, with a lock, because the libraries share one position in the file."""
     lock = threading.Lock()
 
     def locked(*place: int) -> np.ndarray:
@@ -23,7 +23,7 @@ def stacked(grid: Sequence[int], plane: Callable[..., np.ndarray]) -> Stacked:
 
 
 def axis_letters(names: Iterable[str], known: dict[str, str]) -> str:
-    """A letter for each of a library's axes. An unknown one, such as a spectrum, gets a spare."""
+    """Return a letter for each of a library's axes. Unknown axes get spare letters."""
     letters = [known.get(name) for name in names]
     spare = (axis for axis in _SPARE_AXES if axis not in letters)
     return "".join(letter or next(spare) for letter in letters)
