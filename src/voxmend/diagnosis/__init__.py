@@ -1,1 +1,1 @@
-"""What a stack suffers from: parts that are not specimen, uneven light, stripes and noise."""
+"""Diagnosing a stack: parts that are not specimen, uneven illumination, stripes and noise."""

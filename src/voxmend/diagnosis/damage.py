@@ -13,14 +13,14 @@ from voxmend.restorer import Sample
 
 @dataclass(frozen=True)
 class Damage:
-    """What was found in one stack or film.
+    """The stripes and the noise that were found in one stack or time series.
 
     Attributes:
-        stripes: Their directions: none, one or two.
-        noise: Its standard deviation in grey values. In a film, the mean over time.
+        stripes: Up to two stripe directions.
+        noise: The noise's standard deviation in grey values. In a time series, its mean over time.
         is_noisy: Whether the noise is worth removing.
-        noise_in_words: The noise as it is told to the user.
-        doubt: A sentence about lines that may be stripes and are left, if there are any.
+        noise_in_words: The description of the noise that the user is shown.
+        doubt: A sentence about lines that may be stripes but are not removed, if there are any.
     """
 
     stripes: tuple[Direction, ...] = ()
@@ -39,10 +39,10 @@ class Damage:
 
 
 def damage_in(samples: Sequence[Sample], stripes: Verdict) -> Damage:
-    """Measure the noise in the sample of a stack, or in those of a film's time points.
+    """Measure the noise in one sample per time point, and combine it with the stripes found.
 
-    A film counts as noisy if a third of its time points do. Removing faint noise does less harm
-    than leaving strong noise, so it takes less than half.
+    A time series counts as noisy if a third of its time points are. The threshold is below one
+    half, because removing faint noise does less harm than leaving strong noise.
     """
     noises = [noise_in(sample) for sample in samples]
     sigmas = [noise.sigma * sample.span for noise, sample in zip(noises, samples, strict=True)]

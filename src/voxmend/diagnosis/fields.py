@@ -1,7 +1,7 @@
-"""Whether numbered images show one specimen slice by slice, or a different field each.
+"""Deciding whether numbered images are slices of one specimen, or different fields of view.
 
-Neighbouring slices of a stack share detail at some scale, even if they are thick or shifted.
-Detail is the mixed derivative along Y and X, which stripes and smooth shading hardly have.
+Neighbouring slices of a stack share detail at some scale, even if they are thick or shifted. Detail
+is measured by the mixed derivative along Y and X, which is nearly 0 for stripes and smooth shading.
 """
 
 import math
@@ -16,15 +16,15 @@ from voxmend.io.arrays import Array
 _PAIRS, _LARGEST_CROP, _SIDE = 7, 4096, 256
 _BLURS = (1, 2, 4, 8)
 _CHANCE_IN_PLACE, _CHANCE_SHIFTED = 3.5, 5.5
-"""Chance rarely reaches this many standard deviations, without a shift and at the best of all."""
+"""The correlation that chance rarely reaches, in standard deviations: unshifted, and at best."""
 _LEAST_CORRELATION = 0.15
-"""A camera's fixed pattern correlates less, even where it is far beyond chance."""
+"""A camera's fixed pattern gives a lower correlation than this, even if it is far above chance."""
 
 
 def show_different_fields(stack: Array) -> bool:
     """Return True if most neighbouring slices of a (Z, Y, X) stack have unrelated detail.
 
-    Slices that are blank, tiny or all noise prove nothing, and count as a stack.
+    Slices that are blank, tiny or pure noise give no evidence, and count as related.
     """
     starts = [max(0, size - _LARGEST_CROP) // 2 for size in stack.shape[1:]]
     middle = [slice(start, start + _LARGEST_CROP) for start in starts]
@@ -32,7 +32,7 @@ def show_different_fields(stack: Array) -> bool:
 
 
 def are_mostly_unrelated(depth: int, read: Callable[[int], np.ndarray]) -> bool:
-    """The same, for a number of slices and a function that reads one."""
+    """Like `show_different_fields`, for `depth` slices that are read with `read(z)`."""
     firsts = np.linspace(0, depth - 2, min(_PAIRS, depth - 1)).round().astype(int).tolist()
     unrelated = [_are_unrelated(_small(read(z)), _small(read(z + 1))) for z in firsts]
     return 2 * sum(unrelated) > len(unrelated)
@@ -59,18 +59,18 @@ def _are_unrelated(first: np.ndarray, second: np.ndarray) -> bool:
         for found, needed in (in_place, _CHANCE_IN_PLACE), (shifted, _CHANCE_SHIFTED):
             if found > max(needed * chance, _LEAST_CORRELATION):
                 return False
-        # Half of the detail would have been noticed, had the two shared it.
+        # The test can tell only if it would have noticed a correlation of 0.5.
         could_tell |= bool(is_clear and is_also_clear and _CHANCE_SHIFTED * chance < 0.5)
     return could_tell
 
 
 def _details(image: np.ndarray) -> Iterator[tuple[np.ndarray, bool]]:
-    """Yield the detail at each scale with a norm of 1, and whether it is mostly not white noise."""
+    """Yield the normalised detail at each scale, and whether it is clearly above white noise."""
     finest = image[1:, 1:] - image[1:, :-1] - image[:-1, 1:] + image[:-1, :-1]
     noise = math.sqrt(np.square(finest).sum() / max(1, finest.size)) / 2
     for blur in _BLURS:
         detail = ndimage.gaussian_filter(image, blur, order=1)
         spread, of_noise = detail.std(), noise / (4 * math.sqrt(math.pi) * blur**3)
-        # It saturates, so that two bright spots do not match for being bright.
+        # tanh limits large values, so that two bright spots alone do not make a match.
         detail = np.tanh((detail - detail.mean()) / (spread or 1))
         yield detail / (np.linalg.norm(detail) or 1), spread > 2 * of_noise

@@ -16,7 +16,8 @@ def measure_range(stack: Array | Screened, scaling: Scaling) -> IntensityRange:
         return range_of(np.empty(0, dtype), scaling)
     found = screened(stack, scaling.mask, scaling.fill_value)
     sample = found.specimen_values()
-    if found.survey and (not sample.size or sample.min() == sample.max()):  # It missed the signal.
+    # The sample missed the specimen.
+    if found.survey and (not sample.size or sample.min() == sample.max()):
         values, kinds = found.read(found.survey.place)
         sample = np.concatenate([sample, values[is_specimen(kinds)]])
     return range_of(sample, scaling)

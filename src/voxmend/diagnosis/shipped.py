@@ -1,4 +1,4 @@
-"""Loading the trained helpers that come with voxmend."""
+"""Loading the trained helper networks that are included in voxmend."""
 
 from collections.abc import Callable
 from importlib.resources import files
@@ -14,10 +14,10 @@ Network = TypeVar("Network", bound=nn.Module)
 def with_shipped_weights(build: Callable[[], Network], file: str) -> Network:
     """Build a network on the CPU, with the weights of a model file in the package.
 
-    The file is that of the Restorer which held the network in training, as its only part.
+    The file holds a Restorer whose only submodule is this network.
     """
     stored = load((files("voxmend") / "weights" / file).read_bytes())
-    with torch.device("meta"):  # Random first weights would move torch's global generator on.
+    with torch.device("meta"):  # Random initial weights would advance torch's global generator.
         network = build()
     weights = {name.partition(".")[2]: each for name, each in stored.items()}
     network.load_state_dict(weights, assign=True)

@@ -1,4 +1,4 @@
-"""Between a file's grey values and the scale on which Restorers work."""
+"""The range of grey values that maps to the scale on which Restorers work."""
 
 from dataclasses import dataclass, replace
 
@@ -14,7 +14,7 @@ class IntensityRange:
     """The grey values that stand for 0 and 1.
 
     Attributes:
-        slope: For an intensity map, the factor on normalised values above its knee. See `bent`.
+        slope: The slope of an intensity map above its knee, on the normalised scale. See `bent`.
     """
 
     low: float
@@ -33,8 +33,7 @@ class IntensityRange:
     def changed(self, values: np.ndarray, change: np.ndarray) -> np.ndarray:
         """Add a normalised change to `values`, and round and clip the sum to their dtype.
 
-        Adding the change, and not scaling a result back, keeps untouched values exact even
-        where float32 cannot hold them.
+        Only the change is scaled, so unchanged values stay exact even if float32 cannot hold them.
         """
         total = np.multiply(change, self.span, dtype=_float_type(values))
         total += values
@@ -43,14 +42,17 @@ class IntensityRange:
 
 
 def bent(normalised: Tensor, scaling: Scaling, slope: Tensor | float) -> Tensor:
-    """The piecewise linear map of Li et al. 2024, Eq. 4. The inverse has the inverse slope."""
+    """Apply the piecewise linear intensity map of Li et al. 2024, Eq. 4.
+
+    To invert the map, pass `1 / slope`.
+    """
     if scaling.knee is None:
         return normalised
     return normalised + (slope - 1) * (normalised - scaling.knee / 100).relu()
 
 
 def range_of(sample: np.ndarray, scaling: Scaling) -> IntensityRange:
-    """That of values which are all specimen."""
+    """Return the grey values that stand for 0 and 1, from a sample of specimen voxels."""
     if scaling.keep_zero:
         return IntensityRange(0, range_of(sample, replace(scaling, keep_zero=False)).span)
     if scaling.nominal_8bit and sample.itemsize == 1:
@@ -70,7 +72,10 @@ def range_of(sample: np.ndarray, scaling: Scaling) -> IntensityRange:
 
 
 def _sorted(values: np.ndarray) -> np.ndarray:
-    """Sorting is five times quicker than np.percentile, and counting quicker again."""
+    """Sort values for taking percentiles. Small unsigned integers are sorted by counting.
+
+    Sorting is five times faster than `np.percentile`, and counting is faster still.
+    """
     if values.dtype.kind != "u" or values.itemsize > 2:
         return np.sort(values.astype(_float_type(values)))
     counts = np.bincount(values)

@@ -1,4 +1,4 @@
-"""Regions with a margin, and in parts."""
+"""Widening, splitting and intersecting regions of an array."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,7 @@ _SLAB_VOXELS = 2**25
 
 
 def slabs(region: Region) -> Iterator[Region]:
-    """Runs of its slices, each small enough to be read at once."""
+    """Split a region along Z into parts that are small enough to be read at once."""
     depth, step = region[0], max(1, _SLAB_VOXELS // math.prod(extent(region[1:])))
     for z in range(depth.start, depth.stop, step):
         yield slice(z, min(z + step, depth.stop)), *region[1:]
@@ -25,7 +25,7 @@ def widened(region: Region, margins: Sequence[int], shape: Sequence[int]) -> Reg
 
 
 def framed(region: Region, margin: int, shape: Sequence[int]) -> Region:
-    """With a margin in Y and X, and moved rather than cut where the stack ends."""
+    """Add a margin in Y and X. At the stack's edge, the region is moved and keeps its size."""
     margins = np.array([0, margin, margin])
     size = np.minimum(extent(region) + 2 * margins, shape)
     origin = np.clip([part.start for part in region] - margins, 0, shape - size)
@@ -33,7 +33,7 @@ def framed(region: Region, margin: int, shape: Sequence[int]) -> Region:
 
 
 def within(region: Region, outer: Region) -> Region:
-    """Counted from the outer region's start."""
+    """Return a region in coordinates that start at the corner of `outer`."""
     return tuple(
         slice(part.start - whole.start, part.stop - whole.start)
         for part, whole in zip(region, outer, strict=True)

@@ -1,4 +1,4 @@
-"""The few places from which a large stack is measured."""
+"""Choosing the few places at which a large stack is measured."""
 
 import itertools
 import math
@@ -10,13 +10,13 @@ from voxmend.io.arrays import Array, Region, region_at, whole
 from voxmend.progress import progress_bar
 
 _SAMPLE_BLOCKS, _BLOCK_SIDE = 64, 256
-# Steps of the R2 sequence, which covers a plane evenly without falling into step with a pattern.
+# Steps of the R2 sequence, which covers a plane evenly and does not line up with regular patterns.
 _SPREAD = (0.7548776662, 0.5698402910)
 _ENOUGH, _PROBES = 0.2, 4
 
 
 def sample_of(stack: Array) -> np.ndarray:
-    """All the values of a small stack, or those of blocks spread evenly through a large one."""
+    """Return all values of a small stack, or those of blocks spread evenly through a large one."""
     return np.concatenate([stack[region].ravel() for region in sample_regions(stack.shape)])
 
 
@@ -28,10 +28,17 @@ def telling_regions(
     run: int = 1,
     most_tries: int | None = None,
 ) -> list[Region]:
-    """Up to `count` runs of `run` slices, evenly spaced, each cut to a centre `side` wide.
+    """Choose evenly spaced regions of a stack that are worth measuring.
 
-    One whose `worth`, from 0 to 1, is low gives way to another nearby. If none has any, the whole
-    stack is searched for one, or `most_tries` places from all over it.
+    Args:
+        shape: The (Z, Y, X) shape of the stack.
+        worth: Function that scores a region from 0 (useless) to 1. A region with a low score is
+            replaced by a better one nearby.
+        count: The largest number of regions.
+        side: The largest height and width of a region. It lies at the centre of its slices.
+        run: The number of slices in a region.
+        most_tries: If all those regions score 0, the whole stack is searched for one that does not.
+            This limits the number of places in that search.
     """
     size = np.minimum(shape, (run, side, side))
     last, *centre = (np.array(shape) - size).tolist()
@@ -54,7 +61,7 @@ def telling_regions(
         return found
     grid = (shape[0], *(math.ceil(each / side) for each in shape[1:]))
     cells = math.prod(grid)
-    # A stride near the golden section visits every cell once, and distant ones first.
+    # A stride near the golden ratio visits every cell once, and visits distant cells first.
     stride = next(n for n in itertools.count(round(0.618 * cells)) if math.gcd(n, cells) == 1)
     tries = range(min(cells, most_tries or cells))
     for number in progress_bar("Looking for specimen", tries, unit="place", leave=False):

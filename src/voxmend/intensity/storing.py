@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 FEW_COUNTS = 16
-"""Below this many grey values above black, rounding changes an even area's brightness by 2%."""
+"""Below this many grey values above black, rounding can change a flat area's brightness by 2%."""
 _STEPS = (0.618033988750, 0.414213562373, 0.569840290998, 0.754877666247)
-"""Along T, Z, Y and X. Multiples of these spread evenly from 0 to 1, even in a few voxels."""
+"""Steps of the dither threshold along T, Z, Y and X. Their multiples spread evenly from 0 to 1."""
 
 
 def stored_as(values: np.ndarray, dtype: np.dtype, reuse: bool = False) -> np.ndarray:
-    """Floats, rounded and clipped to a dtype. With `reuse`, they may be overwritten."""
+    """Round and clip floats to a dtype. With `reuse`, the input array may be overwritten."""
     if dtype.kind == "f" and dtype.itemsize > values.itemsize:
         return values.astype(dtype, copy=False)
     exact = values.astype(np.result_type(values, dtype), copy=not reuse)
@@ -42,7 +42,7 @@ def dithered(values: np.ndarray, dtype: np.dtype, corner: Sequence[int]) -> np.n
 
 
 def limits(dtype: DTypeLike) -> tuple[float, float]:
-    """The lowest and highest float that can be stored as `dtype`."""
+    """Return the lowest and the highest float that can be stored as `dtype`."""
     if np.dtype(dtype).kind == "f":
         highest = float(np.finfo(np.dtype(dtype).name).max)
         return -highest, highest

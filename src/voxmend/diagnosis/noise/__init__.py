@@ -1,4 +1,4 @@
-"""Measuring noise in images that have no truth."""
+"""Measuring noise in images that have no ground truth."""
 
 from voxmend.diagnosis.noise.description import Noise, interpolated
 from voxmend.diagnosis.noise.likeness import slices_are_alike

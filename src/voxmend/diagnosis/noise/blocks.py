@@ -1,4 +1,4 @@
-"""What the noise estimator sees of an image: the spectrum and the shape of each small block."""
+"""The input features of the noise estimator: the spectrum and statistics of each small block."""
 
 import itertools
 from typing import NamedTuple
@@ -12,17 +12,18 @@ from torch.nn.functional import pad
 from voxmend.uploading import uploaded
 
 SIDE = 8
-"""The side of a block, in pixels. It is seen in a window that is twice as wide."""
+"""The side of a block, in pixels. Each block is analysed in a window that is twice as wide."""
 FEATURES = 2 * (SIDE**2 - 1) + SIDE**2 // 4 + 7
 
 _MARGIN = SIDE // 2
 _SHORT, _LONG = (fft.dct(np.eye(side), norm="ortho", axis=0) for side in (SIDE, 2 * SIDE))
 _SHIFTED = [np.pad(_SHORT, ((0, 0), (start, SIDE - start))) for start in (2, 6)]
-# From a window's pixels to the cosines of four blocks that overlap, and to its own slower ones.
+# The matrix from a window's pixels to DCT coefficients: those of four overlapping blocks, and the
+# low frequencies of the whole window.
 _PAIRS = [*itertools.product(_SHIFTED, _SHIFTED), (_LONG[:SIDE], _LONG[:SIDE])]
 _OF_WINDOW = torch.from_numpy(np.concatenate([np.kron(*each) for each in _PAIRS]).T).float()
 _OF_BLOCK = torch.from_numpy(np.kron(_SHORT, _SHORT).T).float()
-# From a block's 8 x 8 powers to their means in 4 x 4 bands.
+# The matrix that averages a block's 8 x 8 power spectrum into 4 x 4 bands.
 _BANDS = torch.from_numpy(np.kron(*[np.eye(SIDE // 2).repeat(2, 0) / 2] * 2)).float()
 _FAINTEST, _TINY = 1e-7, 1e-24
 
@@ -33,7 +34,7 @@ class Blocks(NamedTuple):
     Attributes:
         features: (B, N, FEATURES) numbers that do not depend on the grey scale.
         log_scale: (B, N) logarithms of the typical size of a block's cosine coefficients.
-        brightness: (B, N) means.
+        brightness: (B, N) mean values of the blocks.
         is_usable: (B, N), false for a block that is blank or has missing values.
     """
 
@@ -50,10 +51,10 @@ def windows_of(images: Tensor, stride: int = SIDE) -> Tensor:
 
 
 def described(windows: Tensor, neighbours: Tensor) -> Blocks:
-    """Describe the block in the middle of each of (B, N, 16, 16) windows.
+    """Compute the features of the block in the middle of each of (B, N, 16, 16) windows.
 
     Args:
-        windows: From `windows_of`.
+        windows: The windows, as cut by `windows_of`.
         neighbours: The same windows in an adjacent slice, or copies if there is none.
     """
     middle = (..., slice(_MARGIN, -_MARGIN), slice(_MARGIN, -_MARGIN))
@@ -77,7 +78,8 @@ def described(windows: Tensor, neighbours: Tensor) -> Blocks:
     has_neighbour = (of_change.amax(2) > 0).float()
     spectra[..., -of_change.shape[2] :] *= has_neighbour[..., None]
 
-    # Photon counts, clipping, rounding and edges show in the values, and not in the spectrum.
+    # Photon counts, clipping, rounding and edges show in the distribution of values, not in the
+    # spectrum.
     centred = pixels - brightness[..., None]
     deviation = (centred.square().mean(2) + _TINY).sqrt()
     standard = centred / deviation[..., None]

@@ -10,24 +10,27 @@ from voxmend.diagnosis.noise.estimator import LAGS
 
 _CORRELATED = 0.2
 _CLEAR_GAIN = 2.6
-"""In dB. It balances misses and false alarms in experiments/noise_estimator.py."""
+"""Denoising must gain this many dB. See experiments/noise_estimator.py for how it was chosen."""
 _WHITE = (0.0,) * LAGS
 
 
 @dataclass(frozen=True)
 class Noise:
-    """In the units of the images that it was measured on. The default is no noise.
+    """The measured noise, in the units of the measured images. The default is no noise.
 
     Attributes:
-        sigma: The root mean square over the images.
-        share: The noise over the standard deviation of the specimen, both in the bulk of the
-            image. A few very bright or dark things do not count.
-        gain: The dB by which a simple filter would bring that bulk nearer to the truth.
-        levels, variances: The variance at rising brightnesses. It is linear between them. The last
-            level is the brightest value, which lies beyond what could be measured.
-        along_lags, across_lags: The correlation of pixels 1, 2, ... apart, along X and along Y.
-        depths, depth_factors: The factor on the standard deviation at rising slice numbers. It is
-            linear between them. Both are empty if the noise is alike at all depths.
+        sigma: The standard deviation, as a root mean square over the images.
+        share: The noise divided by the standard deviation of the specimen. The brightest and
+            darkest blocks are left out.
+        gain: How much a Wiener filter would reduce the error in those same blocks, in dB.
+        levels: Increasing brightnesses. The last is the brightest value, whose variance is
+            extrapolated.
+        variances: The noise variance at each level. It is linear between levels.
+        along_lags: The correlation of pixels that are 1, 2, ... apart along X.
+        across_lags: The same along Y.
+        depths: Increasing slice indices. Empty if the noise is the same at all depths.
+        depth_factors: The factor on the standard deviation at each depth. It is linear between
+            depths.
     """
 
     sigma: float = 0.0
@@ -54,7 +57,7 @@ class Noise:
 
     @property
     def is_worth_removing(self) -> bool:
-        """Whether denoising would clearly bring the bulk of the image nearer to the truth."""
+        """Whether denoising would clearly reduce the error in most of the image."""
         return self.gain >= _CLEAR_GAIN
 
     def sigma_at(self, brightness: Tensor) -> Tensor:
@@ -68,7 +71,7 @@ class Noise:
         return np.interp(slices, self.depths, self.depth_factors).tolist()
 
     def describe(self, scale: float = 1) -> str:
-        """One line. `scale` is the number of grey values to a unit."""
+        """Describe the noise in one line. `scale` converts its units to grey values."""
         if not self.sigma:
             return "no noise"
         text = f"noise of {rounded(scale * self.sigma)} grey values"
@@ -85,7 +88,10 @@ class Noise:
 
 
 def interpolated(values: Tensor, levels: Tensor, heights: Tensor) -> Tensor:
-    """A piecewise linear curve that is level beyond its ends. Its knots are on the first axis."""
+    """Evaluate a piecewise linear curve, which is constant beyond its ends and never negative.
+
+    Its knots run along the first axis of `levels` and `heights`.
+    """
     curve = heights[0] + torch.zeros_like(values)
     widths, rises = (levels[1:] - levels[:-1]).clamp(min=1e-12), heights[1:] - heights[:-1]
     for start, width, rise in zip(levels[:-1], widths, rises, strict=True):

@@ -1,4 +1,4 @@
-"""Telling labels, masks and drawings, which have no noise, from recorded images."""
+"""Recognising labels, masks and drawings, which have no noise."""
 
 import itertools
 
@@ -10,8 +10,8 @@ _REPEATED = 0.9
 def is_drawn(images: np.ndarray) -> bool:
     """Return whether (K, Y, X) images consist of areas and lines of exactly one value each.
 
-    In those, nearly every pixel has the same value as two of its eight neighbours. The commonest
-    value does not count, since a recorded image may have a black or a saturated background.
+    In such images, nearly every pixel has the same value as two of its eight neighbours. The most
+    common value is ignored, since a recorded image may have a black or a saturated background.
     """
     height, width = images.shape[1:]
     inner = images[:, 1:-1, 1:-1]

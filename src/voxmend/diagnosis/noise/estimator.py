@@ -20,9 +20,9 @@ class Estimate(NamedTuple):
     """The noise in N blocks from each of B images.
 
     Attributes:
-        log_sigma: (B, N) logarithms of its standard deviation.
+        log_sigma: (B, N) logarithms of the noise's standard deviation.
         log_doubt: (B, N) logarithms of the error that is expected in `log_sigma`.
-        correlations: (B, 2, LAGS), along X and along Y.
+        correlations: (B, 2, LAGS) correlations of the noise, along X and along Y.
     """
 
     log_sigma: Tensor
@@ -33,9 +33,10 @@ class Estimate(NamedTuple):
 class Estimator(nn.Module):
     """Estimates the noise in each block, with the help of the image's other blocks.
 
-    One block cannot tell noise from fine texture. But noise is alike in all blocks of one
-    brightness, and texture is not. So in each round a block is compared with a weighted mean of all
-    blocks, and of those that are about as bright. Only ratios are seen, so any grey scale will do.
+    In a single block, noise cannot be told from fine texture. But noise is similar in all blocks of
+    equal brightness, and texture is not. So each round compares a block with a weighted mean of all
+    blocks, and with one of the blocks of similar brightness. The network sees only ratios, so it
+    works on any grey scale.
 
     Args:
         width: The number of features of a block.
@@ -68,7 +69,7 @@ class Estimator(nn.Module):
 
 
 class _Round(nn.Module):
-    """Compares each block with the others, and improves what is expected of its noise."""
+    """Compares each block with the others, and refines the estimate of its noise."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -109,7 +110,7 @@ class _Round(nn.Module):
 
 
 def _groups(blocks: Blocks) -> Tensor:
-    """Return each block's (B, N, groups) shares in groups of rising brightness. They sum to 1."""
+    """Assign blocks softly to groups of increasing brightness, as (B, N, groups) weights."""
     order = blocks.brightness.argsort(dim=1, stable=True)
     counts = blocks.is_usable.gather(1, order).float().cumsum(1)
     ranks = torch.empty_like(counts).scatter_(1, order, counts / counts[:, -1:].clamp(min=1))

@@ -1,4 +1,4 @@
-"""What is to be gained by denoising, judged on the bulk of an image."""
+"""Estimating how much denoising would improve an image."""
 
 import numpy as np
 from scipy import fft
@@ -10,20 +10,21 @@ _COSINES = fft.dct(np.eye(SIDE), norm="ortho", axis=0)
 _BULK = (5, 95)
 """Blocks outside these percentiles of brightness, such as a speck of dye, do not count."""
 _UNSEEN = 0.06
-"""An error of this share of the specimen's contrast is hardly seen. A good image has as much."""
+"""An error of this fraction of the specimen's contrast is barely visible. Good images have it."""
 
 
 def share_and_gain(
     pixels: np.ndarray, variances: np.ndarray, correlations: np.ndarray
 ) -> tuple[float, float]:
-    """Return the noise over the specimen's contrast, and the dB that a Wiener filter would gain.
+    """Return the ratio of noise to specimen contrast, and the dB that a Wiener filter would gain.
 
-    The error that is hardly seen is added before and after, so faint noise offers little gain.
+    A barely visible error is added both before and after filtering, so that removing faint noise
+    gains little.
 
     Args:
-        pixels: (N, 8, 8) blocks.
-        variances: Of the noise in each block.
-        correlations: (2, 7) of the noise, along X and along Y.
+        pixels: Blocks of shape (N, 8, 8).
+        variances: The noise variance in each block.
+        correlations: The noise correlations along X and along Y, of shape (2, 7).
     """
     brightness = pixels.mean((1, 2))
     low, high = np.percentile(brightness, _BULK, method="nearest")
@@ -36,7 +37,8 @@ def share_and_gain(
     of_noise = np.outer(across.clip(min=1e-3), along.clip(min=1e-3)).ravel()[1:]
     powers = ((_COSINES @ pixels @ _COSINES.T) ** 2).reshape(len(pixels), -1)[:, 1:]
     powers /= variances[:, None]
-    # The filter suits itself to flat and to busy blocks. It keeps each block's mean.
+    # Blocks are grouped from flat to detailed, and each group gets its own filter. Block means are
+    # kept.
     groups = np.array_split(np.argsort(powers.sum(1)), max(1, min(8, len(powers) // 32)))
     removed = sum(
         variances[each].sum() * (of_noise**2 / np.maximum(powers[each].mean(0), of_noise)).sum()

@@ -7,7 +7,9 @@ _MAD_OF_A_NORMAL = 0.6744897502
 
 
 def noise_level(images: Tensor, lag: int = 1) -> Tensor:
-    """The σ of white noise in (..., Y, X), by Immerkær's filter. NaN if the images are too small.
+    """Estimate the σ of white noise in (..., Y, X) images with Immerkær's filter.
+
+    The result is NaN if the images are too small.
 
     The filter is blind to stripes along either axis. Flat areas, such as a black border or a
     saturated patch, hold no noise and do not count.
@@ -25,12 +27,12 @@ def noise_level(images: Tensor, lag: int = 1) -> Tensor:
 
 
 def grain_level(images: Tensor) -> Tensor:
-    """The σ of noise that may be slightly blurred, or 0 if the images are too small."""
+    """Estimate the σ of noise that may be slightly blurred. It is 0 for very small images."""
     return torch.stack([noise_level(images, lag) for lag in (1, 2)]).nan_to_num(0).max()
 
 
 def immerkaer_residual(images: Tensor, lag: int = 1) -> Tensor:
-    """The second difference along both axes, scaled so that white noise keeps its variance."""
+    """Return the second difference along Y and X, scaled so that white noise keeps its variance."""
     for axis in (-2, -1):
         size = images.shape[axis] - 2 * lag
         before, centre, after = (images.narrow(axis, n * lag, size) for n in range(3))

@@ -1,4 +1,4 @@
-"""Whether neighbouring slices show the same specimen under their noise."""
+"""Deciding whether neighbouring slices show the same structures, apart from their noise."""
 
 import numpy as np
 from torch import Tensor
@@ -8,14 +8,17 @@ from voxmend.resampling import averaged
 
 _CELL, _ALIKE = 4, 0.35
 _ERROR = 0.2
-"""Of the noise's variance. A specimen that is fainter than this cannot be judged."""
+"""The error of the noise variance, as a fraction of it. A fainter specimen cannot be judged."""
 
 
 def slices_are_alike(run: Tensor, noise: Noise) -> bool:
-    """Of adjacent (Z, Y, X) slices. True also where noise hides the answer, or space is short."""
+    """Return whether adjacent (Z, Y, X) slices show the same structures.
+
+    The answer is also True if they are too noisy or too small to tell. It is False for one slice.
+    """
     if len(run) < 2 or min(run.shape[1:]) < 2 * _CELL:
         return len(run) > 1
-    # Differences along both axes are free of shading, and of stripes that last through the stack.
+    # Differences along both axes remove shading, and stripes that run through the whole stack.
     detail = averaged(run[None], (_CELL, _CELL))[0].diff(dim=1).diff(dim=2)
     of_noise = noise.sigma**2 * _passed(noise.along_lags) * _passed(noise.across_lags)
     of_specimen = float(detail.square().mean()) - of_noise
@@ -24,6 +27,6 @@ def slices_are_alike(run: Tensor, noise: Noise) -> bool:
 
 
 def _passed(lags: tuple[float, ...]) -> float:
-    """The share of the noise's variance in the difference of two cells' means, along one axis."""
+    """Return the fraction of noise variance in the difference of two cell means on one axis."""
     taps = np.repeat([1, -1], _CELL) / _CELL
     return float(np.correlate(taps, taps, "full") @ [*lags[::-1], 1, *lags])

@@ -18,21 +18,22 @@ from voxmend.restorer import Sample
 
 _SAMPLED = {"count": 8, "side": 1024, "run": 2}
 _UNEVEN = 1.25
-"""Slices whose noise differs by less than this factor count as alike. The estimate errs so much."""
+"""Noise that differs between slices by less than this factor is within the estimate's error."""
 
 
 def measure_noise(
     slices: Tensor, neighbours: Tensor | None = None, depths: Sequence[int] = ()
 ) -> Noise:
-    """Measure the noise of (..., Y, X) images on any grey scale, with the learnt estimator.
+    """Measure the noise of (..., Y, X) images on any grey scale, with the trained estimator.
 
-    None is found in labels, masks and drawings, or in fewer than 8 x 8 pixels.
+    No noise is found in labels, masks and drawings, or in images smaller than 8 x 8 pixels.
 
     Args:
         slices: The images.
         neighbours: For each image, an adjacent slice of its stack. Where the two show the same
             specimen, their difference helps to tell noise from fine texture.
-        depths: For each image, its rising slice number. The noise then follows the depth.
+        depths: The slice index of each image, in increasing order. If it is given, the result also
+            says how the noise changes with depth.
     """
     images = _as_images(slices)
     if min(images.shape[1:]) < SIDE or is_drawn(images.numpy()):
@@ -78,9 +79,9 @@ def _measured(sample: Sample) -> Noise:
 
 
 def _without_ruling(images: Tensor) -> Tensor:
-    """Subtract stripes that span whole rows or columns, if they make up most of the slopes.
+    """Subtract stripes that span whole rows or columns, if they cause most of the gradients.
 
-    In a small block they look like noise that is smeared along them. Only the whole line can tell.
+    Within a small block, such stripes look like noise that is smeared along them.
     """
     for along, across in (1, 2), (2, 1):
         lines = images.mean(along, keepdim=True)

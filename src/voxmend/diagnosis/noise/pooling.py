@@ -11,11 +11,13 @@ _FEWEST_IN_A_BIN, _ROUNDS = 12, 8
 
 
 def curve_of(readings: Readings, log_factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return rising brightnesses, of which the last is the brightest value, and their variances.
+    """Return the noise curve: increasing brightnesses, and the noise variance at each.
+
+    The last brightness is the brightest pixel value.
 
     Args:
-        readings: The blocks.
-        log_factors: For each block, the logarithm of a factor that is taken out of its noise first.
+        readings: The estimates for the blocks.
+        log_factors: For each block, the logarithm of a factor by which its noise is divided first.
     """
     brightness, log_sigma = readings.brightness, readings.log_sigma - log_factors
     bins = _bins(np.argsort(brightness, kind="stable"))
@@ -24,14 +26,14 @@ def curve_of(readings: Readings, log_factors: np.ndarray) -> tuple[np.ndarray, n
         for values in (brightness, log_sigma)
     )
     variances, brightest = np.exp(2 * log_sigmas), readings.pixels.max()
-    # Near saturation the noise falls again, and is not carried on upwards.
+    # Extrapolate upwards only if the noise still rises. Near saturation it falls again.
     is_rising = variances[-1] >= 0.9 * variances.max()
     beyond = variances[-1] + is_rising * _rise(levels, variances) * (brightest - levels[-1])
     return np.append(levels, brightest), np.append(variances, beyond)
 
 
 def log_factors_of(readings: Readings) -> np.ndarray:
-    """Return for each block the log of how much more noise its image has, at equal brightness."""
+    """Return for each block the log of its image's noise relative to all, at equal brightness."""
     _, image = np.unique(readings.image, return_inverse=True)
     log_factors, brightness = np.zeros(len(image)), readings.brightness
     for _ in range(_ROUNDS if image.any() else 0):
@@ -50,7 +52,7 @@ def _bins(ranked: np.ndarray) -> list[np.ndarray]:
 
 
 def _rise(levels: np.ndarray, variances: np.ndarray) -> float:
-    """The variance that a unit of brightness adds, as shot noise does."""
+    """Return the slope of variance over brightness, which shot noise makes positive."""
     if len(levels) < 3 or np.ptp(levels) ** 2 <= 0.5 * variances.mean():
-        return 0.0  # So narrow a range of brightness may be the noise's own doing.
+        return 0.0  # The noise alone could cause so narrow a range of brightness.
     return max(0.0, float(np.polyfit(levels, variances, 1)[0]))

@@ -15,14 +15,14 @@ _MOST_BLOCKS, _FEWEST_TOGETHER = 16000, 64
 
 @dataclass(frozen=True)
 class Readings:
-    """One entry for each of N blocks that are not blank.
+    """The noise estimates for N blocks that are not blank.
 
     Attributes:
-        image: The number of the image that it lies in.
+        image: The index of the image that each block lies in.
         pixels: (N, 8, 8) values.
         log_sigma: The logarithm of the noise's standard deviation.
-        weight: How certain that is.
-        correlations: (N, 2, lags), along X and along Y. They are alike within one image.
+        weight: How certain each `log_sigma` is, as an inverse variance.
+        correlations: (N, 2, lags) correlations along X and along Y. They are equal within an image.
     """
 
     image: np.ndarray
@@ -48,7 +48,7 @@ def read_blocks(images: Tensor, neighbours: Tensor) -> Readings | None:
     if is_turned := _is_smoother_along_y(windows):
         windows, beside = windows.mT, beside.mT
     numbers = torch.arange(len(images))[:, None].expand(windows.shape[:2])
-    if images[0].numel() < _FEWEST_TOGETHER * SIDE**2:  # Small images are judged as one.
+    if images[0].numel() < _FEWEST_TOGETHER * SIDE**2:  # Pool small images.
         windows, beside, numbers = (each.flatten(0, 1)[None] for each in (windows, beside, numbers))
     parts = [part for each in zip(windows, beside, numbers, strict=True) if (part := _read(*each))]
     if not parts:
@@ -61,8 +61,11 @@ def read_blocks(images: Tensor, neighbours: Tensor) -> Readings | None:
 
 
 def _is_smoother_along_y(windows: Tensor) -> bool:
-    """The estimator knows noise that is smeared along X, so other images are turned for it."""
-    mixed = windows.diff(dim=2).diff(dim=3)  # Stripes along either axis drop out.
+    """Return whether the windows are smoother along Y than along X.
+
+    The estimator was trained on noise that is smeared along X, so such images are transposed.
+    """
+    mixed = windows.diff(dim=2).diff(dim=3)  # This removes stripes along either axis.
     along_y, along_x = (mixed.diff(dim=axis).square().mean((2, 3)).log() for axis in (2, 3))
     return bool((along_x - along_y).nan_to_num(0, 0, 0).sum() > 0)
 
@@ -74,7 +77,8 @@ def _read(windows: Tensor, beside: Tensor, numbers: Tensor) -> tuple[Tensor, ...
         blocks = described(windows[None], beside[None])
         if not (kept := blocks.is_usable[0]).any():
             return ()
-        # Saturation hides the noise. A few such blocks would pull down those that are as bright.
+        # Saturation hides noise. A few saturated blocks would lower the estimate for all bright
+        # blocks, so leave them out.
         is_saturated = kept & ((pixels == pixels[kept].max()).sum((1, 2)) > 1)
         if 2 * is_saturated.sum() < kept.sum():
             kept = kept & ~is_saturated

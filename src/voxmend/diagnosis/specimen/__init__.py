@@ -1,1 +1,1 @@
-"""Which voxels are specimen, and what stands in for the others."""
+"""Finding which voxels are specimen, and filling in the others."""

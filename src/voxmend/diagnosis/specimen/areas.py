@@ -21,14 +21,14 @@ _WORTH_A_GRID = 2**18
 
 
 class Sameness:
-    """Where the voxels of some slices equal their neighbours, and what follows from that."""
+    """Finds where voxels equal their neighbours in a slice, and so finds areas of one value."""
 
     def __init__(self, values: np.ndarray) -> None:
         self.values, self.shape = values, values.shape
 
     @cached_property
     def across(self) -> np.ndarray:
-        """Packed. True where a voxel equals the next one along X."""
+        """A packed mask that is True where a voxel equals the next one along X."""
         is_same = np.empty(self.shape, bool)
         np.equal(self.values[..., 1:], self.values[..., :-1], out=is_same[..., :-1])
         is_same[..., -1] = False
@@ -36,14 +36,14 @@ class Sameness:
 
     @cached_property
     def down(self) -> np.ndarray:
-        """Packed. True where a voxel equals the next one along Y."""
+        """A packed mask that is True where a voxel equals the next one along Y."""
         is_same = np.empty(self.shape, bool)
         np.equal(self.values[..., 1:, :], self.values[..., :-1, :], out=is_same[..., :-1, :])
         is_same[..., -1, :] = False
         return packed(is_same)
 
     def areas(self, windows: Iterable[Window]) -> np.ndarray:
-        """True wherever one of the windows can lie on a single value."""
+        """Return a mask of all places where a window of one of these sizes holds a single value."""
         if not (windows := [window for window in windows if self.may_hold(window)]):
             return np.zeros(self.shape, bool)
         found = np.zeros_like(self.across)
@@ -58,9 +58,9 @@ class Sameness:
         return unpacked(found, self.shape)
 
     def may_hold(self, window: Window) -> bool:
-        """Return False if a coarse grid of the voxels rules the window out, which is quick."""
+        """Test quickly on a coarse grid. False means that no window holds a single value."""
         steps = [max(1, side // 4) for side in window]
-        if window[1] > 1:  # One row of a window will do.
+        if window[1] > 1:  # It is enough to test one row of each window.
             steps[0] = window[0]
         if steps[0] * steps[1] < 4 or self.values.size < _WORTH_A_GRID:
             return True
@@ -70,7 +70,7 @@ class Sameness:
         return bool(run_starts(Sameness(grid).down, Y, window[0] // steps[0] - 1).max())
 
     def flooded(self, seeds: np.ndarray, steps: int) -> np.ndarray:
-        """The seeds, and the voxels that are joined to them by up to `steps` of their own value."""
+        """Grow the seeds into neighbours of equal value, by up to `steps` along each axis."""
         wet = packed(seeds)
         for _ in range(steps):
             before = wet
@@ -82,21 +82,24 @@ class Sameness:
         return unpacked(wet, self.shape)
 
     def evenness(self, among: np.ndarray) -> float:
-        """The share of some voxels that equal their neighbour, along the axis where most do."""
+        """Return the fraction of voxels in `among` that equal their neighbour.
+
+        It is measured along X and along Y, and the larger fraction is returned.
+        """
         chosen = packed(among)
         alike = [self.across & shifted(chosen, X, -1), self.down & shifted(chosen, Y, -1)]
         return max(map(counted, alike)) / max(1, int(np.count_nonzero(among)))
 
 
 def opened(mask: np.ndarray, side: int) -> np.ndarray:
-    """The parts of a mask that hold a square."""
+    """Open a mask with a square: keep the parts into which a square of this side fits."""
     height, width = (min(side, size) for size in mask.shape[-2:])
     corners = run_starts(run_starts(packed(mask), X, width), Y, height)
     return unpacked(_covered(corners, (height, width)), mask.shape)
 
 
 def grown(mask: np.ndarray, reach: int) -> np.ndarray:
-    """Dilated by a square."""
+    """Dilate a mask with a square, by `reach` pixels in each direction."""
     if not mask.any():
         return mask
     side = reach + 1
@@ -104,7 +107,7 @@ def grown(mask: np.ndarray, reach: int) -> np.ndarray:
 
 
 def bounding_box(mask: np.ndarray) -> tuple[slice, slice]:
-    """The rows and columns that a mask reaches in any of its slices. It must not be empty."""
+    """Return the rows and columns that a mask covers in any slice. The mask must not be empty."""
     slices = mask.reshape(-1, *mask.shape[-2:])
     rows, columns = (np.flatnonzero(slices.any((0, axis))).tolist() for axis in (2, 1))
     return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)

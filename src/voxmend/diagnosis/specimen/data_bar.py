@@ -1,4 +1,4 @@
-"""Finding the strip of lettering that an SEM burns into the foot or the head of its images."""
+"""Finding the data bar: the strip of text that an SEM adds at the bottom or top of an image."""
 
 import numpy as np
 
@@ -7,15 +7,16 @@ from voxmend.io.arrays import Array
 
 _MOST_ROWS, _MOST_COLUMNS = 1024, 4096
 _FEWEST_LETTERED_ROWS, _ROWS_BEYOND = 5, 4
-# Shares of a row that show its background: in the bar's first row, in each, and in all together.
+# The least fraction of background in the bar's first row, in each of its rows, and in the whole
+# bar.
 _FIRST_ROW, _ANY_ROW, _ALL_ROWS = 0.85, 0.3, 0.65
 _SPECIMEN_ROW = 0.6
 _EXACT = 0.4
-"""Even after JPEG, this share of a bar is exactly its background. Bare resin has grain."""
+"""Even after JPEG, this fraction of a bar equals its background exactly. Empty resin has noise."""
 
 
 def data_bar_rows(stack: Array, slices: list[int]) -> range:
-    """The rows of a bar that all these slices have in one place. Empty if there is none."""
+    """Return the rows of a data bar that all these slices have in the same place, or no rows."""
     _, height, width = stack.shape
     rows = min(_MOST_ROWS, height // 2)
     columns = slice(max(0, width - _MOST_COLUMNS) // 2, (width + _MOST_COLUMNS) // 2)
@@ -32,7 +33,10 @@ def data_bar_rows(stack: Array, slices: list[int]) -> range:
 
 
 def _bar_at_the_foot(image: np.ndarray) -> slice:
-    """A bar begins abruptly with a plain row, is mostly background, and has lettering."""
+    """Return the rows of a data bar at the bottom of an image, or an empty slice.
+
+    A bar begins abruptly with a uniform row, is mostly background, and has text.
+    """
     none = slice(0, 0)
     if min(image.shape) < 3 * _FEWEST_LETTERED_ROWS:
         return none
@@ -57,7 +61,7 @@ def _bar_at_the_foot(image: np.ndarray) -> slice:
 
 
 def _plainness(image: np.ndarray) -> np.ndarray:
-    """For each row, the share of pixels at its median, give or take what JPEG would do."""
+    """Return each row's fraction of pixels at its median, with a tolerance for JPEG artefacts."""
     deviations = _deviations(image)
     return (deviations <= np.median(deviations[: len(image) // 4]) / 3).mean(1)
 

@@ -1,7 +1,7 @@
-"""Standing in for what is not specimen with a mirror image of what is.
+"""Filling voxels that are not specimen with a mirror image of the specimen.
 
-A mirror image has the specimen's range, noise and spectrum, and meets it without an edge. A mirror
-that lies across the stripes continues them too.
+A mirror image has the specimen's range, noise and spectrum, and joins it without an edge. Mirroring
+along the direction of stripes also continues the stripes.
 """
 
 import math
@@ -14,12 +14,16 @@ from voxmend.diagnosis.specimen.areas import bounding_box
 from voxmend.intensity.regions import widened
 
 _GRAZING = 2
-"""Beside an edge this many times steeper, a mirror would draw the specimen out into streaks."""
+"""Mirror along the stripes only up to this many times the distance to specimen across them.
+
+At an edge that is nearly parallel to the stripes, mirroring would stretch the specimen into
+streaks.
+"""
 _FAR = 2**29
 
 
 def mirrored_into_gaps(is_known: np.ndarray) -> np.ndarray:
-    """For each voxel of a (Z, Y, X) box, the flat index of the known one that stands in for it."""
+    """Return for each voxel of a (Z, Y, X) box the flat index of the known voxel that fills it."""
     sources, known = np.arange(is_known.size).reshape(is_known.shape), is_known.copy()
     for image, shown in zip(sources, known, strict=True):
         mirror_in_slice(image, shown, shown.shape)
@@ -30,12 +34,13 @@ def mirrored_into_gaps(is_known: np.ndarray) -> np.ndarray:
 def mirror_in_slice(
     image: np.ndarray, is_known: np.ndarray, reach: Sequence[int], angle: float = 0
 ) -> None:
-    """Fill a (Y, X) image in place: along the stripes if it can be, and otherwise across them.
+    """Fill a (Y, X) image in place: along the stripes where possible, and otherwise across them.
 
     Args:
-        is_known: Is updated.
-        reach: How far to fill along Y and X. A voxel then depends on none beyond twice that.
-        angle: The stripes', in degrees from vertical.
+        image: The image to fill.
+        is_known: Mask of the valid pixels. Filled pixels are added to it.
+        reach: How far to fill along Y and X. No pixel depends on one more than twice as far away.
+        angle: Stripe angle in degrees from vertical.
     """
     if is_known.all() or not is_known.any():
         return
@@ -60,7 +65,7 @@ def mirror_in_slice(
 def _mirror_around_box(
     image: np.ndarray, is_known: np.ndarray, box: tuple[slice, slice], reach: Sequence[int]
 ) -> None:
-    """The same result, far quicker, for the commonest case: a rectangle of specimen in a border."""
+    """Do the work of `mirror_in_slice` faster, for a rectangle of specimen inside a border."""
     rows, columns = widened(box, reach, image.shape)
     for lines, inner, outer in (image[:, box[1]], box[0], rows), (image[rows].T, box[1], columns):
         margins = inner.start - outer.start, outer.stop - inner.stop
@@ -71,7 +76,7 @@ def _mirror_around_box(
 
 
 def mirror_along(values: np.ndarray, is_known: np.ndarray, reach: int | np.ndarray) -> None:
-    """Fill the last axis in place, as far as `reach`, which may differ from voxel to voxel."""
+    """Fill gaps along the last axis in place, up to `reach`, which may be given for each voxel."""
     if not (is_mixed := is_known.any(-1) & ~is_known.all(-1)).any():
         return
     gaps, sources, distances = _nearest_runs(_in_rows(is_known)[is_mixed])
@@ -87,14 +92,18 @@ def mirror_along(values: np.ndarray, is_known: np.ndarray, reach: int | np.ndarr
 
 
 def _in_rows(mask: np.ndarray) -> np.ndarray:
-    """Return it in C order. torch transposes four times as fast as NumPy."""
+    """Return the mask in C order. torch transposes four times as fast as NumPy."""
     return torch.from_numpy(mask).contiguous().numpy()
 
 
 def _nearest_runs(known: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The gaps in some lines, each one's image in the nearest known run, and that run's distance.
+    """Find the mirror source of each unknown pixel, in the nearest run of known pixels in its row.
 
-    Gaps and images are flat indices. A short run is folded as often as it takes.
+    A short run is mirrored back and forth as often as needed.
+
+    Returns:
+        The flat indices of the unknown pixels, the flat indices of their sources, and the distances
+        to those runs.
     """
     size, flat = known.shape[1], known.ravel()
     is_new = np.append(True, flat[1:] != flat[:-1])

@@ -1,11 +1,11 @@
-"""(..., Y, X) masks with 64 pixels of a row to a word, on which morphology is ten times quicker."""
+"""Masks of shape (..., Y, X) packed into 64-bit words, which makes morphology ten times faster."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 Y, X = -1, 0
-"""The axes of packed words: (X / 64, ..., Y). Both then shift in long, contiguous runs."""
+"""The axes of a packed mask, whose shape is (X / 64, ..., Y). This layout makes shifts fast."""
 _WORD, _LONGEST_STEP = 64, 32
 
 
@@ -29,7 +29,7 @@ def counted(words: np.ndarray) -> int:
 
 
 def shifted(words: np.ndarray, axis: int, step: int) -> np.ndarray:
-    """Towards higher indices, or lower ones if `step` is negative. Zeros move in."""
+    """Shift a packed mask by `step` towards higher indices, and fill with zeros."""
     size = np.uint64(abs(step))
     if axis == Y:
         moved = np.empty_like(words)
@@ -51,14 +51,14 @@ def run_starts(words: np.ndarray, axis: int, length: int) -> np.ndarray:
 
 
 def drawn_out(words: np.ndarray, axis: int, length: int) -> np.ndarray:
-    """Each pixel becomes a run that starts at it, or ends at it if `length` is negative."""
+    """Extend each pixel to a run of `length` that starts at it, or ends at it if negative."""
     return _joined(words, np.bitwise_or, axis, length)
 
 
 def _joined(
     words: np.ndarray, join: Callable[..., np.ndarray], axis: int, length: int
 ) -> np.ndarray:
-    """With its shifts by less than `length`, in steps that double."""
+    """Combine a mask with all its shifts by less than `length`, using steps that double."""
     done, is_empty = 1, not words.max(initial=0)
     while done < abs(length) and not is_empty:
         step = min(done, abs(length) - done, _LONGEST_STEP)

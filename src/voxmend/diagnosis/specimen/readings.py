@@ -1,4 +1,4 @@
-"""Voxels with their kinds, and a cache of those that were read last."""
+"""Grey values together with the `Kind` of each voxel, and a cache for them."""
 
 import threading
 from collections.abc import Callable, Hashable

@@ -1,4 +1,4 @@
-"""A stack as a method should meet it: with the specimen told from the rest, and the rest filled."""
+"""A stack as a method sees it: specimen is told from other voxels, and those are filled in."""
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
@@ -27,23 +27,25 @@ from voxmend.io.arrays import Array, Region, View, extent, whole
 
 _VOXELS_AT_ONCE, _PROBE, _SAMPLE_MARGIN = 2**20, 2048, 16
 _MOST_CACHED_AT_ONCE = 2**24
-"""A cached slice keeps all the region alive that it was read with."""
+"""Larger regions are not cached, because one cached slice keeps its whole region in memory."""
 
 
 @dataclass(frozen=True)
 class Screened:
-    """What it says of a voxel does not depend on the region that is asked for, so tiles agree.
+    """A stack that is read together with the `Kind` of each voxel, such as specimen or border.
+
+    A voxel's kind does not depend on the region that is read, so all tiles agree.
 
     Attributes:
-        survey: `None` for a stack that holds nothing.
-        mask: `True` goes by the survey, `False` takes all for specimen, and an array is nonzero
-            on it. NaN and `fill_value` are never specimen.
-        gain: A (Y, X) flat field's factor on the specimen's light.
-        dark_level: The grey value above which that light is counted.
-        angle: That of any stripes, which the filling continues.
-        cache: Holds slices under `name`, since planning reads the same few again and again.
-        time: The time point of a film that it is.
-        has_few_counts: Rounding would change its brightness, so its results are dithered.
+        survey: What was learned about the stack's grey values. None for a blank stack.
+        mask: True uses the survey, False takes all voxels as specimen, and an array is nonzero on
+            the specimen. NaN and `fill_value` are never specimen.
+        gain: The flat-field correction, as a (Y, X) factor on the specimen's light.
+        dark_level: The grey value of no light. `gain` scales only the part above it.
+        angle: Stripe angle in degrees from vertical. The filling continues the stripes.
+        cache: Holds slices under `name`, since planning reads the same few many times.
+        time: The stack's time point in a time series.
+        has_few_counts: Whether rounding would change the brightness. Results are then dithered.
     """
 
     stack: Array
@@ -71,7 +73,7 @@ class Screened:
 
     @property
     def has_large_gaps(self) -> bool:
-        """Whether slices with specimen also hold enough else for the filling's angle to matter."""
+        """Whether slices with specimen have gaps so large that the angle of filling matters."""
         return any(self._share(region) < 0.99 for region in self.regions_with_specimen(3, _PROBE))
 
     def read(self, region: Region) -> Reading:
@@ -121,7 +123,7 @@ class Screened:
         return self.mask is True and self.survey is not None
 
     def _judged(self, values: np.ndarray) -> np.ndarray:
-        """The kinds that grey values tell."""
+        """Return the `Kind` of each voxel, as far as it follows from the grey values."""
         kinds = np.zeros(values.shape, np.uint8)
         if self._seeks and self.survey:
             step = max(1, _VOXELS_AT_ONCE // math.prod(values.shape[1:]))
@@ -130,7 +132,7 @@ class Screened:
         return kinds
 
     def _completed(self, region: Region, values: np.ndarray, kinds: np.ndarray) -> Reading:
-        """With the kinds that follow from a voxel's place, or from what the user says."""
+        """Add the kinds that follow from the data bar, the mask, the fill value and NaN values."""
         if self._seeks and self.survey:
             bar, top = self.survey.bar, region[1].start
             kinds[:, max(0, bar.start - top) : max(0, bar.stop - top)] = Kind.DATA_BAR
@@ -144,7 +146,7 @@ class Screened:
         return Reading(values, kinds)
 
     def filled(self, region: Region, reading: Reading, reach: Sequence[int]) -> np.ndarray:
-        """The region's values, with a mirror image of the specimen up to `reach` beyond it."""
+        """Return a region's values, with gaps filled by mirroring the specimen up to `reach`."""
         if is_all_specimen(reading.kinds):
             return reading.values
         values, is_known = self._filled_in_slices(region, reach, reading)
@@ -166,7 +168,7 @@ class Screened:
     def _filled_in_slices(
         self, region: Region, reach: Sequence[int], reading: Reading | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The values, and which of them are known."""
+        """Fill gaps within each slice. Return the values, and a mask of those that are valid."""
         wider = widened(region, (0, 2 * reach[1], 2 * reach[2]), self.stack.shape)
         values, is_known = (
             np.empty(extent(region), self.stack.dtype),
@@ -188,7 +190,7 @@ class Screened:
         return values, is_known
 
     def specimen_values(self) -> np.ndarray:
-        """All those of a small stack, or a sample from all over a large one."""
+        """Return all specimen values of a small stack, or a sample from all over a large one."""
         return np.concatenate(
             [
                 values.ravel() if is_all_specimen(kinds) else values[is_specimen(kinds)]
@@ -200,7 +202,8 @@ class Screened:
         if len(regions := sample_regions(self.stack.shape)) == 1:
             yield self.read(*regions)
             return
-        # No tile need agree with these, so they are judged together and with a narrow margin.
+        # These samples need not agree with any tile, so they are classified together, with a narrow
+        # margin.
         frames = [framed(region, _SAMPLE_MARGIN, self.stack.shape) for region in regions]
         values = np.concatenate([self.stack[frame] for frame in frames])
         for region, frame, *both in zip(regions, frames, values, self._judged(values), strict=True):
@@ -211,7 +214,7 @@ class Screened:
         return telling_regions(self.stack.shape, self._share, count, side, run)
 
     def _share(self, region: Region) -> float:
-        """That of specimen, in the slice which has least."""
+        """Return the fraction of the region that is specimen, in the slice that has the least."""
         if is_all_specimen(kinds := self.read(region).kinds):
             return 1
         return min(np.count_nonzero(each) / each.size for each in is_specimen(kinds))
@@ -219,7 +222,7 @@ class Screened:
     def central_slices(
         self, count: int = 5, side: int = 1024, run: int = 1
     ) -> Iterator[np.ndarray]:
-        """See `Sample`. Margins without specimen are cut off."""
+        """Yield the slices for a `Sample`. Margins without specimen are cut off."""
         regions = self.regions_with_specimen(count, side, run)
         readings = [self.read(region) for region in regions]
         if all(is_all_specimen(each.kinds) for each in readings):
@@ -227,7 +230,7 @@ class Screened:
             return
         shown = np.concatenate([is_specimen(each.kinds) for each in readings])
         kept: Sequence[slice] = bounding_box(shown)
-        if self.stripes_fan_out:  # Their angle is stated at the centre, so that must stay.
+        if self.stripes_fan_out:  # Their angle is given at the centre, so keep the centre.
             boxes = zip(kept, shown.shape[1:], strict=True)
             kept = [slice(cut := min(box.start, n - box.stop), n - cut) for box, n in boxes]
         for region, reading in zip(regions, readings, strict=True):
@@ -247,7 +250,10 @@ def screened(
     fill_value: float | None = None,
     most_tries: int | None = None,
 ) -> Screened:
-    """`mask` may also be the path of an image or a stack. `most_tries` limits the survey."""
+    """Survey a stack, and return it as a `Screened`.
+
+    `mask` may also be the path of an image or a stack. `most_tries` limits the search for specimen.
+    """
     if isinstance(stack, Screened):
         return stack
     given = mask_for(stack, mask)

@@ -1,8 +1,8 @@
-"""What a few slices say about a whole stack: which grey values are the specimen's own.
+"""Surveying a few slices to learn which grey values of a stack belong to the specimen.
 
-An area of one value may have been put there, as a border is, or be the specimen's, as a background
-that was clipped to zero is. Only its surroundings tell, so each value is judged here once, and
-every block of the stack then goes by that verdict.
+An area of one value may be artificial, like a border, or part of the specimen, like a background
+that was clipped to zero. Only its surroundings show which. So each such value is classified here
+once, and every block of the stack uses that result.
 """
 
 import math
@@ -17,33 +17,38 @@ from voxmend.intensity.samples import telling_regions
 from voxmend.io.arrays import Array, Region
 
 SQUARE, LINE, EDGE_LINE = 7, 64, 24
-"""One value is no accident over a square of this side, along a line, or along the image's edge."""
+"""The sizes from which an area of one value is not chance: a square, a line, a line at the edge."""
 FLOOD, _SKIRT = 24, 10
-"""How far an area of one value is followed, and how far the glow around saturation reaches."""
+"""In pixels: how far an area of one value is grown, and how far saturation makes a glow."""
 _FULL_SCALES = (2**10 - 1, 2**12 - 1, 2**14 - 1)
 
 _SIDE, _MOST_SLICES, _MOST_VOXELS, _PICKS = 2048, 5, 2**23, 2**14
 _MOST_VALUES = 12
 _FENCE, _GLARE = 2, 8
-"""In spans of the specimen's range: how far beyond it a defect lies, and glaring saturation."""
+"""How far beyond the specimen's range defects and glaring saturation lie, in range widths."""
 _FADES, _COMMON = 0.3, 0.15
 _GRAINY, _NOISE_FREE = 0.6, 0.8
-"""Shares of voxels that equal their neighbour."""
+"""Thresholds on the fraction of voxels that equal their neighbour."""
 
 
 @dataclass(frozen=True)
 class SpecimenSurvey:
-    """
+    """What a few slices show about the grey values of a whole stack.
+
     Attributes:
-        low, level, high: The specimen's range and its median, whatever the defects.
-        own, fills: The values whose areas were judged to be specimen, and not to be.
-        is_even: With so little noise, any other value in the range may cover an area by chance.
-        absent: Those of `fills` that the specimen never takes, so that each such voxel is blank.
-        is_drawn: Free of noise, so that an even area says nothing.
-        ceiling: Where the detector saturates.
-        glares: Whether the ceiling lies so far above the specimen that it would spoil the rest.
+        low: The low end of the specimen's range, ignoring defects.
+        level: The specimen's median.
+        high: The high end of the specimen's range, ignoring defects.
+        own: The values whose flat areas belong to the specimen.
+        fills: The values whose flat areas do not, such as the value of a border.
+        is_even: Whether the noise is so low that any value in the range may form a flat area.
+        absent: The `fills` that never occur in the specimen, so that every such voxel is blank.
+        is_drawn: Whether the image is free of noise, so that flat areas mean nothing.
+        ceiling: The value at which the detector saturates.
+        glares: Whether the ceiling is so far above the specimen that saturated spots would spoil
+            the result around them.
         bar: The rows of a data bar.
-        place: One that was surveyed, and so is not constant.
+        place: A region that was surveyed, and so is known not to be constant.
     """
 
     low: float = -math.inf
@@ -64,7 +69,7 @@ class SpecimenSurvey:
         return self.high - self.low or math.inf
 
     def is_fill(self, values: np.ndarray) -> np.ndarray:
-        """For the values of flat areas."""
+        """Return where values would count as a border, if they lay in a flat area."""
         if self.is_even:
             return _is_one_of(values, self.fills) | self.is_beyond(values, 0)
         return ~_is_one_of(values, self.own)
@@ -72,14 +77,15 @@ class SpecimenSurvey:
     def is_beyond(self, values: np.ndarray, spans: float = _FENCE) -> np.ndarray:
         margin = spans and spans * self.span
         low, high = self.low - margin, self.high + margin
-        if values.dtype.kind in "iu" and math.isfinite(low):  # Spares a copy as floats.
+        # Integer limits avoid a copy as floats.
+        if values.dtype.kind in "iu" and math.isfinite(low):
             low, high = math.ceil(low), math.floor(high)
         with np.errstate(over="ignore"):
             return (values < low) | (values > high)
 
 
 def _is_one_of(values: np.ndarray, few: Sequence[float]) -> np.ndarray:
-    """np.isin would take ten times as long."""
+    """Like `np.isin`, but ten times faster for a few values."""
     found = values == few[0] if few else np.zeros(values.shape, bool)
     for each in few[1:]:
         found |= values == each
@@ -87,7 +93,7 @@ def _is_one_of(values: np.ndarray, few: Sequence[float]) -> np.ndarray:
 
 
 def flat_areas(same: Sameness) -> np.ndarray:
-    """Where (Z, Y, X) slices have one value for longer than noise would allow."""
+    """Return a mask of the areas of one value in (Z, Y, X) slices that are too large for chance."""
     height, width = (max(EDGE_LINE, min(LINE, size)) for size in same.shape[1:])
     flat, ends = same.areas([(SQUARE, SQUARE), (height, 1), (1, width)]), [0, -1]
     for view, values in ((flat, same.values), (flat.swapaxes(1, 2), same.values.swapaxes(1, 2))):
@@ -104,7 +110,7 @@ def may_be_flat(same: Sameness) -> bool:
 
 
 def around_saturation(values: np.ndarray, level: float, ceiling: float) -> np.ndarray:
-    """Near voxels at the ceiling that have bright neighbours, as a hot pixel has not."""
+    """Return a mask around saturated spots, but not around hot pixels with dark neighbours."""
     if not (at_ceiling := values == ceiling).any():
         return at_ceiling
     return grown(at_ceiling & opened(values > level + (ceiling - level) / 4, 2), _SKIRT)
@@ -113,7 +119,13 @@ def around_saturation(values: np.ndarray, level: float, ceiling: float) -> np.nd
 def survey(
     stack: Array, most_tries: int | None = None, judge: bool = True
 ) -> SpecimenSurvey | None:
-    """`None` if no slice has two grey values, as in an empty channel. See `telling_regions`."""
+    """Survey a few slices of a stack. Return None if every slice is constant.
+
+    Args:
+        stack: The (Z, Y, X) stack.
+        most_tries: Limits the search for a slice that is not constant. See `telling_regions`.
+        judge: If False, only find such a slice and its mean, and classify nothing.
+    """
     area = math.prod(min(_SIDE, size) for size in stack.shape[1:])
     count, seen = min(_MOST_SLICES, _MOST_VOXELS // area), {}
 
@@ -145,7 +157,7 @@ def _judged(values: np.ndarray) -> SpecimenSurvey:
         flat = same.flooded(flat, FLOOD) & is_finite
     rest = is_finite & ~flat
     candidates, counts = np.unique(values[flat], return_counts=True)
-    # A border and a background have a value each. A drawing has flat areas of many.
+    # A border and a background have one value each. A drawing has flat areas of many values.
     if not rest.any() or np.sort(counts)[:-2].sum() > 4 * np.count_nonzero(rest):
         return SpecimenSurvey(is_even=True, is_drawn=True)
     found = _with_ceiling(values, rest)
@@ -169,7 +181,7 @@ def _judged(values: np.ndarray) -> SpecimenSurvey:
     lowest = (values[is_finite] if values.dtype.kind == "f" else values).min().item()
     ends = [lowest] if found.ceiling is None else [lowest, found.ceiling]
     unclipped = is_finite & ~_is_one_of(values, ends + fills)
-    if same.evenness(unclipped) > _NOISE_FREE:  # A drawing: nothing in it was clipped.
+    if same.evenness(unclipped) > _NOISE_FREE:  # A drawing, in which nothing was clipped.
         return replace(found, ceiling=None, glares=False, is_drawn=True)
     return found
 
@@ -177,16 +189,16 @@ def _judged(values: np.ndarray) -> SpecimenSurvey:
 def _is_own(
     value: float, same: Sameness, area: np.ndarray, rest: np.ndarray, found: SpecimenSurvey
 ) -> bool:
-    """Whether the area of this value belongs to the specimen, of which `rest` is the other part."""
+    """Return whether the flat `area` of this value is specimen. `rest` masks the other specimen."""
     near = rest & grown(area, 4)
-    if np.count_nonzero(near) > np.count_nonzero(rest) / 2:  # A background around specks.
+    if np.count_nonzero(near) > np.count_nonzero(rest) / 2:  # Background between small spots.
         return not found.is_beyond(np.array(value), 1)
     rim, further = rest & grown(area, 1), rest & grown(area, 8) & ~near
     if found.is_beyond(np.array(value), 1) or not (rim.any() and further.any()):
         return False
     steps, distances = (np.abs(same.values[each].astype(float) - value) for each in (rim, further))
     step, distance = np.median(steps), np.median(distances)
-    if step <= _FADES * distance:  # The specimen fades into it.
+    if step <= _FADES * distance:  # The specimen fades smoothly into this value.
         return True
     if found.is_beyond(np.array(value), 0.1):
         return False
@@ -201,7 +213,7 @@ def _is_own(
 
 
 def _is_a_frame(area: np.ndarray) -> bool:
-    """Solid, and along a good part of the image's edge."""
+    """Return whether an area is solid and covers a good part of the image's edge."""
     edge = np.concatenate([area[:, [0, -1]].ravel(), area[:, :, [0, -1]].ravel()])
     return edge.mean() > 0.15 and opened(area, SQUARE).sum() > 0.95 * area.sum()
 
@@ -220,7 +232,11 @@ def _with_ceiling(values: np.ndarray, rest: np.ndarray) -> SpecimenSurvey:
 
 
 def _range(values: np.ndarray, among: np.ndarray) -> SpecimenSurvey:
-    """By medians of 3 x 3 voxels, which no point or line can move, widened to hold the noise."""
+    """Estimate the specimen's range from the voxels in `among`.
+
+    It uses medians of 3 x 3 voxels, which ignore single points and lines. The range is then widened
+    to include the noise.
+    """
     inner = among & ~grown(~among, 2)
     among = inner if np.count_nonzero(inner) > np.count_nonzero(among) / 2 else among
     places = np.random.default_rng(0).integers(among.size, size=_PICKS)
@@ -236,7 +252,11 @@ def _range(values: np.ndarray, among: np.ndarray) -> SpecimenSurvey:
 
 
 def _median_of_nine(values: np.ndarray) -> np.ndarray:
-    """Along the first axis. It is the middle of the highest low, the middle and the lowest high."""
+    """Return the median of nine values along the first axis, without sorting.
+
+    In three groups of three, it is the median of the largest minimum, the median of the medians,
+    and the smallest maximum.
+    """
 
     def middle(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
         return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
@@ -246,7 +266,11 @@ def _median_of_nine(values: np.ndarray) -> np.ndarray:
 
 
 def _ceiling(values: np.ndarray, found: SpecimenSurvey) -> float | None:
-    """The highest value, but for hot pixels, if voxels pile up on it. Or else the dtype's."""
+    """Return the value at which the detector saturates.
+
+    That is the highest value apart from hot pixels, if many voxels have it. Otherwise it is the
+    largest value of an integer dtype, or None for floats.
+    """
     highest = np.iinfo(values.dtype).max if values.dtype.kind in "iu" else None
     places = np.flatnonzero(values >= np.array(found.high).astype(values.dtype))
     bright, beside = values.flat[places], values.flat[places - 1]
@@ -264,7 +288,7 @@ def _ceiling(values: np.ndarray, found: SpecimenSurvey) -> float | None:
 
 
 def neighbourhoods(values: np.ndarray, places: tuple[np.ndarray, ...]) -> np.ndarray:
-    """The 3 x 3 voxels around each place, as (9, places) floats. Edges are mirrored."""
+    """Return the 3 x 3 voxels around each place, as (9, places) floats. Edges are mirrored."""
     z, y, x = places
     height, width = values.shape[1:]
     rows, columns = (

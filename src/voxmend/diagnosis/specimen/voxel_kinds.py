@@ -1,4 +1,4 @@
-"""Which voxels are specimen. Each is judged by the survey, and by those near it in its slice."""
+"""Classifying each voxel as specimen or not, from the survey and its neighbours in the slice."""
 
 import math
 from collections import Counter
@@ -19,17 +19,17 @@ from voxmend.diagnosis.specimen.survey import (
 )
 
 _STROKE = 9
-"""What is thinner than this, and lies apart in a blank area, is lettering."""
+"""An isolated shape in a blank area counts as text if it is thinner than this many pixels."""
 _CLEAR_OF_RANGE, _SPOT = 0.5, 5
 _EMPTY_WINDOWS = ((23, 23), (8, LINE), (LINE, 8))
 REACH = LINE + 2 * FLOOD + _STROKE
-"""A voxel's kind depends on no voxel that is further off."""
+"""A voxel's kind depends only on voxels within this distance."""
 
 
 class Kind(IntEnum):
     SPECIMEN = 0
     CLIPPED = 1
-    """Specimen where the detector recorded one value alone, so there is nothing to mend."""
+    """Specimen in which the detector recorded a single value, so there is nothing to restore."""
     BLANK = 2
     DATA_BAR = 3
     DEFECTIVE = 4
@@ -64,7 +64,7 @@ def tally(kinds: np.ndarray) -> Counter[Kind]:
 
 
 def in_words(counts: Counter[Kind]) -> str:
-    """Such as `a data bar (6.2% of the voxels), hot or dead pixels (74 voxels)`."""
+    """Describe the counts, as in `a data bar (6.2% of the voxels), saturated spots (74 voxels)`."""
     return ", ".join(
         f"{_NAMES[kind]} ({_amount(count, counts.total())})"
         for kind, count in counts.most_common()
@@ -79,7 +79,7 @@ def _amount(count: int, total: int) -> str:
 
 
 def mark_kinds(values: np.ndarray, survey: SpecimenSurvey, kinds: np.ndarray) -> None:
-    """Write the `Kind` of each voxel of (Z, Y, X) slices over zeros, as far as grey values tell."""
+    """Classify the voxels of (Z, Y, X) slices by grey value, into the all-zero array `kinds`."""
     if box := _plain_box(values, survey):
         rows, columns = box
         kinds[:, : rows.start] = kinds[:, rows.stop :] = Kind.BLANK
@@ -110,9 +110,10 @@ def mark_kinds(values: np.ndarray, survey: SpecimenSurvey, kinds: np.ndarray) ->
 
 
 def _plain_box(values: np.ndarray, survey: SpecimenSurvey) -> tuple[slice, slice] | None:
-    """Return the rows and columns of a rectangle of plain specimen, if all else is one border.
+    """Return the rows and columns of a rectangle of ordinary specimen, if all else is one border.
 
-    Most slices are like that, or have no border at all. The full search would find the same.
+    This is a shortcut for the most common slices, including those without a border. The full search
+    would give the same result.
     """
     height, width = values.shape[1:]
     rows, columns, border = slice(0, height), slice(0, width), survey.absent[:1]
@@ -139,7 +140,7 @@ def _plain_box(values: np.ndarray, survey: SpecimenSurvey) -> tuple[slice, slice
         inside[:, -2:],
         inside[:, :, :2],
         inside[:, :, -2:],
-    )  # A seam would be here.
+    )  # A seam from interpolation would lie here.
     is_plain = (
         min(inside.shape[1:]) >= LINE
         and not survey.is_beyond(extremes).any()
@@ -152,7 +153,7 @@ def _plain_box(values: np.ndarray, survey: SpecimenSurvey) -> tuple[slice, slice
 
 
 def _has_more(mask: np.ndarray, than: np.ndarray) -> bool:
-    """Whether a mask has a voxel that another lacks. If not, a costly step can often be skipped."""
+    """Return whether `mask` has a voxel that `than` lacks. If not, a slow step can be skipped."""
     return bool(mask.any() and (mask > than).any())
 
 
@@ -165,7 +166,8 @@ def _blank(same: Sameness, flat: np.ndarray, survey: SpecimenSurvey) -> np.ndarr
     if (blank := flat).any():
         blank = flat & survey.is_fill(same.values)
     for value in survey.fills:
-        # A value that is known for a border's needs less evidence, so ragged ends are found too.
+        # A known border value needs less evidence, so that the ragged ends of a border are found
+        # too.
         if not _has_more(found := same.values == value, than=blank):
             continue
         if value not in survey.absent:
@@ -183,7 +185,10 @@ def _blank(same: Sameness, flat: np.ndarray, survey: SpecimenSurvey) -> np.ndarr
 
 
 def _defects(values: np.ndarray, survey: SpecimenSurvey, suspects: np.ndarray) -> np.ndarray:
-    """Those of some flat indices that have no glow around them, as any lens would give."""
+    """Return the flat indices among `suspects` that are hot or dead pixels.
+
+    A real bright spot has a glow around it from the optics, and a defect does not.
+    """
     suspects = suspects[np.isfinite(values.flat[suspects])]
     places = np.unravel_index(suspects, values.shape)
     around = neighbourhoods(values, places) - survey.level

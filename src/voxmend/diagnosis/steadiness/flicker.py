@@ -10,10 +10,10 @@ from voxmend.diagnosis.steadiness.paths import UNSTEADY, Link, SlicePath, nearby
 from voxmend.restorer import Slices
 
 _LEAST_GAIN, _LEAST_LEVEL = 0.003, 0.005
-"""Smaller changes count as none. The second is a share of the specimen's standard deviation."""
+"""Smaller changes are ignored. The second is a fraction of the specimen's standard deviation."""
 _WORTH_MENDING = 2**0.5
 _CELL, _PARTS_PER_SIDE, _FEWEST_PARTS, _FEWEST_CELLS = 4, 6, 4, 4
-"""Means of cells have little noise, whose strength would otherwise pass for contrast."""
+"""Slices are averaged in cells of `_CELL` pixels, so that noise is not mistaken for contrast."""
 
 
 @dataclass(frozen=True)
@@ -22,9 +22,9 @@ class Brightness:
 
     Attributes:
         contrast: The logarithm of the specimen's standard deviation.
-        level: Its mean, in grey values.
-        means: (Z,). The means themselves, and 0 for a blank slice.
-        spread: A typical standard deviation.
+        level: The specimen's mean in grey values, as a path through the stack.
+        means: The measured mean of each slice, and 0 for a blank slice.
+        spread: The median of the slices' standard deviations.
     """
 
     contrast: SlicePath
@@ -35,7 +35,7 @@ class Brightness:
     def corrections(self, slow: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the gain and the offset that steady each slice. See `SlicePath.corrections`."""
         paths = self.contrast, self.level
-        # Once one is known to flicker, mending the other need only do more good than harm.
+        # If contrast or level is known to flicker, the other needs less evidence to be corrected.
         needed = _WORTH_MENDING if any(path.is_unsteady() for path in paths) else UNSTEADY
         contrasts, levels = (path.corrections(slow, needed)[:, 0] for path in paths)
         gains = np.exp(contrasts)
@@ -65,7 +65,7 @@ def measure_flicker(slices: Slices, depths: Iterable[int], side: int) -> Brightn
 
 
 def _cells(image: np.ndarray, is_specimen: np.ndarray) -> np.ma.MaskedArray:
-    """Return (parts, cells) means. Cells that are not all specimen, or are clipped, are masked."""
+    """Return cell means of shape (parts, cells). Clipped and non-specimen cells are masked."""
     rows, columns = (size // (_CELL * _PARTS_PER_SIDE) for size in image.shape)
     shape = _PARTS_PER_SIDE, rows, _CELL, _PARTS_PER_SIDE, columns, _CELL
 
@@ -89,7 +89,8 @@ def _compare(
         return None
 
     def link(changes: np.ndarray) -> Link:
-        # A cell that enters or leaves changes only a few parts, and must not count.
+        # Use a trimmed mean. An object that enters or leaves changes only a few parts, and must not
+        # count.
         change = stats.trim_mean(changes, 0.2)
         limited = np.clip(changes, *np.quantile(changes, (0.2, 0.8)))
         deviations = np.zeros((len(is_shown), 1))

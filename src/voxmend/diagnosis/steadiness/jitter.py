@@ -17,15 +17,19 @@ _LEAST_SHIFT, SMALLEST_SIDE = 0.1, 64
 _BEYOND_CHANCE = 6
 """The peak of a true match is this many standard deviations high. Chance reaches about 4.5."""
 _FEWEST_PLACES, _PLACE = 24, 4
-"""Any two spots match if one is moved far enough. A true match holds in many places."""
+"""Any two spots match at some shift. A true match must hold in this many small squares."""
 _BLUR, _COARSEST, _RIM = 1.0, 0.02, 4
-"""In pixels and in cycles per pixel: the detail that is compared, and the rim that is faded out."""
+"""The blur (pixels) and lowest frequency (cycles per pixel) of the detail, and the faded rim."""
 _CHANGING = 0.5
-"""The share of the specimen's power that is taken to be new in each slice."""
+"""The fraction of the specimen's power that is assumed to be new in each slice."""
 
 
 class _Detail(NamedTuple):
-    """A slice's detail at half its resolution. Each part is (channels, Y, X), `slopes` twice."""
+    """A slice's detail at half resolution.
+
+    `spectrum` has the shape (channels, Y, X). `slopes` holds the derivatives along Y and X, and has
+    the shape (2, channels, Y, X).
+    """
 
     spectrum: np.ndarray
     slopes: np.ndarray
@@ -37,9 +41,9 @@ def measure_jitter(
     """Return the (Y, X) position of each slice, or None if most slices match no neighbour.
 
     Args:
-        channels: They lie in the same place, so their evidence is added up.
+        channels: The channels of one stack. They move together, so their evidence is added up.
         depths: Consecutive slices. Each is read once.
-        side: At most this many pixels in the middle of each are compared.
+        side: The largest height and width that is compared, in the centre of each slice.
     """
     filters: list[np.ndarray | None] = [None] * len(channels)
     shown: list[bool] = []
@@ -83,9 +87,10 @@ def _low_half(spectrum: np.ndarray) -> np.ndarray:
 
 
 def _filter_for(slices: Slices, first: np.ndarray, side: int) -> np.ndarray:
-    """Return the weight of each frequency: high where the specimen stands clear of the noise.
+    """Return the weight of each frequency, which is high where the specimen is above the noise.
 
-    It is 0 for stripes, which stay in place while the specimen moves. See Knapp and Carter 1976.
+    The weight is 0 for stripes, which stay in place while the specimen moves. See Knapp and Carter
+    1976.
     """
     others = (slices.read(len(slices) * third // 3, side)[0] for third in (1, 2))
     images = np.stack([_cropped(each) for each in (first, *others)])
@@ -123,12 +128,12 @@ def _spectrum_of_detail(
     image = (image - image.mean()) / np.ptp(image).clip(min=1e-30)
     detail = fft.irfft2(_low_half(fft.rfft2(image)) * weights, shape)
     inside = _cropped(is_specimen)[::2, ::2].astype(np.float32)
-    for _ in range(2):  # It rises smoothly from 0 at the edge of the specimen.
+    for _ in range(2):  # Make the weight rise smoothly from 0 at the edge of the specimen.
         inside = (2 * ndimage.uniform_filter(inside, 2 * _RIM + 1, mode="constant") - 1).clip(min=0)
-    # In an even area, such as a black background, the filter's ringing is all the detail.
+    # Ignore flat areas such as a black background, where the only detail is the filter's ringing.
     varies = np.ptp([image[y::2, x::2] for y in (0, 1) for x in (0, 1)], axis=0) > 0
     inside *= varies if varies.all() else ndimage.maximum_filter(varies, 3)
-    # It saturates, so that no single bright object decides.
+    # tanh limits large values, so that no single bright object decides the shift.
     detail = np.tanh(detail / (3 * np.sqrt(np.square(detail * inside).mean()) + 1e-30)) * inside
     return fft.fft2(detail / (np.linalg.norm(detail) + 1e-30))
 
@@ -155,7 +160,8 @@ def _compare(earlier: int, first: _Detail, later: int, second: _Detail) -> Link 
     shared = (cross * back).real
     if shared.sum() < _BEYOND_CHANCE * np.linalg.norm(cross):
         return None
-    # A step of Newton's method finds the very top of the peak. Each part of the field has its own.
+    # One Newton step refines the position of the peak. It is also computed for each part of the
+    # field.
     mixed = (shared * y * x).sum()
     curvature = np.array([[(shared * y**2).sum(), mixed], [mixed, (shared * x**2).sum()]])
     if np.linalg.eigvalsh(curvature)[0] <= 0:
@@ -165,7 +171,8 @@ def _compare(earlier: int, first: _Detail, later: int, second: _Detail) -> Link 
         return None
     pulls = _sums_of_parts((first.slopes * (own - moved)).sum(1)) * cross.size
     steps = len(pulls) * pulls @ np.linalg.inv(curvature)
-    # A part that holds most of the detail agrees with the whole by itself, which proves nothing.
+    # A part that holds most of the detail always agrees with the whole, so compare each part with
+    # the other parts only.
     shares = _sums_of_parts(np.square(first.slopes).sum((0, 1))[None])
     others = (1 - shares / shares.sum()).clip(min=1e-3)
     deviations = (steps - steps.sum(0) * (1 - others)) / others
@@ -181,7 +188,7 @@ def _places_that_agree(products: np.ndarray) -> float:
 
 
 def _sums_of_parts(values: np.ndarray) -> np.ndarray:
-    """From (D, Y, X) to (parts, D)."""
+    """Sum (D, Y, X) values within each part of the field, giving (parts, D)."""
     for axis in (1, 2):
         starts = np.arange(PARTS_PER_SIDE) * values.shape[axis] // PARTS_PER_SIDE
         values = np.add.reduceat(values, starts, axis)

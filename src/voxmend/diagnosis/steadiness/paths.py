@@ -1,9 +1,10 @@
-"""From comparisons of nearby slices to a path through the stack, and to its sudden changes.
+"""Fitting each slice's position or brightness to comparisons of nearby slices.
 
-The specimen itself changes from slice to slice, and that looks like a little jitter or flicker.
-But it differs between the parts of the field, while true jitter and flicker are the same in all.
-So each comparison is also made part by part, which gives its standard error. And the specimen
-changes smoothly, while jitter and flicker go back and forth.
+The result is called a path, and its sudden changes are jitter or flicker. The specimen itself
+changes from slice to slice, which looks like a little jitter or flicker. Two things tell them
+apart. First, the specimen's changes differ between parts of the field of view, while jitter and
+flicker are the same in all parts. So each comparison is also made part by part, which gives its
+standard error. Second, the specimen changes smoothly, while jitter and flicker go back and forth.
 """
 
 import itertools
@@ -25,7 +26,7 @@ NEIGHBOURS = 3
 PARTS_PER_SIDE = 4
 _ROUNDS, _FEWEST_BENDS, _QUICKEST_TREND, _ABOUT_AS_WELL = 5, 5, 2, 1.3
 UNSTEADY, _JUMP = 3, 6
-"""In standard errors: a typical change of an unsteady stack, and a single jump in any stack."""
+"""Thresholds in standard errors: for the typical change of an unsteady stack, and for one jump."""
 _UNRELIABLE = 4
 """A comparison is left out if its standard error is this many times the usual one."""
 
@@ -34,7 +35,7 @@ class Link(NamedTuple):
     """A comparison of two slices, in D quantities.
 
     Attributes:
-        change: (D,), from the earlier slice to the later one.
+        change: The change from the earlier slice to the later one, of shape (D,).
         deviations: (parts, D). How far each part of the field differs from `change`.
     """
 
@@ -45,7 +46,7 @@ class Link(NamedTuple):
 
 
 def nearby_pairs(items: Iterable[Item | None]) -> Iterator[tuple[int, Item, int, Item]]:
-    """Yield each item with the few before it, and their indices. None is passed over."""
+    """Yield (index, item, later index, later item) for nearby items. None items are skipped."""
     recent: deque[tuple[int, Item]] = deque(maxlen=NEIGHBOURS)
     for index, item in enumerate(items):
         if item is not None:
@@ -55,13 +56,13 @@ def nearby_pairs(items: Iterable[Item | None]) -> Iterator[tuple[int, Item, int,
 
 @dataclass(frozen=True)
 class SlicePath:
-    """Where each slice lies, or how bright it is, counted from the first.
+    """The position or the brightness of each slice, relative to the first slice.
 
     Attributes:
-        values: (Z, D).
+        values: The D quantities for each slice, of shape (Z, D).
         deviations: (Z, parts, D). How far the path of each part of the field differs from it.
         runs: The indices of each group of three or more slices that are linked with each other.
-        least: Smaller changes count as none.
+        least: Changes smaller than this are ignored.
     """
 
     values: np.ndarray
@@ -71,7 +72,7 @@ class SlicePath:
 
     @classmethod
     def through(cls, links: Sequence[Link], depth: int, least: float) -> "SlicePath":
-        """Fit the path to the links by least squares. Those that contradict the rest count less."""
+        """Fit a path to the links by least squares. Links that contradict the rest count less."""
         own = _standard_error(np.array([link.deviations for link in links]))
         links = list(itertools.compress(links, own <= max(_UNRELIABLE * np.median(own), least)))
         earlier, later, changes, deviations = map(np.array, zip(*links, strict=True))
@@ -93,7 +94,7 @@ class SlicePath:
 
     @property
     def linked(self) -> set[int]:
-        """The slices that lie in a run."""
+        """The indices of the slices that belong to one of the `runs`."""
         return {index for run in self.runs for index in run.tolist()}
 
     def is_unsteady(self, needed: float = UNSTEADY) -> bool:
@@ -106,13 +107,13 @@ class SlicePath:
         return _back_and_forth(rest) > max(needed * _chance(deviations), self.least)
 
     def corrections(self, slow: float, needed: float = UNSTEADY) -> np.ndarray:
-        """Return what to add to each slice's values to remove their sudden changes, as (Z, D).
+        """Return what to add to each slice's values to remove sudden changes, as (Z, D).
 
-        In a steady stack it is exactly 0, but for single jumps.
+        In a steady stack the corrections are exactly 0, except at single jumps.
 
         Args:
             slow: Changes over this many slices or more are always kept. It is the σ of a Gaussian.
-                With infinity, nothing is kept.
+                If it is infinite, no change is kept.
             needed: As for `is_unsteady`.
         """
         corrections, is_unsteady = np.zeros(self.values.shape), self.is_unsteady(needed)
@@ -124,11 +125,11 @@ class SlicePath:
             elif is_unsteady:
                 kept = _best_trend(kept, slow)
             corrections[run] = kept - values
-        return corrections + 0.0  # Without negative zeros.
+        return corrections + 0.0  # Adding 0.0 turns -0.0 into 0.0.
 
 
 def _jumps(values: np.ndarray, deviations: np.ndarray, least: float) -> np.ndarray:
-    """Return the part of a path that single jumps make. Smoothing would turn those into drift."""
+    """Return the part of a path that is due to single jumps, which smoothing would make drift."""
     steps, errors = np.diff(values, axis=0), _standard_error(np.diff(deviations, axis=0))
     sudden = steps - ndimage.median_filter(steps, (9, 1), mode="mirror")
     sizes = np.linalg.norm(sudden, axis=1)
@@ -137,15 +138,16 @@ def _jumps(values: np.ndarray, deviations: np.ndarray, least: float) -> np.ndarr
     is_jump = sizes > np.maximum(_JUMP * np.maximum(errors, usual), smallest)
     jumps = np.cumsum(np.pad(sudden * is_jump[:, None], ((1, 0), (0, 0))), axis=0)
     jumps -= np.median(jumps, axis=0)
-    # After a jump away and back again, only the error of the two remains.
+    # After a jump away and back again, only measurement error remains. Set that to 0.
     return jumps * (np.linalg.norm(jumps, axis=1) > smallest)[:, None]
 
 
 def _back_and_forth(values: np.ndarray) -> float:
-    """Return the σ of the changes that are new in each slice. A smooth path has none.
+    """Return the σ of the changes that are independent in each slice. It is 0 for a smooth path.
 
-    For those, consecutive second differences have a covariance of -4 σ². For a smooth path it is 0
-    or more. With few slices the covariance is uncertain, and their variance of 6 σ² must do.
+    For independent changes, consecutive second differences have a covariance of -4 σ². For a smooth
+    path the covariance is 0 or more. With few slices it is uncertain, so the variance of the second
+    differences, 6 σ², is used instead.
     """
     bends = np.diff(values, 2, axis=0)
     if len(bends) < _FEWEST_BENDS:
@@ -164,22 +166,23 @@ def _solver(
     """Return a function from changes along the links to the path that fits them best."""
     depth = differences.shape[1]
     weighted = differences.T @ sparse.diags_array(weights)
-    # Faint links of no change hold the first slice, and bridge the gaps between unlinked runs.
+    # Very weak links of zero change fix the first slice at 0, and connect groups of slices that
+    # have no link.
     faint = sparse.eye_array(depth) - sparse.eye_array(depth, k=-1)
     factors = splu(sparse.csc_array(weighted @ differences + 1e-9 * faint.T @ faint))
     return lambda changes: factors.solve(weighted @ changes)
 
 
 def _standard_error(deviations: np.ndarray) -> np.ndarray:
-    """Return the length of the error of a mean, from the (..., parts, D) deviations from it."""
+    """Return the standard error of a mean of D-vectors, from their (..., parts, D) deviations."""
     parts = deviations.shape[-2]
     return np.sqrt(np.square(deviations).sum((-2, -1)) / (parts * (parts - 1)))
 
 
 def _best_trend(values: np.ndarray, slow: float) -> np.ndarray:
-    """Return the smoothest path that predicts each slice from the others about as well as any.
+    """Return the smoothest trend whose leave-one-out error is close to the best.
 
-    A specimen that bends quickly is thus followed closely where the jitter is small.
+    So if the jitter is small, the trend follows even a specimen that bends quickly.
     """
     trends = [_trend(values, sigma) for sigma in np.geomspace(slow, min(_QUICKEST_TREND, slow), 7)]
     losses = np.array([np.square((values - trend) / (1 - own)).sum() for trend, own in trends])
@@ -187,7 +190,7 @@ def _best_trend(values: np.ndarray, slow: float) -> np.ndarray:
 
 
 def _trend(values: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
-    """Smooth (Z, D) values by local straight lines. Also return each one's weight on itself."""
+    """Smooth (Z, D) values by local linear regression. Also return each value's own weight."""
     reach = min(math.ceil(3 * sigma), len(values))
     offsets = np.arange(-reach, reach + 1)
     kernels = [np.exp(-0.5 * (offsets / sigma) ** 2) * offsets**power for power in range(3)]

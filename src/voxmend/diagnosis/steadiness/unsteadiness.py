@@ -15,11 +15,11 @@ _FEWEST_SLICES, _MOST_SLICES, _SIDE = 4, 10, 384
 
 @dataclass(frozen=True)
 class Unsteadiness:
-    """Each is a root mean square over some slices, and 0 if they are steady.
+    """The jitter and flicker of a stack, as root mean squares over some slices. 0 means steady.
 
     Attributes:
-        jitter: In pixels.
-        flicker: In grey values.
+        jitter: The shift, in pixels.
+        flicker: The change in brightness, in grey values.
     """
 
     jitter: float = 0
@@ -27,7 +27,7 @@ class Unsteadiness:
 
     @property
     def methods(self) -> tuple[str, ...]:
-        """The methods that would mend it."""
+        """The names of the methods that would correct this jitter and flicker."""
         return ("align",) * bool(self.jitter) + ("deflicker",) * bool(self.flicker)
 
     def __str__(self) -> str:
@@ -41,7 +41,7 @@ def unsteadiness_of(slices: Slices) -> Unsteadiness:
     if (count := min(len(slices), _MOST_SLICES)) < _FEWEST_SLICES:
         return Unsteadiness()
     depths = range(first := (len(slices) - count) // 2, first + count)
-    # Slices that match no neighbour are no stack, and their brightness may differ.
+    # Slices that match no neighbour are not a stack, so their brightness is allowed to differ.
     if (path := measure_jitter([slices], depths, _SIDE)) is None:
         return Unsteadiness()
     shifts, changes = path.corrections(SLOW), np.zeros(1)
