@@ -1,4 +1,4 @@
-"""What a restoration tells its user. Every statement about an image is made from its Plan."""
+"""The messages about a restoration. Every statement about an image is made from its Plan."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ class RestoredImage:
     """A finished image.
 
     Attributes:
-        open: Returns its input and its output, since no file may stay open.
+        open: Function that opens the input and the output, so that no file has to stay open.
         is_new: False if an earlier run had finished it.
     """
 
@@ -27,7 +27,7 @@ class RestoredImage:
 
 @dataclass
 class Account:
-    """The images of one call. In a batch, each line about an image begins with its name."""
+    """The images restored by one call. In a batch, each message begins with the image's name."""
 
     is_batch: bool = False
     images: list[RestoredImage] = field(default_factory=list)
@@ -41,7 +41,7 @@ class Account:
 
 
 def messages_of(plan: Plan, image: str = "") -> Iterator[Message]:
-    """Yield what was found in each channel and what is done about it. `image` is named first."""
+    """Yield what was found and done in each channel. Each message begins with `image`, if given."""
     for channel in plan.channels:
         yield from messages_about(channel, plan.is_followed, image)
 
@@ -57,7 +57,7 @@ def _findings(channel: ChannelPlan, is_followed: bool) -> list[str]:
     doing = f"Running {steps}" if steps else "Leaving it as it is"
     if channel.is_blank:
         return []
-    if is_followed:  # Its findings are those of another image.
+    if is_followed:  # The findings in the Plan are about another image.
         return [f"Following the plan. {doing}."]
     if channel.damage:
         others = [each for each in channel.steps if each.per_slice and each.findings]
@@ -78,7 +78,7 @@ def _advice(channel: ChannelPlan) -> list[str]:
 
 
 def steadied(steadying: Sequence[str], chosen: Sequence[str]) -> list[str]:
-    """Return the methods that steady a stack and those that `auto` chose, in the best order."""
+    """Return the methods against jitter and flicker and those that `auto` chose, in best order."""
     order = ("auto_destripe", "align", "deflicker", "auto_denoise")
     return sorted([*steadying, *chosen], key=lambda name: order.index(name) if name in order else 0)
 
@@ -89,13 +89,13 @@ def announce(messages: Iterable[Message]) -> None:
 
 
 def treatments(plans: Iterable[Plan]) -> set[tuple[str, ...]]:
-    """Return the different series of methods that channels with specimen have been given."""
+    """Return the distinct sequences of methods that were applied to channels with specimen."""
     channels = (channel for plan in plans for channel in plan.channels)
     return {channel.methods for channel in channels if not channel.is_blank}
 
 
 def conclude(plans: list[Plan], executor: Executor) -> None:
-    """Tell what holds for all images together, also for those that an earlier run finished."""
+    """Give the closing messages about all images, including those that an earlier run finished."""
     if words := in_words(executor.kinds):
         where = " in what this run restored" * bool(executor.skipped)
         tell(f"Left unchanged{where}: {words}.")

@@ -13,7 +13,7 @@ _END, _ABANDONED = object(), object()
 
 
 class _AbandonedError(Exception):
-    """Makes the consumer clear away its unfinished output."""
+    """Raised in the consumer when the producer fails, so that it deletes its unfinished output."""
 
 
 def consume_in_background(items: Iterable[Item], consume: Callable[[Iterator[Item]], None]) -> None:

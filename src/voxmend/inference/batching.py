@@ -20,11 +20,11 @@ _BATCH_VOXELS = 2**23
 
 @dataclass
 class BatchBudget:
-    """How many voxels a device is given at once. It tries first, and halves if memory runs out.
+    """The number of voxels that a device is given at once. It shrinks when memory runs out.
 
     Attributes:
-        limit: The voxels that are tried at once since memory last ran out.
-        was_checked: The host's memory is known to suffice for a tile that cannot be halved.
+        limit: The most voxels to try at once. It is infinite until memory first runs out.
+        was_checked: Whether the CPU's memory is known to suffice for a tile that cannot be halved.
     """
 
     limit: float = math.inf
@@ -37,7 +37,10 @@ class BatchBudget:
         context: Context,
         device: torch.device,
     ) -> None:
-        """Call `work` on batches of like tiles. A CPU gets one at a time, which suits its cache."""
+        """Call `work` on batches of tiles of equal shape.
+
+        A CPU gets one tile at a time, which suits its cache.
+        """
         is_cpu = device.type == "cpu"
         waiting = deque(tiles if is_cpu else sorted(tiles, key=_likeness))
         while waiting:
@@ -61,13 +64,16 @@ class BatchBudget:
             )
         if self.limit == math.inf:
             tell(f"{device} ran out of memory. Going on with smaller tiles.")
-        # Each half of a tile has a halo of its own, and so more than half of the voxels.
+        # Each half of a tile has its own halo, so it has more than half of the tile's voxels.
         halves = batch[0].halves(context) if len(batch) == 1 else []
         self.limit = max(map(_voxels, halves), default=len(batch) * _voxels(batch[0]) / 2)
 
 
 def _fits(work: Callable[[list[Tile]], None], batch: list[Tile]) -> bool:
-    """The error is not passed on, since its traceback would hold on to the memory."""
+    """Run `work` on a batch, and return False if the device runs out of memory.
+
+    The error is not raised again, because its traceback would keep the memory in use.
+    """
     try:
         work(batch)
     except RuntimeError as error:

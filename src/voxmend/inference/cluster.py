@@ -25,7 +25,7 @@ from voxmend.messages import tell
 
 _TASKS_PER_THREAD, _PATIENCE_SECONDS = 3, 10
 _SHARED_STEPS = 16
-"""The workers keep this many, so that channels which alternate are each sent only once."""
+"""The workers keep this many steps, so that those of alternating channels are sent only once."""
 _moving = threading.Lock()
 
 
@@ -57,10 +57,12 @@ def dask_client(workers: int | None, scheduler: str | None) -> Iterator[Client]:
 
 
 class DaskExecutor(Executor):
-    """Keeps a few blocks in flight for each worker, so memory does not grow with the volume.
+    """Restores blocks on a Dask cluster.
+
+    Each worker has only a few blocks at a time, so memory use does not grow with the volume.
 
     Args:
-        client: Connected to the cluster.
+        client: A Dask client that is connected to the cluster.
         device: The name of the device that each worker uses, such as "auto".
         on_progress: As for `Executor`.
     """
@@ -99,7 +101,10 @@ class DaskExecutor(Executor):
             yield _result(running.popleft())
 
     def _share(self, step: ReadyStep) -> Any:
-        """A worker fetches this once. Unlike scattered data, it survives any worker's death."""
+        """Send a step to the cluster as a task, which each worker fetches once.
+
+        Unlike scattered data, a task's result can be computed again if a worker dies.
+        """
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             torch.save(step, saved := io.BytesIO(), pickle_protocol=4)
@@ -112,7 +117,10 @@ def _loaded(saved: bytes) -> ReadyStep:
 
 
 class _BlockCall:
-    """A task without its step. As plain arguments, Dask would search its parts for keys."""
+    """A task without its step, as one callable.
+
+    If its parts were passed as plain arguments, Dask would search through them for task keys.
+    """
 
     def __init__(self, task: Task, device: str) -> None:
         self.block, self.place, self.store, self.device = task.block, task.place, task.store, device
@@ -124,7 +132,7 @@ class _BlockCall:
 
 
 def worker_device(name: str) -> torch.device:
-    """Return the device of this worker. The workers of a machine take its GPUs in turn."""
+    """Return the device of this worker. The GPUs of a machine are shared out among its workers."""
     device = choose_device(name)
     return own_gpu() if device.type == "cuda" and name in ("auto", "cuda") else device
 

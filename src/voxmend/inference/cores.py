@@ -13,15 +13,15 @@ from cachetools import TTLCache, cached
 
 _TRIAL_SECONDS, _VALID_SECONDS = 0.04, 10
 _WORTH_HALVING = 0.9
-"""Half of the threads are used if they reach this share of the speed of all."""
+"""The number of threads is halved if half of them reach this fraction of the full speed."""
 _LEAST_VOXELS = 2**16
 
 
 @contextmanager
 def sharing_cores(device: torch.device | None, voxels: int) -> Iterator[Callable[[], None]]:
-    """Set the best number of threads, and yield a function that checks it again now and then.
+    """Set the fastest number of threads, and yield a function that checks it again.
 
-    The number is never above the one that torch was set to, which is set again at the end.
+    The number never exceeds torch's setting on entry. That setting is restored at the end.
     """
     most = torch.get_num_threads()
     if device != torch.device("cpu") or most == 1 or voxels < _LEAST_VOXELS:
@@ -48,7 +48,7 @@ def _best_count(most: int) -> int:
 
 
 def _speed_with(threads: int) -> float:
-    """Return the pixels per second of a small convolution, of which each thread gets one image."""
+    """Measure the speed of a small convolution with this many threads, in values per second."""
     torch.set_num_threads(threads)
     images, weights = torch.ones(threads, 16, 64, 64), torch.ones(16, 16, 3, 3)
     torch.conv2d(images, weights)  # The first call starts the threads.

@@ -1,4 +1,4 @@
-"""Sharing out a machine's GPUs, and leaving one that cannot do the work."""
+"""Choosing a device, sharing out a machine's GPUs, and falling back to the CPU."""
 
 import hashlib
 import itertools
@@ -55,7 +55,10 @@ def _is_usable(device: torch.device) -> bool:
 
 
 def _failure_on(device: torch.device) -> str:
-    """Try a convolution, and say why it failed. torch also lists GPUs that it was not built for."""
+    """Try a convolution on a device, and return why it failed, or "" if it worked.
+
+    The test is needed because torch also lists GPUs that it was not built for.
+    """
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # torch's own warning about such a GPU has many lines.
@@ -74,7 +77,10 @@ def _failure_on(device: torch.device) -> str:
 
 
 def gpus_for_job(number: int, each: object) -> str:
-    """`VISIBLE_GPUS` for one of several jobs, which take `each` in turn. No number means all."""
+    """Return the value of `VISIBLE_GPUS` for job `number`, if every job takes `each` GPUs.
+
+    If `each` is not a number, the job sees all GPUs.
+    """
     count, listed = torch.cuda.device_count(), os.environ.get(VISIBLE_GPUS)
     names = listed.split(",")[:count] if listed else [str(index) for index in range(count)]
     if isinstance(each, int) and 0 <= each < count:
@@ -83,13 +89,13 @@ def gpus_for_job(number: int, each: object) -> str:
 
 
 def own_gpu() -> torch.device:
-    """The processes that call this take the machine's GPUs in turn, whoever started them."""
+    """Return a GPU for this process. All processes that call this get the GPUs in turn."""
     return torch.device("cuda", _turn()[0] % torch.cuda.device_count())
 
 
 @cache
 def _turn() -> tuple[int, BaseFileLock]:
-    """The lowest number that no living process holds, with the lock that holds it."""
+    """Claim the lowest number that no running process holds, and return it with its lock."""
     rivals = f"{socket.gethostname()} {Path.home()} {os.environ.get(VISIBLE_GPUS)}"
     name = f"voxmend-gpus-{hashlib.sha256(rivals.encode()).hexdigest()[:12]}"
     for number in itertools.count():
@@ -101,12 +107,12 @@ def _turn() -> tuple[int, BaseFileLock]:
 
 
 def is_out_of_memory(error: BaseException) -> bool:
-    """Whether this is how torch says that a device, or the host, has no memory left."""
+    """Return whether an error from torch means that a device or the CPU is out of memory."""
     return any(sign in str(error).lower() for sign in _SIGNS_OF_NO_MEMORY)
 
 
 def is_beyond_mps(error: BaseException | None) -> bool:
-    """Whether this is how torch says that Apple's GPU lacks an operator, a size or float64."""
+    """Return whether an error means that Apple's GPU lacks an operator, a size or float64."""
     if error is None:
         return False
     said = str(error)
@@ -124,12 +130,12 @@ def warn_of_leaving_mps(name: str, error: BaseException) -> None:
 def run_on(
     device: torch.device, module: nn.Module, work: Callable[..., Result], *arguments: Any
 ) -> Result:
-    """`work(device, *arguments)` with a module that is there, or on the CPU if MPS cannot do it."""
+    """Call `work(device, *arguments)`. If Apple's GPU cannot run `module`, use the CPU instead."""
     if device.type != "mps":
         return work(device, *arguments)
     if type(module) not in _unfit_for_mps:
         try:
-            module.to(device)  # It may share layers with one that has had to leave.
+            module.to(device)  # It may share layers with a module that was moved to the CPU.
             return work(device, *arguments)
         except Exception as error:
             if not is_beyond_mps(error):

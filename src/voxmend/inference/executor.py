@@ -1,4 +1,4 @@
-"""The one loop over blocks: it restores those that a sink lacks, and hands them to that sink."""
+"""The loop over blocks: restore those that an output still lacks, and pass them to it."""
 
 import itertools
 import math
@@ -20,17 +20,17 @@ Value = TypeVar("Value")
 
 
 class Sink(ABC):
-    """A place for results. It chooses the blocks that are restored.
+    """A destination for restored blocks, such as an array or a file. It chooses the blocks.
 
     Attributes:
-        uses_files: Reading and writing then go on in other threads, while blocks are restored.
+        uses_files: If True, reading and writing run in other threads while blocks are restored.
     """
 
     uses_files = True
 
     @abstractmethod
     def tasks(self) -> Iterator[Task]:
-        """Yield the blocks that it is made of, in the order in which it wants their results."""
+        """Yield a task for each block of the output, in the order in which results are needed."""
 
     def lacks(self, place: Place) -> bool:
         """Return False for a block that an earlier run has finished."""
@@ -38,7 +38,7 @@ class Sink(ABC):
 
     @abstractmethod
     def take(self, results: Iterator[Result]) -> None:
-        """Store the results of the blocks that it lacks."""
+        """Store the restored blocks."""
 
     def finish(self, executor: "Executor") -> None:  # noqa: B027
         """Do what remains once every block is stored."""
@@ -49,7 +49,7 @@ class Executor:
 
     Args:
         device: Where the methods run.
-        on_progress: Is told the voxels of each block that is finished or skipped.
+        on_progress: Function that is called with the voxel count of each finished or skipped block.
 
     Attributes:
         kinds: How many voxels of each kind have been restored.
@@ -89,7 +89,7 @@ class Executor:
                 yield Result(task.place, *task.step.finish(task.block, task.store, self.device))
 
     def each(self, function: Callable[[Any], Value], items: Iterable[Any]) -> Iterator[Value]:
-        """Like `map`, for work that needs no method, such as a Zarr store's coarser levels."""
+        """Like `map`, for work that needs no Restorer, such as a Zarr store's coarser levels."""
         return map(function, items)
 
     def _lacking(self, sink: Sink) -> Iterator[Task]:

@@ -35,15 +35,16 @@ _SCREENED_SLICES, _SCREENED_SIDE = 32, 8192
 
 @dataclass(frozen=True)
 class Inspection:
-    """What was found in one channel.
+    """What `voxmend inspect` found in one channel.
 
     Attributes:
-        damage: The same as in the Plan that `auto` makes. None if the channel is blank.
-        methods: What `auto` would do about it.
-        unsteadiness: Its jitter and flicker. None in a film.
-        spectra: Those of a few slices, at the stripes' angle if there are stripes.
-        span: The grey values to one unit of those slices.
-        kinds: How many of the voxels in `screened_slices` are specimen, border and so on.
+        damage: The stripes and noise, as in the Plan that `auto` makes. None for a blank channel.
+        methods: The methods that `auto` would run.
+        unsteadiness: The jitter and flicker. None for a time series.
+        spectra: The spectra of a few slices, analysed at the stripe angle if there are stripes.
+        span: The difference in grey values between 0 and 1 in those slices.
+        kinds: How many voxels of the examined slices are specimen, border and so on.
+        screened_slices: How many slices were examined for `kinds`.
     """
 
     name: str
@@ -62,7 +63,7 @@ class Inspection:
 
     @property
     def stripe_strength(self) -> float:
-        """The root mean square of those stripes in grey values, as a median over slices."""
+        """The root mean square of the clearest stripes in grey values, as a median over slices."""
         if self.stripe_angle is None:
             return 0.0
         return float(np.median([each.strength for each in self.spectra])) * self.span
@@ -119,7 +120,7 @@ def describe(volume: Volume, inspections: list[Inspection]) -> Iterator[tuple[st
 
 
 def advice(path: str, volume: Volume, inspections: list[Inspection], axes: str | None) -> str:
-    """Return a command that can be pasted. Channels that may differ are left to `auto`."""
+    """Return a `voxmend restore` command to paste. If channels may differ, it uses `auto`."""
     steadying = sorted(
         {name for e in inspections if e.unsteadiness for name in e.unsteadiness.methods}
     )
@@ -133,7 +134,7 @@ def advice(path: str, volume: Volume, inspections: list[Inspection], axes: str |
 
 
 def spectrum_picture(inspections: list[Inspection]) -> Volume:
-    """The centred log spectrum of the most clearly striped slice, with its mask tinted red."""
+    """Draw the centred log spectrum of the most clearly striped slice, with its mask in red."""
     if not (spectra := [(each, found) for each in inspections for found in each.spectra]):
         raise VoxmendError("Every slice is blank, so there is no spectrum to draw.")
     best, stripes = max(spectra, key=lambda both: (bool(both[0].stripe_strength), both[1].score))

@@ -1,4 +1,4 @@
-"""Refusing at once what would fill the machine's memory, where a method needs whole slices."""
+"""Refusing early if a method that needs whole slices would run out of memory."""
 
 import math
 import sys
@@ -21,22 +21,22 @@ from voxmend.messages import listening
 from voxmend.restorer import Restorer
 
 _MOST_BYTES_PER_VOXEL = 4096
-"""No method comes near this. Work that fits even so needs no trial."""
+"""No method needs this much. If a tile fits even at this rate, its memory use is not measured."""
 _TRIAL_SIDES, _TRIAL_SECONDS = (1408, 1792), 3.0
-"""In smaller images some methods work in another way, with more memory for each voxel."""
+"""The test tiles are this large because some methods use more memory per voxel in small images."""
 
 
 def require_memory(restorer: Restorer, shape: Sequence[int]) -> None:
-    """Refuse a (Z, Y, X) tile that the Restorer cannot work on in the free memory of this machine.
+    """Raise an error if the Restorer needs more memory for a (Z, Y, X) tile than is free.
 
-    A system seldom refuses memory. It swaps, or kills the process without a message. So the need is
-    measured on two smaller tiles, and carried on to the real size.
+    An operating system seldom refuses memory. Instead it swaps, or kills the process without a
+    message. So the memory use is measured on two smaller tiles, and extrapolated to the real size.
     """
     free, voxels = free_memory(), math.prod(shape)
     if voxels * _MOST_BYTES_PER_VOXEL < free or shape[1] * shape[2] < 2 * _TRIAL_SIDES[1] ** 2:
         return
     tiles = [(shape[0], side, side) for side in _TRIAL_SIDES]
-    _trial(restorer, (shape[0], 256, 256))  # Its imports and caches must not count.
+    _trial(restorer, (shape[0], 256, 256))  # A warm-up, so that imports and caches do not count.
     large, operations = _trial(restorer, tiles[1])
     small, _ = _trial(restorer, tiles[0], operations)
     per_pixel = (large - small) / (_TRIAL_SIDES[1] ** 2 - _TRIAL_SIDES[0] ** 2)
@@ -68,13 +68,13 @@ class _TimeIsUpError(Exception):
 
 
 class TensorMemory(TorchDispatchMode):
-    """Counts the bytes of the tensors that are made while it is active, and that still exist.
+    """Counts the bytes of the tensors that were created in its `with` block and still exist.
 
     Args:
-        check: Is called with that count after each operation, and may raise.
+        check: Function that is called with that count after each operation. It may raise.
 
     Attributes:
-        peak: The highest count.
+        peak: The highest count so far.
     """
 
     def __init__(self, check: Callable[[int], object] = lambda held: None) -> None:
@@ -103,9 +103,10 @@ class TensorMemory(TorchDispatchMode):
 def _trial(
     restorer: Restorer, shape: tuple[int, int, int], most: float = math.inf
 ) -> tuple[int, int]:
-    """Return the peak bytes of tensors and arrays, and how many tensor operations were done.
+    """Run a Restorer on a test tile, and return its peak bytes and its number of operations.
 
-    It stops after `most` of those, or after a few seconds. An iterative method peaks early.
+    The run stops after `most` tensor operations, or after a few seconds. That is enough, because an
+    iterative method reaches its peak early.
     """
     end, operations = time.process_time() + _TRIAL_SECONDS * torch.get_num_threads(), 0
 
@@ -137,7 +138,7 @@ def _trial(
 
 
 def _striped_noise(shape: tuple[int, int, int], angle: float) -> Tensor:
-    """Return a tile in which a destriper, too, finds work."""
+    """Return a test tile with noise and stripes, so that a destriping method also has work."""
     generator, side, turn = torch.Generator().manual_seed(0), shape[1], math.radians(angle)
     across = torch.arange(side) * math.cos(turn) - torch.arange(side)[:, None] * math.sin(turn)
     stripes = torch.rand(4 * side, generator=generator)[(across / 2).round().long()]

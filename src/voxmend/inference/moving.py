@@ -1,4 +1,4 @@
-"""Moving slices by whole pixels, with their stored values and the kinds of their voxels."""
+"""Shifting slices by whole pixels, together with the `Kind` of each voxel."""
 
 from dataclasses import dataclass
 
@@ -13,13 +13,14 @@ from voxmend.io.arrays import Region, extent, whole
 
 @dataclass(frozen=True, kw_only=True)
 class MovedStack(Screened):
-    """What a Restorer with `whole_shifts` is shown. No value is changed, so labels stay labels.
+    """The input of a Restorer that sets `whole_shifts`: a stack with each slice shifted.
 
-    Pixels that nothing moves into are a border. A data bar stays where it is.
+    No value is interpolated, so labels stay valid. Pixels that the shift leaves empty count as
+    border. A data bar stays where it is.
 
     Attributes:
-        source: The stack before the move.
-        shifts: (Z, 2). How far each slice moves along Y and X.
+        source: The stack before the shift.
+        shifts: How far each slice moves along Y and X, of shape (Z, 2).
     """
 
     source: Screened
@@ -31,7 +32,7 @@ class MovedStack(Screened):
 
     @property
     def _border_value(self) -> float:
-        """The value of the borders that the stack has already, or else 0."""
+        """The grey value of the stack's existing borders, or 0 if it has none."""
         source = self.source
         known = source.survey.fills if source.survey else ()
         return source.fill_value if source.fill_value is not None else [*known, 0][0]

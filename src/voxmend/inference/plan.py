@@ -29,7 +29,7 @@ _LARGEST_FILE = 2**27
 
 @dataclass(frozen=True)
 class Measurement:
-    """What a step measured in a stack, or at one time point of a film.
+    """What a step measured in a stack, or at one time point of a time series.
 
     Attributes:
         time: The time point. It is 0 in a stack.
@@ -47,17 +47,18 @@ class Step:
     """One method, as it is applied to one channel.
 
     Attributes:
-        method: Its name.
-        settings: Its class, and all its arguments and pipeline settings.
-        weights_sha256: The digest of its model file, if it has weights.
-        decisions: What holds for the whole stack or film, such as the stripes' directions.
-        measurements: One for a stack. For a film, some from its start to its end.
-        findings: What it found, in words.
-        is_skipped: It found nothing to do.
+        method: The method's name.
+        settings: The Restorer's class, with all its arguments and pipeline settings.
+        weights_sha256: The hash of the model file, if the method has weights.
+        decisions: Values that hold for the whole stack or time series, such as stripe directions.
+        measurements: One for a stack. For a time series, several from its start to its end.
+        findings: What the method found, in words.
+        is_skipped: Whether the method found nothing to do.
         tile: The (Z, Y, X) size of a tile's core.
-        per_slice: By name, numbers that each slice has its own of, such as its shift.
-        shared_stripes: The channels that it corrects together. It was measured in their sum.
-        check: What it did to a sample, if it was tried on one.
+        per_slice: Quantities with one number per slice, such as a shift, by name.
+        shared_stripes: The channels that are corrected together. The step was measured on their
+            sum.
+        check: What the method did to a sample, if it was tried on one.
     """
 
     method: str
@@ -96,7 +97,7 @@ class Step:
 
 
 def _between(first: Any, second: Any, share: float) -> Any:
-    """Interpolate the floats of two JSON values. Anything else is taken from the nearer one."""
+    """Interpolate the floats of two JSON values. Anything else is taken from the nearer value."""
     if isinstance(first, float) and isinstance(second, float):
         return first + share * (second - first)
     if isinstance(first, dict) and isinstance(second, dict) and first.keys() == second.keys():
@@ -108,19 +109,21 @@ def _between(first: Any, second: Any, share: float) -> Any:
 
 @dataclass(frozen=True)
 class ChannelPlan:
-    """The plan for one stack or film. It holds for all slices and all time points.
+    """The plan for one channel. It holds for all slices and all time points.
 
     Attributes:
-        position: Its index along each axis of channels, colours or stage positions. It has Z too
+        position: The index along each axis of channels, colours or stage positions. It includes Z
             if the slices are separate images.
-        name: Such as "channel 1 (GFP)". It is empty if the image has only one channel.
-        is_blank: It has no specimen, and is copied.
-        not_specimen: The grey values of borders, the rows of a data bar and the detector's ceiling.
-        damage: What `auto` found, if it was asked to choose.
-        steps: What is done, in order.
-        messages: What the methods said while they measured.
-        unsteadiness: The jitter and flicker that `auto` noticed, and did nothing about.
-        has_few_counts: Results are dithered, since rounding them would change the brightness.
+        name: A name such as "channel 1 (GFP)". Empty if the image has only one channel.
+        is_blank: Whether the channel has no specimen. It is then copied unchanged.
+        not_specimen: The grey values of borders, the rows of a data bar, and the value at which the
+            detector saturates.
+        damage: The stripes and noise that `auto` found, if `auto` chose the steps.
+        steps: The steps, in order.
+        messages: The messages that the methods gave while they measured.
+        unsteadiness: The jitter and flicker that `auto` noticed but did not correct.
+        has_few_counts: Whether grey values are so low that rounding would change the brightness.
+            Results are then dithered.
     """
 
     position: dict[str, int]
@@ -135,7 +138,7 @@ class ChannelPlan:
 
     @property
     def methods(self) -> tuple[str, ...]:
-        """The names of the methods that change it, in order."""
+        """The names of the methods that change this channel, in order."""
         return tuple(step.method for step in self.steps if not step.is_skipped)
 
 

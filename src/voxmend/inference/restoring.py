@@ -138,7 +138,7 @@ def restore(
 def planned_stack(
     stack: Array, restorer: Restorer, device: torch.device, grey_range: IntensityRange | None = None
 ) -> PlannedVolume:
-    """Plan a (Z, Y, X) stack for a Restorer that is on its device, and give only the warnings."""
+    """Plan a (Z, Y, X) stack for a Restorer that is already on `device`. Give only warnings."""
     method = NamedMethod(type(restorer).__name__, restorer, restorer)
     planned = PlannedVolume(Volume(stack, "ZYX"), Request(method, device, grey_range=grey_range))
     announce(message for message in messages_of(planned.plan) if message.is_warning)
@@ -148,7 +148,7 @@ def planned_stack(
 def restore_stack(
     stack: Array, restorer: Restorer, device: torch.device, grey_range: IntensityRange | None = None
 ) -> np.ndarray:
-    """Like `restore`, for a (Z, Y, X) stack and a Restorer that is on its device and not copied."""
+    """Like `restore`, for a (Z, Y, X) stack and a Restorer on `device`, which is not copied."""
     planned = planned_stack(stack, restorer, device, grey_range)
     Executor(device).run(sink := ArraySink(planned))
     return sink.values
@@ -328,9 +328,10 @@ def _check_saving(path: Path, work: OneVolume | Tree, target: PathLike, overwrit
 def _counting(
     total: int, progress: Progress, device: torch.device | None
 ) -> Iterator[Callable[[int], object]]:
-    """Yield a function that adds finished voxels to a progress bar, or tells `progress` of them.
+    """Yield a function that reports finished voxels to a progress bar or to `progress`.
 
-    If the work is done here, on `device`, the function also keeps the number of threads right.
+    If the work is done in this process, on `device`, the function also adjusts the number of
+    threads.
     """
     done, is_silent = 0, callable(progress) or not progress
     options = {"total": total, "unit": "voxel", "unit_scale": True, "disable": is_silent}

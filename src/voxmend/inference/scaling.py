@@ -1,4 +1,4 @@
-"""Between a file's grey values and the tensors that a Restorer takes and gives."""
+"""Converting between a file's grey values and the tensors that a Restorer takes and returns."""
 
 from collections.abc import Iterator
 
@@ -18,16 +18,17 @@ _IN_CACHE = 2**17
 
 
 class DeviceBlock:
-    """A block on its way through a Restorer. It is uploaded once and downloaded once.
+    """A block that is being restored. It is copied to the device once, and back once.
 
-    Both times it has its stored dtype, and the scaling is done on the device. Only a dtype that
-    float32 cannot hold stays on the host, as float64.
+    Both copies have the stored dtype, and the scaling is done on the device. A dtype that float32
+    cannot hold stays on the CPU, as float64.
 
     Args:
-        values: (Z, Y, X) grey values, with the block's halo. They are not changed.
-        core: The part of them that is wanted back.
-        scaling, grey_range: How the Restorer sees them.
-        device: Where the Restorer is.
+        values: Grey values of shape (Z, Y, X), including the block's halo. They are not changed.
+        core: The part of `values` that is to be returned.
+        scaling: The Restorer's rule for scaling.
+        grey_range: The grey values that the Restorer sees as 0 and 1.
+        device: The Restorer's device.
     """
 
     def __init__(
@@ -42,7 +43,8 @@ class DeviceBlock:
         self.scaling, self.grey_range = scaling, grey_range
         self._is_wide = np.result_type(values.dtype, np.float32) != np.float32
         self._float = torch.float64 if self._is_wide else torch.float32
-        # float32 holds small integers so closely that an unchanged value rounds back to itself.
+        # float32 is precise enough for small integers that an unchanged value rounds back to
+        # itself.
         is_small = values.dtype.kind != "f" and not self._is_wide and abs(grey_range.low) < 2**17
         self._is_plain = is_small and scaling.knee is None and not scaling.keep_zero
         is_usable = values.flags.writeable and min(values.strides) >= 0
@@ -66,7 +68,7 @@ class DeviceBlock:
         return batch.to(self.device)
 
     def store(self, region: Region, restored: Tensor) -> None:
-        """Take the Restorer's answer for a region of the core."""
+        """Store the Restorer's result for a region of the core."""
         source, restored = self._input[region], restored.to(self._input.device)
         target = self._output[within(region, self.core)]
         for part in _parts(source):
@@ -74,7 +76,7 @@ class DeviceBlock:
                 total = torch.add(self._low, restored[part].float(), alpha=self.grey_range.span)
             else:
                 total = self._in_grey_values(source[part].to(self._float), restored[part])
-            # It stays 0 unless a value is not finite, and is read only once for the whole block.
+            # The checksum stays 0 unless a value is not finite. It is read only once per block.
             self._checksum = self._checksum + 0 * restored[part].sum(dtype=torch.float32)
             target[part] = total if self._is_wide else self._within_limits(total)
 
@@ -93,7 +95,10 @@ class DeviceBlock:
         return bent((values - scale.low).div_(scale.span).float(), self.scaling, scale.slope)
 
     def _in_grey_values(self, values: Tensor, after: Tensor) -> Tensor:
-        """Only the change is scaled back, so that what the Restorer leaves alone stays exact."""
+        """Scale a result back to grey values.
+
+        Only the change is scaled, so that voxels that the Restorer did not change stay exact.
+        """
         scaling, scale = self.scaling, self.grey_range
         if scaling.keep_zero:  # Adding a change would leave rounding errors in place of zeros.
             change = after.to(torch.float32, copy=True)
@@ -129,7 +134,7 @@ def _parts(values: Tensor) -> Iterator[Region]:
 
 
 def _empty(shape: tuple[int, ...], dtype: torch.dtype, device: torch.device) -> Tensor:
-    """NumPy asks the kernel for huge pages, which are far quicker to touch for the first time."""
+    """Allocate a tensor. On the CPU it uses NumPy, whose huge pages are faster on first use."""
     if device.type != "cpu":
         return torch.empty(shape, dtype=dtype, device=device)
     return torch.from_numpy(np.empty(shape, str(dtype).removeprefix("torch.")))

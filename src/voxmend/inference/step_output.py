@@ -1,4 +1,4 @@
-"""How a later step of a chain reads what an earlier step gives."""
+"""How a later step of a chain reads the result of an earlier step."""
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -21,13 +21,13 @@ _LEAST_CACHED, _SAMPLED_SLICES, _SAMPLED_SIDE = 2**25, 3, 2048
 
 @dataclass(frozen=True, kw_only=True)
 class StepOutput(Screened):
-    """The result of a step, with the kinds of its input.
+    """The result of a step, read like a stack. Each voxel keeps the `Kind` that it had as input.
 
     Attributes:
-        source: Restores a region on a device.
-        order: Has a thread read ahead for a region.
-        steps: How many steps have made it.
-        input_ceiling: The `ceiling` of that step's input.
+        source: Function that restores a region on a device.
+        order: Function that makes a thread start reading the input for a region.
+        steps: How many steps have been applied so far.
+        input_ceiling: The saturation value of the step's input.
     """
 
     source: Callable[[Region, torch.device], Reading]
@@ -70,7 +70,7 @@ class StepOutput(Screened):
         return self.source(region, self.device)
 
     def _samples(self) -> Iterator[Reading]:
-        """A few slices of a large stack, since samples from all over would each cost a block."""
+        """Sample only a few slices of a large stack, since each sample means restoring a block."""
         if len(regions := sample_regions(self.stack.shape)) > 1:
             regions = self.regions_with_specimen(_SAMPLED_SLICES, _SAMPLED_SIDE)
         return map(self.read, regions)
@@ -85,13 +85,15 @@ def _key(given: Screened, block: Block) -> Hashable:
 
 
 class BlockCache:
-    """The one cache between the steps of a chain. A later step's blocks overlap by their halos.
+    """Caches restored blocks between the steps of a chain.
+
+    The blocks of a later step overlap by their halos, so they read the same input several times.
 
     Args:
         stacks: How many stacks are restored side by side.
 
     Attributes:
-        frames: How many time points of each a step reads.
+        frames: How many time points of each stack a step reads.
     """
 
     def __init__(self, stacks: int = 1) -> None:
@@ -111,15 +113,15 @@ class BlockCache:
         """Return a region of a step's output. Restore only those of its blocks that are missing.
 
         Args:
-            given: The step's input, which tells the stack and the step.
-            region: What is wanted.
-            blocks: The step's blocks that overlap it.
-            restore: Restores one of them.
+            given: The step's input. It identifies the stack and the step.
+            region: The region to return.
+            blocks: The step's blocks that overlap the region.
+            restore: Function that restores one block.
         """
         stack, step = given.stack, _steps_before(given)
         values, kinds = (np.empty(extent(region), dtype) for dtype in (stack.dtype, np.uint8))
         self._steps = max(self._steps, step + 1)
-        # Two layers of whole slices, since the next row of blocks needs the same ones again.
+        # Make room for two layers of whole slices, since the next row of blocks needs them again.
         depth = blocks[-1].core[0].stop - blocks[0].core[0].start if blocks else 0
         needed = 2 * depth * math.prod(stack.shape[1:]) * self.stacks * self.frames * self._steps
         self._cache.grow_to(min(needed, 2 * SLAB_VOXELS))

@@ -12,8 +12,9 @@ from voxmend.intensity.regions import overlap
 from voxmend.io.arrays import Region, extent
 from voxmend.restorer import Context
 
-# (voxels in a tile, halos that its core must still span). Tiles shrink to what suits a cache while
-# that wastes little on halos, and to what fits in memory even where that wastes much.
+# Pairs of (most voxels in a tile, smallest size of its core in halos). Tiles shrink to fit the
+# CPU's cache only while little work is wasted on halos. They shrink to fit the memory even if much
+# is wasted.
 _SIZE_GOALS = ((2**17, 24), (2**19, 12), (2**23, 1))
 _ROOMY_TILE, MAX_TILE_VOXELS = 2**27, 2**28
 SLAB_VOXELS = 2**28
@@ -24,7 +25,7 @@ BLOCK_VOXELS = 2**22
 
 @dataclass(frozen=True)
 class Span:
-    """A tile along an axis of `size`: it reads `seen` and is responsible for `core`."""
+    """A tile's extent along one axis of length `size`. It reads `seen`, and restores `core`."""
 
     core: slice
     seen: slice
@@ -32,16 +33,19 @@ class Span:
 
     @property
     def kept(self) -> slice:
-        """The core, counted from the start of what is seen."""
+        """The core, counted from the start of `seen`."""
         return slice(self.core.start - self.seen.start, self.core.stop - self.seen.start)
 
     @property
     def ends(self) -> tuple[bool, bool]:
-        """Whether it sees the stack's first and its last voxel."""
+        """Whether the span includes the axis's first voxel, and whether it includes the last."""
         return self.seen.start == 0, self.seen.stop == self.size
 
     def narrowed(self, start: int, stop: int, halo: int, multiple: int) -> "Span":
-        """The part of it between two points of the multiple's grid, with what that must see."""
+        """Return this span with its core cut down to `start:stop`, and with the halo for that.
+
+        `start` and `stop` must be multiples of `multiple`.
+        """
         start, stop = max(self.core.start, start), min(self.core.stop, stop)
         part = _Axis(self.size, round_up(halo, multiple), multiple, stop - start).span(start, stop)
         (seen,) = overlap((self.seen,), (part.seen,))
@@ -66,7 +70,10 @@ class Tile(NamedTuple):
         return tuple(span.kept for span in self)
 
     def halves(self, context: Context) -> list["Tile"]:
-        """Cut where that wastes least on halos. Empty if no cut would make it smaller."""
+        """Split the tile in two, along the axis where the extra halos cost least.
+
+        The list is empty if no split would make the tile smaller.
+        """
         cuts = []
         for index, (span, halo, multiple) in enumerate(
             zip(self, context.halo, context.multiple, strict=True)
@@ -86,7 +93,7 @@ class Tile(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """Neighbouring tiles: a run of spans along each of Z, Y and X."""
+    """A group of neighbouring tiles, given as consecutive spans along each of Z, Y and X."""
 
     runs: Sequence[Sequence[Span]]
 
@@ -132,7 +139,8 @@ class _Axis:
         return [self.span(start, start + self.core) for start in range(0, self.size, self.core)]
 
     def span(self, start: int, stop: int) -> Span:
-        # A last tile shorter than the multiple must also see what is mirrored into its padding.
+        # If the last tile is shorter than the multiple, it must also read the voxels that are
+        # mirrored into its padding.
         before = max(self.halo, self.multiple if self.size - start < self.multiple else 0)
         seen = slice(max(start - before, 0), min(stop + self.halo, self.size))
         return Span(slice(start, min(stop, self.size)), seen, self.size)
@@ -144,14 +152,17 @@ def plan_tiles(
     tile: Sequence[int] | None = None,
     preferred: Sequence[int] | None = None,
 ) -> list[list[Span]]:
-    """The spans along Z, Y and X, whose product is the tiles.
+    """Cut a stack into tiles, and return their spans along Z, Y and X.
 
-    A tile ends where the stack does, so a Restorer meets the true border just as it would in one
-    piece, and tiled and untiled results agree.
+    Each combination of three spans is one tile. No tile reaches beyond the stack, so a Restorer
+    sees the same borders as it would without tiling.
 
     Args:
-        tile: The size of a tile's core, rounded up to the context's multiple. Chosen if `None`.
-        preferred: The choice in that case, with fewer slices if they would need too much memory.
+        shape: The (Z, Y, X) shape of the stack.
+        context: The Restorer's halo and multiple.
+        tile: The size of a tile's core. It is rounded up to the multiple. Chosen if None.
+        preferred: The size to choose if `tile` is None. It gets fewer slices if it would need too
+            much memory.
     """
     is_given, tile = tile is not None, preferred if tile is None else tile
     if tile is not None and (len(tile) != 3 or min(tile) < 1):
@@ -178,7 +189,7 @@ def plan_tiles(
 
 
 def plan_blocks(tiles: list[list[Span]]) -> list[list[list[Span]]]:
-    """The spans of `plan_tiles` in equal runs: along X first, as files are laid out."""
+    """Group the spans of `plan_tiles` into blocks. X is filled first, as in a file's layout."""
     room, runs = BLOCK_VOXELS // math.prod(spans[0].core.stop for spans in tiles), []
     for spans in reversed(tiles):
         length = min(len(spans), max(1, room))
@@ -190,7 +201,7 @@ def plan_blocks(tiles: list[list[Span]]) -> list[list[list[Span]]]:
 def narrowed(
     runs: list[list[Span]], wanted: slice, halo: int | None, multiple: int
 ) -> Iterator[list[Span]]:
-    """Yield the runs along one axis, cut down to what the wanted part depends on."""
+    """Yield the groups of spans along one axis, cut down to what is needed for `wanted`."""
     first, last = wanted.start // multiple * multiple, round_up(wanted.stop, multiple)
     for run in runs:
         if kept := [span for span in run if first < span.core.stop and span.core.start < last]:

@@ -1,7 +1,7 @@
 """Restoring a tree of folders into a tree of the same shape.
 
-Each output records a fingerprint of its input and of the request, by which a second run knows it.
-The slices of a stack wait in a hidden folder beside their places until all are there.
+Each output records a fingerprint of its input and of the request, so that a second run can
+recognise it. The slices of a stack wait in a hidden folder until all of them are finished.
 """
 
 from collections.abc import Sequence
@@ -41,7 +41,7 @@ from voxmend.messages import tell
 
 @dataclass(frozen=True)
 class Tree:
-    """A folder of images and the places of their outputs, which have been checked."""
+    """A folder of images and the paths of their outputs, after both have been checked."""
 
     source: Path
     inputs: Inputs
@@ -61,7 +61,10 @@ class Tree:
         overwrite: bool,
         read: Sequence[Path],
     ) -> "Tree":
-        """Refuse a bad input or output before the model is loaded. `read` must not be changed."""
+        """Check the inputs and outputs before the model is loaded.
+
+        `read` lists further input files, which no output may overwrite.
+        """
         source = location.path
         if removed is not None and not names_a_folder(removed):
             raise VoxmendError(f"The output is a folder, so {removed} must be one too.")
@@ -87,7 +90,7 @@ class Tree:
         return sum(image.voxels for image in self.found.images)
 
     def run(self, job: Job) -> None:
-        """A file that fails is named at the end, and does not stop the others."""
+        """Restore every image. A failure does not stop the others, and is reported at the end."""
         failures = list(self.found.failures)
         batch = _Batch(self.source, self.outputs, self.removed, job, self.axes, failures)
         root = self.outputs.root
@@ -128,7 +131,7 @@ class _Part:
 
     Attributes:
         mark: The fingerprint that the output must have.
-        is_due: The output is missing, or is to be replaced.
+        is_due: Whether the output must be written, because it is missing or is to be replaced.
     """
 
     file: Path
@@ -151,7 +154,7 @@ class _Batch:
     failures: list[Exception]
 
     def attempt(self, image: Image) -> None:
-        """Restore an image, or note why that failed."""
+        """Restore an image. If that fails, add the error to `failures`."""
         files = image.series.files
         try:
             if not (image.is_stack and self._are_separate(image)):
@@ -205,11 +208,15 @@ class _Batch:
         return replace(volume := image.open(), axes=self.axes or volume.axes)
 
     def _plan_again(self, image: Image) -> Plan:
-        """For a format with no room for the Plan. The same input and request give the same one."""
+        """Make the Plan again, for an output whose format cannot store it.
+
+        The same input and request always give the same Plan.
+        """
         return PlannedVolume(self._open(image), self.job.request).plan
 
     def _parts(self, image: Image, outputs: Outputs) -> list[_Part]:
-        # Each slice depends on its whole stack, so a stack that has grown has other fingerprints.
+        # Each slice depends on its whole stack, so all fingerprints change when a stack gains a
+        # slice.
         described = image.inner, self.axes, self.job.request.fingerprint
         sources = {file: _holder(file, image.inner) for file in image.series.files}
         of_all = fingerprint(described, sources.values() if self.job.request.measures else ())
@@ -232,7 +239,7 @@ class _Batch:
     ) -> Plan:
         (part,) = parts
         volume, target = _as_member(volume, part), _at_its_name(volume, part.place)
-        layout(target, volume, self.job.storage)  # It refuses before anything is measured.
+        layout(target, volume, self.job.storage)  # Fail early, before anything is measured.
         source = Location(part.file, image.inner)
         return self.job.restore(name, volume, source, target, fingerprint=part.mark)
 
@@ -242,7 +249,7 @@ class _Batch:
             for n, part in enumerate(parts)
             if part.is_due and not _record_in(part.draft, part.mark)
         ]
-        # The slices that are missing follow the Plan of those that are there.
+        # Missing slices follow the Plan of the slices that are already finished.
         finished = (parts[n] for n in sorted({*range(len(parts))} - {*due}))
         begun = next((_plan_in(p.draft if p.is_due else p.place, p.mark) for p in finished), None)
         planned = self.job.plan(name, stack, begun=begun if self.job.request.measures else None)
@@ -258,7 +265,7 @@ class _Batch:
         for part in parts:
             if part.is_due:
                 move(part.draft, part.place)
-        with suppress(OSError):  # Another stack's slices may still wait there.
+        with suppress(OSError):  # Slices of another stack may still be in that folder.
             parts[0].draft.parent.rmdir()
         return planned.plan
 
@@ -271,7 +278,7 @@ class _Batch:
 
 
 def _holder(file: Path, inner: str) -> Path:
-    """Return the file of an image. In a store of many, such as a plate, return its own folder."""
+    """Return the path that holds an image: its file, or its own folder within a plate's store."""
     return file / inner if inner != ALONE and (file / inner).is_dir() else file
 
 
@@ -290,12 +297,12 @@ def _plan_in(path: Path, mark: str) -> Plan | None:
 
 
 def _like(own: Volume, stack: Volume) -> Volume:
-    """A slice, in grey if its whole stack turned out to be."""
+    """Return a slice without its colour axis if the whole stack turned out to be grey."""
     return first_colour(own) if own.axes.endswith("S") and stack.axes.endswith("X") else own
 
 
 def _as_member(volume: Volume, part: _Part) -> Volume:
-    """A plane of a multi-file OME-TIFF that keeps its name keeps the set's description too."""
+    """Keep the description of a multi-file OME-TIFF in a plane whose file name does not change."""
     metadata = volume.source.metadata
     if "member" not in metadata or part.file.name != part.place.name or not volume.is_as_read:
         return volume

@@ -27,7 +27,7 @@ from voxmend.messages import tell
 
 @dataclass(frozen=True)
 class Job:
-    """How every image of one call is restored and stored, and who keeps account of them."""
+    """The settings, the executor and the list of results that all images of one call share."""
 
     request: Request
     executor: Executor
@@ -87,7 +87,7 @@ class Job:
 
 
 def fingerprint(described: object, files: Iterable[Path]) -> str:
-    """Return a digest of some plain values, and of the sizes and times of change of some files."""
+    """Return a hash of some plain values, and of the sizes and modification times of files."""
     hashed = hashlib.sha256(repr(described).encode())
     for file in dict.fromkeys(files):
         for state in file_states(file):
@@ -96,9 +96,10 @@ def fingerprint(described: object, files: Iterable[Path]) -> str:
 
 
 def are_separate_images(volume: Volume, axes: str | None = None) -> bool:
-    """Whether a volume was stacked from numbered files that show different fields.
+    """Return whether a volume was stacked from numbered files that show different fields of view.
 
-    It is a stack, whatever it shows, if the user's `axes` or the files' names say so.
+    The answer is False, whatever the images show, if the user gave `axes` or if the file names
+    contain a word for depth.
     """
     if axes or len(volume.slice_names) < 2 or names_a_depth(volume.slice_names[0]):
         return False
@@ -115,7 +116,7 @@ def tell_of_separate_images(first: str, count: int) -> None:
 
 @dataclass(frozen=True)
 class OneVolume:
-    """One input and its outputs, which have been checked."""
+    """One input and its outputs, after they have been checked."""
 
     source: Location
     volume: Volume
@@ -135,7 +136,10 @@ class OneVolume:
         overwrite: bool,
         read: Sequence[Path],
     ) -> "OneVolume":
-        """Refuse a bad input or output before the model is loaded. `read` must not be changed."""
+        """Check the input and outputs before the model is loaded.
+
+        `read` lists further input files, which no output may overwrite.
+        """
         volume = open_volume(str(source), axes)
         inputs = Inputs([*read, *volume.source.files])
         check_target(target, overwrite=overwrite, inputs=inputs)
@@ -170,7 +174,7 @@ def last_name(location: Location) -> str:
 
 
 def check_removed(target: PathLike, volume: Volume, storage: Storage) -> None:
-    """Refuse a file that cannot hold what is removed from a volume, which is float32."""
+    """Raise an error if the target's format cannot hold the float32 difference image."""
     if Location.parse(target).path.suffix.lower() == ".png":
         raise VoxmendError("What is removed has both signs, which PNG cannot hold. Use .tif.")
     layout(target, difference(volume, volume), storage)

@@ -1,1 +1,1 @@
-"""From a config, a model file or a name to a Restorer."""
+"""Building a Restorer from a config, a model file or a method's name."""

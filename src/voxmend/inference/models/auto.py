@@ -1,4 +1,4 @@
-"""The method for those who name none."""
+"""The method `auto`, which is used when the user names no method."""
 
 from collections.abc import Sequence
 from typing import cast

@@ -1,4 +1,4 @@
-"""From a config to a Restorer."""
+"""Building a Restorer from a config."""
 
 import inspect
 from collections.abc import Mapping
@@ -40,7 +40,7 @@ def settings_of(restorer: type) -> set[str]:
 
 
 def parameters_of(restorer: type) -> dict[str, inspect.Parameter]:
-    """Its own, and its parent's if it hands keywords on."""
+    """Return the parameters of a class, and those of its parent if it takes `**kwargs`."""
     found = inspect.signature(restorer).parameters
     own = {name: each for name, each in found.items() if each.kind is not each.VAR_KEYWORD}
     return own if len(own) == len(found) else parameters_of(restorer.__mro__[1]) | own

@@ -11,9 +11,10 @@ from voxmend.restorer import Context, Pipeline, Restorer
 
 
 class MethodChain(Restorer):
-    """Runs methods in turn. Each is planned and tiled by its own rules, on what the last one gives.
+    """Runs several methods in turn, each on the result of the one before.
 
-    Which voxels are specimen is decided once, from the input.
+    Each method is planned and tiled by its own rules. Which voxels are specimen is decided once,
+    from the input.
     """
 
     def __init__(self, steps: Iterable[NamedMethod]) -> None:
@@ -23,7 +24,7 @@ class MethodChain(Restorer):
         self.use(Pipeline())
 
     def use(self, pipeline: Pipeline) -> None:
-        """The flat field comes before the first step. Every other setting goes to each of them."""
+        """Set the pipeline. The flat field is applied once, and other settings go to every step."""
         given = changed_settings(pipeline)
         flat_field = given.pop("flat_field", False)
         restorers = [step.restorer for step in self.steps]

@@ -1,4 +1,4 @@
-"""From what a user names, a method, a model file or several of them, to a Restorer."""
+"""Building a Restorer from what the user names: a method, a model file, or several of them."""
 
 import copy
 import os
@@ -65,7 +65,8 @@ def built(origin: Origin, settings: Mapping[str, Any], trust: bool) -> NamedMeth
     if isinstance(origin, Restorer):
         if settings:
             raise VoxmendError("A Restorer that is already built takes no weights or settings.")
-        return from_object(copy.deepcopy(origin).eval())  # The caller's keeps its device and mode.
+        # A copy, so that the caller's Restorer keeps its device and mode.
+        return from_object(copy.deepcopy(origin).eval())
     if isinstance(origin, Path):
         return from_file(origin, settings, trust)
     return from_name(origin, settings)
@@ -74,7 +75,11 @@ def built(origin: Origin, settings: Mapping[str, Any], trust: bool) -> NamedMeth
 def _shared_out(
     settings: Mapping[str, Any], names: list[str], steps: list[Restorer]
 ) -> list[dict[str, Any]]:
-    """A setting goes to the step that it names, or to the one method that has it."""
+    """Divide the settings among the steps of a chain.
+
+    A setting goes to the step that it names, as in `notch.angle`, or else to the only method that
+    has such an argument.
+    """
     accepted = [settings_of(type(step)) for step in steps]
     shares: list[dict[str, Any]] = [{} for _ in steps]
     for key, value in settings.items():

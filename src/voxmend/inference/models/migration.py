@@ -7,7 +7,7 @@ _FIRST_DEFAULTS: dict[str, dict[str, Any]] = {
     "voxmend.networks.USRL": {"keep_rows": False, "flat_from": None, "padding": "zeros"},
     "voxmend.solvers.RSSMUnrolled": {"scales": None},
 }
-"""What format 1 meant when it left out an argument."""
+"""The values that format 1 implied when it left out an argument."""
 
 
 def with_first_defaults(restorer: dict[str, Any]) -> dict[str, Any]:

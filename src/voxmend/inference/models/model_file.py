@@ -24,12 +24,12 @@ FORMAT_VERSION = 2
 
 @dataclass(frozen=True)
 class ModelInfo:
-    """What a model file says about itself.
+    """The metadata in a model file.
 
     Attributes:
         method: The name of the method.
         restorer: The Restorer's `_target_` and arguments.
-        training: How it was trained. Kept for people to read.
+        training: How the model was trained. It is only for people to read.
     """
 
     method: str
@@ -128,7 +128,7 @@ def load_model(
 
 
 def load_weights(restorer: Restorer, path: PathLike) -> None:
-    read_model_info(path)  # It names a file that is damaged.
+    read_model_info(path)  # This raises a clear error if the file is damaged.
     try:
         restorer.load_state_dict(safetensors.torch.load_file(path))
     except RuntimeError as error:

@@ -27,9 +27,9 @@ class NamedMethod:
 
     Attributes:
         name: The method's name, or the class's name if the Restorer was built by the caller.
-        restorer: In evaluation mode.
-        origin: What it was built from.
-        weights_sha256: The digest of its model file, or of its tensors if it has no file.
+        restorer: The Restorer, in evaluation mode.
+        origin: The name, model file or Restorer that it was built from.
+        weights_sha256: The hash of its model file, or of its tensors if it has no file.
     """
 
     name: str
@@ -97,7 +97,7 @@ def _digest(path: Path) -> str:
 
 
 def shareable(value: Any) -> Any:
-    """Return a value as plain JSON, with each path cut down to its last name."""
+    """Return a value as plain JSON, with each path shortened to its file name."""
     if isinstance(value, Mapping):
         return {str(key): shareable(each) for key, each in value.items()}
     if isinstance(value, str | os.PathLike):

@@ -1,4 +1,4 @@
-"""What a user can set in a method, for programs that offer a form."""
+"""Listing the settings of a method, for programs that offer a form."""
 
 import inspect
 import re
@@ -61,7 +61,8 @@ def list_settings(method: PathLike, trust: bool = False) -> list[Setting]:
     stored = read_model_info(model).restorer if model else plain(method_config(str(step)).restorer)
     found = []
     for name, parameter in parameters_of(type(restorer)).items():
-        # An argument that was built into the layers is not kept under its name.
+        # An argument that only defines a network's layers is not kept as an attribute, or is kept
+        # as a module. It cannot be changed.
         is_built_in = model and isinstance(getattr(restorer, name, restorer), nn.Module)
         if not is_built_in:
             is_listed = typing.get_origin(parameter.annotation) is typing.Literal
@@ -72,7 +73,7 @@ def list_settings(method: PathLike, trust: bool = False) -> list[Setting]:
 
 
 def _help(restorer: type, name: str) -> str:
-    """Its entry under `Args:` in the docstring of the class or of a parent."""
+    """Return an argument's entry under `Args:` in the docstring of the class or of a parent."""
     entry = re.compile(rf"^    (?:\w+, )*{name}(?:, \w+)*: (.*(?:\n        .*)*)", re.MULTILINE)
     found = (entry.search(inspect.cleandoc(each.__doc__ or "")) for each in restorer.__mro__)
     return next((" ".join(match[1].split()) for match in found if match), "")

@@ -1,4 +1,4 @@
-"""Checking that a stored config, which a stranger may have written, builds only harmless things."""
+"""Checking that a stored config from an unknown author builds only allowed classes."""
 
 import sys
 from collections.abc import Collection
@@ -11,11 +11,11 @@ from torch import nn
 
 @dataclass(frozen=True)
 class Harmless:
-    """The classes in `modules` that derive from one of `kinds`.
+    """An allowlist: the classes in `modules` that derive from one of `kinds`.
 
     Attributes:
-        loaded_kinds: A subclass of these is allowed from any module that is already imported.
-            The program itself has then chosen to run that module.
+        loaded_kinds: Subclasses of these are allowed from any module that is already imported,
+            because the program itself has chosen to run that module.
     """
 
     modules: Collection[str]
@@ -23,7 +23,10 @@ class Harmless:
     loaded_kinds: tuple[type, ...] = ()
 
     def first_other(self, node: Any) -> str | None:
-        """A `_target_` that is none of them, or an interpolation, which could compute one."""
+        """Return the first `_target_` in a config that is not allowed, or None.
+
+        An interpolation (`${...}`) is not allowed either, because it could compute a target.
+        """
         if isinstance(node, dict):
             if "_target_" in node and not self._includes(str(node["_target_"])):
                 return str(node["_target_"])

@@ -1,4 +1,4 @@
-"""The page on which to judge a restoration. It is made afterwards, from parts of the files."""
+"""The HTML report on a restoration. It is made afterwards, from parts of the input and output."""
 
 from voxmend.inference.report.writing import Report
 

@@ -1,4 +1,4 @@
-"""One stack beside what was removed from it, and the few parts of them that are read."""
+"""Reading small parts of a stack, and of what was removed from it, for the report."""
 
 import math
 from dataclasses import dataclass
@@ -15,11 +15,11 @@ from voxmend.io.difference import difference
 
 _WINDOW, _MOST_TRIES = 1024, 12
 _DEEPEST, _DECODED = 256, 2**27
-"""A side view touches every slice of its depth, and a format may have to decode each whole."""
+"""Limits on a side view's slices and voxels, since a format may have to decode each slice whole."""
 
 
 class Part(NamedTuple):
-    """2D float images. `removed` is 0 where the input is not finite."""
+    """A 2D part of the input and of what was removed. `removed` is 0 where it is not finite."""
 
     before: np.ndarray
     removed: np.ndarray
@@ -37,7 +37,7 @@ class StackPair:
 
     @classmethod
     def all_of(cls, image: RestoredImage, most: int) -> list["StackPair"]:
-        """The channels of the first time point, and then those of the last."""
+        """Return up to `most` pairs: the channels of the first time point, then of the last."""
         volume, written = image.open()
         removal, positions = difference(volume, written), volume.positions()
 
@@ -56,7 +56,7 @@ class StackPair:
         return name_of(self.volume, self.position)
 
     def read(self, region: Region, across: int = 0) -> Part:
-        """A region that is one voxel thick along the given axis."""
+        """Read a region that is one voxel thick along the axis `across`."""
         with np.errstate(invalid="ignore", over="ignore"):
             before, removed = (
                 each.stack(**self.position)[region].squeeze(across).astype(float)
@@ -65,7 +65,7 @@ class StackPair:
         return Part(before, np.where(np.isfinite(removed), removed, 0))
 
     def slices(self, count: int, side: int) -> list[Region]:
-        """The centres of evenly spaced ones that are not blank."""
+        """Return the central regions of evenly spaced slices that are not blank."""
         stack = self.volume.stack(**self.position)
 
         def worth(region: Region) -> float:
@@ -76,7 +76,10 @@ class StackPair:
         return found or telling_regions(stack.shape, lambda _: 1, 1, side)
 
     def side_view(self, window: Region, across: int) -> Region | None:
-        """The plane through the middle of a slice's window that is normal to Y (1) or X (2)."""
+        """Return the XZ (`across` is 1) or YZ (`across` is 2) plane through a window's centre.
+
+        The result is None if the stack has fewer than four slices.
+        """
         deep, *sides = self.shape
         if (depth := min(deep, _DEEPEST, max(8, _DECODED // math.prod(sides)))) < 4:
             return None
@@ -87,11 +90,12 @@ class StackPair:
         return tuple(region)
 
     def windows(self, voxels: int) -> list[Region]:
-        """All the stack in pieces, or pieces from all over it with about this many voxels."""
+        """Return windows spread over the whole stack, with up to about `voxels` in total."""
         grid = [self.shape[0], *(math.ceil(size / _WINDOW) for size in self.shape[1:])]
         sides = [1, *(size // count for size, count in zip(self.shape[1:], grid[1:], strict=True))]
         count = min(math.prod(grid), 256, max(1, voxels // math.prod(sides)))
-        # One from each equal share, at random so as not to fall into step with the grid.
+        # Pick one window at random from each equal part, since regular steps could line up with the
+        # grid.
         random = np.random.default_rng(0)
         edges = [share * math.prod(grid) // count for share in range(count + 1)]
         places = np.transpose(np.unravel_index(random.integers(edges[:-1], edges[1:]), grid))

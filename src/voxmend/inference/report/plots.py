@@ -17,7 +17,7 @@ _SPECTRUM_SIDE, _RINGS = 1024, 64
 
 
 def plots(part: Part, angle: float | None) -> str:
-    """The address of their picture. `angle` is that of any stripes."""
+    """Plot a slice's profile and spectra as a data URL. `angle` is the stripe angle, if any."""
     finite = np.isfinite(part.before)
     part = Part(
         np.where(finite, part.before, part.before[finite].mean() if finite.any() else 0),
@@ -52,7 +52,7 @@ def plots(part: Part, angle: float | None) -> str:
 
 
 def per_slice_plot(quantities: Mapping[str, Sequence[float]]) -> str:
-    """Return the address of a picture with one plot for each quantity, along Z."""
+    """Plot each quantity along Z, and return the picture as a data URL."""
     figure = Figure((13, 0.6 + 1.5 * len(quantities)), layout="constrained")
     rows = figure.subplots(len(quantities), sharex=True, squeeze=False)[:, 0]
     for axes, (name, values) in zip(rows, quantities.items(), strict=True):
@@ -86,7 +86,7 @@ def _profile(axes: Any, part: Part, angle: float) -> None:
 
 
 def _power(image: np.ndarray) -> np.ndarray:
-    """Under a window, or the image's edges would draw a cross that looks like stripes."""
+    """Return the power spectrum. A Hann window keeps the edges from looking like stripes."""
     rows, columns = (np.hanning(size + 2)[1:-1] for size in image.shape)
     window = np.outer(rows, columns)
     centred = (image - np.average(image, weights=window)) * window

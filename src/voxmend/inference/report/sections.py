@@ -29,7 +29,7 @@ _HOW_MANY_SLICES = re.compile(r" \([^()]*slices examined[^()]*\)")
 
 @dataclass
 class ImageRow:
-    """One image of a batch. `searches` stays empty if it is not among those examined."""
+    """One image of a batch. `searches` stays empty if the image is not examined."""
 
     image: RestoredImage
     lines: list[str]
@@ -38,7 +38,7 @@ class ImageRow:
 
 
 class Pictures(NamedTuple):
-    """The addresses of three pictures. Each row is drawn `stretch` times as high."""
+    """One view before, after and removed, as data URLs. It is shown `stretch` times as high."""
 
     label: str
     place: str
@@ -51,7 +51,10 @@ class Pictures(NamedTuple):
 
 @dataclass(frozen=True)
 class _Display:
-    """The grey values of black and white, and the size of a change that reaches them."""
+    """How pictures are displayed.
+
+    Images are shown from `black` to `white`, and what was removed from `-limit` to `limit`.
+    """
 
     black: float
     white: float
@@ -90,7 +93,10 @@ class _Display:
 
 @dataclass(frozen=True)
 class Section:
-    """`first` is the view that is shown at first, which the plots and `measured` are of."""
+    """The report's section on one stack.
+
+    `first` is the index of the view that is shown first. `plots` and `measured` describe that view.
+    """
 
     title: str
     facts: list[str]
@@ -107,7 +113,10 @@ class Section:
 
 
 def sections_of(entries: Sequence[ImageRow]) -> list[Section]:
-    """Fills in the entries. The sections are of the stacks that give most cause for concern."""
+    """Examine the images, and return sections for the stacks that give most cause for concern.
+
+    This also sets `searches` and `anchor` in the entries.
+    """
     chosen = np.linspace(0, len(entries) - 1, min(len(entries), MOST_EXAMINED)).round().astype(int)
     found: list[tuple[ImageRow, int, Suspects]] = []
     for index in progress_bar("Reporting", chosen.tolist(), unit="image", leave=False):
@@ -157,7 +166,7 @@ def _section(title: str, pair: StackPair, found: Suspects, pixels: int) -> Secti
         display.view(f"slice {region[0].start}", region, part)
         for region, part in zip(regions, parts, strict=True)
     ]
-    # Stripes that lie along X show in an XZ view only as lines, so they get a YZ view too.
+    # Stripes along X are hard to see in an XZ view, so they get a YZ view too.
     for across, label in [(1, "XZ"), (2, "YZ")][: 1 + (abs(found.angle or 0) > 45)]:
         if plane := pair.side_view(regions[middle], across):
             part = pair.read(plane, across)
@@ -185,7 +194,7 @@ def _section(title: str, pair: StackPair, found: Suspects, pixels: int) -> Secti
 
 
 def _stretch(volume: Volume, axis: str, depth: int) -> float:
-    """True to scale if the file tells how, and otherwise high enough to be seen."""
+    """Return a side view's vertical stretch: to scale if voxel sizes are known, else legible."""
     if {"Z", axis} <= (sizes := volume.voxel_size).keys():
         return min(max(1, sizes["Z"] / sizes[axis]), _MOST_STRETCH)
     return min(math.ceil(_CROP / depth), _MOST_STRETCH)
@@ -200,7 +209,7 @@ def _around(place: Sequence[int], shape: Sequence[int]) -> Region:
 
 
 def _measured(part: Part, dtype: np.dtype) -> list[tuple[str, str, str]]:
-    """What `voxmend inspect` says of the middle of it, before and after."""
+    """Return the stripes and noise that `voxmend inspect` finds in a part, before and after."""
     if min(part.before.shape) < _NARROWEST:
         return []
     top, left = (max(0, size - _INSPECTED_SIDE) // 2 for size in part.before.shape)

@@ -1,7 +1,7 @@
-"""Finding where that which was removed looks most like specimen.
+"""Finding the places where the removed signal looks most like specimen.
 
-Stripes do not change along their own direction, and noise fades under a slight blur. Detail that
-outlasts both tests is neither.
+Stripes do not change along their own direction, and noise fades under a slight blur. Removed detail
+that changes along the stripes and survives the blur is neither.
 """
 
 import math
@@ -16,14 +16,14 @@ from voxmend.io.arrays import extent
 
 _BLUR, _CELL, _APART, _MOST = 2.0, 16, 96, 4
 _MARGIN = 4
-"""Left out at the edges, where the blur's mirror image would bend a slanting stripe."""
+"""Pixels left out at the edges, where the blur's mirrored border would bend a slanted stripe."""
 _DIRECTED = 0.6
-"""The coherence of gradients from which what was removed counts as stripes."""
+"""What was removed counts as stripes if the coherence of its gradients is above this."""
 
 
 @dataclass(frozen=True)
 class Suspect:
-    """`share` is of the amplitude of the input's detail around `place`, which is (Z, Y, X)."""
+    """A (Z, Y, X) `place` where detail was removed. `share` is the fraction of its amplitude."""
 
     place: tuple[int, int, int]
     share: float
@@ -31,12 +31,14 @@ class Suspect:
 
 @dataclass(frozen=True)
 class Suspects:
-    """
+    """The result of searching one stack for removed specimen.
+
     Attributes:
-        angle: That of what was removed, from vertical, if it runs one way.
-        concern: The worst place's removed detail, over the stack's average detail.
-        change: The RMS of what was removed, in grey values.
-        examined: The share of the stack that all this is from.
+        suspects: The worst places.
+        angle: The direction of what was removed, in degrees from vertical. None if it has none.
+        concern: The removed detail at the worst place, divided by the stack's average detail.
+        change: The root mean square of what was removed, in grey values.
+        examined: The fraction of the stack that was searched.
     """
 
     suspects: list[Suspect]
@@ -78,11 +80,12 @@ def search(pair: StackPair, voxels: int) -> Suspects:
 
 
 def _cells(image: np.ndarray, blur: float) -> np.ndarray:
-    """The structure tensor (yy, xx, xy) over 3 x 3 cells, for each cell."""
+    """Return the structure tensor (yy, xx, xy) of each cell, averaged over 3 x 3 cells."""
     image = gaussian_filter(image, blur, truncate=3) if blur else image
     image = image[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
     down, across = np.diff(image, axis=0), np.diff(image, axis=1)
-    # Both at the corners between pixels, so that a slanting stripe has one direction.
+    # Take both derivatives at the corners between pixels, so that a slanted stripe has one
+    # direction.
     y, x = down[:, 1:] + down[:, :-1], across[1:] + across[:-1]
     rows, columns = (size // _CELL for size in y.shape)
     y, x = (
@@ -94,7 +97,7 @@ def _cells(image: np.ndarray, blur: float) -> np.ndarray:
 
 @cache
 def _left_of_noise() -> float:
-    """The share of white noise's gradient energy that outlasts the blur."""
+    """Return the fraction of white noise's gradient energy that survives the blur."""
     point = np.pad([[1.0]], 2 * _CELL)
     return float(_cells(point, _BLUR)[0].sum() / _cells(point, 0)[0].sum())
 
@@ -107,7 +110,10 @@ def _direction(tensor: np.ndarray) -> float | None:
 
 
 def _along(angle: float | None) -> np.ndarray:
-    """The weights that take a tensor to the energy along the stripes, or in any direction."""
+    """Return the weights that turn a structure tensor into the gradient energy along `angle`.
+
+    If `angle` is None, they give the mean over all directions.
+    """
     if angle is None:
         return np.array([0.5, 0.5, 0])
     y, x = math.cos(math.radians(angle)), math.sin(math.radians(angle))
@@ -115,7 +121,7 @@ def _along(angle: float | None) -> np.ndarray:
 
 
 def _peaks(scores: np.ndarray, places: np.ndarray) -> dict[int, tuple[int, int, int]]:
-    """The highest, but one structure only once, however many slices it runs through."""
+    """Return the highest scores' indices and places, skipping those close to a higher one."""
     found: dict[int, tuple[int, int, int]] = {}
     scores = scores.copy()
     while len(found) < _MOST and scores[best := int(scores.argmax())] > 0:

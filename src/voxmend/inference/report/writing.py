@@ -26,12 +26,12 @@ _HEAD = 1024
 
 @dataclass
 class Report:
-    """The page of one call of `restore_file`.
+    """The HTML report on one call of `restore_file`.
 
     Attributes:
-        heard: All that voxmend has told the user since the call began.
+        heard: All messages that voxmend has given since the call began.
         account: The finished images, with their Plans.
-        inputs: The files that are read. Whoever may not read those may not read the page.
+        inputs: The input files. A user who may not read them may not read the report either.
     """
 
     path: Path
@@ -46,7 +46,7 @@ class Report:
     def written_after(
         cls, path: PathLike, source: Location, target: PathLike
     ) -> Iterator["Report"]:
-        """The page is written even if only some images of a batch succeed."""
+        """Yield a Report, and write it at the end, even if some images of a batch failed."""
         report = cls(Path(path).expanduser(), source, target)
         with listening(report.heard.append):
             try:
@@ -59,7 +59,7 @@ class Report:
 
     @property
     def mark(self) -> str:
-        """By which a batch that goes on knows its own earlier page."""
+        """A hash of the source and target, by which a resumed batch recognises its own report."""
         ends = (each.path.resolve() for each in (self.source, Location.parse(self.target)))
         return hashlib.sha256(b"\0".join(map(os.fsencode, ends))).hexdigest()
 
@@ -87,14 +87,15 @@ class Report:
     def _write(self, failure: VoxmendError | None = None) -> None:
         images, problems = self.account.images, [str(failure)] * bool(failure)
         rows = [ImageRow(image, self._lines_about(image)) for image in images]
-        # From the Plans too, since the images that an earlier run finished were not announced.
+        # Take messages from the Plans too, because this run gave none for images that were already
+        # finished.
         planned = [
             each for image in images for each in self.account.messages(image.name, image.plan)
         ]
         messages, in_rows = [*self.heard, *planned], set(planned if len(rows) > 1 else ())
         try:
             sections = sections_of(rows)
-        except VoxmendError as error:  # The messages are still worth having.
+        except VoxmendError as error:  # The report is still useful without pictures.
             sections, problems = [], [*problems, f"No pictures: {error}"]
             warn(f"The report has no pictures: {error}")
         page = rendered(
@@ -113,7 +114,8 @@ class Report:
         )
         with explaining_a_full_disk(self.path), staged(self.path.resolve()) as draft:
             draft.touch()
-            restrict(draft, self.inputs)  # It shows the images.
+            # The report shows the images, so it is as private as they are.
+            restrict(draft, self.inputs)
             draft.write_bytes(page.encode(errors="backslashreplace"))
 
     def _lines_about(self, image: RestoredImage) -> list[str]:
@@ -124,7 +126,7 @@ class Report:
         return list(dict.fromkeys(self._without_folders(each.text) for each in messages))
 
     def _without_folders(self, text: str) -> str:
-        """The page is meant to be mailed, so it must not tell where the files lie."""
+        """Remove folder names from a text, because the report is meant to be sent to others."""
         paths = self.source.path, Location.parse(self.target).path
         forms = (form for path in paths for form in (path, path.absolute(), path.resolve()))
         folders = {str(form.parent) for form in forms if form.parent.name}

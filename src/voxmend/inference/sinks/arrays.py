@@ -38,7 +38,7 @@ class ArraySink(Sink):
 
 
 class LazyResult(LazyArray):
-    """Restores a region when it is read. Channels are measured whole, so all regions agree."""
+    """Restores a region when it is read. Each channel is measured once, so all regions agree."""
 
     def __init__(self, planned: PlannedVolume, executor: Executor) -> None:
         super().__init__(planned.volume.shape, planned.dtype)

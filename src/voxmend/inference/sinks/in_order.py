@@ -42,9 +42,9 @@ class SlicesSink(Sink):
     """Writes one file for each index of a volume's first axis.
 
     Args:
-        planned: The stack.
+        planned: The stack and its Plan.
         due: The indices whose files are missing, in rising order.
-        write: Is called with each of those and its values.
+        write: Function that is called with each of those indices and its restored values.
     """
 
     def __init__(
@@ -70,11 +70,11 @@ class SlicesSink(Sink):
 def frames_of(
     results: Iterator[Result], volume: Volume, axes: str, first: Sequence[int] | None = None
 ) -> Iterator[np.ndarray]:
-    """Join blocks into frames, in the order of `axes`. Only the current layers are held.
+    """Join blocks into 2D frames, in the order of `axes`. Only unfinished slices stay in memory.
 
     Args:
-        results: In the order of `PlannedVolume.tasks(axes)`.
-        volume: Gives the sizes.
+        results: The blocks, in the order of `PlannedVolume.tasks(axes)`.
+        volume: The volume that gives the sizes.
         axes: The order of the axes. An axis behind X is part of each frame.
         first: The indices along the first axis that are wanted. By default all.
     """

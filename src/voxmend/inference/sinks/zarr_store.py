@@ -1,7 +1,7 @@
-"""Zarr output, which workers write side by side and which a second start finishes.
+"""Zarr output, which workers can write in parallel, and which can be resumed.
 
-It grows in a hidden folder beside its final name, with a journal of the finished blocks. The chunks
-cannot serve as that record, because Zarr does not store those that are all zero.
+The store is built in a hidden folder beside its final name, with a journal of the finished blocks.
+The chunks alone do not show what is finished, because Zarr does not store chunks that are all zero.
 """
 
 import json
@@ -40,10 +40,10 @@ _LARGEST_CHUNK = (16, 1024, 1024)
 
 @dataclass(frozen=True)
 class UnfinishedZarr:
-    """The hidden folder of a Zarr output, which this process holds.
+    """The hidden folder of an unfinished Zarr output, locked by this process.
 
     Attributes:
-        identity: Digests of the input and of the request, by name.
+        identity: Hashes of the input and of the request, by name.
         finished: The names of the blocks that an earlier run has finished.
         plan: The Plan of that run, which the remaining blocks must follow.
     """
@@ -60,7 +60,11 @@ class UnfinishedZarr:
 def unfinished_zarr(
     target: Location, identity: Mapping[str, str], overwrite: bool
 ) -> Iterator[UnfinishedZarr]:
-    """Hold the folder, which stays while it has finished blocks. Refuse the work of another run."""
+    """Lock the hidden folder of a Zarr output, and load any work that can be resumed.
+
+    Work that was begun with another input or other settings is an error, unless `overwrite` is set.
+    The folder is kept afterwards only if it holds finished blocks.
+    """
     final = target.path.resolve()
     folder = final.with_name(f".{final.name}.unfinished")
     with locked(folder, f"Another process is writing {target}.", temporary=True):
@@ -89,8 +93,7 @@ def unfinished_zarr(
 class ZarrSink(Sink):
     """Writes blocks in any order, and notes each in the journal.
 
-    Args:
-        on_workers: The worker that restores a block also writes it.
+    With `on_workers`, the worker that restores a block also writes it.
     """
 
     def __init__(
@@ -130,7 +133,7 @@ class ZarrSink(Sink):
 
     def _note(self, names: Iterator[str]) -> None:
         with (self.work.folder / _JOURNAL).open("a", buffering=1) as journal:
-            journal.write("\n")  # Ends a line that a kill cut short.
+            journal.write("\n")  # End any line that was cut short when a run was killed.
             for name in names:
                 journal.write(f"{name}.\n")
 
@@ -141,12 +144,12 @@ class ZarrSink(Sink):
         ome_zarr.describe(self.store, self.volume, self.axes, self.storage)
         final = self.work.target.path.resolve()
         if not self.work.overwrite:
-            refuse_existing(final)  # Before the store is moved, so that the work is kept.
+            refuse_existing(final)  # Check before moving the store, so that the work is kept.
         with staged(final, overwrite=self.work.overwrite) as draft:
             move(self.store, draft)
 
     def _fill_coarser_levels(self, executor: Executor) -> Iterator[str]:
-        """Yield the name of each finished part. Each level is made from the one before."""
+        """Compute each coarser level from the one before, and yield each finished part's name."""
         for level, array in enumerate(ome_zarr.levels(self.store, self.volume)[1:], start=1):
             due = (
                 at for at in pyramid.regions(array) if _name(level, at) not in self.work.finished
@@ -163,7 +166,7 @@ def _name(level: int, region: Region) -> str:
 
 
 def _chunks(step: ReadyStep) -> list[int]:
-    """Sizes that divide those of the blocks, so that no two workers share a chunk."""
+    """Return chunk sizes that divide the block sizes, so that no two workers share a chunk."""
     chunks = []
     for runs, largest in zip(step.runs, _LARGEST_CHUNK, strict=True):
         size = runs[0][-1].core.stop
@@ -188,7 +191,10 @@ def _write_coarser(store: Path, level: int, region: Region) -> str:
 
 @contextmanager
 def _sharing_chunks(array: zarr.Array, region: Region, store: Path) -> Iterator[None]:
-    """Channels can be tiled differently, such as an empty one. Their writes then take turns."""
+    """Hold a lock while writing a region that covers only part of a chunk.
+
+    That happens when channels are tiled differently, as an empty channel may be.
+    """
     is_aligned = all(
         part.start % chunk == 0 and (part.stop % chunk == 0 or part.stop == size)
         for part, chunk, size in zip(region, array.shards or array.chunks, array.shape, strict=True)
@@ -206,7 +212,7 @@ def _finished(folder: Path) -> set[str]:
 
 
 def _conflict(folder: Path, record: Mapping[str, str], identity: Mapping[str, str]) -> str | None:
-    """Why the unfinished work cannot be carried on, and how else to finish it."""
+    """Return why unfinished work cannot be resumed and what to do instead, or None if it can."""
     check_format_version(folder, record["format_version"], FORMAT_VERSION)
     if (version := record.get("voxmend_version", _UNSTAMPED_RELEASE)) != __version__:
         return (
