@@ -1,4 +1,4 @@
-"""From an object back to a config that builds it again, so that files need hold no pickles."""
+"""Turning an object into a config that builds it again, so that files need no pickles."""
 
 import copy
 import dataclasses
@@ -47,11 +47,12 @@ def _remembering(initialise: Callable[..., None]) -> Callable[..., None]:
     def remembering(self: Any, *arguments: Any, **options: Any) -> None:
         initialise(self, *arguments, **options)
         given = dict(zip(positional, arguments, strict=False)) | options
-        # With the defaults, a stored file does not depend on those of a later release.
+        # Defaults are stored too, so that a file does not depend on the defaults of a later
+        # release.
         defaults = {
             each.name: each.default for each in parameters if each.default is not each.empty
         }
-        # A subclass's `__init__` returns last, so its arguments are the ones that stay.
+        # A subclass's `__init__` returns last, so its arguments replace those of its parents.
         self._arguments, self._left_out = {}, {}
         if len(arguments) > len(positional):
             self._left_out["*args"] = "It has no name."
@@ -91,7 +92,7 @@ def as_config(value: Any) -> Any:
 
 
 def dotted_name(named: Any) -> str:
-    """Return the name of a class or a function, in the outermost subpackage that offers it."""
+    """Return the import path of a class or function, from the outermost subpackage with it."""
     module, name = str(named.__module__), named.__qualname__
     packages = list(itertools.accumulate(module.split("."), "{}.{}".format))
     for package in packages[1:] or packages:

@@ -1,4 +1,4 @@
-"""Output that appears under its name whole, or not at all."""
+"""Atomic output: a file or folder appears under its name complete, or not at all."""
 
 import os
 import secrets
@@ -28,8 +28,8 @@ def refuse_existing(path: Path) -> None:
 def staged(path: Path, *, overwrite: bool = True) -> Iterator[Path]:
     """Yield a hidden path at which to build a file or folder, and move it to `path` on success."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    # Beside the target, because a rename is atomic only within one file system.
-    # Not by mkdtemp: on Windows, its folder would make the output private to its maker.
+    # The draft lies beside the target, because a rename is atomic only within one file system.
+    # `mkdtemp` is not used, because on Windows its folder would make the output private.
     (stage := path.parent / f"{PARTIAL}{secrets.token_hex(6)}").mkdir()
     draft, former = stage / "draft", stage / "former"
     try:
@@ -51,7 +51,8 @@ def staged(path: Path, *, overwrite: bool = True) -> Iterator[Path]:
 def move(source: Path, target: Path) -> None:
     """Rename a file or folder, and replace any file at `target`.
 
-    Windows refuses while either is open, as a new file often is for a moment in a virus scanner.
+    Windows refuses this while either is open, and a virus scanner often opens a new file for a
+    moment. So the rename is tried several times.
     """
     for seconds in _SECONDS_BEFORE_EACH_TRY:
         time.sleep(seconds)
@@ -69,14 +70,14 @@ def move(source: Path, target: Path) -> None:
 def locked(
     folder: Path, busy: str, wait: bool = False, *, temporary: bool = False
 ) -> Iterator[None]:
-    """Make a folder and hold it against other processes.
+    """Create a folder, and lock it against other processes.
 
     Args:
-        folder: The folder to hold. A lock file is kept in it, which the caller must not delete.
-        busy: The error message if another process holds the folder.
-        wait: Wait for that process instead.
-        temporary: Delete the lock file at the end. The folder goes too if it is then empty, and
-            so do the empty folders above it that were made here. See `clear`.
+        folder: The folder to lock. A lock file is kept in it, which the caller must not delete.
+        busy: The error message if another process holds the lock.
+        wait: Wait for that process instead of raising an error.
+        temporary: Delete the lock file at the end. If the folder is then empty, delete it too,
+            along with any empty parent folders that were created here. See `clear`.
     """
     made = [parent for parent in folder.parents if not parent.exists()]
     folder.mkdir(parents=True, exist_ok=True)
@@ -90,7 +91,7 @@ def locked(
             try:
                 yield
             finally:
-                # While it is held, so that this cannot be the lock of the next process.
+                # Delete the file while the lock is held. Later it could belong to the next process.
                 is_deleted = temporary and _deleted(folder / _LOCK)
     finally:
         if temporary:

@@ -1,4 +1,4 @@
-"""Checks on the arguments of Restorers. `config.build` turns their errors into a user's."""
+"""Checks on the arguments of Restorers. `config.build` turns their errors into VoxmendErrors."""
 
 import math
 

@@ -4,5 +4,5 @@ from bs4.dammit import UnicodeDammit
 
 
 def decoded(data: bytes) -> str:
-    """Return the text, by its byte order mark, or else as UTF-8, or else as Windows-1252."""
+    """Decode text by its byte order mark, or else as UTF-8, or else as Windows-1252."""
     return UnicodeDammit(data, user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""

@@ -1,4 +1,4 @@
-"""The one exception that stands for a user's mistake, and the wording that such errors share."""
+"""The exceptions for problems that the user can fix, and the messages that they share."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -25,11 +25,11 @@ class VoxmendError(Exception):
 
 
 class DivergedError(VoxmendError):
-    """A training whose loss is no longer finite. A search goes on with its next trial."""
+    """The training loss is no longer finite. A search continues with its next trial."""
 
 
 class UnfinishedError(VoxmendError):
-    """A training that a limit has stopped. The same command without that limit finishes it."""
+    """A limit stopped the training. The same command without that limit finishes it."""
 
 
 @contextmanager
@@ -44,7 +44,7 @@ def reading(
 
 
 def suggestion(name: str, known: Iterable[str], prefix: str = "") -> str:
-    """A sentence to add to a message, if a known name is near this one."""
+    """Return a "Did you mean" sentence if a known name is similar to `name`, or else ""."""
     nearest = get_close_matches(name, list(known), n=1)
     return f" Did you mean '{prefix}{nearest[0]}'?" if nearest else ""
 
@@ -60,7 +60,7 @@ def dimensions(shape: Iterable[int]) -> str:
 
 
 def check_format_version(what: object, found: object, newest: int) -> None:
-    """Refuse something stored by a later release, which this one might misread."""
+    """Raise an error if the data was stored by a later release, which this one might misread."""
     if str(found) not in map(str, range(1, newest + 1)):
         raise VoxmendError(
             f"{what} has format version {found}, and this voxmend reads up to {newest}. "
@@ -69,6 +69,10 @@ def check_format_version(what: object, found: object, newest: int) -> None:
 
 
 def require_package(module: str, requirement: str | None = None) -> None:
-    """Names the package and not voxmend's extra, which only a clone could install."""
+    """Raise an error with the pip command to run if an optional package is missing.
+
+    The message names the package itself, because voxmend's extras can be installed only from a
+    clone.
+    """
     if find_spec(module) is None:
         raise VoxmendError(f'This needs {module}. Run: pip install "{requirement or module}"')

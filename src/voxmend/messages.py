@@ -25,7 +25,7 @@ _receiver: ContextVar[Callable[[Message], object]] = ContextVar("receiver", defa
 
 
 def tell(text: str, is_warning: bool = False) -> None:
-    """Pass a line to whoever is `listening`, and to the logger `voxmend`."""
+    """Send a message to any function set with `listening`, and to the logger `voxmend`."""
     _receiver.get()(Message(text, is_warning))
 
 

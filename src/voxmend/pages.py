@@ -1,4 +1,4 @@
-"""What the self-contained HTML pages share."""
+"""Templates and embedded pictures for the self-contained HTML pages."""
 
 import base64
 import io
@@ -10,7 +10,7 @@ from PIL import Image
 
 
 def rendered(package: str, **values: Any) -> str:
-    """A package's `page.html.jinja`, with every value escaped."""
+    """Render a package's `page.html.jinja`, with every value escaped."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(package, "."),
         autoescape=True,

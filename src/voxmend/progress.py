@@ -9,13 +9,16 @@ from tqdm import tqdm
 
 
 def progress_bar(description: str, iterable: Iterable[Any] | None = None, **options: Any) -> tqdm:
-    """A bar on standard error that stays hidden when the work turns out to be quick."""
+    """Return a progress bar on standard error, which appears only after two seconds."""
     interval = 0.2 if sys.stderr.isatty() else 15.0
     return tqdm(iterable, description, delay=2, mininterval=interval, maxinterval=30, **options)
 
 
 def log_to_stderr() -> None:
-    """For processes that are voxmend's own. A library's caller sets up logging herself."""
+    """Send voxmend's log to standard error.
+
+    Only voxmend's own processes call this. A program that imports voxmend sets up its own logging.
+    """
     log, handler = logging.getLogger("voxmend"), logging.StreamHandler()
     handler.setFormatter(_MarkingWarnings())
     log.handlers, log.propagate = [handler], False

@@ -16,7 +16,7 @@ _FILTERS = {each.name.lower(): each for each in Image.Resampling}
 
 
 def resized(images: Tensor, height: int, width: int, method: str = "bicubic") -> Tensor:
-    """Resize the last two axes with one of Pillow's filters, which antialias but for `nearest`."""
+    """Resize the last two axes with one of Pillow's filters. All except `nearest` antialias."""
     rows, columns = (
         _weights(before, after, method, images.device).to(images.dtype)
         for before, after in zip(images.shape[-2:], (height, width), strict=True)
@@ -25,9 +25,10 @@ def resized(images: Tensor, height: int, width: int, method: str = "bicubic") ->
 
 
 @lru_cache(maxsize=16)
-@torch.inference_mode(False)  # Or one first made during validation could not be trained through.
+# Weights that are cached during validation must also be usable in training.
+@torch.inference_mode(False)
 def _weights(before: int, after: int, method: str, device: torch.device) -> Tensor:
-    """A filter is linear, so resizing the identity gives its matrix."""
+    """Return the matrix that resizes one axis. It is found by resizing the identity matrix."""
     if method not in _FILTERS:
         raise unknown("filter", method, _FILTERS)
     identity = Image.fromarray(np.eye(before, dtype=np.float32))
@@ -35,7 +36,7 @@ def _weights(before: int, after: int, method: str, device: torch.device) -> Tens
 
 
 def enlarged(volumes: Tensor, factors: tuple[int, int], shape: Sequence[int]) -> Tensor:
-    """Undo averaging over cells of (rows, columns), linearly, for volumes of the given shape."""
+    """Enlarge volumes linearly by (rows, columns) factors, and crop them to `shape`."""
     if factors != (1, 1):
         slices = interpolate(volumes.flatten(1, 2), scale_factor=factors, mode="bilinear")
         volumes = slices.unflatten(1, volumes.shape[1:3])
@@ -43,19 +44,22 @@ def enlarged(volumes: Tensor, factors: tuple[int, int], shape: Sequence[int]) ->
 
 
 def averaged(volumes: Tensor, factors: tuple[int, int]) -> Tensor:
-    """The means of cells of (rows, columns). Cells at the far edges may be smaller."""
+    """Average over cells of (rows, columns) pixels. Cells at the far edges may be smaller."""
     window = (1, *map(min, factors, volumes.shape[-2:]))
     return avg_pool3d(volumes, window, ceil_mode=True)
 
 
 def row_means(images: Tensor, rows: int) -> Tensor:
-    """`averaged` for a height that `rows` divides, and fast whichever axis is contiguous."""
+    """Average each group of `rows` rows, quickly in any memory layout.
+
+    The height must be a multiple of `rows`.
+    """
     first, *others = images.unflatten(-2, (-1, rows)).unbind(-2)
     return sum(others, first).div_(rows) if others else first
 
 
 def taller(images: Tensor, factor: int) -> Tensor:
-    """Linear interpolation between rows, by an even factor. It is faster than torch's own."""
+    """Enlarge the height by an even factor, linearly. This is faster than torch's `interpolate`."""
     rows = torch.cat([images[..., :1, :], images, images[..., -1:, :]], dim=-2)[..., None, :]
     shares = (torch.arange(factor, device=images.device)[:, None] + 0.5) / factor
     between = torch.addcmul(
@@ -67,7 +71,7 @@ def taller(images: Tensor, factor: int) -> Tensor:
 def in_multiples(
     function: Callable[[Tensor], Tensor], volumes: Tensor, multiples: Sequence[int]
 ) -> Tensor:
-    """Apply a function to (N, C, Z, Y, X) volumes whose far edges are mirrored out to multiples."""
+    """Pad (N, C, Z, Y, X) volumes to multiples by mirroring, apply a function, and crop again."""
     depth, height, width = volumes.shape[2:]
     for axis, multiple in enumerate(multiples, start=2):
         volumes = mirrored(volumes, axis, 0, -volumes.shape[axis] % multiple)
@@ -75,7 +79,7 @@ def in_multiples(
 
 
 def blurred(images: Tensor, sigma: float) -> Tensor:
-    """A Gaussian blur of the last two axes that reaches 3 σ, with mirrored borders."""
+    """Blur the last two axes with a Gaussian that is cut off at 3 σ. Borders are mirrored."""
     if not (reach := math.ceil(3 * sigma)):
         return images
     taps = torch.signal.windows.gaussian(2 * reach + 1, std=sigma, dtype=torch.float64)
@@ -85,7 +89,7 @@ def blurred(images: Tensor, sigma: float) -> Tensor:
 
 
 def with_midpoints(rows: Tensor, reach: int = 8) -> Tensor:
-    """The last axis with a Lanczos-interpolated point between each two, so 2n - 1 long."""
+    """Insert a Lanczos-interpolated point between neighbours on the last axis, giving 2n - 1."""
     distances = torch.arange(0.5 - reach, reach, dtype=torch.float64)
     taps = distances.sinc() * (distances / reach).sinc()
     midpoints = _weighted_means(mirrored(rows, -1, reach - 1, reach), -1, taps)
@@ -103,7 +107,7 @@ def _weighted_means(padded: Tensor, axis: int, taps: Tensor) -> Tensor:
 def mirrored(tensor: Tensor, axis: int, before: int, after: int) -> Tensor:
     """Extend an axis by reflection about its end points, even by more than its size."""
     size = tensor.shape[axis]
-    if torch.jit.is_tracing():  # Sizes are variables then, and no branch may depend on them.
+    if torch.jit.is_tracing():  # In a trace, sizes are variables, so no branch may depend on them.
         period = 2 * torch.as_tensor(size - 1).clamp(min=1)
         places = torch.arange(-before, size + after).abs() % period
         places = torch.minimum(places, period - places).clamp(max=size - 1)

@@ -1,4 +1,4 @@
-"""The contract that every restoration method fulfils."""
+"""The base class of all restoration methods, and the types that describe what they need."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace

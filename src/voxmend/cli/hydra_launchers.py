@@ -22,10 +22,13 @@ _GROUP = "hydra/launcher"
 
 @contextmanager
 def submitit_launchers(in_one_task: bool) -> Iterator[None]:
-    """Left alone, they would stop a job for good after an hour, and give it no GPU.
+    """Configure Hydra's submitit launchers like voxmend's own.
+
+    With their defaults, they would end a job after an hour without resuming it, and give it no GPU.
 
     Args:
-        in_one_task: For a command that starts the processes of its trainings itself.
+        in_one_task: Ask SLURM for a single task, for a command that starts the processes of its
+            trainings itself.
     """
     Plugins.instance()  # Plugins store their own defaults when they are first found.
     if not find_spec("submitit") or "submitit_slurm.yaml" not in ConfigStore.instance().list(
@@ -49,7 +52,7 @@ def submitit_launchers(in_one_task: bool) -> Iterator[None]:
 
 
 def refuse_submitit_on_windows(words: Sequence[str]) -> None:
-    """submitit steers its jobs by signals that Windows does not have."""
+    """Raise an error for submitit on Windows, which lacks the signals that submitit uses."""
     if sys.platform == "win32" and any(f"{_GROUP}=submitit" in word for word in words):
         raise VoxmendError(
             f"Hydra's submitit launchers do not run on Windows. Without {_GROUP}, the jobs run one "
@@ -69,10 +72,15 @@ def is_local_job() -> bool:
 
 
 def take_share_of_gpus(visible: str | None, devices: object) -> None:
-    """submitit_local hides the GPUs from its jobs, or shows the same ones to all.
+    """Make this job's share of the GPUs visible to it.
+
+    By itself, submitit_local either hides the GPUs from its jobs, or shows the same ones to all.
 
     Args:
-        visible: What the sweep's own command could see. It is put back before torch is loaded.
+        visible: The GPUs that the sweep's own command could see. They are restored before torch is
+            imported.
+        devices: The value of `trainer.devices`. It is used unless the launcher sets
+            `gpus_per_node`.
     """
     os.environ.pop(VISIBLE_GPUS, None)
     if visible is not None:

@@ -1,4 +1,4 @@
-"""From config nodes to objects."""
+"""Building objects from config nodes."""
 
 import inspect
 import math
@@ -17,13 +17,13 @@ from voxmend.errors import VoxmendError
 
 
 def plain(node: Any) -> Any:
-    """A config node as resolved dicts and lists."""
+    """Convert a config node to plain dicts and lists, with interpolations resolved."""
     with explaining_config_errors():
         return OmegaConf.to_container(node, resolve=True, throw_on_missing=True)
 
 
 def locate(target: str) -> Any:
-    """The class or function that a dotted path names."""
+    """Import and return the class or function that a dotted path names."""
     try:
         return pkgutil.resolve_name(target)
     except (ImportError, AttributeError, ValueError) as error:
@@ -34,7 +34,7 @@ def locate(target: str) -> Any:
 
 
 def build(node: Any, /, **arguments: Any) -> Any:
-    """Instantiate a node's `_target_`. `arguments` reach it as they are, not as config."""
+    """Instantiate a node's `_target_`. `arguments` are passed on as they are, not as config."""
     if "_target_" not in node:
         raise VoxmendError(f"The config with the keys {', '.join(node)} needs a _target_.")
     locate(target := str(node["_target_"]))
@@ -71,7 +71,10 @@ def targets_in(node: Any) -> list[dict[str, Any]]:
 
 
 def typed(name: str, value: Any, wanted: Any) -> Any:
-    """A setting, if it is of the plain type that is wanted. 1e4 will do for a whole number."""
+    """Check a setting against the annotation int, float or bool, and convert it to that type.
+
+    A float such as 1e4 is accepted as a whole number. Other annotations are not checked.
+    """
     kinds = {int: "a whole number", float: "a number", bool: "true or false"}
     if not any(wanted is kind for kind in kinds):
         return value

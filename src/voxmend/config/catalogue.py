@@ -1,4 +1,4 @@
-"""What each method is for, read from its file where that says all, since composing is slow."""
+"""The list of methods. It is read from their YAML files if possible, since composing is slow."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -62,7 +62,11 @@ def catalogue() -> list[Listing]:
 
 
 def _described(name: str) -> dict[str, Any]:
-    """Hydra composes only a method whose own file does not say it all in plain words."""
+    """Return a method's task, summary, weights and recipe.
+
+    They are read from its own file, unless it interpolates them or extends another method. Only
+    then is Hydra needed.
+    """
     written = yaml.safe_load(yaml_text(options("method")[name]))
     own = written.get("method", written) if isinstance(written, dict) else {}
     texts = [own.get("task"), own.get("summary"), own.get("weights") or ""]
@@ -75,5 +79,5 @@ def _described(name: str) -> dict[str, Any]:
 
 
 def _names_a_method(default: object) -> bool:
-    """Whether an entry of a `defaults` list extends another method, and adds no mere helper."""
+    """Return whether an entry of a `defaults` list extends another method, and is not a helper."""
     return isinstance(default, str) and default != "_self_" and "@helpers" not in default

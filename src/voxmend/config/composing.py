@@ -19,11 +19,11 @@ SCALES = ("smoke", "cpu", "paper")
 
 
 def compose(overrides: Sequence[str]) -> DictConfig:
-    """The training config for these overrides. Works inside another Hydra application too."""
+    """Compose the training config with these overrides. This also works inside a Hydra app."""
     for word in overrides:
         refuse_colon(word)
     own = (path for folder in user_folders() for path in folder.rglob("*.yaml"))
-    if "experiment" not in str(overrides):  # Then a training reads no file of that group.
+    if "experiment" not in str(overrides):  # Then no experiment file is read.
         own = (path for path in own if path.parent.name != "experiment")
     edits = tuple((path, path.stat().st_mtime_ns, path.stat().st_size) for path in own)
     return copy.deepcopy(_composed(tuple(overrides), edits))
@@ -31,7 +31,10 @@ def compose(overrides: Sequence[str]) -> DictConfig:
 
 @lru_cache(maxsize=512)
 def _composed(overrides: tuple[str, ...], edits: object) -> DictConfig:
-    """Composing takes a third of a second, and an experiment asks for each config several times."""
+    """Compose a config and cache it. `edits` is only a cache key, which changes with the files.
+
+    Composing takes a third of a second, and an experiment asks for each config several times.
+    """
     outer = GlobalHydra.instance().hydra
     GlobalHydra.instance().clear()
     try:

@@ -1,4 +1,4 @@
-"""Hydra's and OmegaConf's errors, as one line that says what to do."""
+"""Turning errors from Hydra and OmegaConf into one line that says what to do."""
 
 import re
 import traceback
@@ -40,7 +40,7 @@ def explaining_config_errors() -> Iterator[None]:
 
 
 def refuse_colon(override: object) -> None:
-    """Refuse an override that is written as in YAML, `key: value`, with its right form."""
+    """Raise an error that shows the right form if an override is written as `key: value`."""
     if isinstance(override, Mapping) and override:
         override = "{}: {}".format(*next(iter(override.items())))
     if match := re.fullmatch(r"([\w.+@/]+):\s*([^=]*)", str(override)):

@@ -17,12 +17,15 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 
 
 def shipped_folder(name: str) -> Path:
-    """`configs` or `experiments`: inside the package in a wheel, beside `src` in a checkout."""
+    """Return the folder `configs` or `experiments`.
+
+    It is inside the package in a wheel, and beside `src` in a checkout.
+    """
     return _PACKAGE / name if (_PACKAGE / name).is_dir() else _PACKAGE.parents[1] / name
 
 
 def shipped_weights(method: DictConfig) -> Path | None:
-    """The model file that comes with a method, if any."""
+    """Return the path of the model file that is included for a method, or None."""
     name = method.get("weights")
     return _PACKAGE / "weights" / name if name else None
 
@@ -37,7 +40,7 @@ def user_folders() -> list[Path]:
 
 
 def options(group: str) -> dict[str, Path]:
-    """The names that `group=NAME` accepts, in order, with their files."""
+    """Return the sorted names that `group=NAME` accepts, each with its file."""
     folders = [each / group for each in (*reversed(user_folders()), shipped_folder("configs"))]
     if group in EXPERIMENT_GROUPS:
         folders.insert(0, shipped_folder("experiments") / EXPERIMENT_GROUPS[group])

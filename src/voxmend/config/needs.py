@@ -1,4 +1,4 @@
-"""What a job must ask a cluster for, as resolvers for configs/slurm."""
+"""Resolvers for configs/slurm that compute how many tasks and GPUs a job needs."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,7 +7,7 @@ from omegaconf import DictConfig, OmegaConf
 
 
 def count_devices(devices: Any) -> int | None:
-    """How many on each node a value of `trainer.devices` names. `None` stands for all there are."""
+    """Return how many devices per node a value of `trainer.devices` names. None means all."""
     if isinstance(devices, str) and "," in devices:
         return len([each for each in devices.split(",") if each.strip()])
     if isinstance(devices, Sequence) and not isinstance(devices, str):

@@ -9,9 +9,9 @@ from hydra.errors import HydraException
 
 from voxmend.errors import VoxmendError
 
-# A drive, or a network share, whose two backslashes Hydra would make into one.
+# A drive or a network share. Hydra would turn a share's two backslashes into one.
 _WINDOWS_ROOT = r"(?:[A-Za-z]:[\\/]|\\\\(?!\\))"
-# Text in quotes is passed over. A path ends with its item of a list, a dictionary or a sweep.
+# Text in quotes is skipped. A path ends where its item in a list, dictionary or sweep ends.
 _WINDOWS_ITEM = re.compile(
     rf"""'[^']*'|"[^"]*"|(?:^|(?<=[\[,: ]))(?P<path>{_WINDOWS_ROOT}[^,\]}}]*)"""
 )
@@ -54,5 +54,5 @@ def _quoted(text: str) -> str:
 
 
 def _exists(value: str) -> bool:
-    """Unlike Path.exists, this does not fail on a value that is too long for a name."""
+    """Return whether a path exists. Unlike `Path.exists`, this accepts names that are too long."""
     return any(map(os.path.exists, (value, _INSIDE_A_CONTAINER.sub("", value))))

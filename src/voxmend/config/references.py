@@ -24,7 +24,10 @@ class Reference:
 
 
 def references() -> dict[str, list[Reference]]:
-    """By method. A summary that cites nothing takes the papers of the methods that it names."""
+    """Return the papers to cite for each method.
+
+    If a method's summary cites no paper, it gets the papers of the methods that the summary names.
+    """
     summaries = {each.name: each.summary for each in catalogue()}
     known = yaml.safe_load(Path(__file__).with_suffix(".yaml").read_text("utf-8"))
 

@@ -22,7 +22,10 @@ _DEEPEST, _MOST_VALUES = 20, 20_000
 
 
 class UserFolder(ConfigSource):
-    """Hydra's own source knows only UTF-8, and misses a header after a byte order mark."""
+    """A Hydra config source for a user's folder.
+
+    Hydra's own source reads only UTF-8, and misses a `# @package` header after a byte order mark.
+    """
 
     @staticmethod
     def scheme() -> str:
@@ -74,7 +77,7 @@ class ShippedExperiments(UserFolder):
 
 
 def yaml_text(path: Path) -> str:
-    """Return the text of a YAML config, once it is known to be valid and of a sensible size."""
+    """Read a YAML config as text, after checking that it is valid and of a sensible size."""
     text = decoded(path.read_bytes())
     with _naming(path):
         level, count = [yaml.safe_load(text)], 0
@@ -94,7 +97,7 @@ def yaml_text(path: Path) -> str:
 
 
 def _with_labels_as_text(text: str) -> str:
-    """Quote an experiment's labels. YAML would take 25 for a number, and `on` for true."""
+    """Quote an experiment's labels. YAML would read 25 as a number, and `on` as true."""
 
     def mark(node: yaml.Node, is_label: bool) -> None:
         if isinstance(node, yaml.MappingNode):

@@ -16,7 +16,7 @@ TRAINING = (
     *("data", "degradation", "shrink", "start_from", "trainer", "callbacks", "logger", "workers"),
     *(f"scale.{key}" for key in ("name", "validations", "validation_patches")),
 )
-"""The keys that a training reads. Below those with a `_target_`, the class refuses strange ones."""
+"""The keys that a training reads. Below a key with a `_target_`, the class checks the names."""
 
 
 def key_of(override: str) -> str:
@@ -31,8 +31,8 @@ def refuse_unread(
     """Raise if an override's key is not under one of `read`, and no `${...}` refers to it.
 
     Args:
-        overrides: As they were given to Hydra.
-        config: What Hydra has made of them.
+        overrides: The overrides, as they were given to Hydra.
+        config: The config that Hydra composed from them.
         read: The keys that are used.
         owner: The end of the message's first sentence, such as " in the row wide".
     """
@@ -51,14 +51,18 @@ def _is_read(key: str, config: DictConfig, read: Collection[str]) -> bool:
         key = f"method.{helper[1] or 'recipe'}"  # A helper network is a method of its own.
     if any(f"{key}.".startswith(f"{each}.") for each in read):
         return True
-    # A key of the user's own is read if some `${...}` names it, in full or from beside it.
+    # A key that the user added counts as read if a `${...}` refers to it, by an absolute or a
+    # relative name.
     parents, _, last = key.rpartition(".")
     named = rf"(\$\{{|[:,])\s*(\.+|{re.escape(parents)}\.?){re.escape(last)}\s*[.,}}]"
     return not key.startswith(TRAINING) and bool(re.search(named, OmegaConf.to_yaml(config)))
 
 
 def refuse_unknown_losses(overrides: Iterable[str], config: DictConfig, before: DictConfig) -> None:
-    """Raise if an override switches off a loss that the method, as in `before`, does not have."""
+    """Raise an error if an override sets the weight of an unknown loss to 0.
+
+    `before` is the method's config without the overrides.
+    """
     known = OmegaConf.select(before, "method.recipe.weights") or {}
     if any(key_of(word).startswith("method.recipe.weights") for word in overrides):
         for name, weight in config.method.recipe.weights.items():
@@ -67,7 +71,7 @@ def refuse_unknown_losses(overrides: Iterable[str], config: DictConfig, before: 
 
 
 def _hint(key: str, config: DictConfig, read: Collection[str]) -> str:
-    """Suggest a key that is read: one of the same name elsewhere, or a similar one beside it."""
+    """Suggest a key that is read: one with the same name elsewhere, or a similar sibling."""
     paths = [each for each in _keys(OmegaConf.to_container(config)) if each.startswith(tuple(read))]
     parents, dot, last = key.rpartition(".")
     if alike := [path for path in paths if path.endswith(f".{last}") and path != key]:

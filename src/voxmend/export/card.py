@@ -1,4 +1,4 @@
-"""What an export says about itself."""
+"""The description, citations and licence that are stored in an export."""
 
 import json
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ class Card:
     Attributes:
         record: The record that a restored file would hold.
         tiles: The tiles that a package declares. An ONNX file alone declares none.
-        trial: What their halo changes, if it is smaller than the network's.
+        trial: The error caused by the halo of those tiles, if it is smaller than the network's.
     """
 
     frozen: Frozen
@@ -46,7 +46,7 @@ class Card:
         ]
 
     def terms(self) -> list[str]:
-        """What it takes, and where it does not answer as `voxmend restore`."""
+        """Return sentences on the export's input, its licence and how it differs from voxmend."""
         frozen, scale = self.frozen, self.frozen.plan.scale
         axes = ", ".join(["batch", "1", *frozen.axes])
         size = f"slices of {dimensions(frozen.slice_size)}" if frozen.slice_size else "any size"
@@ -101,7 +101,7 @@ class Card:
         }
 
     def properties(self) -> dict[str, str]:
-        """For ONNX."""
+        """Return the metadata for an ONNX file."""
         properties = {
             "description": " ".join(self.terms()),
             "model_license": self.ownership.license,

@@ -1,4 +1,4 @@
-"""Images to try an export on. They are made up, so that a package holds none of its user's data."""
+"""Test images for an export. They are simulated, so that a package holds no user data."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -9,7 +9,7 @@ from voxmend.simulate import em_phantom
 
 
 def example(shape: Sequence[int]) -> np.ndarray:
-    """8-bit tissue with noise and with stripes along both axes, so that any network has work."""
+    """Return 8-bit tissue with noise and stripes along both axes, to give any network work."""
     tissue = _tissue()[*map(slice, shape)]
     extra = [(0, wanted - size) for wanted, size in zip(shape, tissue.shape, strict=True)]
     random = np.random.default_rng(shape)

@@ -97,7 +97,8 @@ def export_model(
         method.restorer,
     )
     ownership = ownership_of(record, license, authors)
-    if is_package and list(restorer.parameters()):  # `freeze` refuses the others, with its reason.
+    # `freeze` refuses a method without weights, with a clearer message.
+    if is_package and list(restorer.parameters()):
         require_for_a_package(ownership)
     scale, stack = given_range(intensity_range), _stack_of(volume, channel)
     frozen = freeze(record["method"], restorer, stack, scale, prefer_slices=is_package)
@@ -117,7 +118,7 @@ def export_model(
 
 
 def _stack_of(volume: Volume | None, channel: int | None) -> Array | None:
-    """That of the first time point."""
+    """Return the chosen channel of the `like` volume at its first time point, or None."""
     if volume is None:
         if channel is not None:
             raise VoxmendError("--channel chooses a channel of --like, which is not given.")

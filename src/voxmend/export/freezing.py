@@ -1,4 +1,4 @@
-"""A method with all fixed that `restore` would measure in each stack, or the reason why not."""
+"""Preparing a method for export, by fixing everything that `restore` measures in each stack."""
 
 import copy
 import logging
@@ -31,15 +31,18 @@ _CPU = torch.device("cpu")
 
 @dataclass(frozen=True)
 class Frozen:
-    """
+    """A method in which all measurements are fixed, ready to be exported.
+
     Attributes:
-        plan: That of the stack which was measured, or else of a made-up one.
-        bounds: The lowest grey value of a result, and the highest unless its input is higher.
-        is_for_8bit: The range is that of the type, and so wrong for any other data.
-        is_flat: It takes (N, 1, Y, X) images, and not (N, 1, Z, Y, X) stacks.
-        slice_size: The only one that it takes, if each voxel depends on its whole slice.
-        was_measured: The method has fitted its settings to that stack.
-        ignores_neighbours: It takes single slices, where voxmend may also use those beside them.
+        plan: The planned step for the measured stack, or for a simulated one if none was given.
+        bounds: The lowest and the highest grey value of a result. A voxel may exceed the highest if
+            its input does.
+        is_for_8bit: Whether the grey range is that of an 8-bit dtype, and so wrong for other data.
+        is_flat: Whether the export takes (N, 1, Y, X) images instead of (N, 1, Z, Y, X) stacks.
+        slice_size: The only slice size that it takes, if each voxel depends on its whole slice.
+        was_measured: Whether the method fitted its settings to the measured stack.
+        ignores_neighbours: Whether it takes single slices, although voxmend may also use their
+            neighbours.
     """
 
     name: str
@@ -53,7 +56,7 @@ class Frozen:
 
     @property
     def halo(self) -> dict[str, int]:
-        """Of each axis that may be tiled. It keeps a padded image on the pooling grid."""
+        """The halo along each axis that can be tiled, rounded up to the pooling grid."""
         axes = zip("zyx", self.plan.context.halo, self.plan.context.multiple, strict=True)
         halos = {axis: round_up(halo, step) for axis, halo, step in axes if halo is not None}
         return {axis: halo for axis, halo in halos.items() if axis in self.axes}
@@ -67,7 +70,7 @@ class Frozen:
         return dict(zip("zyx", self.plan.context.multiple, strict=True))
 
     def example(self, shape: tuple[int, ...]) -> np.ndarray:
-        """Made-up damaged tissue of the nearest shape that it takes, in its grey values."""
+        """Simulate damaged tissue in the export's grey range, as close to `shape` as it accepts."""
         sides = (1 if self.is_flat else shape[0], *(self.slice_size or shape[1:]))
         scale = self.plan.scale
         values = (scale.low + scale.span * example(sides) / 255).clip(*self.bounds)
@@ -84,7 +87,7 @@ class Frozen:
         return np.stack(stacks) if self.is_flat else np.stack(stacks)[:, None]
 
     def answer(self, stack: np.ndarray) -> np.ndarray:
-        """What voxmend's own pipeline makes of a float32 stack in one piece, all as specimen."""
+        """Return voxmend's own result for a float32 stack, without tiles and without masking."""
         whole = Block([[Span(slice(0, size), slice(0, size), size)] for size in stack.shape])
         plan = replace(self.plan, stack=Screened(stack, None, mask=False))
         lowest, highest = self.bounds
@@ -92,7 +95,7 @@ class Frozen:
 
 
 class OnGreyValues(nn.Module):
-    """That pipeline as one module, which can be traced."""
+    """A frozen method with its scaling, as one module on grey values that can be traced."""
 
     def __init__(self, frozen: Frozen) -> None:
         super().__init__()
@@ -130,15 +133,15 @@ def freeze(
     scale: IntensityRange | None,
     prefer_slices: bool = False,
 ) -> Frozen:
-    """Fix all that `restore` would measure, or refuse with the reason.
+    """Fix everything that `restore` would measure, or raise an error that says why it cannot.
 
     Args:
         name: The method's name, for messages.
-        restorer: Its network.
+        restorer: The network.
         like: The (Z, Y, X) stack to measure in, if any.
         scale: The grey range, if the user fixed it.
-        prefer_slices: Take single slices, if the network was trained on those too. Only such a
-            package accepts both images and stacks in ilastik and deepImageJ.
+        prefer_slices: Make the export take single slices, if the network was also trained on those.
+            Only such a package accepts both images and stacks in ilastik and deepImageJ.
     """
     _require_one_network(name, restorer)
     stack = _stand_in(name, restorer, scale) if like is None else like
@@ -187,7 +190,7 @@ class _Asked(Exception):
 
 
 class _Tripwire:
-    """A `Sample` that has nothing to show."""
+    """A `Sample` that raises `_Asked` on any use, to detect whether a method measures."""
 
     def __call__(self, count: int = 0, side: int = 0, run: int = 0) -> NoReturn:
         raise _Asked
@@ -210,7 +213,7 @@ def _measures(restorer: Restorer) -> bool:
 
 
 def _stand_in(name: str, restorer: Restorer, scale: IntensityRange | None) -> np.ndarray:
-    """A stack to plan with, if nothing that is measured in it can matter."""
+    """Return a simulated stack to plan with. Raise an error if the method needs a real one."""
     if _measures(restorer):
         raise _needing_a_stack(name, "measures each stack before it restores it")
     if scale is None and not restorer.scaling.nominal_8bit:

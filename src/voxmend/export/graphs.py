@@ -1,6 +1,6 @@
-"""Recording a network as a graph, and making sure that the record answers as the network does.
+"""Tracing a network as a graph, and checking that the graph gives the network's results.
 
-A trace follows the one path that its example took, so it is tried on other sizes and values.
+A trace records only the path that its example took, so it is tested on other sizes and values.
 """
 
 import io
@@ -22,7 +22,7 @@ from voxmend.export.portable import portable_trace
 OPSET = 17
 INPUT, OUTPUT = "damaged", "restored"
 TOLERANCE = 1e-3
-"""Of the intensity range: a quarter of a grey value in 8 bits."""
+"""The largest allowed error as a fraction of the grey range: a quarter of an 8-bit grey value."""
 _TRACED, _TRIED = (3, 70, 90), [(1, 37, 21), (4, 128, 192), (5, 75, 133)]
 _REAL = (6, 640)
 
@@ -34,7 +34,7 @@ class Graph:
 
 
 def onnx_of(frozen: Frozen, properties: Mapping[str, str]) -> Graph:
-    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # Or it reports its use to its maker.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # Or it sends usage data to its maker.
     import onnx
     import onnxruntime
 
@@ -50,7 +50,7 @@ def onnx_of(frozen: Frozen, properties: Mapping[str, str]) -> Graph:
             output_names=[OUTPUT],
             dynamic_axes={INPUT: free, OUTPUT: free},
             opset_version=OPSET,
-            dynamo=False,  # The tracer that TorchScript needs too.
+            dynamo=False,  # Use the same tracer as for TorchScript.
         )
         model = onnx.load_from_string(recorded.getvalue())
         model.graph.output[0].type.CopyFrom(model.graph.input[0].type)
@@ -74,7 +74,7 @@ def torchscript_of(frozen: Frozen) -> Graph:
 
 
 def check(frozen: Frozen, graph: Graph) -> float:
-    """Its largest difference from voxmend, in grey values, if that is no more than rounding."""
+    """Return a graph's largest difference from voxmend in grey values. Raise if it is too large."""
     largest = 0.0
     for stacks in _trials(frozen):
         expected, size = frozen.as_tensor(list(map(frozen.answer, stacks))), stacks[0].shape
@@ -90,7 +90,7 @@ def check(frozen: Frozen, graph: Graph) -> float:
 
 
 def _trials(frozen: Frozen) -> Iterator[list[np.ndarray]]:
-    """Batches of (Z, Y, X) stacks."""
+    """Yield the batches of (Z, Y, X) stacks on which a graph is tested."""
     first, *others = map(frozen.example, _TRIED)
     yield [first, first[:, ::-1], np.full_like(first, first.min())]
     if not frozen.slice_size:
@@ -104,7 +104,8 @@ def _recording(frozen: Frozen) -> Iterator[tuple[OnGreyValues, torch.Tensor]]:
     traced = torch.from_numpy(frozen.as_tensor([frozen.example(_TRACED)] * 2))
     reason = "one of its steps has no counterpart in a graph"
     with _refusing(frozen, reason), _muted(), torch.no_grad(), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Of each branch on a size, which `check` puts to the test.
+        # The tracer warns about each branch on a size. `check` tests those.
+        warnings.simplefilter("ignore")
         yield OnGreyValues(frozen).eval(), traced
 
 
@@ -114,14 +115,14 @@ def _refusing(frozen: Frozen, reason: str) -> Iterator[None]:
         yield
     except MemoryError:
         raise
-    except Exception as error:  # The tracer and each runtime fail in ways of their own.
+    except Exception as error:  # The tracer and each runtime raise different error types.
         cause = (str(error).strip().splitlines() or [type(error).__name__])[-1][:200].rstrip(".")
         raise VoxmendError(f"{frozen.name} cannot be exported: {reason} ({cause}).") from error
 
 
 @contextmanager
 def _muted() -> Iterator[None]:
-    """When the exporter fails, its C++ part prints the whole graph."""
+    """Silence standard output, where the exporter's C++ code prints the whole graph if it fails."""
     sys.stdout.flush()
     kept, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
     os.dup2(nowhere, 1)

@@ -11,7 +11,7 @@ def _transposed(graph: Any, values: Any) -> Any:
 
 
 def _unflattened(graph: Any, values: Any, axis: Any, sizes: Any) -> Any:
-    """The exporter's own form leads it to take the example's sizes for constants."""
+    """Translate `unflatten`. torch's own translation fixes the sizes to those of the example."""
     shape, rank = graph.op("Shape", values), values.type().dim()
     parts = [
         graph.op("Gather", shape, graph.op("Constant", value_t=torch.tensor([index])))

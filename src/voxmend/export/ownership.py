@@ -18,8 +18,8 @@ class Ownership:
     Attributes:
         license: The SPDX name of the licence, or None if the export declares none.
         authors: Who trained the weights. Empty if the export names nobody.
-        owes_credit: The weights come from those that voxmend includes, so the export must credit
-            the images that those learned from.
+        owes_credit: Whether the weights derive from those included in voxmend. The export must then
+            credit the images that those were trained on.
     """
 
     license: str | None
@@ -30,7 +30,7 @@ class Ownership:
 def ownership_of(
     record: Mapping[str, Any], license: str | None, authors: str | Sequence[str]
 ) -> Ownership:
-    """Return what the user gave. Only voxmend's own, unchanged weights have defaults.
+    """Return the licence and authors. Only voxmend's own, unchanged weights have defaults.
 
     Args:
         record: The record of the model and its settings, as a restored file would hold it.
@@ -74,7 +74,10 @@ def require_for_a_package(ownership: Ownership) -> None:
 
 
 def _included_digests() -> set[str]:
-    """A name proves nothing, since a user's own config can name any weights."""
+    """Return the hashes of the included model files.
+
+    A method's name would not identify them, because a user's config can name any weights.
+    """
     included = (files("voxmend") / "weights").iterdir()
     models = (each for each in included if each.name.endswith(".safetensors"))
     return {hashlib.sha256(each.read_bytes()).hexdigest() for each in models}

@@ -1,4 +1,4 @@
-"""A BioImage.IO package. It keeps to an early version of the format, which more programs read."""
+"""Writing a BioImage.IO package, in an early version of the format that more programs read."""
 
 import hashlib
 import io
@@ -27,7 +27,7 @@ _SOFTWARE = {
 
 
 def write_package(path: Path, card: Card, onnx: bytes, torchscript: bytes) -> None:
-    """It holds both graphs, since not every program runs either."""
+    """Write the package with both ONNX and TorchScript, since some programs run only one."""
     frozen = card.frozen
     sizes = {axis: each.size for axis, each in tile_axes(frozen).items()}
     damaged = frozen.example(tuple(sizes.get(axis, 1) for axis in "zyx"))

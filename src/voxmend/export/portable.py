@@ -22,7 +22,10 @@ def portable_trace(module: nn.Module, example: Tensor) -> bytes:
 
 
 class _InOneGraph(nn.Module):
-    """Owns a module's tensors but not its submodules, each of which would get its own graph."""
+    """Wraps a module so that it is traced as one graph.
+
+    The wrapper holds the module's tensors but not its submodules, which would each get a graph.
+    """
 
     def __init__(self, module: nn.Module) -> None:
         super().__init__()
@@ -62,7 +65,7 @@ def _made_at_run_time(graph: Any, tensor: Tensor, device: Any) -> Any:
 
 
 def _without_source_paths(stored: io.BytesIO) -> bytes:
-    """A TorchScript file is a zip archive, and only error messages use its `.debug_pkl` parts."""
+    """Remove the `.debug_pkl` entries, which hold source paths, from a TorchScript archive."""
     cleaned = io.BytesIO()
     with zipfile.ZipFile(stored) as source, zipfile.ZipFile(cleaned, "w") as target:
         for name in source.namelist():

@@ -21,7 +21,10 @@ _LARGEST_2D_HALO = 96
 """The core of one of ilastik's tiles is then 320 pixels wide, and at least 39% of its area."""
 _SMALLEST_2D_CORE = 64
 _3D_AXES = {"z": (16, 4, 1), "y": (32, 8, 128), "x": (32, 8, 128)}
-"""The largest halo, the tile's size in halos, and its smallest size. 28% of a tile is then core."""
+"""For each axis: the largest halo, the tile size in halos, and the smallest tile size.
+
+With the largest halos, 28% of a tile is core.
+"""
 
 
 @dataclass(frozen=True)
@@ -44,9 +47,10 @@ class TileTrial:
     """How one tile differed from voxmend's result. Both figures are RMS, in grey values.
 
     Attributes:
-        difference: Between the core of the tile and voxmend's result.
-        change: Between voxmend's result and the input, in the same place.
-        is_simulated: The image was simulated, since the user gave none that ilastik would accept.
+        difference: The difference between the core of the tile and voxmend's result.
+        change: The difference between voxmend's result and the input, in the same place.
+        is_simulated: Whether the image was simulated, because the user gave none that ilastik would
+            accept.
     """
 
     difference: float
@@ -75,10 +79,10 @@ def tile_axes(frozen: Frozen) -> dict[str, TileAxis]:
 
 
 def try_a_tile(frozen: Frozen) -> TileTrial | None:
-    """Measure what the declared halo changes. Return None if it is all that the network needs.
+    """Measure the error that the declared halo causes. Return None if the halo is large enough.
 
-    This runs ilastik's first tile, of an image that is half as large again. That tile is mirrored
-    at the image's borders, and cut off on its other sides.
+    This runs the first tile that ilastik would cut from an image 1.5 times the tile's size. That
+    tile is mirrored at the image's borders, and cut off on its other sides.
     """
     axes = tile_axes(frozen)
     if all(each.halo >= frozen.halo[axis] for axis, each in axes.items() if each.halo):

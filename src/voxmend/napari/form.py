@@ -14,7 +14,7 @@ from voxmend import Setting, VoxmendError
 
 
 class SettingsForm(QWidget):
-    """Values are typed as on the command line, so any type has a field."""
+    """A form for a method's settings. Values are written as on the command line."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -38,7 +38,8 @@ class SettingsForm(QWidget):
         words = [f"{name}={text}" for name, text in texts.items() if text != self.at_first[name]]
         try:
             lexer = shlex.shlex(self.others.text(), posix=True)
-            lexer.whitespace_split, lexer.escape, lexer.commenters = True, "", ""  # For paths.
+            # Keep backslashes and # in paths.
+            lexer.whitespace_split, lexer.escape, lexer.commenters = True, "", ""
             words += lexer
             if stray := [word for word in words if "=" not in word[1:]]:
                 raise VoxmendError(f"Write each setting as key=value, not as {stray[0]}.")

@@ -1,4 +1,4 @@
-"""The widget's three kinds of work. They touch no widget, so they can run in another thread."""
+"""The widget's jobs: preview, layer and file. They use no widget, so they can run in a thread."""
 
 import math
 from collections.abc import Callable
@@ -20,7 +20,11 @@ Job = Callable[[Progress], list[LayerData]]
 
 @dataclass(frozen=True)
 class Choice:
-    """`method` is a name, or the path of a model file. `edition` tells that it was trained anew."""
+    """The chosen method and its settings.
+
+    `method` is a name, or the path of a model file. `edition` is that file's modification time, so
+    that a model that was trained again counts as a new choice.
+    """
 
     method: str | Path
     settings: dict[str, Any]
@@ -28,7 +32,7 @@ class Choice:
 
 
 class Previews:
-    """Remembers what was measured in the last layer, so that the next place is quicker."""
+    """Makes previews. It keeps the last layer's measurements, so that the next one is faster."""
 
     def __init__(self) -> None:
         self.of: tuple[Any, ...] = (None,)
@@ -85,7 +89,7 @@ def file_job(source: str, target: str, overwrite: bool, choice: Choice) -> Job:
             before, after = (
                 layers_of(voxmend.open_volume(each), name) for each in (source, target)
             )
-        except VoxmendError:  # A tree of folders is no one image.
+        except VoxmendError:  # A tree of folders cannot be opened as one image.
             return []
         if [data.shape for data, *_ in before] != [data.shape for data, *_ in after]:
             return after
@@ -104,7 +108,7 @@ def _full(layer: Any) -> Any:
 
 
 def _visible(viewer: Any, layer: Any) -> tuple[slice, ...]:
-    """The middle of the part of the current slice that is on the screen, at full resolution."""
+    """Return the centre of the visible part of the current slice, at full resolution."""
     dims, shape = viewer.dims, _full(layer).shape[: layer.ndim]
     if sorted(dims.displayed) != [dims.ndim - 2, dims.ndim - 1]:
         raise VoxmendError("A preview needs the 2D view of a slice.")

@@ -1,4 +1,4 @@
-"""Between voxmend's volumes and napari's layers."""
+"""Converting voxmend's volumes to napari's layers."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,7 +17,7 @@ _PLACE = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labe
 
 
 def layers_of(volume: Volume, name: str) -> list[LayerData]:
-    """One for each channel. A file's values are read only when they are shown."""
+    """Return one layer for each channel. A file's values are read only when they are shown."""
     data, sizes = _lazy(volume), volume.sizes
     is_rgb = sizes.get("S") in (3, 4) and volume.dtype == np.uint8
     split = [a for a in volume.axes if a == "C" or (a == "S" and not is_rgb)]
@@ -47,12 +47,12 @@ def _lazy(volume: Volume) -> Any:
         return volume.array
     chunks = [_CHUNK_SIDE if axis in "YXS" else 1 for axis in volume.axes]
     meta = np.empty((0,) * len(chunks), volume.dtype)
-    # Locked, since the viewer and a restoration read through the same file handle.
+    # A lock is needed, because the viewer and a restoration read through the same file handle.
     return da.from_array(volume.array, chunks, name=False, lock=True, fancy=False, meta=meta)
 
 
 def _placed(volume: Volume, axes: Sequence[str]) -> dict[str, Any]:
-    """A spacing that the file leaves open is that of X."""
+    """Return a layer's axis labels, scale, origin and units. An unknown spacing is taken from X."""
     sizes = {axis: volume.voxel_size.get(axis, volume.voxel_size.get("X", 1)) for axis in "ZYX"}
     units = dict.fromkeys("ZYX", volume.unit if volume.voxel_size else "pixel")
     if volume.time_step:
@@ -66,7 +66,7 @@ def _placed(volume: Volume, axes: Sequence[str]) -> dict[str, Any]:
 
 
 def _contrast(data: Any) -> list[float]:
-    """From the centre of the middle slice. napari itself would read far more."""
+    """Return contrast limits from the centre of the middle slice. napari would read far more."""
     centre = [
         slice(start := max(0, n - _MEASURED_SIDE) // 2, start + _MEASURED_SIDE)
         for n in data.shape[-2:]
@@ -78,7 +78,7 @@ def _contrast(data: Any) -> list[float]:
 
 
 def axes_of(layer: Any) -> str:
-    """As its labels name them, or else the last letters of TZYX."""
+    """Return a layer's axes from its labels, or else as the last letters of RCTZYX."""
     labels = [label.upper() for label in layer.axis_labels]
     is_named = all(len(label) == 1 and label.isalpha() for label in labels)
     return ("".join(labels) if is_named else "RCTZYX"[-layer.ndim :]) + "S" * layer.rgb
@@ -89,7 +89,10 @@ def options_of(layer: Any) -> dict[str, Any]:
 
 
 def result_layers(before: Any, after: Any, options: dict[str, Any], name: str) -> list[LayerData]:
-    """The result, and hidden above it what was removed, with the same contrast around zero."""
+    """Return a layer with the result, and a hidden layer with what was removed.
+
+    The second layer has a contrast range of the same width, centred on zero.
+    """
     low, high = options.get("contrast_limits", (0, 255))
     first, second = (_by_slice(each, options["rgb"]) for each in (before, after))
     removed = (first.astype(np.result_type(first.dtype, np.float32)) - second).astype(np.float32)
@@ -112,7 +115,7 @@ def _by_slice(values: Any, is_rgb: bool) -> Any:
 
 
 class _Uncopied:
-    """Dask would copy a numpy array."""
+    """Wraps a NumPy array so that Dask does not copy it."""
 
     def __init__(self, values: Any) -> None:
         self.values, self.shape, self.dtype = values, values.shape, values.dtype

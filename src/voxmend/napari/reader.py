@@ -12,7 +12,7 @@ _MOST_IMAGES = 24
 
 
 def reader_for(path: str | list[str]) -> Callable[[str | list[str]], list[LayerData]]:
-    """It takes on any path, since only an attempt can tell the user what is wrong with one."""
+    """Return the reader for any path, so that a failed attempt can tell the user what is wrong."""
     return read
 
 
@@ -24,7 +24,7 @@ def read(paths: str | list[str]) -> list[LayerData]:
 
 
 def _read(path: str) -> list[LayerData]:
-    """Of several images in one file, the first is shown."""
+    """Return the layers of a file. If it holds several images, only the first is visible."""
     name = Path(path).name
     try:
         return layers_of(voxmend.open_volume(path), name)

@@ -24,7 +24,7 @@ _STEPS, _MOST_LINES = 1000, 12
 
 
 class _Cancelled(BaseException):
-    """No error, so that a batch does not take it for one file's failure."""
+    """Stops a job. It is not an `Exception`, so a batch does not treat it as one failed file."""
 
 
 class Runner(QWidget):
@@ -86,7 +86,7 @@ class Runner(QWidget):
         elif isinstance(outcome, _Cancelled):
             self.say("Cancelled.")
         elif isinstance(outcome, BaseException):
-            raise outcome  # A fault of voxmend's own, whose traceback napari shows.
+            raise outcome  # A bug in voxmend. napari shows its traceback.
         else:
             self._deliver(outcome)
             self._add_line("Done.", False)

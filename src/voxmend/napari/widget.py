@@ -93,7 +93,7 @@ class Restore(QScrollArea):
             self.runner.busy.connect(each.setDisabled)
 
     def _list_layers(self, _: Any = None) -> None:
-        """The chosen one stays, so that a result is not restored again by mistake."""
+        """Update the list of layers. Keep the choice, so that no result is restored by mistake."""
         chosen = self.images[self.layer.currentIndex()] if self.images else None
         shown = [each for each in self.viewer.layers if each not in self.preview_layers]
         self.images = [each for each in shown if isinstance(each, Image)]
@@ -173,7 +173,10 @@ class Restore(QScrollArea):
     def _add(
         self, found: list[LayerData], sources: Sequence[Image] = (), is_preview: bool = False
     ) -> None:
-        """The last preview gives way. If it showed what was removed, so does the next."""
+        """Add result layers to the viewer, and remove the last preview.
+
+        If the last preview showed its "removed" layer, a new preview shows its own too.
+        """
         layers = [Image(data, **options) for data, options, _ in found]
         if is_preview and self.preview_layers:
             layers[-1].visible = self.preview_layers[-1].visible
@@ -186,7 +189,7 @@ class Restore(QScrollArea):
         if layers:
             self.viewer.layers.selection.active = layers[0]
         for each in sources:
-            if each.blending == "additive":  # Its stripes would shine through the result.
+            if each.blending == "additive":  # Its stripes would be added to the displayed result.
                 each.visible = False
 
 
