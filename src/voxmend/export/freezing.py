@@ -144,7 +144,7 @@ def freeze(
             Only such a package accepts both images and stacks in ilastik and deepImageJ.
     """
     _require_one_network(name, restorer)
-    stack = _stand_in(name, restorer, scale) if like is None else like
+    stack = _simulated_stack(name, restorer, scale) if like is None else like
     is_sliced = prefer_slices and isinstance(restorer, AutoDenoise | AutoDestripe)
     ignores_neighbours = is_sliced and stack.shape[0] > 1 and bool(restorer.context.halo[0])
     if is_sliced:
@@ -185,15 +185,15 @@ def _require_one_network(name: str, restorer: Restorer) -> None:
     raise VoxmendError(f"{name} cannot be exported: {reason}.")
 
 
-class _Asked(Exception):
+class _SampleWasUsed(Exception):
     pass
 
 
-class _Tripwire:
-    """A `Sample` that raises `_Asked` on any use, to detect whether a method measures."""
+class _ProbeSample:
+    """A `Sample` that raises `_SampleWasUsed` on any use, to detect whether a method measures."""
 
     def __call__(self, count: int = 0, side: int = 0, run: int = 0) -> NoReturn:
-        raise _Asked
+        raise _SampleWasUsed
 
     span: Any = property(__call__)
     depths: Any = span
@@ -206,13 +206,13 @@ class _Tripwire:
 
 def _measures(restorer: Restorer) -> bool:
     try:
-        restorer.for_stack(_Tripwire())
-    except _Asked:
+        restorer.for_stack(_ProbeSample())
+    except _SampleWasUsed:
         return True
     return False
 
 
-def _stand_in(name: str, restorer: Restorer, scale: IntensityRange | None) -> np.ndarray:
+def _simulated_stack(name: str, restorer: Restorer, scale: IntensityRange | None) -> np.ndarray:
     """Return a simulated stack to plan with. Raise an error if the method needs a real one."""
     if _measures(restorer):
         raise _needing_a_stack(name, "measures each stack before it restores it")

@@ -103,7 +103,7 @@ def _trials(frozen: Frozen) -> Iterator[list[np.ndarray]]:
 def _recording(frozen: Frozen) -> Iterator[tuple[OnGreyValues, torch.Tensor]]:
     traced = torch.from_numpy(frozen.as_tensor([frozen.example(_TRACED)] * 2))
     reason = "one of its steps has no counterpart in a graph"
-    with _refusing(frozen, reason), _muted(), torch.no_grad(), warnings.catch_warnings():
+    with _refusing(frozen, reason), _silenced_stdout(), torch.no_grad(), warnings.catch_warnings():
         # The tracer warns about each branch on a size. `check` tests those.
         warnings.simplefilter("ignore")
         yield OnGreyValues(frozen).eval(), traced
@@ -121,7 +121,7 @@ def _refusing(frozen: Frozen, reason: str) -> Iterator[None]:
 
 
 @contextmanager
-def _muted() -> Iterator[None]:
+def _silenced_stdout() -> Iterator[None]:
     """Silence standard output, where the exporter's C++ code prints the whole graph if it fails."""
     sys.stdout.flush()
     kept, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)

@@ -42,14 +42,14 @@ class BatchBudget:
         A CPU gets one tile at a time, which suits its cache.
         """
         is_cpu = device.type == "cpu"
-        waiting = deque(tiles if is_cpu else sorted(tiles, key=_likeness))
+        waiting = deque(tiles if is_cpu else sorted(tiles, key=_batch_key))
         while waiting:
             batch = [first := waiting.popleft()]
             if _voxels(first) > self.limit and (halves := first.halves(context)):
                 waiting.extendleft(reversed(halves))
                 continue
             most = 1 if is_cpu else min(self.limit, _BATCH_VOXELS) // _voxels(first)
-            while waiting and len(batch) < most and _likeness(waiting[0]) == _likeness(first):
+            while waiting and len(batch) < most and _batch_key(waiting[0]) == _batch_key(first):
                 batch.append(waiting.popleft())
             if not _fits(work, batch):
                 self._shrink(batch, context, device)
@@ -87,7 +87,7 @@ def _voxels(tile: Tile) -> int:
     return math.prod(extent(tile.seen))
 
 
-def _likeness(tile: Tile) -> list[tuple[int, ...]]:
+def _batch_key(tile: Tile) -> list[tuple[int, ...]]:
     return [
         (span.seen.stop - span.seen.start, span.kept.start, span.kept.stop, *span.ends)
         for span in tile

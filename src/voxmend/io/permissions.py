@@ -23,7 +23,7 @@ def restrict(output: Path, inputs: Iterable[Path], *, deep: bool = False) -> Non
     if os.name != "posix":  # On Windows, an output inherits its folder's access list.
         return
     group, denied = output.stat().st_gid, 0
-    for state, needed in _gates(inputs, output):
+    for state, needed in _needed_permissions(inputs, output):
         to_group, to_others = ((state.st_mode >> shift) & needed == needed for shift in (3, 0))
         # If the output's group differs from the input's, any reader of the output may count as the
         # input's group or as its others, so both must have access.
@@ -40,7 +40,9 @@ def restrict(output: Path, inputs: Iterable[Path], *, deep: bool = False) -> Non
         warn("The input is private, but the output's disk does not let voxmend make a file so.")
 
 
-def _gates(inputs: Iterable[Path], output: Path) -> Iterator[tuple[os.stat_result, int]]:
+def _needed_permissions(
+    inputs: Iterable[Path], output: Path
+) -> Iterator[tuple[os.stat_result, int]]:
     """Yield the `stat` of each input and parent folder, with the permission needed to read it."""
     paths = {path.resolve() for path in set(inputs) if path.exists()}
     for folder in {each for path in paths for each in path.parents} - {*output.resolve().parents}:

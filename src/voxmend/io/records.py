@@ -72,7 +72,7 @@ def completed(volume: Volume, record: Record) -> Volume:
         plane_values={**recorded.plane_values, **volume.plane_values},
     )
     lacking = [name for name in ("time_step", "channel_names") if not getattr(volume, name)]
-    taken = [*lacking, *(_PLACE if _lies_alike(volume, recorded) else ())]
+    taken = [*lacking, *(_PLACE if _has_same_geometry(volume, recorded) else ())]
     return replace(volume, **{name: getattr(recorded, name) for name in taken})
 
 
@@ -97,7 +97,7 @@ def describes(record: Record, volume: Volume) -> bool:
     return sorted(stored) == sorted(found) and "shape" in record
 
 
-def _lies_alike(volume: Volume, recorded: Volume) -> bool:
+def _has_same_geometry(volume: Volume, recorded: Volume) -> bool:
     for name in ("voxel_size", "origin"):
         exact = converted(getattr(recorded, name), recorded.unit, volume.unit)
         for axis, stated in getattr(volume, name).items():

@@ -20,13 +20,17 @@ def slices_are_alike(run: Tensor, noise: Noise) -> bool:
         return len(run) > 1
     # Differences along both axes remove shading, and stripes that run through the whole stack.
     detail = averaged(run[None], (_CELL, _CELL))[0].diff(dim=1).diff(dim=2)
-    of_noise = noise.sigma**2 * _passed(noise.along_lags) * _passed(noise.across_lags)
+    of_noise = (
+        noise.sigma**2
+        * _variance_fraction(noise.along_lags)
+        * _variance_fraction(noise.across_lags)
+    )
     of_specimen = float(detail.square().mean()) - of_noise
     shared = float((detail[1:] * detail[:-1]).mean())
     return shared >= _ALIKE * (of_specimen - _ERROR * of_noise) or of_specimen < _ERROR * of_noise
 
 
-def _passed(lags: tuple[float, ...]) -> float:
+def _variance_fraction(lags: tuple[float, ...]) -> float:
     """Return the fraction of noise variance in the difference of two cell means on one axis."""
     taps = np.repeat([1, -1], _CELL) / _CELL
     return float(np.correlate(taps, taps, "full") @ [*lags[::-1], 1, *lags])

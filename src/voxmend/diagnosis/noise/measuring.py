@@ -44,7 +44,7 @@ def measure_noise(
     beside = images if neighbours is None else _as_images(neighbours)
     if (
         readings := read_blocks(
-            *(_without_ruling((each - middle) / unit) for each in (images, beside))
+            *(_without_long_stripes((each - middle) / unit) for each in (images, beside))
         )
     ) is None:
         return Noise()
@@ -78,7 +78,7 @@ def _measured(sample: Sample) -> Noise:
     return measure_noise(slices[::2], slices[1::2], depths)
 
 
-def _without_ruling(images: Tensor) -> Tensor:
+def _without_long_stripes(images: Tensor) -> Tensor:
     """Subtract stripes that span whole rows or columns, if they cause most of the gradients.
 
     Within a small block, such stripes look like noise that is smeared along them.

@@ -74,14 +74,17 @@ class Screened:
     @property
     def has_large_gaps(self) -> bool:
         """Whether slices with specimen have gaps so large that the angle of filling matters."""
-        return any(self._share(region) < 0.99 for region in self.regions_with_specimen(3, _PROBE))
+        return any(
+            self._specimen_fraction(region) < 0.99
+            for region in self.regions_with_specimen(3, _PROBE)
+        )
 
     def read(self, region: Region) -> Reading:
         if self.cache is None:
-            return self._evened(region, self._before_gain(region))
+            return self._with_gain(region, self._before_gain(region))
         if (reading := self._from_cache(self.cache, region)) is None:
             self._into_cache(self.cache, region, reading := self._before_gain(region))
-        return self._evened(region, reading)
+        return self._with_gain(region, reading)
 
     def _from_cache(self, cache: ReadingCache, region: Region) -> Reading | None:
         slices = []
@@ -99,7 +102,7 @@ class Screened:
             if not (kept := cache.get((self.name, z))) or contains(region[1:], kept.region):
                 cache.put((self.name, z), Cached(region[1:], Reading(*both)))
 
-    def _evened(self, region: Region, reading: Reading) -> Reading:
+    def _with_gain(self, region: Region, reading: Reading) -> Reading:
         if self.gain is None:
             return reading
         values, kinds = reading
@@ -114,26 +117,28 @@ class Screened:
         return dithered(values, dtype, [self.time, *(part.start for part in region)])
 
     def _before_gain(self, region: Region) -> Reading:
-        wider = widened(region, (0, REACH, REACH), self.stack.shape) if self._seeks else region
+        wider = (
+            widened(region, (0, REACH, REACH), self.stack.shape) if self._uses_survey else region
+        )
         values, inside = self.stack[wider], within(region, wider)
-        return self._completed(region, values[inside], self._judged(values)[inside])
+        return self._with_masks(region, values[inside], self._kinds_by_value(values)[inside])
 
     @property
-    def _seeks(self) -> bool:
+    def _uses_survey(self) -> bool:
         return self.mask is True and self.survey is not None
 
-    def _judged(self, values: np.ndarray) -> np.ndarray:
+    def _kinds_by_value(self, values: np.ndarray) -> np.ndarray:
         """Return the `Kind` of each voxel, as far as it follows from the grey values."""
         kinds = np.zeros(values.shape, np.uint8)
-        if self._seeks and self.survey:
+        if self._uses_survey and self.survey:
             step = max(1, _VOXELS_AT_ONCE // math.prod(values.shape[1:]))
             for z in range(0, len(values), step):
                 mark_kinds(values[z : z + step], self.survey, kinds[z : z + step])
         return kinds
 
-    def _completed(self, region: Region, values: np.ndarray, kinds: np.ndarray) -> Reading:
+    def _with_masks(self, region: Region, values: np.ndarray, kinds: np.ndarray) -> Reading:
         """Add the kinds that follow from the data bar, the mask, the fill value and NaN values."""
-        if self._seeks and self.survey:
+        if self._uses_survey and self.survey:
             bar, top = self.survey.bar, region[1].start
             kinds[:, max(0, bar.start - top) : max(0, bar.stop - top)] = Kind.DATA_BAR
         if not isinstance(self.mask, bool):
@@ -206,14 +211,16 @@ class Screened:
         # margin.
         frames = [framed(region, _SAMPLE_MARGIN, self.stack.shape) for region in regions]
         values = np.concatenate([self.stack[frame] for frame in frames])
-        for region, frame, *both in zip(regions, frames, values, self._judged(values), strict=True):
+        for region, frame, *both in zip(
+            regions, frames, values, self._kinds_by_value(values), strict=True
+        ):
             parts = (each[None][within(region, frame)] for each in both)
-            yield self._evened(region, self._completed(region, *parts))
+            yield self._with_gain(region, self._with_masks(region, *parts))
 
     def regions_with_specimen(self, count: int, side: int, run: int = 1) -> list[Region]:
-        return telling_regions(self.stack.shape, self._share, count, side, run)
+        return telling_regions(self.stack.shape, self._specimen_fraction, count, side, run)
 
-    def _share(self, region: Region) -> float:
+    def _specimen_fraction(self, region: Region) -> float:
         """Return the fraction of the region that is specimen, in the slice that has the least."""
         if is_all_specimen(kinds := self.read(region).kinds):
             return 1

@@ -148,10 +148,10 @@ def survey(
     values = np.concatenate([seen[z] for z in slices])
     if (outside := ~np.isin(np.arange(rows.start, rows.stop), bar)).any() and bar:
         values = values[:, outside]
-    return replace(_judged(values), bar=bar, place=regions[0])
+    return replace(_survey_of_values(values), bar=bar, place=regions[0])
 
 
-def _judged(values: np.ndarray) -> SpecimenSurvey:
+def _survey_of_values(values: np.ndarray) -> SpecimenSurvey:
     is_finite, flat = np.isfinite(values), flat_areas(same := Sameness(values))
     if flat.any():
         flat = same.flooded(flat, FLOOD) & is_finite

@@ -218,7 +218,7 @@ class _Batch:
         # Each slice depends on its whole stack, so all fingerprints change when a stack gains a
         # slice.
         described = image.inner, self.axes, self.job.request.fingerprint
-        sources = {file: _holder(file, image.inner) for file in image.series.files}
+        sources = {file: _path_of_image(file, image.inner) for file in image.series.files}
         of_all = fingerprint(described, sources.values() if self.job.request.measures else ())
         parts = []
         for file in image.series.files:
@@ -238,7 +238,7 @@ class _Batch:
         self, name: str, image: Image, volume: Volume, parts: Sequence[_Part]
     ) -> Plan:
         (part,) = parts
-        volume, target = _as_member(volume, part), _at_its_name(volume, part.place)
+        volume, target = _as_member(volume, part), _with_dataset_name(volume, part.place)
         layout(target, volume, self.job.storage)  # Fail early, before anything is measured.
         source = Location(part.file, image.inner)
         return self.job.restore(name, volume, source, target, fingerprint=part.mark)
@@ -256,7 +256,7 @@ class _Batch:
 
         def write(index: int, values: np.ndarray) -> None:
             part = parts[index]
-            own = _as_member(_like(open_slice(part.file), stack), part)
+            own = _as_member(_with_colours_of(open_slice(part.file), stack), part)
             stamped = planned.stamped(own, fingerprint=part.mark)
             restored = replace(stamped, array=values.reshape(own.shape))
             write_volume(part.draft, restored, overwrite=True, **asdict(self.job.storage))
@@ -273,11 +273,13 @@ class _Batch:
         volume = self._open(image)
         for part, removal in zip(parts, removals, strict=True):
             if removal.is_due:
-                original = _like(open_slice(part.file), volume) if image.is_stack else volume
+                original = (
+                    _with_colours_of(open_slice(part.file), volume) if image.is_stack else volume
+                )
                 self.job.write_removed(original, part.place, removal.place)
 
 
-def _holder(file: Path, inner: str) -> Path:
+def _path_of_image(file: Path, inner: str) -> Path:
     """Return the path that holds an image: its file, or its own folder within a plate's store."""
     return file / inner if inner != ALONE and (file / inner).is_dir() else file
 
@@ -296,7 +298,7 @@ def _plan_in(path: Path, mark: str) -> Plan | None:
     return Plan.from_json(record["plan"], path) if "plan" in record else None
 
 
-def _like(own: Volume, stack: Volume) -> Volume:
+def _with_colours_of(own: Volume, stack: Volume) -> Volume:
     """Return a slice without its colour axis if the whole stack turned out to be grey."""
     return first_colour(own) if own.axes.endswith("S") and stack.axes.endswith("X") else own
 
@@ -311,7 +313,7 @@ def _as_member(volume: Volume, part: _Part) -> Volume:
     )
 
 
-def _at_its_name(volume: Volume, place: Path) -> str:
+def _with_dataset_name(volume: Volume, place: Path) -> str:
     name = volume.source.metadata.get("hdf5", {}).get("name", "")
     return str(
         Location(place, name.strip("/") if place.suffix.lower() in (".h5", ".hdf5", ".hdf") else "")

@@ -69,7 +69,7 @@ def search(pair: StackPair, voxels: int) -> Suspects:
     blurred, sharp, whole = np.concatenate(tensors, axis=2)
     angle = _direction(blurred.sum(1))
     weights = _along(angle)
-    detail, lost = weights @ whole, weights @ (blurred - _left_of_noise() * sharp)
+    detail, lost = weights @ whole, weights @ (blurred - _noise_left_by_blur() * sharp)
     worst = _peaks(lost, np.concatenate(places))
     suspects = [
         Suspect(place, math.sqrt(lost[index] / max(detail[index], lost[index])))
@@ -96,7 +96,7 @@ def _cells(image: np.ndarray, blur: float) -> np.ndarray:
 
 
 @cache
-def _left_of_noise() -> float:
+def _noise_left_by_blur() -> float:
     """Return the fraction of white noise's gradient energy that survives the blur."""
     point = np.pad([[1.0]], 2 * _CELL)
     return float(_cells(point, _BLUR)[0].sum() / _cells(point, 0)[0].sum())

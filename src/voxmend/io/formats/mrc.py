@@ -154,7 +154,7 @@ def write(
     labels = _labels(volume, location)
     header.label, header.nlabl = labels + [b""] * (_LABELS - len(labels)), len(labels)
     extended = _inherit(header, volume)
-    if not extended and (extended := _carried(volume)):
+    if not extended and (extended := _own_extended_header(volume)):
         header.exttyp, header.nsymbt = _OWN_EXTENSION, len(extended)
     # Write through the file, not the memory map. With a map, a full disk would kill the process.
     with draft.open("r+b") as stream:
@@ -176,7 +176,7 @@ def write(
         stream.write(header.tobytes())
 
 
-def _carried(volume: Volume) -> bytes:
+def _own_extended_header(volume: Volume) -> bytes:
     """Return an extended header with any calibration for which MRC has no field."""
     record = records.record_of(volume)
     if not (kept := record.keys() & {*records.CARRIED}):

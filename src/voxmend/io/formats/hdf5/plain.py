@@ -72,7 +72,7 @@ def write(
     chunks = tuple(min(size, limits.get(axis, 1)) for axis, size in volume.sizes.items())
     # gzip is the only compression that every HDF5 reader supports.
     filters = {"compression": "gzip", "shuffle": True} if storage.compress else {}
-    with _ForgivingFile(draft, "w+") as stream, h5py.File(stream, "w") as file:
+    with _DeferredErrorFile(draft, "w+") as stream, h5py.File(stream, "w") as file:
         dataset = file.create_dataset(name, volume.shape, volume.dtype, chunks=chunks, **filters)
         _describe(dataset, volume)
         for index, frame in zip(np.ndindex(volume.shape[: len(ahead)]), frames, strict=True):
@@ -100,7 +100,7 @@ def _describe(dataset: h5py.Dataset, volume: Volume) -> None:
             dataset.file.require_group(name).attrs.update(attributes)
 
 
-class _ForgivingFile(io.FileIO):
+class _DeferredErrorFile(io.FileIO):
     """A file that stores a write error instead of raising it. Call `raise_any_error` to raise it.
 
     HDF5 crashes when it closes a file after a failed write.

@@ -37,7 +37,7 @@ def document(volume: Volume, stored: str, notes: str = "") -> bytes:
         _list_pages(root, volume, stored)
     if kept := volume.source.metadata.get("ome"):
         xml, index = kept
-        root = _grafted(root, xml, index, keeps_planes=volume.is_as_read)
+        root = _merged_into_source(root, xml, index, keeps_planes=volume.is_as_read)
     root.set("Creator", f"voxmend {__version__}")
     # Only a multi-file set needs a UUID, and it would differ on every run.
     root.attrib.pop("UUID", None)
@@ -113,7 +113,7 @@ def _list_pages(root: Element, volume: Volume, stored: str) -> None:
     ]
 
 
-def _grafted(fresh: Element, xml: str, index: int, keeps_planes: bool) -> Element:
+def _merged_into_source(fresh: Element, xml: str, index: int, keeps_planes: bool) -> Element:
     """Return the source's XML with only one image, whose pixels and history come from `fresh`."""
     root = ome.parse(xml)
     image = ome.images_with_planes(root)[index]

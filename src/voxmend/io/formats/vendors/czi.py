@@ -88,7 +88,7 @@ def read(location: Location, resources: ExitStack) -> Volume:
     scene, box = list(boxes.items())[index]
 
     tiles = _tiles_in_planes(file, scene)
-    found, warnings = _whole_part(location, tiles)
+    found, warnings = _complete_part(location, tiles)
     if not is_flat and any(map(_overlap, set(map(tuple, tiles.values())))):
         raise VoxmendError(
             f"{location} is a mosaic of tiles that overlap, and in one image only the top one "
@@ -118,7 +118,9 @@ def read(location: Location, resources: ExitStack) -> Volume:
     return with_times(volume, [float(offsets[t]) for t in found["T"] if t < len(offsets)], "T")
 
 
-def _whole_part(location: Location, tiles: _Tiles) -> tuple[dict[str, list[int]], tuple[str, ...]]:
+def _complete_part(
+    location: Location, tiles: _Tiles
+) -> tuple[dict[str, list[int]], tuple[str, ...]]:
     """Return the indices of the complete part along each axis, and any warnings.
 
     pylibCZIrw would silently read missing planes as zeros.
