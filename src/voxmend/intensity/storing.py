@@ -27,6 +27,8 @@ def dithered(values: np.ndarray, dtype: np.dtype, corner: Sequence[int]) -> np.n
     A value of 0.3 becomes 1 in three voxels of ten. Whole numbers stay as they are.
 
     Args:
+        values: The floats to round.
+        dtype: The dtype of the result.
         corner: The (T, Z, Y, X) place of the first voxel. Each place has a threshold of its own,
             so the result does not depend on how a stack is cut into blocks.
     """

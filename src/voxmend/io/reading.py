@@ -43,6 +43,7 @@ def open_volumes(path: PathLike, stacked: bool = False) -> dict[str, Volume]:
     """Like `open_volume`, but a folder may also hold stacks, separate images, or more folders.
 
     Args:
+        path: A file, a dataset or a folder.
         stacked: Treat slices of one size as a stack, even if their names do not number them.
     """
     location = Location.parse(path)

@@ -15,6 +15,7 @@ def noise_level(images: Tensor, lag: int = 1) -> Tensor:
     saturated patch, hold no noise and do not count.
 
     Args:
+        images: The noisy images.
         lag: The distance between the filter's taps. At 2 it also sees slightly blurred noise.
     """
     if min(images.shape[-2:]) <= 2 * lag:

@@ -41,6 +41,8 @@ def all_views(
     """Return all views as the channels of a TCZYX volume. They must match in shape and dtype.
 
     Args:
+        location: The file, for messages.
+        header: Its XML header.
         names: Each dataset's place in the container, by its time point and view.
         dataset: Opens the dataset at such a place.
     """

@@ -48,6 +48,7 @@ def level_volume(
     """Return an array as a level of a group's pyramid, or None if it is no such level.
 
     Args:
+        array: The array's values.
         own: The array's attributes.
         group: The attributes of a group above it.
         path: The array's path relative to that group.
