@@ -1,4 +1,4 @@
-"""Where specimens come from, and how they become training patches and test items."""
+"""Datasets, and the code that turns them into training patches and test items."""
 
 from voxmend.data.assorted import assorted_images, combined
 from voxmend.data.denoising.fmd import fmd

@@ -1,4 +1,4 @@
-"""The real images that shipped weights may see. data/README.md credits their makers."""
+"""The real images on which shipped weights may be trained. data/README.md credits their makers."""
 
 from collections.abc import Sequence
 
@@ -30,9 +30,14 @@ _VALIDATION_IMAGES = (
 
 
 def assorted_images() -> Splits:
-    """Five stacks and 17 SEM images without stripes, whose licences allow it. None is for testing.
+    """Load five stacks and 17 SEM images whose licences allow training the shipped weights.
 
-    Each has its own grain. A specimen's `origin` is its file, as in "somata/signal.tif".
+    The images have no stripes, but each has its own recorded noise. The files must be under
+    `$VOXMEND_DATA`. `data/README.md` gives their source and licence.
+
+    Returns:
+        Clean specimens for training and validation, and none for testing. Each specimen's `origin`
+        is its file, such as "somata/signal.tif".
     """
     train, validation = (
         list(map(_read, files)) for files in (_TRAINING_IMAGES, _VALIDATION_IMAGES)
@@ -45,7 +50,20 @@ def assorted_images() -> Splits:
 
 
 def combined(parts: Sequence[Splits]) -> Splits:
-    """Several datasets as one."""
+    """Join several datasets into one.
+
+    Args:
+        parts: The datasets to join.
+
+    Returns:
+        The training, validation and test specimens of all parts, in the order given.
+
+    Example:
+        >>> from voxmend.data import combined, rectangles
+        >>> both = combined([rectangles(10, counts=(2, 1, 1)), rectangles(40, counts=(1, 0, 0))])
+        >>> len(both.train), len(both.validation), len(both.test)
+        (3, 1, 1)
+    """
     return Splits(
         [specimen for part in parts for specimen in part.train],
         [specimen for part in parts for specimen in part.validation],

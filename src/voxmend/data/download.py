@@ -47,7 +47,7 @@ def download(name: str) -> Path:
     store.load_registry(CHECKSUMS / f"{name}.txt")
     folder = Path(store.abspath)
     missing = [file for file in store.registry if not (folder / file).exists()]
-    # First those that are there, since they may have been fetched by hand.
+    # Verify the existing files first, since the user may have downloaded them by hand.
     for file in sorted(store.registry.keys() - missing):
         if (found := pooch.file_hash(str(folder / file))) != store.registry[file]:
             raise VoxmendError(
@@ -71,6 +71,6 @@ def download(name: str) -> Path:
 
 
 def _download_for_all(url: str, draft: str, store: pooch.Pooch) -> None:
-    """Make the file anew, with the usual permissions. Only its owner could read pooch's draft."""
+    """Download into a new file. Only its owner can read the temporary file that pooch makes."""
     Path(draft).unlink()
     pooch.HTTPDownloader(progressbar=True)(url, draft, store)

@@ -32,21 +32,42 @@ def files(
     stacked: bool = False,
     as_given: bool = False,
 ) -> Splits:
-    """Each path is a file, a folder or a list of them. Channels and times are separate specimens.
+    """Make a dataset from your own image files.
 
-    Pairs that have drifted are registered, and those of unlike exposure are matched. Pairs that
-    show different things are refused, and so are clean images that are noisier than the noisy ones.
+    Each of `clean`, `noisy` and `labels` is a file, a folder, or a list of those. Every channel and
+    time point becomes a specimen of its own.
+    Pairs that have drifted apart are registered, and pairs with different exposures are matched. An
+    error is raised if a pair shows two different things, or if the clean images are noisier than
+    the noisy ones.
 
     Args:
+        clean: The clean images.
+        noisy: The noisy images.
         labels: Segment IDs of the clean images.
-        paired: The clean and the noisy images show the same places. They are matched by name.
-        match_grey: Match the exposure with one gain and offset for each whole stack, even if it
-            seems to agree.
-        axes: Replaces the files' own names for their axes.
-        split: The shares for training, validation and testing.
+        paired: The clean and the noisy images show the same places. They are matched by file name.
+        match_grey: Match the exposure of each pair with one gain and one offset for its whole
+            stack, even if the exposures seem to agree.
+        axes: Names of the axes, such as "ZYX". They replace the names in the files.
+        split: Fractions for training, validation and testing. Ten or more images are assigned
+            whole. With fewer, each is cut: between slices if it has ten or more, and otherwise
+            between rows.
         register: Register the pairs and match their exposure, even if they seem to agree.
-        stacked: A folder's images of one size are a stack even if their names do not number them.
+        stacked: Read a folder's images of one size as a stack, even if their names are not
+            numbered.
         as_given: Do not check the images, and change them only as `register` or `match_grey` asks.
+
+    Returns:
+        The specimens for training, validation and testing.
+
+    Example:
+        >>> import numpy as np
+        >>> import tifffile
+        >>> from voxmend.data import files
+        >>> stack = np.zeros((20, 32, 32), np.uint8)
+        >>> tifffile.imwrite("stack.tif", stack, metadata={"axes": "ZYX"})
+        >>> splits = files(clean="stack.tif")
+        >>> splits.train[0].shape, splits.test[0].shape
+        ((16, 32, 32), (2, 32, 32))
     """
     if clean is None and noisy is None:
         raise VoxmendError("data=files needs data.clean=PATH, data.noisy=PATH or both.")
@@ -102,7 +123,7 @@ def _found(paths: Paths, axes: str | None, stacked: bool) -> list[Found]:
 
 
 def _specimens(roles: Mapping[str, Sequence[Found]]) -> list[Specimen]:
-    """Each with a stack of every role."""
+    """Return specimens that each have a stack for every given role (clean, noisy, labels)."""
     roles = {role: side for role, side in roles.items() if side}
     if len(roles) < 2:
         return [
@@ -130,7 +151,7 @@ def _stacks_of(found: Found, role: str) -> list[Specimen]:
 
 
 def joined(specimens: Sequence[Specimen], others: Sequence[Specimen]) -> list[Specimen]:
-    """Each specimen with the stacks of its counterpart added."""
+    """Return each specimen with the stacks of its counterpart in `others` added."""
     if len(specimens) != len(others):
         raise VoxmendError(
             f"{specimens[0].origin} has {len(specimens)} channels and time points, but its partner "

@@ -16,11 +16,11 @@ from voxmend.uploading import uploaded
 TRAINING, VALIDATION, TEST = 0, 1, 2
 
 Streams = list[tuple[Recorded, Mapping[str, str]]]
-"""Sources that are sampled independently. Each fills some keys of a batch from its own roles."""
+"""Patch sources that are sampled independently, each with a map from batch keys to its roles."""
 
 
 class Place(NamedTuple):
-    """Which of a training's processes this is, and the device on which it trains."""
+    """The rank of this training process, the number of processes, and this one's device."""
 
     rank: int
     processes: int
@@ -29,7 +29,7 @@ class Place(NamedTuple):
 
 @dataclass
 class Batches(Dataset):
-    """Batch `index` depends on (seed, index) alone: not on the worker, nor on what came before.
+    """A Dataset of whole batches. Each depends only on the seed and its index, not on the worker.
 
     Attributes:
         seed: The use (`TRAINING`, `VALIDATION` or `TEST`), and the user's seed.
@@ -135,7 +135,8 @@ class TrainingLoader:
                 num_workers=self.workers,
                 pin_memory=self.workers > 0 and device.type == "cuda",
                 persistent_workers=self.workers > 0,
-                # Or it would use up global random numbers, and fewer of them with workers.
+                # Otherwise the loader would draw global random numbers, and the number of draws
+                # would depend on whether it has workers.
                 generator=torch.Generator(),
             )
         for cut in self._loader:

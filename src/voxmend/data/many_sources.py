@@ -23,9 +23,13 @@ _VALIDATION = (
 
 
 def many_sources() -> Splits:
-    """Return the images of `assorted` that shipped weights may see. None is for testing.
+    """Load the folder `assorted`: real images of many kinds, for training the shipped weights.
 
-    A specimen's `origin` has its kind as a folder, as in "assorted-em/em-cem-1.tif".
+    The files must be under `$VOXMEND_DATA`. `data/README.md` gives their source and licence.
+
+    Returns:
+        Clean specimens for training and validation, and none for testing. Each specimen's `origin`
+        starts with its kind, as in "assorted-em/em-cem-1.tif".
     """
     train, validation = (
         [specimen for source in sources for specimen in _read(source)]

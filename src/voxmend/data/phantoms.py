@@ -15,10 +15,22 @@ _Maker = Callable[[str, tuple[int, ...], tuple[int, ...]], Specimen]
 def em_phantoms(
     shape: Sequence[int], counts: Sequence[int], seed: int = 0, mitochondria: bool = False
 ) -> Splits:
-    """EM-like volumes with neuron IDs. `counts` is for training, validation and testing.
+    """Make synthetic volumes that look like electron microscopy of brain tissue.
 
     Args:
-        mitochondria: Label those instead.
+        shape: Size of each volume in voxels, as (Z, Y, X).
+        counts: Number of specimens for training, validation and testing.
+        seed: Random seed. The same seed gives the same images.
+        mitochondria: Label the mitochondria instead of the neurons.
+
+    Returns:
+        Specimens with a clean stack and its labels.
+
+    Example:
+        >>> from voxmend.data import em_phantoms
+        >>> specimen = em_phantoms(shape=(2, 32, 32), counts=(1, 0, 0)).train[0]
+        >>> specimen.shape, list(specimen.stacks)
+        ((2, 32, 32), ['clean', 'labels'])
     """
     return _phantoms(_mitochondria if mitochondria else _em, tuple(shape), tuple(counts), seed)
 
@@ -26,22 +38,69 @@ def em_phantoms(
 def fluorescence_phantoms(
     shape: Sequence[int], counts: Sequence[int], seed: int = 0, foreground: bool = False
 ) -> Splits:
-    """Light-sheet-like volumes with pixels of 1 µm. `counts` is for training, validation, testing.
+    """Make synthetic volumes that look like light-sheet images of neurons, with 1 µm pixels.
 
     Args:
-        foreground: The clean image is the neurons alone, without background or noise.
+        shape: Size of each volume in voxels, as (Z, Y, X).
+        counts: Number of specimens for training, validation and testing.
+        seed: Random seed. The same seed gives the same images.
+        foreground: Use the neurons alone as the clean image, without background or noise. The
+            specimens then also have the landmarks "skeleton" and "somata".
+
+    Returns:
+        Specimens that have only a clean stack.
+
+    Example:
+        >>> from voxmend.data import fluorescence_phantoms
+        >>> splits = fluorescence_phantoms((8, 32, 32), counts=(1, 0, 0), foreground=True)
+        >>> list(splits.train[0].landmarks)
+        ['skeleton', 'somata']
     """
     make = _foreground if foreground else _fluorescence
     return _phantoms(make, tuple(shape), tuple(counts), seed)
 
 
 def assorted_phantoms(shape: Sequence[int], counts: Sequence[int], seed: int = 0) -> Splits:
-    """Specimens of many kinds, without labels. `counts` is for training, validation and testing."""
+    """Make synthetic 8-bit volumes of many kinds, such as neuropil, neurons, grains and organs.
+
+    Args:
+        shape: Size of each volume in voxels, as (Z, Y, X).
+        counts: Number of specimens for training, validation and testing.
+        seed: Random seed. The same seed gives the same images.
+
+    Returns:
+        Specimens that have only a clean stack.
+
+    Example:
+        >>> from voxmend.data import assorted_phantoms
+        >>> assorted_phantoms(shape=(2, 32, 32), counts=(1, 0, 0)).train[0].clean.dtype
+        dtype('uint8')
+    """
     return _phantoms(_assorted, tuple(shape), tuple(counts), seed)
 
 
 def rectangles(contrast: float, counts: Sequence[int], seed: int = 0) -> Splits:
-    """Pairs of a noisy rectangle on a flat background, and the rectangle alone."""
+    """Make 128 × 128 test images of a thin, bright rectangle, for scoring background removal.
+
+    Args:
+        contrast: Brightness of the rectangle above the background before it is blurred, in grey
+            values.
+        counts: Number of specimens for training, validation and testing.
+        seed: Random seed. The same seed gives the same images.
+
+    Returns:
+        Pairs. The noisy image is the blurred rectangle with noise, on a flat background of 200. The
+        clean image is the blurred rectangle alone.
+
+    Example:
+        >>> from voxmend.data import rectangles
+        >>> pair = rectangles(contrast=10, counts=(0, 0, 1)).test[0]
+        >>> round(float((pair.noisy - pair.clean).mean()))
+        200
+
+    References:
+        Liu et al. 2021, Fig. 1.
+    """
 
     def make(name: str, shape: tuple[int, ...], seed: tuple[int, ...]) -> Specimen:
         image, foreground = rectangle_phantom(contrast, seed)

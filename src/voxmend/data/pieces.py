@@ -19,7 +19,8 @@ _MOST_PIECES = 1000
 
 @dataclass(frozen=True)
 class Piece:
-    """
+    """A region of a specimen that has been read into memory.
+
     Attributes:
         stacks: Registered (Z, Y, X) arrays, by role.
         is_specimen: True where all of them show specimen. `None` if that is everywhere.
@@ -37,7 +38,7 @@ class Piece:
 
     @classmethod
     def held(cls, stacks: Mapping[str, Screened]) -> "Piece":
-        """The whole of stacks that are in memory, without a copy of them."""
+        """Return whole stacks that are already in memory as one piece, without copying them."""
         arrays = {role: each.stack[...] for role, each in stacks.items()}
         shape, shown = next(iter(arrays.values())).shape, None
         for slab in slabs(whole(shape)):
@@ -51,14 +52,14 @@ class Piece:
         return next(iter(self.stacks.values())).shape
 
     def share(self, region: Region | None = None) -> float:
-        """That of specimen."""
+        """Return the fraction of the region that is specimen."""
         if self.is_specimen is None:
             return 1
         part = self.is_specimen[region or whole(self.shape)]
         return np.count_nonzero(part) / part.size
 
     def random_region(self, rng: np.random.Generator, patch: Shape) -> Region:
-        """One that is nearly all specimen, or else the best of some tries."""
+        """Return a random region that is nearly all specimen, or else the best of several tries."""
         tried: list[Region] = []
         while len(tried) < _TRIES:
             tried.append(region := random_region(rng, self.shape, patch))
@@ -77,7 +78,10 @@ class Piece:
         return region_at(np.clip(centre - size // 2, 0, self.shape - size).tolist(), size.tolist())
 
     def cut(self, region: Region | None = None) -> dict[str, np.ndarray]:
-        """Gaps get the same mirror image of the specimen in each stack, so pairs stay pairs."""
+        """Return the region of each stack, with gaps filled by a mirror image of the specimen.
+
+        All stacks are filled in the same way, so pairs stay aligned.
+        """
         region = region or whole(self.shape)
         if self.is_specimen is None or self.share(region) == 1:
             return {role: stack[region] for role, stack in self.stacks.items()}
@@ -92,9 +96,10 @@ def random_piece(
     patch: Shape,
     cell: Shape = (1, 1, 1),
 ) -> tuple[int, Piece]:
-    """The index of a specimen, and all its patches that start in one cell of a grid.
+    """Choose a random piece, and return it with the index of its specimen.
 
-    Each patch is then as likely as any other, but for the share of specimen around it.
+    The piece covers all patches that start in one cell of a grid. Every patch is equally likely,
+    except that a piece is accepted in proportion to the fraction of it that is specimen.
     """
     for _ in range(_MOST_PIECES):
         index = int(rng.choice(len(specimens), p=chances))

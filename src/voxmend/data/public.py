@@ -24,7 +24,17 @@ _NEXT_SAMPLE = {"A": "B", "B": "C", "C": "A"}
 def public_files(
     folder: str, split: Sequence[float], clean: Sequence[str] = (), noisy: Sequence[str] = ()
 ) -> Splits:
-    """Named files of a dataset that needs no other preparation."""
+    """Make a dataset from named files in a folder under `$VOXMEND_DATA`.
+
+    Args:
+        folder: Name of the dataset's folder.
+        split: Fractions for training, validation and testing, as for `files`.
+        clean: Names of the clean images in that folder.
+        noisy: Names of the noisy images in that folder. They are not paired with the clean ones.
+
+    Returns:
+        The specimens for training, validation and testing.
+    """
     root = dataset_folder(folder)
     return files([root / name for name in clean], [root / name for name in noisy], split=split)
 
@@ -32,16 +42,38 @@ def public_files(
 def cremi(
     sample: str = "A", path: str | None = None, split: Sequence[float] = (0.8, 0.1, 0.1)
 ) -> Splits:
-    """A CREMI sample, or the file at `path` if it has the same layout."""
+    """Load a sample of the CREMI challenge: TEM sections of fly brain, with neuron IDs.
+
+    `voxmend download cremi` fetches the files.
+
+    Args:
+        sample: "A", "B" or "C".
+        path: An HDF5 file with CREMI's layout, to read instead of the sample.
+        split: Fractions of the slices for training, validation and testing.
+
+    Returns:
+        Specimens with a clean stack and its labels.
+    """
     file = path or dataset_folder("cremi") / f"sample_{sample}_20160501.hdf"
     return files(f"{file}:/volumes/raw", labels=f"{file}:/volumes/labels/neuron_ids", split=split)
 
 
 def cremi_swapped(sample: str = "A", for_segmenter: bool = False) -> Splits:
-    """As in Deng et al. 2024: trains on the challenge's test volume, and tests on the labelled one.
+    """Load a CREMI sample with the split of the DADn paper.
+
+    Training and validation use the challenge's unlabelled test volume, which must be downloaded by
+    hand as `data/README.md` says. Testing uses the whole labelled volume.
 
     Args:
-        for_segmenter: Give the next sample's labelled volume, so that it sees no scored section.
+        sample: "A", "B" or "C".
+        for_segmenter: Load the next sample's labelled volume instead (B for A, C for B, A for C). A
+            segmentation network can then be trained without seeing any scored section.
+
+    Returns:
+        The specimens for training, validation and testing.
+
+    References:
+        Deng et al. 2024.
     """
     if sample not in _NEXT_SAMPLE:
         raise unknown("sample", sample, _NEXT_SAMPLE)
@@ -54,10 +86,16 @@ def cremi_swapped(sample: str = "A", for_segmenter: bool = False) -> Splits:
 
 
 def vnc(mitochondria: bool = False) -> Splits:
-    """Sections 0 to 14, 15, and 16 to 19. A neuron is a section's region between membranes.
+    """Load 20 labelled TEM sections of a fly's ventral nerve cord.
+
+    `voxmend download vnc` fetches the files. Each region between membranes in one section is
+    labelled as a neuron of its own.
 
     Args:
-        mitochondria: Label those, and not the neurons.
+        mitochondria: Label the mitochondria instead of the neurons.
+
+    Returns:
+        Sections 0 to 14 for training, 15 for validation, and 16 to 19 for testing.
     """
     return _vnc(dataset_folder("vnc").absolute(), mitochondria)
 
@@ -74,7 +112,14 @@ def _vnc(root: Path, mitochondria: bool) -> Splits:
 
 
 def neurons_fibsem() -> Splits:
-    """The authors' training volume, less its last slices for validation, and their test volume."""
+    """Load two FIB-SEM volumes from Janelia FlyEM, with 3D neuron IDs.
+
+    The files must be under `$VOXMEND_DATA`. `data/README.md` gives their source and licence.
+
+    Returns:
+        The authors' training volume, of which the last 16% is for validation, and their test
+        volume.
+    """
     root = dataset_folder("neurons-fibsem")
     train, test = (
         joined(
@@ -88,16 +133,27 @@ def neurons_fibsem() -> Splits:
 
 
 def medulla_fibsem() -> Splits:
-    """Slices 0 to 119, 120 to 149 and 150 to 249 of an isotropic volume, with its neurons."""
+    """Load an isotropic FIB-SEM volume of fly medulla from Janelia FlyEM, with neuron IDs.
+
+    The files must be under `$VOXMEND_DATA`. `data/README.md` gives their source and licence.
+
+    Returns:
+        Slices 0 to 119 for training, 120 to 149 for validation, and 150 to 249 for testing.
+    """
     root = dataset_folder("medulla-fibsem")
     raw, ids = root / "labelled_raw.tif", root / "labelled_ids.tif"
     return files(raw, labels=ids, split=(0.48, 0.12, 0.4))
 
 
 def confocal_pairs() -> Splits:
-    """The top 3/8, next 1/8 and lower half of five frames. Nothing trains on their averages.
+    """Load five noisy confocal frames, each with an average of many frames as its truth.
 
-    Each average is registered to its frame, from which three lie 0.7 pixels apart.
+    Each average is registered to its frame, because three of them are 0.7 pixels out of line. The
+    files must be under `$VOXMEND_DATA`. `data/README.md` gives their source and licence.
+
+    Returns:
+        The top 3/8 of each frame for training, the next 1/8 for validation, and the lower half for
+        testing. The training parts have no truth.
     """
     return _confocal_pairs(dataset_folder("confocal-pairs").absolute())
 
@@ -111,9 +167,14 @@ def _confocal_pairs(root: Path) -> Splits:
 
 
 def sem_pairs() -> Splits:
-    """The authors' sets: short against long dwell for training, line integration for testing.
+    """Load pairs of fast, noisy SEM scans and slow, clean ones.
 
-    Each slow scan is registered to its fast one, and has that one's exposure.
+    Each slow scan is registered to its fast scan and matched to its exposure. The files must be
+    under `$VOXMEND_DATA`. `data/README.md` gives their source and licence.
+
+    Returns:
+        The pairs of short and long dwell time for training (90%) and validation (10%), and the
+        pairs made by line integration for testing.
     """
     return _sem_pairs(dataset_folder("sem-pairs").absolute())
 

@@ -12,7 +12,10 @@ from voxmend.resampling import resized
 
 
 def shrunk(splits: Splits, factor: int) -> Splits:
-    """The clean images and their labels, in memory. Recorded noise would not survive shrinking."""
+    """Downsample the clean images and their labels by `factor`, in memory.
+
+    Noisy images are dropped, because downsampling would change their noise.
+    """
     if factor < 1:
         raise VoxmendError(f"shrink must be 1 or more, not {factor}.")
     if factor == 1:
@@ -34,6 +37,6 @@ def shrunk_stack(stack: np.ndarray, factor: int) -> np.ndarray:
 
 
 def resized_stack(stack: np.ndarray, shape: Sequence[int]) -> np.ndarray:
-    """Bicubic, in the stack's own dtype."""
+    """Resize each slice by bicubic interpolation, and keep the stack's dtype."""
     values = torch.from_numpy(stack.astype(np.float32))
     return stored_as(resized(values, shape[-2], shape[-1]).numpy(), stack.dtype)

@@ -1,4 +1,4 @@
-"""What a dataset is: specimens, set apart for training, validation and testing."""
+"""The types that describe a dataset: `Specimen` and `Splits`."""
 
 import hashlib
 import math
@@ -19,14 +19,31 @@ _READ_BYTES = 2**28
 
 @dataclass(frozen=True)
 class Specimen:
-    """Registered (Z, Y, X) stacks of one place. With both `clean` and `noisy`, it is a true pair.
+    """Hold the aligned (Z, Y, X) stacks that show one place: clean, noisy, labels or several.
+
+    At least one stack must be given, and all must have the same shape. A specimen with both `clean`
+    and `noisy` is a true pair.
 
     Attributes:
-        origin: Specimens that show the same place, such as the channels of one file, share it.
-            They are never split from each other. By default it is the name.
-        landmarks: True positions as (n, 3) voxel coordinates, such as "skeleton" and "somata".
-        spacing: A voxel's size in µm, by which distances between landmarks are measured.
-        voxel_size: The (Z, Y, X) size in µm that the files state, if they do, for scale bars.
+        name: Name for messages and tables.
+        clean: The clean image, as a NumPy array or an array that is read lazily.
+        noisy: The noisy image.
+        labels: Integer segment IDs.
+        origin: Name of the place that is shown. Specimens with the same origin, such as the
+            channels of one file, are split in the same way. By default it is `name`.
+        landmarks: True positions by kind, such as "skeleton" and "somata". Each is an (n, 3) array
+            of (Z, Y, X) voxel coordinates.
+        spacing: The (Z, Y, X) voxel size in µm with which distances between landmarks are measured.
+        voxel_size: The (Z, Y, X) voxel size in µm that the files state, for scale bars. None if it
+            is unknown.
+
+    Example:
+        >>> import numpy as np
+        >>> from voxmend.data import Specimen
+        >>> specimen = Specimen("cortex", clean=np.zeros((10, 64, 64), np.uint8))
+        >>> part = specimen.section(axis=0, start=2, stop=6)
+        >>> part.name, part.shape, part.origin
+        ('cortex[z2-6]', (4, 64, 64), 'cortex')
     """
 
     name: str
@@ -47,23 +64,27 @@ class Specimen:
 
     @property
     def stacks(self) -> dict[str, Array]:
+        """The stacks that are present, by role: "clean", "noisy" or "labels"."""
         return {role: stack for role in _ROLES if (stack := getattr(self, role)) is not None}
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The (Z, Y, X) shape that all stacks share."""
         return tuple(next(iter(self.stacks.values())).shape)
 
     @property
     def voxels(self) -> int:
+        """The number of voxels in one stack."""
         return math.prod(self.shape)
 
     def truth_digest(self) -> str:
-        """Tells apart the labels and landmarks that analyses are scored against."""
+        """Return a hash of the labels, landmarks and spacing that analyses are scored against."""
         labels = [] if self.labels is None else [self.labels]
         points = [each[None] for each in self.landmarks.values()]
         return digest([*labels, *points, np.reshape(self.spacing, (1, 1, 3))])
 
     def crop(self, region: Region) -> "Specimen":
+        """Return the part inside `region`, which is three slices, without reading the stacks."""
         views: dict[str, Any] = {role: View(stack, region) for role, stack in self.stacks.items()}
         cuts = ",".join(
             f"{axis}{part.start}-{part.stop}"
@@ -75,6 +96,7 @@ class Specimen:
         return replace(self, name=name, landmarks=landmarks, **views)
 
     def section(self, axis: int, start: int, stop: int) -> "Specimen":
+        """Return the part from `start` to `stop` along one axis: 0 for Z, 1 for Y or 2 for X."""
         region = list(whole(self.shape))
         region[axis] = slice(start, stop)
         return self.crop(tuple(region))
@@ -87,7 +109,28 @@ def _inside(points: np.ndarray, region: Region) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Splits:
-    """Specimens that share no voxel between the three uses."""
+    """Hold a dataset: its specimens for training, validation and testing.
+
+    The three sets should share no voxel. This class does not check that. To add a dataset to
+    voxmend, write a function that returns a `Splits`.
+
+    Attributes:
+        train: Specimens that a method learns from.
+        validation: Specimens for monitoring a training and for choosing settings.
+        test: Specimens for the final scores.
+
+    Example:
+        >>> import numpy as np
+        >>> from voxmend.data import Specimen, Splits
+        >>> stack = Specimen("cortex", clean=np.zeros((10, 64, 64), np.uint8))
+        >>> splits = Splits(
+        ...     train=[stack.section(0, 0, 8)],
+        ...     validation=[stack.section(0, 8, 9)],
+        ...     test=[stack.section(0, 9, 10)],
+        ... )
+        >>> splits.test[0].name
+        'cortex[z9-10]'
+    """
 
     train: Sequence[Specimen]
     validation: Sequence[Specimen]
@@ -95,13 +138,14 @@ class Splits:
 
 
 def having(specimens: Iterable[Specimen], *roles: str) -> list[Specimen]:
+    """Return the specimens that have a stack for each of these roles."""
     return [specimen for specimen in specimens if specimen.stacks.keys() >= set(roles)]
 
 
 def digest(stacks: Iterable[Array], most_bytes: int = 2**32) -> str:
     """Return a short hash of the values in (Z, Y, X) stacks.
 
-    Of a stack of more than `most_bytes`, only blocks from all over it are read.
+    If a stack is larger than `most_bytes`, only a sample of blocks from all over it is read.
     """
     hashed = hashlib.sha256()
     for stack in stacks:

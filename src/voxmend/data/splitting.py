@@ -1,4 +1,4 @@
-"""Dividing specimens in space, so that no voxel serves two uses."""
+"""Splitting specimens in space, so that training, validation and testing share no voxel."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ _ENOUGH_TO_SHARE_OUT = 10
 
 
 def split_spatially(specimens: Sequence[Specimen], shares: Sequence[float]) -> list[list[Specimen]]:
-    """One list of specimens for each share, in order.
+    """Split the specimens, and return one list for each fraction in `shares`.
 
     Ten or more files are shared out whole. Otherwise each is cut: between slices if it has ten or
     more, and between rows if not. The cuts depend on nothing but the data, so that every method
@@ -39,7 +39,10 @@ def split_spatially(specimens: Sequence[Specimen], shares: Sequence[float]) -> l
 def first_share(
     specimens: Sequence[Specimen], share: float, patch: Sequence[int]
 ) -> list[Specimen]:
-    """The first specimens, slices and rows that make up `share` of all voxels, or hold a patch."""
+    """Return the first specimens, slices and rows that make up `share` of all voxels.
+
+    A specimen is never cut smaller than `patch`.
+    """
     wanted, kept = share * sum(specimen.voxels for specimen in specimens), []
     for specimen in specimens:
         for axis in (0, 1):
@@ -54,7 +57,7 @@ def first_share(
 
 
 def _intervals(size: int, shares: Sequence[float]) -> list[tuple[int, int]]:
-    """Every share above zero gets at least one, at the cost of the largest."""
+    """Divide `size` by `shares`. Each nonzero share gets at least 1, taken from the largest."""
     counts = [max(round(share * size), share > 0) for share in shares]
     counts[int(np.argmax(counts))] += size - sum(counts)
     return list(pairwise(np.cumsum([0, *counts]).clip(0, size).tolist()))

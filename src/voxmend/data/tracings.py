@@ -23,13 +23,20 @@ def traced_files(
     spacing: Sequence[float] = (1, 1, 1),
     margin: int | None = None,
 ) -> Splits:
-    """Each use is a list of [stack, SWC file], with the tracing in voxel coordinates.
+    """Make a dataset from stacks with traced neurons.
 
+    Each entry is a pair of paths, [stack, SWC file], and the tracing must be in voxel coordinates.
     Stacks are read as floats, so that added haze cannot saturate them.
 
     Args:
-        spacing: A voxel's (Z, Y, X) size in µm.
-        margin: Crop each stack to its tracing and this many voxels around.
+        test: The pairs for testing.
+        validation: The pairs for choosing settings.
+        train: The pairs for training.
+        spacing: Voxel size in µm, as (Z, Y, X).
+        margin: Crop each stack to its tracing plus this many voxels on each side. No crop if None.
+
+    Returns:
+        Specimens with a clean stack and the landmarks "skeleton" and "somata".
     """
     if len(spacing) != 3 or min(spacing) <= 0:
         raise VoxmendError(f"data.spacing is three positive sizes (Z, Y, X), not {spacing}.")
@@ -38,9 +45,13 @@ def traced_files(
 
 
 def diadem_tracings() -> Splits:
-    """Whole arbors: OP_1 to choose settings on, and OP_4, OP_6 and OP_7 for testing.
+    """Load four confocal stacks of the DIADEM challenge, each cropped to its traced neuron.
 
-    OP_1 is listed thrice, since settings chosen under one draw of the damage suit only that draw.
+    The files must be under `$VOXMEND_DATA`. `data/README.md` gives their source and licence.
+
+    Returns:
+        OP_1 for training and validation, and OP_4, OP_6 and OP_7 for testing. The validation set
+        lists OP_1 three times, so that settings are chosen under three random draws of the damage.
     """
     root = dataset_folder("neurites-diadem")
     first, *others = ([root / f"OP_{n}.tif", root / f"OP_{n}.swc"] for n in (1, 4, 6, 7))

@@ -16,7 +16,7 @@ from voxmend.resampling import row_means
 from voxmend.simulate import DetectorNoise
 
 _UPRIGHT, _UPRIGHT_IF_PERIODIC = 0.2, 0.7
-"""The share of views that are turned until the specimen's own straight lines run along Y."""
+"""The fraction of views that are rotated so that the specimen's own straight lines run along Y."""
 
 
 def tall_views(
@@ -27,12 +27,23 @@ def tall_views(
     seed: int = 0,
     rows: Sequence[int] = (1,),
 ) -> Splits:
-    """8-bit volumes of one shape. `counts` is for training and validation.
+    """Make many randomly rotated and zoomed views of a few specimens, for training a destriper.
+
+    Images are mirrored at their edges, so a view can be taller than its source. Most views also get
+    noise, and some get another contrast and gamma.
 
     Args:
-        shares: How often to show the specimens of each folder. Phantoms are in "phantoms".
-        rows: Each row of a view is the mean of this many, drawn from these. That is how a
-            destriper sees large frames.
+        parts: The datasets whose clean images are used.
+        shares: Relative frequency of the specimens from each folder, which is the start of their
+            `origin`. Specimens without a folder count as "phantoms".
+        shape: Size of each view in voxels, as (Z, Y, X).
+        counts: Number of views for training and for validation.
+        seed: Random seed. The same seed gives the same images.
+        rows: Factors by which an obliquely rotated view may be binned along Y. One is drawn for
+            each such view. This imitates how a destriper sees large frames.
+
+    Returns:
+        Clean 8-bit specimens for training and validation, and none for testing.
     """
     camera, views = _Camera(shape, rows, rng := np.random.default_rng(seed)), []
     for use, count in zip(("train", "validation"), counts, strict=True):
@@ -56,6 +67,8 @@ def _folder(specimen: Specimen) -> str:
 
 
 class _Camera:
+    """Takes random views of specimens, all of one shape."""
+
     def __init__(self, shape: Sequence[int], rows: Sequence[int], rng: np.random.Generator) -> None:
         self.shape, self.rows, self.rng = shape, rows, rng
         self.line_angles: dict[str, list[float]] = {}
@@ -71,13 +84,13 @@ class _Camera:
         if zoom < 0.6:
             source, zoom = avg_pool2d(source, 2), 2 * zoom
         sides = rows * height, width
-        # A single image has no neighbours, so other places stand in, as in serial sections.
+        # If the specimen has too few slices, views of other places serve as the missing ones.
         taken = [
             _sampled(source, sides, turn, (zoom * stretch, zoom), rng)
             for _ in range(math.ceil(depth / len(images)))
         ]
         view = _with_noise(row_means(torch.cat(taken)[:depth], rows), rng).numpy()
-        if not is_wide and rng.random() < 0.5:  # As an operator sets contrast and gamma.
+        if not is_wide and rng.random() < 0.5:  # Imitate an operator's contrast and gamma.
             low, high = np.percentile(view[:, ::3, ::3], (rng.uniform(0, 1), 99.9))
             view = ((view - low) / max(high - low, 85)).clip(min=0) ** rng.uniform(0.7, 1.3)
             view *= rng.uniform(215, 255)
@@ -90,10 +103,11 @@ class _Camera:
         return specimen.stacks["clean"][first : first + step * depth, :, :][::step]
 
     def _pose(self, specimen: Specimen, images: Tensor) -> tuple[float, float, float, int]:
-        """Choose the turn in radians, the zoom, a further zoom along Y, and the rows of a mean.
+        """Choose the rotation in radians, the zoom, an extra zoom along Y, and the row binning.
 
-        Beyond its edges an image is mirrored. Along an axis, many mirror images would repeat each
-        detail in one column, as a stripe does. So views that may follow an axis are short.
+        An image is mirrored beyond its edges. In a view along an image axis, many mirror images
+        would repeat each detail in one column, which looks like a stripe. So such views cover only
+        a short distance.
         """
         rng, luck = self.rng, self.rng.random()
         upright = _UPRIGHT_IF_PERIODIC if "periodic" in _folder(specimen) else _UPRIGHT
@@ -104,16 +118,16 @@ class _Camera:
                 self.line_angles[specimen.name] = [direction.angle for direction, _ in found]
             turn = -math.radians(rng.choice(self.line_angles[specimen.name]))
             return turn, max(least_zoom, math.exp(rng.uniform(-0.8, 0.7))), 1, 1
-        if luck < upright + 0.12 and least_zoom <= 1:  # The pixels as they were recorded.
+        if luck < upright + 0.12 and least_zoom <= 1:  # Keep the recorded pixel size.
             return rng.integers(4) * math.pi / 2, 1, 1, 1
         turn = rng.integers(4) * math.pi / 2 + rng.uniform(0.15, math.pi / 2 - 0.15)
-        # Some are drawn out along Y, as muscle or a tract is that was cut lengthwise.
+        # Stretch some views along Y, to imitate muscle or a nerve tract that was cut lengthwise.
         stretch = rng.uniform(1.5, 4) if rng.random() < 0.12 else 1
         return turn, math.exp(rng.uniform(-0.8, 0.8)), stretch, int(rng.choice(self.rows))
 
 
 def _on_8bit_scale(images: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Return floats of about 0 to 255. A root keeps dark detail that 8 bits would lose."""
+    """Rescale to floats of about 0 to 255. Half get a square root, which keeps dark detail."""
     darkest, brightest = np.percentile(images[:, ::3, ::3], (0.1, 99.9))
     black = darkest * rng.random() if darkest > 0 else darkest
     shares = (images - black).clip(min=0) / ((brightest - black) * rng.uniform(0.9, 1.6) or 1)

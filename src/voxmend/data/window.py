@@ -2,7 +2,7 @@
 
 Decoding a chunk of a file for one patch takes far longer than training on that patch. So patches
 come from a window that slides over an endless, seeded sequence of large pieces. Which pieces it
-holds is a function of the step, and so a batch still is.
+holds depends only on the training step, so batches stay reproducible.
 """
 
 import math
@@ -18,15 +18,16 @@ from voxmend.diagnosis.specimen.screening import Screened
 WINDOW_BYTES = 2**29
 _CELL, _MOST_VOXELS = (16, 1024, 1024), 2**25
 _FIRST_VOXELS, _VOXELS_A_STEP = 2**26, 2**17
-"""What the window starts with, and the least that it takes in at each step."""
+"""The voxels in the window at step 0, and the least number that it takes in at each step."""
 
 
 @dataclass
 class Window:
-    """
-    Args:
+    """A cache of decoded pieces that slides along a random sequence as the training goes on.
+
+    Attributes:
         patch: The largest size of a patch along each axis.
-        seed: Of the sequence.
+        seed: The seed of the sequence of pieces.
     """
 
     specimens: Sequence[Mapping[str, Screened]]
@@ -45,11 +46,11 @@ class Window:
         self.length = max(2, int(WINDOW_BYTES / each / self.voxels))
 
     def _voxels(self, shape: np.ndarray) -> float:
-        """In a piece of this shape, on average."""
+        """Return the mean number of voxels in a piece of this shape."""
         return float(self.chances @ [math.prod(np.minimum(shape, each)) for each in self.shapes])
 
     def draw(self, rng: np.random.Generator, step: int, voxels_a_step: int) -> tuple[int, Piece]:
-        """A piece, and its specimen's index."""
+        """Return a specimen's index and a random piece of it from the window at this step."""
         taken = _FIRST_VOXELS + step * max(voxels_a_step, _VOXELS_A_STEP)
         stop = max(2, math.ceil(taken / self.voxels))
         numbers = range(max(0, stop - self.length), stop)

@@ -37,7 +37,7 @@ def fitting_workers(device: torch.device, local_processes: int, batch_bytes: int
 
 
 def _own_cores(local_processes: int) -> int:
-    """This process's share of the cores that its affinity, its container and its job allow."""
+    """Return this process's part of the cores that its affinity, container and job allow."""
     cores = cpu_count()
     cores = min(cores, int(os.environ.get("SLURM_CPUS_PER_TASK", cores)))
     tasks = started_tasks()

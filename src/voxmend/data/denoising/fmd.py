@@ -9,10 +9,16 @@ _MICROSCOPES = ("Confocal", "TwoPhoton", "WideField")
 
 
 def fmd(microscope: str | None = None) -> Splits:
-    """Return FMD's 48 frames, each with an average of many as its truth. All are for testing.
+    """Load the test set of the Fluorescence Microscopy Denoising (FMD) benchmark.
+
+    It has 48 noisy frames. The truth of each is the average of many frames. The files must be under
+    `$VOXMEND_DATA`. `data/README.md` gives their source and licence.
 
     Args:
-        microscope: Only the frames of "Confocal", "TwoPhoton" or "WideField".
+        microscope: Load only the frames of "Confocal", "TwoPhoton" or "WideField". All if None.
+
+    Returns:
+        Pairs of a noisy and a clean image. All are for testing.
 
     References:
         Zhang et al. 2019, A Poisson-Gaussian denoising dataset with real fluorescence microscopy

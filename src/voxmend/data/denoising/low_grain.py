@@ -1,4 +1,4 @@
-"""Truth for a denoiser: phantoms without noise, and real images shrunk until they have little."""
+"""Nearly noise-free training images for a denoiser: phantoms, and downsampled real images."""
 
 from collections.abc import Mapping, Sequence
 
@@ -22,12 +22,27 @@ _MOST_GRAIN, _MOST_TRIES = 0.1, 200
 def grainless(
     shape: Sequence[int], counts: Sequence[int], shares: Mapping[str, float], seed: int = 0
 ) -> Splits:
-    """Small stacks. `counts` is for training, validation and testing.
+    """Make small stacks with little or no noise, as the truth for training a denoiser.
+
+    Each stack is either a phantom without noise, or a part of a real image that is downsampled to
+    reduce its noise. The real images must be under `$VOXMEND_DATA`.
 
     Args:
-        shares: How often to draw from "phantoms", from each folder of `assorted_images`, and
-            from each kind in the folder `assorted`, such as "assorted-em". Real images are never
-            drawn for testing.
+        shape: Size of each volume in voxels, as (Z, Y, X).
+        counts: Number of specimens for training, validation and testing.
+        shares: Relative frequency of each source. A key is "phantoms", a folder of
+            `assorted_images`, or a kind of image in `many_sources`, such as "assorted-em". The test
+            stacks are always phantoms.
+        seed: Random seed. The same seed gives the same images.
+
+    Returns:
+        Specimens that have only a clean stack.
+
+    Example:
+        >>> from voxmend.data import grainless
+        >>> splits = grainless(shape=(1, 32, 32), counts=(2, 0, 0), shares={"phantoms": 1})
+        >>> [specimen.shape for specimen in splits.train]
+        [(1, 32, 32), (1, 32, 32)]
     """
     names = [name for name, share in shares.items() if share]
     readers = {name.startswith(FOLDER) for name in names if name != _PHANTOMS}
@@ -49,7 +64,10 @@ def grainless(
 def _shrunk_part(
     folder: str, specimens: Sequence[Specimen], shape: Sequence[int], rng: np.random.Generator
 ) -> np.ndarray:
-    """Return a part with little grain. Some are blurred, as by a microscope with fine pixels."""
+    """Return a random part of a real image, downsampled until it has little noise.
+
+    Some parts are also blurred, to imitate a microscope whose pixels are finer than its resolution.
+    """
     stacks = [each.stacks["clean"] for each in specimens if each.origin.startswith(f"{folder}/")]
     if not stacks:
         raise VoxmendError(f"{folder} is neither {_PHANTOMS} nor a folder of assorted_images.")

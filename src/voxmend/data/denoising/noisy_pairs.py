@@ -15,17 +15,18 @@ _PAIR = {"noisy": "noisy", "clean": "clean"}
 
 
 class NoisyPairPatches(PairedPatches):
-    """Two noisy copies of each training patch, whose noise is independent.
+    """Serve two noisy copies of each training patch, with independent noise, for Noise2Noise.
 
-    The input is under the key "noisy". The second copy is under "clean", where a supervised
-    Recipe looks for its target. With simulated damage, each clean patch is damaged twice, and
-    validation and testing score against the clean images. Recorded pairs are refused unless
-    `clean_is_noisy` or `simulate` is set, because their target would be the truth.
+    The input is under the key "noisy". The second copy is under "clean", where a supervised Recipe
+    looks for its target. With simulated damage, each clean patch is damaged twice, and validation
+    and testing score against the clean images. Recorded pairs are refused unless `clean_is_noisy`
+    or `simulate` is set, because their target would be the truth.
 
     Args:
-        clean_is_noisy: The dataset's clean images are really second noisy scans of the same
-            places. Validation then has no truth, and scores against those scans.
-        *arguments, **options: As for `PairedPatches`.
+        *arguments: As for `PairedPatches`.
+        clean_is_noisy: The dataset's clean images are really second noisy scans of the same places.
+            Validation then has no truth, and scores against those scans.
+        **options: As for `PairedPatches`.
 
     References:
         Lehtinen et al. 2018.

@@ -1,4 +1,4 @@
-"""Patches for a network that restores the middle slice of a few, on any grey scale."""
+"""Patches for a network that restores the middle one of a few slices, at any brightness."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,10 +20,18 @@ _PAIR = {"noisy": "noisy", "clean": "clean"}
 
 
 class SlabPatches(PairedPatches):
-    """Clean patches in many tones, with fresh damage and with neighbours that cannot be trusted.
+    """Serve short stacks with simulated noise, for a denoiser that uses neighbouring slices.
+
+    Each clean training patch gets a random gamma, and some are inverted, saturated or blank. Some
+    become time series of a still scene. Neighbouring slices may flicker, be shifted or be missing,
+    so the network learns not to trust them blindly. Validation patches only get the degradation.
+    Recorded noisy images are not used.
 
     Args:
-        alone: The share of each batch that has no neighbours. Its slices are copies of one.
+        *arguments: As for `PairedPatches`.
+        alone: Fraction of each training batch that imitates a 2D image: all slices of such a patch
+            are copies of one.
+        **options: As for `PairedPatches`.
     """
 
     def __init__(self, *arguments: Any, alone: float = 0.6, **options: Any) -> None:
@@ -40,7 +48,7 @@ class SlabPatches(PairedPatches):
 
 
 class _Slabs(Recorded):
-    """With `alone=None`, the patches are only damaged."""
+    """The patch source of `SlabPatches`. With `alone=None`, it only applies the degradation."""
 
     may_transpose = True
 
@@ -51,7 +59,7 @@ class _Slabs(Recorded):
         scaling: Scaling,
         alone: float | None,
     ) -> None:
-        # A phantom's black background is specimen, and gets its noise.
+        # No mask is used, because a phantom's black background must get noise too.
         super().__init__(specimens, ["clean"], replace(scaling, mask=False))
         self.degradation, self.alone = degradation, alone
 
@@ -78,7 +86,7 @@ class _Slabs(Recorded):
 
 
 def _toned(clean: Tensor, draw: Draws) -> Tensor:
-    """Another gamma, and sometimes inverted, saturated or blank."""
+    """Apply a random gamma to each patch, and invert, saturate or blank some patches."""
     luck = draw.per_item((0, 1))
     clean = (clean.clamp(min=-0.02) + 0.05) ** (0.25 * draw.normal(1, 1, 1, 1)).exp()
     clean = torch.where(luck < 0.12, 1 - clean, clean)
@@ -87,13 +95,13 @@ def _toned(clean: Tensor, draw: Draws) -> Tensor:
 
 
 def _as_films(clean: Tensor, draw: Draws) -> Tensor:
-    """Turn some stacks into films of a still scene. In most, small areas light up and fade."""
+    """Turn some stacks into time series of a still scene. In most, small areas flash and fade."""
     depth, height, width = clean.shape[2:]
     luck = draw.per_item((0, 1))
     still = clean[:, :, depth // 2, None]
     size = draw.dice().choice([4, 6, 8, 12, 16])
     hills = resized(draw.normal(1, 3, height // size + 2, width // size + 2), height, width)
-    # Three sets of areas, each with an onset of its own.
+    # There are three sets of active areas, and each lights up at its own time.
     areas = ((hills - draw.uniform((0.8, 2), 1, 3, 1, 1)) * draw.per_item((2, 10))).clamp_(0, 1)
     frames = torch.arange(depth, device=clean.device)
     since = frames - draw.uniform((-1, depth), 1, 3, 1).floor()
@@ -105,7 +113,7 @@ def _as_films(clean: Tensor, draw: Draws) -> Tensor:
 
 
 def _disturbed(clean: Tensor, draw: Draws) -> Tensor:
-    """Slices that flicker, jump aside or show something else."""
+    """Make the slices of some patches flicker, and shift or flip some neighbouring slices."""
     depth = clean.shape[2]
     flicker = draw.per_item((-0.1, 0.05)).clamp(min=0)
     clean = clean * (1 + flicker * draw.normal(1, depth, 1, 1))
@@ -117,7 +125,7 @@ def _disturbed(clean: Tensor, draw: Draws) -> Tensor:
 
 
 def _with_gaps(noisy: Tensor, draw: Draws) -> Tensor:
-    """As at the ends of a stack, where copies of the slice stand in for what is missing."""
+    """Replace some outer slices by copies of the middle one, as happens at the ends of a stack."""
     middle = noisy.shape[2] // 2
     steps = torch.arange(noisy.shape[2], device=noisy.device).view(-1, 1, 1) - middle
     before, after = (draw.per_item((0, 7 * middle)) for _ in range(2))

@@ -1,6 +1,6 @@
 """Bringing clean images to the grey values of their noisy pairs.
 
-A network that learns from pairs of unlike exposure changes the brightness of all that it restores.
+A network trained on pairs with different exposures would change the brightness of its results.
 """
 
 import logging
@@ -24,15 +24,16 @@ _BLUR, _LEAST_PIXELS = 3, 64
 _SLIGHT = 0.03
 """Pairs whose contrast and mean differ by less than this share of the contrast are not matched."""
 _CHANCE = 4
-"""In standard errors."""
+"""A difference of more than this many standard errors is not put down to chance."""
 
 
 class _Fit(NamedTuple):
-    """The noisy slice's contrast over the clean one's, and the two means.
+    """The exposure of a noisy slice relative to its clean slice.
 
     Attributes:
+        gain: The contrast of the noisy slice divided by that of the clean one.
         error: The standard error of `gain`. It is infinite for a blank slice.
-        differs: The exposures differ by more than is slight, and more than noise explains.
+        differs: The difference in exposure is large enough to matter, and noise cannot explain it.
     """
 
     gain: float = 1
@@ -57,10 +58,10 @@ def exposed_alike(pairs: Sequence[Specimen]) -> list[Specimen]:
 
 
 def matched_dtype(pair: Specimen, gain: float) -> np.dtype:
-    """Return the type for a clean stack that has been given its pair's exposure.
+    """Return the dtype for a clean stack whose exposure has been matched to its noisy pair.
 
-    It keeps its own if it can, since scores take their range from it. A long exposure that is
-    dimmed to a short one's grey values would lose its finer steps.
+    The stack keeps its dtype if possible, since scores take their data range from it. It becomes
+    float32 if the two dtypes differ, or if it is dimmed so much that rounding would lose detail.
     """
     own, wanted = (np.dtype(pair.stacks[role].dtype) for role in ("clean", "noisy"))
     return own if own == wanted and gain > 0.5 else np.dtype(np.float32)
@@ -77,7 +78,7 @@ def matched_as_a_whole(pair: Specimen) -> Specimen:
 
 
 def _differ(clean: np.ndarray, noisy: np.ndarray) -> bool:
-    """Hot pixels raise the mean too, so the difference must also show without them."""
+    """Return True if the exposures differ, with and without hot pixels, which raise the mean."""
     if not _fit(clean, noisy).differs:
         return False
     finite = noisy[np.isfinite(noisy)]
@@ -87,7 +88,11 @@ def _differ(clean: np.ndarray, noisy: np.ndarray) -> bool:
 
 
 def _matched_by_slice(pair: Specimen) -> Specimen:
-    """A slice whose own gain is uncertain takes that of its stack, and an uncertain stack 1."""
+    """Match the exposure of each clean slice to its noisy slice.
+
+    A slice gets the stack's mean gain unless its own gain differs significantly. The mean gain is
+    replaced by 1 unless it differs significantly from 1.
+    """
     fits = [_fit(*centres(pair, z)) for z in range(pair.shape[0])]
     known = [fit for fit in fits if math.isfinite(fit.error)]
     weights = [1 / (fit.error**2 + 1e-12) for fit in known]
@@ -102,7 +107,10 @@ def _matched_by_slice(pair: Specimen) -> Specimen:
 
 
 def _fit(clean: np.ndarray, noisy: np.ndarray) -> _Fit:
-    """Both are blurred for the gain, or grain and sharpness would pass for a change of contrast."""
+    """Estimate the gain and the means between two slices, and test whether they differ.
+
+    The gain is fitted to blurred slices, so that noise and sharpness do not count as contrast.
+    """
     is_known = np.isfinite(clean) & np.isfinite(noisy)
     if (count := is_known.sum()) < _LEAST_PIXELS or min(clean.shape) < 3:
         return _Fit()
@@ -111,7 +119,7 @@ def _fit(clean: np.ndarray, noisy: np.ndarray) -> _Fit:
         np.where(is_known, each - mean, 0) for each, mean in zip((clean, noisy), means, strict=True)
     )
     own, wanted = (ndimage.gaussian_filter(each, _BLUR) for each in (clean, noisy))
-    # What the blur leaves of the clean image's own noise is no contrast.
+    # Subtract the clean image's own noise that survives the blur.
     contrast = own.var() - noise_power(clean, _BLUR)
     if contrast > own.var() / 2:
         gain = float((own * wanted).mean() / contrast)

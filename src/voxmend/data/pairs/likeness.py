@@ -1,4 +1,4 @@
-"""Whether the two halves of a pair show the same thing."""
+"""Checking whether the two images of a pair show the same thing."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -50,7 +50,7 @@ def compared(pairs: Sequence[Specimen]) -> Iterator[tuple[Specimen, int, Likenes
 
 
 def refuse_unlike(slices: Sequence[tuple[Specimen, int, Likeness]]) -> None:
-    """Refuse pairs that do not belong together. A shift is no fault here."""
+    """Raise an error if the two images of any pair show different things. Shifts are allowed."""
     if unlike := [
         pair.name + f" slice {z}" * (pair.shape[0] > 1)
         for pair, z, found in slices
@@ -64,9 +64,9 @@ def refuse_unlike(slices: Sequence[tuple[Specimen, int, Likeness]]) -> None:
 
 
 def likeness(clean: np.ndarray, noisy: np.ndarray) -> Likeness:
-    """The correlation of their detail at the best shift, over what their noise would allow.
+    """Return the correlation of two images' detail at the best shift, corrected for their noise.
 
-    It is 1 if either has too little detail above its noise to tell.
+    The correlation is reported as 1 if either image has too little detail above its noise to judge.
     """
     details = [_detail(image) for image in (clean, noisy)]
     shares = [
@@ -79,7 +79,7 @@ def likeness(clean: np.ndarray, noisy: np.ndarray) -> Likeness:
     from scipy import signal  # Takes a second to import, and only pairs need it.
 
     products = signal.correlate(first, second, "same", "fft")
-    # Of shifts up to a quarter of the side, each with the number of pixels that still overlap.
+    # Consider shifts of up to a quarter of the side, and count the pixels that overlap at each.
     rows, columns = (np.arange(-(n // 4), n // 4 + 1) for n in first.shape)
     near = products[np.ix_(rows + first.shape[0] // 2, columns + first.shape[1] // 2)]
     overlaps = np.outer(first.shape[0] - abs(rows), first.shape[1] - abs(columns))
@@ -94,7 +94,7 @@ def likeness(clean: np.ndarray, noisy: np.ndarray) -> Likeness:
 
 
 def _in_most_directions(first: np.ndarray, second: np.ndarray) -> float:
-    """The median correlation over the directions of the detail. Stripes spoil only a few."""
+    """Return the median correlation over all directions. Stripes affect only a few directions."""
     shared, own, others = (
         products_by_direction(*each) for each in ((first, second), (first, first), (second, second))
     )
@@ -110,13 +110,13 @@ def products_by_direction(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def _detail(image: np.ndarray) -> np.ndarray:
-    """Without what is constant along rows or columns: stripes are no part of the specimen."""
+    """Band-pass filter an image, and subtract its row and column means to remove stripes."""
     detail = ndimage.gaussian_filter(image, _GRAIN) - ndimage.gaussian_filter(image, _SHADING)
     detail -= detail.mean(axis=0)
     return detail - detail.mean(axis=1, keepdims=True)
 
 
 def noise_power(image: np.ndarray, blur: float) -> float:
-    """The variance that an image's white noise keeps after a Gaussian blur of this σ."""
+    """Return the variance of an image's white noise after a Gaussian blur with σ = `blur`."""
     finest = np.diff(np.diff(image, 2, axis=0), 2, axis=1) / 6
     return float(np.mean(finest**2)) / (4 * np.pi * blur**2)

@@ -23,9 +23,9 @@ class Found:
     """A volume under one of the paths that were given.
 
     Attributes:
-        name: Tells it from the others of its role.
+        name: A name that is unique among the volumes of the same role.
         within: Its path in its folder, after the folder's number if a list names several.
-        is_listed: Its path was given by itself, so its place in the list was chosen.
+        is_listed: The user named this volume directly, so its position in the list is intended.
     """
 
     name: str
@@ -60,7 +60,7 @@ class _File:
 
 
 def partners(roles: Mapping[str, Sequence[Found]]) -> list[dict[str, Found]]:
-    """For each image of the first role, its partners. One that lacks any is named and left out."""
+    """Find the partners of each image of the first role. Warn of and skip images that have none."""
     in_folders = [any(each.volume.slice_names for each in side) for side in roles.values()]
     is_deep = [any(each.volume.sizes.get("Z", 1) > 1 for each in side) for side in roles.values()]
     # The slices of a folder can only be matched with those of a stack by their order.
@@ -101,7 +101,7 @@ def _part(files: Sequence[_File]) -> Found:
 def _matched(
     firsts: list[_File], seconds: list[_File], first: str, second: str
 ) -> dict[_File, _File]:
-    """By the most literal reading of the names that pairs any. If none does, as they are listed."""
+    """Pair files by their names, with the strictest rule that pairs any, or else by their order."""
     sides = [file.words for file in firsts], [file.words for file in seconds]
     pairs: dict[_File, _File] = {}
     for reading in _as_they_are, _without_own_words, _without_common_ends, _first_count:
@@ -141,20 +141,20 @@ def _as_they_are(names: list[Words], others: list[Words]) -> list[Words]:
 
 
 def _without_own_words(names: list[Words], others: list[Words]) -> list[Words]:
-    """As "clean" in a_clean_1: a word that all these names have, and none of the others."""
+    """Drop the words that all `names` have and no `others` have, such as "clean" in a_clean_1."""
     own = set(names[0]).intersection(*names).difference(*others)
     return [tuple(w for w in name if not (isinstance(w, str) and w in own)) for name in names]
 
 
 def _without_common_ends(names: list[Words], others: list[Words]) -> list[Words]:
-    """As "30 us" in 30us_001, whose partner is 100ns_001."""
+    """Drop the start and the end that all names share, so that 30us_001 matches 100ns_001."""
     start = _shared_length(names)
     end = _shared_length([name[start:][::-1] for name in names])
     return [name[start : len(name) - end] for name in names]
 
 
 def _first_count(names: list[Words], others: list[Words]) -> list[Words]:
-    """The first number that differs between the names, as 7 in image_7_at_1432."""
+    """Keep only the first number that differs between the names, such as 7 in image_7_at_1432."""
     start = _shared_length(names)
     rests = (name[start:] for name in names)
     return [rest[:1] if rest and isinstance(rest[0], float) else () for rest in rests]

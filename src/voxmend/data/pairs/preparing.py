@@ -1,4 +1,4 @@
-"""Making recorded pairs fit to learn from, or refusing them."""
+"""Checking recorded pairs, and registering them and matching their exposure if needed."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,7 @@
-"""Laying a clean stack on its noisy pair, which is never resampled: that would change its noise."""
+"""Registering a clean stack to its noisy pair.
+
+The noisy stack is never resampled, because that would change its noise.
+"""
 
 import itertools
 import logging
@@ -28,11 +31,11 @@ _FURTHEST_SLICE = 4
 def need_registering(
     pairs: Sequence[Specimen], shifted: Sequence[tuple[Specimen, int]] = ()
 ) -> bool:
-    """Return True if a pair lies half a voxel or more out of register, after a look at a few.
+    """Check a few slices, and return True if any pair is misaligned by half a voxel or more.
 
     Args:
-        pairs: Their slices are looked at from the first to the last.
-        shifted: Further slices to look at, each as its pair and its depth. The likeliest are first.
+        pairs: The pairs. Evenly spread slices of them are checked.
+        shifted: More slices to check, as (pair, z), with the most suspect first.
     """
     stacks = pairs[:: -(-len(pairs) // _CHECKED) or 1]
     slices = [*shifted[:_CHECKED], *spread_slices(pairs, _CHECKED)]
@@ -61,9 +64,9 @@ def can_be_registered(pair: Specimen) -> bool:
 
 
 def registered(pair: Specimen) -> Specimen:
-    """The part that both stacks show, with each clean slice warped and exposed like the noisy one.
+    """Warp each clean slice onto its noisy one, match its exposure, and crop to the shared area.
 
-    A slice with too little in it to be registered is moved like the nearest one that can be.
+    A slice with too little detail to be registered gets the warp of the nearest slice that has one.
     """
     if min(pair.shape[1:]) < SMALLEST_SIDE or pair.voxels > _MOST_VOXELS:
         raise VoxmendError(
@@ -100,7 +103,7 @@ def registered(pair: Specimen) -> Specimen:
 
 
 def misregistration(pair: Specimen, z: int) -> float:
-    """By how many pixels the centres of a pair's slices lie apart, as a root mean square.
+    """Return the RMS displacement in pixels between the centres of a pair's slices at `z`.
 
     It is 0 if they are too small or too blank to tell, or show different places.
     """
@@ -122,7 +125,7 @@ def _finite(image: np.ndarray) -> np.ndarray:
 
 
 def _slices_apart(pair: Specimen) -> int:
-    """How much deeper the clean stack shows the noisy one's middle slices, if it plainly does."""
+    """Return the clean stack's offset in Z from the noisy one, or 0 if no offset is clear."""
     depth, middle = pair.shape[0], pair.shape[0] // 2
     reach = min(_FURTHEST_SLICE, (depth - 1) // 2)
     if not reach or min(pair.shape[1:]) < SMALLEST_SIDE:
@@ -131,13 +134,13 @@ def _slices_apart(pair: Specimen) -> int:
     best = min(misfits, key=misfits.__getitem__)
     if misfits[best] >= 0.7 * misfits[0]:
         return 0
-    # Two slices that were exchanged are no offset of the whole stack.
+    # Check the neighbours too: two swapped slices do not mean that the whole stack is offset.
     beside = [z for z in (middle - 1, middle + 1) if 0 <= z + best < depth]
     return best if all(_misfit(pair, z, best) < _misfit(pair, z, 0) for z in beside) else 0
 
 
 def _misfit(pair: Specimen, z: int, offset: int) -> float:
-    """How little the clean slice at `z + offset` explains the noisy one at `z`, once warped."""
+    """Return the mismatch of the noisy slice `z` and the warped clean slice `z + offset`."""
     clean, noisy = _finite(_centre(pair, "clean", z + offset)), _finite(_centre(pair, "noisy", z))
     if warp := fit_warp(clean, noisy):
         clean = ndimage.map_coordinates(clean, warp.positions(clean.shape), mode="nearest")
@@ -145,6 +148,7 @@ def _misfit(pair: Specimen, z: int, offset: int) -> float:
 
 
 def _at_one_depth(pair: Specimen) -> Specimen:
+    """Crop both stacks along Z so that their slices show the same depths."""
     offset, (depth, *sides) = _slices_apart(pair), pair.shape
     if not offset:
         return pair
@@ -170,7 +174,7 @@ def _warps(name: str, clean: np.ndarray, noisy: np.ndarray) -> list[Warp]:
 
 
 def _shared_box(name: str, warps: Sequence[Warp], shape: tuple[int, ...]) -> tuple[slice, ...]:
-    """The rows and the columns whose pixels all come from within the clean slices."""
+    """Return the rows and columns that lie inside the clean image under every warp."""
     inside = [np.ones(size, bool) for size in shape]
     for warp in warps:
         for axis, positions in enumerate(warp.positions(shape)):

@@ -17,7 +17,7 @@ _CLEARLY, _MOST_SPECIMENS = 1.3, 5
 
 
 class _Levels(NamedTuple):
-    """In grey values. The first two are standard deviations."""
+    """An image's noise and contrast, as standard deviations, and its mean, in grey values."""
 
     noise: float
     contrast: float
@@ -31,7 +31,8 @@ class _Levels(NamedTuple):
 def refuse_swapped(cleans: Sequence[Specimen], noisies: Sequence[Specimen]) -> None:
     """Refuse clean images that have clearly more noise for their contrast than the noisy ones.
 
-    Haze adds contrast and no noise, so on one grey scale the noise itself must be greater too.
+    Haze adds contrast but no noise. So if both sets have about the same grey values, they are
+    refused only if the clean images' absolute noise is greater too.
     """
     clean, noisy = _measured(cleans, "clean"), _measured(noisies, "noisy")
     is_one_scale = abs(clean.mean - noisy.mean) < min(clean.contrast, noisy.contrast)
@@ -45,7 +46,7 @@ def refuse_swapped(cleans: Sequence[Specimen], noisies: Sequence[Specimen]) -> N
 
 
 def _measured(specimens: Sequence[Specimen], role: str) -> _Levels:
-    """Medians over the middle slices of a few stacks. They are NaN if all are blank."""
+    """Return the median levels of a few stacks' middle slices, or NaN if all are blank."""
     found = []
     for specimen in specimens[:: math.ceil(len(specimens) / _MOST_SPECIMENS) or 1]:
         if not (stack := screened(specimen.stacks[role], most_tries=16)).is_empty:

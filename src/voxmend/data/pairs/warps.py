@@ -14,17 +14,17 @@ SMALLEST_SIDE = 32
 _KNOT_SPACING, _MOST_SPANS = 48, 16
 _LARGEST_FITTED_SIDE = 512
 _MATCH = 6
-"""In standard deviations of all shifts' correlations. The best of unrelated images is about 4."""
+"""The least correlation peak of a match, in standard deviations. Unrelated images reach about 4."""
 _BLURS = (2, 1, 0.7, 0.7, 0.7)
-"""Those of the successive steps of a fit. The first reach further, and the last are exact."""
+"""The blur σ for each step of a fit. Strong blurs find large shifts, and weak ones refine them."""
 _SHADING, _EXPOSURE_BLUR = 8, 3
 _EVIDENT = 10
-"""How many times more a warp must explain than it would of white noise alone."""
+"""A warp is real if it explains this many times more variance than it would in white noise."""
 
 
 @dataclass(frozen=True)
 class Warp:
-    """Where in the clean image each pixel of the noisy one lies, as a cubic spline.
+    """A cubic spline that maps each pixel of the noisy image to its position in the clean one.
 
     Attributes:
         knots: (2, rows, columns) displacements along Y and X, in pixels.
@@ -45,9 +45,10 @@ class Warp:
 
 
 def fit_warp(clean: np.ndarray, noisy: np.ndarray) -> Warp | None:
-    """By Gauss-Newton steps from the best plain shift. None if the two match at no shift.
+    """Fit a smooth warp between two images, or return None if they match at no shift.
 
-    It has a few hundred numbers at most, too few to copy the noise into the clean image.
+    The fit starts from the best whole-pixel shift and takes Gauss-Newton steps. The warp has only a
+    few hundred parameters, too few to copy the noise into the clean image.
     """
     spans = [min(_MOST_SPANS, math.ceil(size / _KNOT_SPACING)) for size in clean.shape]
     factor = max(1 + (min(clean.shape) >= 256), math.ceil(max(clean.shape) / _LARGEST_FITTED_SIDE))
@@ -65,9 +66,9 @@ def fit_warp(clean: np.ndarray, noisy: np.ndarray) -> Warp | None:
 
 
 def exposure(image: np.ndarray, noisy: np.ndarray) -> tuple[float, float]:
-    """The gain and the offset that give an image, or a stack, the noisy one's grey values.
+    """Return the gain and the offset that give an image or a stack the noisy one's grey values.
 
-    Both are blurred for the fit, or grain and sharpness would pass for a change of contrast.
+    Both are blurred for the fit, so that noise and sharpness do not count as contrast.
     """
     own, wanted = (
         ndimage.gaussian_filter(each.astype(float), _EXPOSURE_BLUR, axes=(-2, -1))
@@ -78,7 +79,7 @@ def exposure(image: np.ndarray, noisy: np.ndarray) -> tuple[float, float]:
 
 
 def mismatch(clean: np.ndarray, noisy: np.ndarray) -> float:
-    """The share of the noisy image's coarse detail that the clean one does not explain."""
+    """Return the fraction of the noisy image's coarse detail that the clean one cannot explain."""
     clean, noisy = (ndimage.gaussian_filter(_without_shading(each), 2) for each in (clean, noisy))
     return float(_misfit(clean, noisy).var() / (noisy.var() or 1))
 
@@ -102,7 +103,7 @@ def _misfit(own: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
 
 def _best_shift(clean: np.ndarray, noisy: np.ndarray) -> np.ndarray | None:
-    """In whole pixels, from the finest band of frequencies in which one shift stands out."""
+    """Return the best whole-pixel shift, from the finest frequency band with a clear peak."""
     shape = [fft.next_fast_len(size + size // 2, real=True) for size in clean.shape]
     product = fft.rfft2(clean, shape) * fft.rfft2(noisy, shape).conj()
     squared = np.add.outer(fft.fftfreq(shape[0]) ** 2, fft.rfftfreq(shape[1]) ** 2)
@@ -119,10 +120,11 @@ def _best_shift(clean: np.ndarray, noisy: np.ndarray) -> np.ndarray | None:
 def _improved(
     knots: np.ndarray, stiffness: float, clean: np.ndarray, noisy: np.ndarray, blur: float
 ) -> tuple[np.ndarray, float]:
-    """`stiffness` is the inverse variance of the differences between neighbouring knots.
+    """Take one Gauss-Newton step, and return the new knots and the new stiffness.
 
-    It is estimated too, by MacKay's rule, so that a plain shift gives a field too stiff to follow
-    the noise.
+    `stiffness` is the inverse variance of the differences between neighbouring knots. It is
+    estimated by MacKay's rule, so that a pure shift gives a warp that is too stiff to fit the
+    noise.
     """
     moved, inside = _moved(clean, knots)
     if not inside.any():
@@ -143,12 +145,13 @@ def _improved(
     damping = 1e-6 * normal.diagonal().mean() or 1
     inverse = np.linalg.inv(normal + prior + damping * np.eye(knots.size))
     after = before + inverse @ pull
-    determined = max(1, (inverse * normal).sum() - 2)  # The two of a shift cost no roughness.
+    # Subtract the two parameters of a pure shift, which add no roughness.
+    determined = max(1, (inverse * normal).sum() - 2)
     return after.reshape(knots.shape), determined / (after @ roughness @ after + 1e-4)
 
 
 def _moved(image: np.ndarray, knots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """With the pixels that come from within the image."""
+    """Return the warped image, and a mask of the pixels that come from inside the original."""
     positions = np.indices(image.shape) + _field(knots, image.shape)
     last = np.reshape(image.shape, (2, 1, 1)) - 1
     inside = ((positions >= 0) & (positions <= last)).all(0)
@@ -167,7 +170,7 @@ def _basis(size: int, count: int) -> np.ndarray:
 
 @lru_cache(maxsize=4)
 def _roughness(rows: int, columns: int) -> np.ndarray:
-    """The quadratic form of the differences between neighbouring knots."""
+    """Return the matrix of the sum of squared differences between neighbouring knots."""
     along_x, along_y = (np.diff(np.eye(count), axis=0) for count in (columns, rows))
     grid = sparse.kronsum(along_x.T @ along_x, along_y.T @ along_y)
     return sparse.block_diag([grid, grid]).toarray()
