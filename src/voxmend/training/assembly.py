@@ -1,4 +1,4 @@
-"""From resolved settings to a Recipe and its patches."""
+"""Building a Recipe and its DataModule from resolved settings."""
 
 from pathlib import Path
 from typing import Any
@@ -34,7 +34,10 @@ def build_patches(settings: dict[str, Any], scaling: Scaling) -> Patches:
 
 
 def build_recipe(method: dict[str, Any]) -> tuple[Recipe, dict[str, Restorer]]:
-    """With the helper networks that it relies on. One without a `file` is yet to be trained."""
+    """Build a method's Recipe, and return it with its helper networks by name.
+
+    A helper network without a `file` still has to be trained.
+    """
     restorer = build_restorer(method["restorer"], {}).train()
     helpers = {
         name: load_model(helper["file"])
@@ -46,10 +49,28 @@ def build_recipe(method: dict[str, Any]) -> tuple[Recipe, dict[str, Restorer]]:
 
 
 def load_recipe(folder: PathLike, *, trust: bool = False) -> Recipe:
-    """The Recipe of a run folder with all its networks, as its checkpoint has them.
+    """Load the Recipe of a training, with all its networks, from the run's last checkpoint.
+
+    A model file holds only the Restorer. Use this function to get the other networks too, such as
+    the discriminators.
 
     Args:
-        trust: Allow classes from outside voxmend. Building one runs its code.
+        folder: The run folder that `voxmend train` wrote, with `config.yaml` and `last.ckpt`.
+        trust: Allow the config to name classes that are neither voxmend's nor already imported.
+            Building such a class runs its code.
+
+    Returns:
+        The Recipe, on the CPU and in evaluation mode.
+
+    Example:
+        >>> from voxmend.config import compose
+        >>> from voxmend.training import load_recipe, train
+        >>> tiny = ["scale=smoke", "data=rectangles", "trainer.accelerator=cpu"]
+        >>> # The next line does the same as the command `voxmend train`.
+        >>> model_file = train(compose(["method=dncnn", "run_dir=run", *tiny]))
+        >>> recipe = load_recipe("run")
+        >>> type(recipe).__name__, type(recipe.restorer).__name__
+        ('Supervised', 'DnCNN')
     """
     if not ((config := Path(folder, CONFIG)).is_file() and Path(folder, LAST).is_file()):
         raise VoxmendError(f"{folder} is not a run folder with {CONFIG} and {LAST}.")

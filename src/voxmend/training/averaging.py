@@ -16,7 +16,7 @@ class MovingAverage(WeightAveraging):
 
     Args:
         device: Where the average is kept.
-        steps: The average forgets with this time constant.
+        steps: Time constant of the exponential average, in optimiser steps.
     """
 
     def __init__(self, device: torch.device, steps: int) -> None:

@@ -41,11 +41,11 @@ class Compile(Callback):
         self.calls = []
 
     def _use(self, recipe: Any, calls: list[Any] | None) -> None:
-        """`nn.Module.compile` sets the same attribute, but has no way back."""
+        """Switch the compiled calls on, or off with None. `nn.Module.compile` cannot be undone."""
         for number, network in enumerate(_networks(recipe.restorer)):
             network._compiled_call_impl = calls[number] if calls else None
 
 
 def _networks(restorer: nn.Module) -> list[nn.Module]:
-    """Some Recipes call the Restorer, and some call the networks that it holds."""
+    """Return the Restorer and its child networks, since a Recipe may call either."""
     return [restorer, *restorer.children()]

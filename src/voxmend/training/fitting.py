@@ -46,7 +46,7 @@ def make_trainer(
         "val_check_interval": patches.epoch_steps * given.get("accumulate_grad_batches", 1),
         "check_val_every_n_epoch": 1 if is_share_of_epoch else None,
         "num_sanity_val_steps": 0,
-        # Patches have few sizes, so cuDNN's trial of its algorithms is soon over.
+        # Patches have few distinct sizes, so cuDNN's benchmarking takes little time.
         "benchmark": not given.get("deterministic"),
         "enable_model_summary": False,
         # Under SLURM, Lightning would load any hpc_ckpt_*.ckpt that lies in this folder.
@@ -85,7 +85,7 @@ def make_trainer(
 
 
 def fit(trainer: Trainer, recipe: Recipe, patches: Patches, checkpoint: Path | None) -> None:
-    """Run `trainer.fit`, and turn what a user can mend into one message."""
+    """Run `trainer.fit`, and turn errors that a user can fix into short messages."""
     try:
         trainer.fit(recipe, patches, ckpt_path=checkpoint)
     except SystemExit as stop:  # Lightning's answer to Ctrl-C.

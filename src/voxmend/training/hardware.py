@@ -32,7 +32,7 @@ def with_usable_accelerator(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _own_gpu(devices: object) -> int:
-    """The GPU to try, so that no memory is taken on another task's. -1 is the current one."""
+    """Return the GPU to test, so that no memory is taken on another task's. -1 is the current."""
     tasks, count = started_tasks(), torch.cuda.device_count()
     index = tasks.local_rank if tasks else 0
     if isinstance(devices, list) and devices and all(type(each) is int for each in devices):
@@ -41,7 +41,7 @@ def _own_gpu(devices: object) -> int:
 
 
 def environment_without_broken_mpi() -> list[ClusterEnvironment]:
-    """Return a Trainer's plugins that stop Lightning's search for a cluster, if that would fail.
+    """Return Trainer plugins that skip Lightning's cluster detection, if that would fail.
 
     It fails where mpi4py is installed and no MPI library is.
     """

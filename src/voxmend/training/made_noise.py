@@ -1,4 +1,4 @@
-"""How well made noise matches the noise that is wanted. All images are (N, 1, Y, X)."""
+"""Comparing generated noise ("made") with its target ("wanted"). Images are (N, 1, Y, X)."""
 
 from collections.abc import Mapping
 
@@ -20,22 +20,25 @@ def mismatch(made: Tensor, wanted: Tensor, brightness: Tensor) -> Tensor:
 
 
 def divergence(made: Tensor, wanted: Tensor) -> Tensor:
-    """Between Gaussians with the two noises' correlations in small windows, for each pixel.
+    """Return a symmetric divergence between the two noises' correlations in small windows.
 
-    Each band can have the right power while one is computed from another. A denoiser would learn
-    to predict the coarse noise from the fine, and fail on real noise.
+    Each noise is modelled as a Gaussian, and the result is per pixel. Matching the power of each
+    band is not enough, because one band could be a function of another. A denoiser would then learn
+    to predict the coarse noise from the fine noise, and fail on real noise.
     """
     first, second = _correlations(made), _correlations(wanted)
-    # `solve` would wait for a GPU to say whether a matrix is singular. These have a floor.
+    # `solve` would wait for the GPU to check for singular matrices. These cannot be singular,
+    # because a constant is added to their diagonals.
     both_ways = solve_ex(first, second).result + solve_ex(second, first).result
     return both_ways.diagonal().mean() - 2
 
 
 def power_mismatch(made: Tensor, wanted: Tensor, brightness: Tensor) -> Tensor:
-    """The mean squared log ratio of two noises' powers.
+    """Return the mean squared log ratio of the two noises' powers.
 
-    It covers the finest Haar bands at each brightness, and two coarser levels as a whole. Under
-    the specimen a critic can hardly see those, yet they decide how much a denoiser smooths.
+    It compares the finest Haar bands at each brightness, and two coarser levels over the whole
+    image. The specimen hides those coarse levels from a discriminator, yet they decide how much a
+    denoiser smooths.
     """
     bands = haar(torch.cat([made, wanted]))
     order = avg_pool2d(brightness, 2).flatten().argsort()
@@ -50,8 +53,12 @@ def power_mismatch(made: Tensor, wanted: Tensor, brightness: Tensor) -> Tensor:
 
 
 def measures(made: Tensor, wanted: Tensor, brightness: Tensor) -> dict[str, Tensor]:
-    """The made noise's offset, the gain that it amounts to, its strength over that of the wanted
-    noise, and the correlations of its neighbours along X and Y."""
+    """Return statistics of the generated noise.
+
+    They are the offset and the gain that it applies to the image, its strength relative to the
+    wanted noise (in dark areas, in bright areas and at coarse scales), and the correlation of
+    neighbouring pixels along X and along Y.
+    """
     spread, grain = brightness - brightness.mean(), made - made.mean()
     is_dark, variance = brightness <= brightness.median(), grain.square().mean() + 1e-12
     coarse = [avg_pool2d(each, _COARSE, ceil_mode=True) for each in (made, wanted)]
@@ -67,7 +74,7 @@ def measures(made: Tensor, wanted: Tensor, brightness: Tensor) -> dict[str, Tens
 
 
 def in_words(found: Mapping[str, float], span: float) -> str:
-    """What `measures` found. `span` is the number of grey values to a unit."""
+    """Describe the result of `measures`. `span` is the grey values per normalised unit."""
     return (
         "The made pairs have an offset of {grey:.1f} grey values and a gain of {gain:.2f}. Their "
         "noise is {dark:.2f} times as strong as that measured in the dark, {bright:.2f} in the "
@@ -84,7 +91,7 @@ def _correlations(noise: Tensor) -> Tensor:
 
 
 def _powers(bands: Tensor) -> Tensor:
-    """(2N, 4, Y, X) to (2, 4, N Y X): those of the made noise, then of the wanted."""
+    """Square (2N, 4, Y, X) bands and reshape them to (2, 4, N * Y * X): made, then wanted."""
     return bands.square().unflatten(0, (2, -1)).transpose(1, 2).flatten(2)
 
 

@@ -14,11 +14,31 @@ _NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
 
 
 class Muon(torch.optim.AdamW):
-    """Steps along orthogonalised momentum. Biases and the narrowest layers get AdamW's step.
+    """Optimise convolutions with Muon, which steps along the orthogonalised momentum.
 
-    The orthogonal step is scaled to the size of AdamW's, so that they share a learning rate.
-    Layers are stepped together, since a GPU would wait for many small operations.
-    Further arguments are AdamW's.
+    Biases and layers with fewer than 8 input or output channels get AdamW's step instead. Muon's
+    step is scaled to the size of AdamW's, so both share one learning rate. Layers are processed in
+    batches, because many small operations are slow on a GPU.
+
+    Args:
+        weights: The parameters or parameter groups to optimise.
+        lr: Learning rate.
+        weight_decay: Decoupled weight decay, as in AdamW.
+        **adam: Further arguments of `torch.optim.AdamW`. `betas` defaults to (0.9, 0.99), and
+            `fused` is ignored.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.training import Muon
+        >>> weight = torch.nn.Parameter(torch.eye(8))
+        >>> optimizer = Muon([weight], lr=0.1)
+        >>> weight.square().sum().backward()
+        >>> _ = optimizer.step()
+        >>> bool(weight.square().sum() < 8)
+        True
+
+    References:
+        Jordan et al. 2024.
     """
 
     def __init__(
@@ -26,7 +46,7 @@ class Muon(torch.optim.AdamW):
     ) -> None:
         adam.setdefault("betas", (0.9, 0.99))
         adam.setdefault("foreach", True)
-        # Mixed precision leaves it to a fused step to skip overflows, and ours would not.
+        # In mixed precision a fused optimiser must skip overflowed steps itself, and Muon does not.
         adam.pop("fused", None)
         super().__init__(weights, lr, weight_decay=weight_decay, **adam)
 
@@ -57,7 +77,7 @@ class Muon(torch.optim.AdamW):
             torch._foreach_mul_(weights, 1 - rate * decay)
         torch._foreach_sub_(weights, updates, alpha=rate)
         for weight in weights:
-            weight.grad = None  # So that AdamW passes it over.
+            weight.grad = None  # AdamW skips weights without a gradient.
 
 
 def _is_for_muon(weight: Tensor) -> bool:
@@ -65,12 +85,12 @@ def _is_for_muon(weight: Tensor) -> bool:
 
 
 def _is_row_major(update: Tensor) -> bool:
-    """Whether each output channel is one block of memory, as it is with channels first or last."""
+    """Return True if each output channel is one block of memory, with channels first or last."""
     return update.stride(0) * len(update) == update.numel()
 
 
 def _as_matrix(update: Tensor) -> Tensor:
-    """A view with a row for each output channel. The order of its columns does not matter."""
+    """Return a view with a row for each output channel. The order of columns does not matter."""
     return update.as_strided((len(update), update.stride(0)), (update.stride(0), 1))
 
 
@@ -91,7 +111,7 @@ def orthogonalise(matrices: Sequence[Tensor]) -> None:
 
 
 def _corners(batch: Tensor, matrices: Sequence[Tensor]) -> list[Tensor]:
-    """The views of a padded batch in which these matrices lie."""
+    """Return the views of a zero-padded batch that correspond to these matrices."""
     pairs = zip(batch, matrices, strict=True)
     return [padded[: matrix.shape[0], : matrix.shape[1]] for padded, matrix in pairs]
 

@@ -38,7 +38,7 @@ class RecordOutcome(Callback):
         self.start = time.perf_counter()
 
     def on_train_batch_end(self, trainer: Trainer, *_: Any, **__: Any) -> None:
-        self.scores = {}  # They were those of earlier weights.
+        self.scores = {}  # The last scores belong to earlier weights.
         is_last_epoch = trainer.current_epoch + 1 == trainer.max_epochs
         if trainer.global_step >= trainer.max_steps or (is_last_epoch and trainer.is_last_batch):
             trainer.should_stop = True  # Lightning then validates once more.
@@ -57,7 +57,8 @@ class RecordOutcome(Callback):
     def on_load_checkpoint(
         self, trainer: Trainer, recipe: LightningModule, checkpoint: dict[str, Any]
     ) -> None:
-        for stopper in trainer.early_stopping_callbacks:  # Today's patience holds, not the stored.
+        # Use the configured patience, not the stored.
+        for stopper in trainer.early_stopping_callbacks:
             stored = checkpoint["callbacks"].get(stopper.state_key, {})
             stored.update({"patience": stopper.patience, "stopping_reason": 0} if stored else {})
 
@@ -82,7 +83,7 @@ class RecordOutcome(Callback):
             if isinstance(logger, WandbLogger):
                 try:
                     logger.log_table("outcome", list(found), [list(found.values())])
-                except Exception as error:  # wandb raises all sorts, and the training is done.
+                except Exception as error:  # A logging error must not fail a finished training.
                     log.warning("W&B did not take the table of final scores: %s", error)
 
     def _record_code(self) -> Work:
@@ -92,12 +93,12 @@ class RecordOutcome(Callback):
 
 
 def read_outcome(folder: Path) -> dict[str, Any]:
-    """Return what `outcome.json` holds. It is empty while the run has no model for it."""
+    """Return the content of `outcome.json`, or an empty dict if it or the model is missing."""
     if not ((path := folder / OUTCOME).exists() and (folder / MODEL).exists()):
         return {}
     with reading(path, "Delete it, and give the training's command again."):
         found = {"stopped_early": False, **json.loads(path.read_bytes())}
-    if "steps" not in found:  # Format 1 of the run folder left this to the checkpoint.
+    if "steps" not in found:  # Run folders of format 1 have the steps only in the checkpoint.
         found["steps"] = found["planned_steps"] = Work.load(folder / RECORD).settings["steps"]
         if (folder / LAST).exists():
             found["steps"] = read_checkpoint(folder / LAST)["global_step"]
@@ -109,7 +110,7 @@ def is_finished(found: dict[str, Any]) -> bool:
 
 
 def outcome(folder: Path) -> dict[str, float]:
-    """Return a finished run's last scores, and "seconds", which include its helper networks'."""
+    """Return a finished run's last scores, and its training time including helper networks."""
     if not is_finished(found := read_outcome(folder)):
         return {}
     helpers = [read_outcome(file.parent) for file in folder.glob(f"*/{OUTCOME}")]

@@ -1,4 +1,4 @@
-"""Taking a run's folder, and finding out whether to begin, to go on, or to do nothing."""
+"""Locking a run's folder, and deciding whether to start, resume or skip the training."""
 
 import time
 from contextlib import ExitStack
@@ -22,10 +22,10 @@ _OUTPUTS = (MODEL, LAST, "best.ckpt", CONFIG, IMAGES)
 def claim(
     trainer: Trainer, held: ExitStack, folder: Path, work: Work, wait: bool
 ) -> tuple[bool, bool]:
-    """Take the folder, and return whether steps are left to do, and whether some are done.
+    """Lock the folder, and return whether steps are left to do, and whether a checkpoint exists.
 
-    Only the first process looks, since on a network's file system the others may not see the same
-    files. They hear how that went, or they would hang.
+    Only the first process looks at the folder, since on a network file system the others may not
+    see the same files. It broadcasts the result or the error, so that the others do not hang.
     """
     while True:
         found: Any = None

@@ -7,13 +7,24 @@ from dataclasses import dataclass
 
 @dataclass
 class Schedule:
-    """A factor on the learning rate. Times are shares of `steps`, so that any budget fits.
+    """Give the factor on the learning rate at each step of a training.
+
+    Call it with a step number. All times are fractions of `steps`, so one schedule fits a training
+    of any length. The effects of the settings are multiplied.
 
     Attributes:
-        warmup: The rate rises linearly until then.
-        drops: At each of these the rate is multiplied by `drop_factor`.
-        cosine: Also fall to zero along half a cosine.
-        fade_from: Also fall to zero along a line from then.
+        steps: Number of optimiser steps in the whole training.
+        warmup: The factor rises linearly to 1 until this time.
+        drops: Times at which the factor is multiplied by `drop_factor`.
+        drop_factor: Multiplier at each of the `drops`.
+        cosine: Decay to zero along half a cosine over the whole training.
+        fade_from: Decay linearly to zero from this time on. 1 means no such decay.
+
+    Example:
+        >>> from voxmend.training import Schedule
+        >>> schedule = Schedule(steps=100, warmup=0.1, drops=[0.5])
+        >>> [schedule(step) for step in (4, 20, 50)]
+        [0.5, 1.0, 0.1]
     """
 
     steps: int

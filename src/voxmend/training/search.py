@@ -37,11 +37,11 @@ STUDY = "optuna.journal"
 
 @dataclass
 class Search:
-    """What the config's `search` may say.
+    """The settings under the config's `search` key.
 
     Attributes:
         space: For each setting, a list of choices, or `low` and `high` with perhaps `log`.
-        trials: The total, over all starts and processes.
+        trials: Total number of trials, over all restarts and processes.
     """
 
     space: Mapping[str, Any]
@@ -57,7 +57,7 @@ class Search:
 
 
 def search(config: DictConfig) -> str:
-    """Run trials until there are enough, each in its own folder. Returns a word on the best."""
+    """Run the remaining trials, each in its own folder, and return a summary of the best one."""
     settings, folder = (
         training_settings(config),
         Path(str(config.run_dir or "runs/search")).expanduser(),
@@ -100,7 +100,7 @@ def search(config: DictConfig) -> str:
 
 
 def _check_earlier_trials(folder: Path, work: Work, space: Mapping[str, Any]) -> None:
-    """Refuse a journal that was cut short, and trials on other code or data than today's."""
+    """Refuse a truncated journal, and earlier trials that used other code or data."""
     if (journal := folder / STUDY).exists():
         with reading(journal, "Delete its last line, and give the command again."):
             *lines, rest = journal.read_bytes().split(b"\n")
@@ -143,7 +143,10 @@ def _with(config: DictConfig, values: Mapping[str, Any]) -> DictConfig:
 def _next_trial(
     study: optuna.Study, space: dict[str, Any], search: dict[str, Any], folder: Path
 ) -> Iterator[optuna.Trial | None]:
-    """A trial is locked while it runs. One that is unfinished and unlocked has lost its process."""
+    """Yield the next trial, or None if there are enough, and lock it while it runs.
+
+    An unfinished trial without a lock has lost its process, and is queued again.
+    """
 
     def lock_of(number: int) -> FileLock:
         return FileLock(folder / f".trial-{number}.lock", blocking=False)

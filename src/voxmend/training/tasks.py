@@ -1,7 +1,7 @@
 """Fitting a training to the processes that srun or torchrun has started, or starting its own.
 
-Left to itself, Lightning takes any SLURM job for one in which srun has started a task for each
-device. So it is told of SLURM only where that is true.
+By default, Lightning assumes that in a SLURM job srun has started one task for each
+device. So it is given the SLURM environment only where that is true.
 """
 
 import logging
@@ -31,7 +31,10 @@ Options = Mapping[str, Any]
 
 
 def lone_tasks(options: Options) -> Tasks | None:
-    """The started tasks, if each is to train alone. They are refused if they fit no training."""
+    """Return the started tasks if each trains on its own, and otherwise None.
+
+    Raise an error if their number does not match the trainer's devices and nodes.
+    """
     if (tasks := started_tasks()) is None:
         return None
     devices = count_devices(options.get("devices")) or _gpus(options) or 1
@@ -51,7 +54,7 @@ def lone_tasks(options: Options) -> Tasks | None:
 
 
 def is_started_externally(trainer: Trainer) -> bool:
-    """Whether something like srun has started the training's processes, each with this command."""
+    """Return True if a launcher such as srun has started the training's processes."""
     environment = getattr(trainer.strategy, "cluster_environment", None)
     return environment is not None and environment.creates_processes_externally
 
@@ -109,7 +112,7 @@ def sbatch_advice(devices: int, nodes: int) -> str:
 
 
 def placed(options: Options) -> dict[str, Any]:
-    """Lone tasks on one node take its GPUs in turn."""
+    """Return the trainer's options with one GPU chosen for this task, if tasks train alone."""
     tasks = lone_tasks(options)
     if tasks and options.get("devices") == 1 and (gpus := _gpus(options)):
         return {**options, "devices": [tasks.local_rank % gpus]}
@@ -117,7 +120,7 @@ def placed(options: Options) -> dict[str, Any]:
 
 
 def cluster_environment(options: Options) -> list[ClusterEnvironment]:
-    """As a Trainer's plugins. Without one, Lightning finds torchrun, LSF or MPI by itself."""
+    """Return the Trainer's cluster plugin. With none, Lightning detects torchrun, LSF or MPI."""
     if lone_tasks(options):
         return [_Alone()]
     if not (tasks := started_tasks()):
@@ -138,6 +141,8 @@ def _gpus(options: Options) -> int:
 
 
 class _Alone(LightningEnvironment):
+    """A cluster environment that hides the other tasks from Lightning."""
+
     @property
     def main_port(self) -> int:
         return find_free_network_port()

@@ -1,5 +1,4 @@
-"""ADN: Liao et al., "Artifact disentanglement network for unsupervised metal artifact reduction",
-IEEE TMI 2019."""
+"""ADN, the artifact disentanglement network (Liao et al. 2019)."""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,9 +14,19 @@ from voxmend.training.recipe import Recipe, as_images
 
 
 class ADN(Recipe):
-    """Encodes a noisy image's content and its artefact apart, and moves the artefact to another.
+    """Train a denoiser on unpaired images with an artifact disentanglement network (ADN).
 
-    The Restorer is the encoder of noisy content and the clean decoder.
+    A noisy image is encoded as content and artefact separately, and its artefact is transferred to
+    a clean image. The loss terms are `adversarial`, `reconstruction`, `self_reduction`, `artefact`
+    and `critics`.
+
+    Args:
+        restorer: The content encoder for noisy images, together with the clean decoder.
+        discriminator: Function without arguments that makes a new discriminator network.
+        **training: Further arguments of `Recipe`, such as `weights`, `optimizer` and `schedule`.
+
+    References:
+        Liao et al. 2019.
     """
 
     restorer: Translator

@@ -1,5 +1,4 @@
-"""Blind2Unblind: Wang et al., "Self-supervised image denoising with visible blind spots",
-CVPR 2022."""
+"""Blind2Unblind: self-supervised denoising with visible blind spots (Wang et al. 2022)."""
 
 from typing import Any
 
@@ -16,12 +15,23 @@ _NEIGHBOURS = ((0.5, 1, 0.5), (1, 0, 1), (0.5, 1, 0.5))
 
 
 class Blind2Unblind(BlindSpot):
-    """Blind-spot training whose target is drawn towards what the network makes of all pixels.
+    """Train a denoiser on noisy images alone, with Blind2Unblind.
+
+    Each pixel is predicted while it is hidden. The loss `blind` compares this prediction with the
+    noisy image. The loss `revisible` also uses the network's output for the unmasked image.
 
     Args:
-        cell: Each pass hides one pixel of every square of this side.
-        visibility: The paper's λ, at first and at last. It rises from the share `rise_from` of
-            the `steps`.
+        restorer: The network to train.
+        steps: Number of optimiser steps in the whole training.
+        cell: Side of the masking grid, in pixels. Each of `cell**2` passes hides one pixel of every
+            cell.
+        visibility: First and last weight of the unmasked output, which is λ in the paper.
+        rise_from: Fraction of `steps` after which that weight starts to rise linearly.
+        **training: Further arguments of `Recipe`, and `allow_correlated`. Unless that is True, the
+            training refuses images whose noise is correlated between pixels.
+
+    References:
+        Wang et al. 2022.
     """
 
     def __init__(
@@ -52,7 +62,7 @@ class Blind2Unblind(BlindSpot):
         }
 
     def blind(self, noisy: Tensor) -> Tensor:
-        """Each pixel as the network predicts it when it is hidden."""
+        """Return an image in which each pixel is predicted while that pixel is hidden."""
         y, x = (torch.arange(size, device=noisy.device) % self.cell for size in noisy.shape[-2:])
         turns = torch.arange(self.cell**2, device=noisy.device).view(-1, 1, 1, 1, 1, 1)
         is_hidden = y[:, None] * self.cell + x == turns

@@ -19,15 +19,27 @@ _UNLABELLED = -1
 
 
 class Boundaries(Recipe):
-    """A boundary is a voxel labelled 0, or one that has a neighbour with another label.
+    """Train a network to find the boundaries between labelled neurons.
 
-    A network that has met only a microscope's own grain takes a smooth image for a strange one,
-    and would score a restoration by the grain that it leaves.
+    A boundary is a voxel with the label 0, or with a neighbour that has another label. The only
+    loss term is `entropy`, the binary cross-entropy.
+    Use `blur` and `vary` if the network will score restored images. A network that has seen only
+    one microscope's noise fails on smooth images, and would favour results that keep the noise.
 
     Args:
-        blur: Each patch is blurred by a σ of up to this many pixels.
-        vary: Changes each patch before that blur and again after it, as by coarse and fine grain.
-        emphasis: The weight of a boundary voxel. In a volume one gap merges two neurons.
+        restorer: The network to train.
+        weights: Weight of each loss term, by name. A term that is left out is not trained on.
+        optimizer: Function that makes an optimiser from parameters, such as
+            `partial(torch.optim.Adam, lr=1e-3)`.
+        schedule: Function from the step to a factor on the learning rate, such as a `Schedule`.
+        rates: Extra factors on the learning rate, by the attribute name of a network in the Recipe.
+        average_over: Validate and save an exponential moving average of the weights, with a time
+            constant of this many steps. 0 turns it off.
+        blur: Largest σ of the random Gaussian blur of each patch, in pixels.
+        vary: Applied to each patch before the blur and again after it, to add coarse and fine
+            noise.
+        emphasis: Weight of a boundary voxel in the loss, relative to other voxels. In a volume, one
+            gap in a boundary merges two neurons.
     """
 
     restorer: BoundaryNet
@@ -63,12 +75,12 @@ class Boundaries(Recipe):
         return {"clean": batch["clean"], "found": found, "true": truth.to(found)}
 
     def _softened(self, patch: Tensor) -> Tensor:
-        """A third stay sharp. Volumes are blurred along Z too at times, as 3D methods do."""
+        """Blur a patch at random. A third stay sharp, and some 3D patches are blurred in Z too."""
         strength, choice = torch.rand(2).tolist()
         sigma = self.blur * max(0, 1.5 * strength - 0.5)
         if self.restorer.network.dimensions == 2 or choice < 0.5:
             return blurred(patch, sigma)
-        for _ in range(3):  # Each axis is among the last two twice.
+        for _ in range(3):  # Three 2D blurs in rotation blur each axis twice.
             patch = blurred(patch, sigma / math.sqrt(2)).movedim(1, -1)
         return patch
 

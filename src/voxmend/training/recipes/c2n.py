@@ -19,10 +19,25 @@ _SEED_LENGTH = 32
 
 
 class NoiseGenerator(nn.Module, RemembersArguments):
-    """Draws noise for (N, 1, Y, X) images: a part that depends on them, and one that does not.
+    """Generate random noise for clean (N, 1, Y, X) images, as the generator of `C2N`.
+
+    The noise is the sum of a signal-dependent part and a signal-independent part. The output is the
+    noise alone, with the shape of the input.
 
     Args:
-        blocks: The residual blocks that read the image, and those that shape either part.
+        width: Number of feature channels.
+        blocks: Numbers of residual blocks in the feature extractor, in the signal-dependent part
+            and in the signal-independent part.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.training import NoiseGenerator
+        >>> generator, clean = NoiseGenerator(width=4, blocks=(1, 1, 1)), torch.zeros(1, 1, 8, 8)
+        >>> generator(clean).equal(generator(clean))  # Each call draws new noise.
+        False
+
+    References:
+        Jang et al. 2021.
     """
 
     def __init__(self, width: int = 64, blocks: tuple[int, int, int] = (5, 2, 3)) -> None:
@@ -48,7 +63,7 @@ class NoiseGenerator(nn.Module, RemembersArguments):
 
 
 class _Shaper(nn.Module):
-    """Into noise that is independent from pixel to pixel, plus noise that is not."""
+    """Turns random features into pixelwise noise plus spatially correlated noise."""
 
     def __init__(self, width: int, blocks: int) -> None:
         super().__init__()
@@ -72,7 +87,21 @@ def _blocks(width: int, count: int, kernel: int, bias: bool = False) -> nn.Modul
 
 
 class C2N(Recipe):
-    """Learns to draw the real noise, and trains a denoiser on clean images with drawn noise."""
+    """Train a denoiser on unpaired images, with a noise generator that imitates the real noise.
+
+    The generator is trained as a Wasserstein GAN. At the same time, the denoiser learns from clean
+    images with generated noise. The loss terms are `denoise`, `adversarial`, `stabilising`,
+    `critic` and `gradient_penalty`.
+
+    Args:
+        restorer: The denoiser to train.
+        noise_maker: The noise generator.
+        discriminator: Function without arguments that makes a new discriminator network.
+        **training: Further arguments of `Recipe`, such as `weights`, `optimizer` and `schedule`.
+
+    References:
+        Jang et al. 2021.
+    """
 
     def __init__(
         self,

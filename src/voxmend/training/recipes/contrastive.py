@@ -13,10 +13,17 @@ from voxmend.training.recipe import Recipe, as_images
 
 
 class Contrastive(Recipe):
-    """Dense InfoNCE: among all places in a batch, each must find itself in a second view.
+    """Train an encoder to describe content and ignore noise, without labels.
+
+    Each patch is damaged twice. The loss `contrast` is a dense InfoNCE loss: the features at each
+    position must match those at the same position in the other copy, and no others in the batch.
+    The loss `probe` trains only a linear read-out that shows what the features keep.
 
     Args:
-        view: The damage that makes the two views of a patch differ.
+        restorer: The encoder to train.
+        view: The damage that makes the two copies of a patch differ.
+        temperature: Divides the cosine similarities before the softmax.
+        **training: Further arguments of `Recipe`, such as `weights`, `optimizer` and `schedule`.
     """
 
     restorer: Encoder

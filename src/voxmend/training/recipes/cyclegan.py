@@ -1,5 +1,4 @@
-"""CycleGAN: Zhu et al., "Unpaired image-to-image translation using cycle-consistent adversarial
-networks", ICCV 2017."""
+"""CycleGAN: unpaired image-to-image translation (Zhu et al. 2017)."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +13,20 @@ from voxmend.training.recipe import Recipe, as_images
 
 
 class CycleGAN(Recipe):
-    """A denoiser and a noise maker, each of which must undo the other."""
+    """Train a denoiser on unpaired images, together with a second network that adds noise.
+
+    Each network must undo the other, and must fool a discriminator. The loss terms are
+    `adversarial`, `cycle`, `identity` and `critics`.
+
+    Args:
+        restorer: The denoiser to train. The second network gets the same layout.
+        discriminator: Function without arguments that makes a new discriminator network.
+        history: Number of earlier fakes that each `Critic` stores.
+        **training: Further arguments of `Recipe`, such as `weights`, `optimizer` and `schedule`.
+
+    References:
+        Zhu et al. 2017.
+    """
 
     restorer: Translator
 

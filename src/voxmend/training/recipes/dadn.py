@@ -1,5 +1,4 @@
-"""DADn: Deng et al., "Unsupervised domain adaptation for EM image denoising with invertible
-networks", IEEE TMI 2024."""
+"""DADn: unsupervised domain adaptation for denoising EM images (Deng et al. 2024)."""
 
 import logging
 from collections.abc import Callable
@@ -29,7 +28,13 @@ _MADE = "val/made_"
 
 
 class Domain(NamedTuple):
-    """(N, 1, Y, X) images with one kind of noise, and the other domain's content given theirs."""
+    """The (N, 1, Y, X) images of one domain.
+
+    Attributes:
+        images: Images with this domain's noise.
+        split: Their content and noise codes.
+        pseudo: The other domain's content combined with this domain's noise.
+    """
 
     images: Tensor
     split: Split
@@ -37,21 +42,57 @@ class Domain(NamedTuple):
 
 
 class DADn(ImitatingNoise):
-    """Trains a denoiser on clean images that have been given the noise of unrelated real ones.
+    """Train a denoiser on clean images that are given the noise of unrelated real images.
 
-    The source domain is the clean images with simulated noise, and the target is the real ones.
+    The source domain is the clean images with simulated noise. The target domain is the real noisy
+    images. Two splitters separate each domain into content and noise. Source content is merged with
+    target noise into "pseudo-noisy" images, whose truth is known, and the denoiser learns from
+    those.
+    Train it with `UnpairedPatches`. `configs/method/dadn.yaml` lists the loss terms.
 
     Args:
-        encoder: The paper's E. It is frozen.
-        splitter: Makes G_s and G_t.
-        discriminator: Makes D_c, D_s and D_t from a number of channels.
-        match_source, keep_tone: See `MatchedSourceDomain`.
-        guidance: The filter that shrinks an image into the guide for its content.
-        detach_pseudo: Keep the denoising loss from reaching the splitters, which could lower it
-            by making the pseudo-noisy images easier than real ones.
-        history: See `Critic`.
-        centred: Make the pseudo-noisy images by `_centred_noise`. They then have the source's
-            tone, which only `match_source` can change.
+        restorer: The denoiser to train.
+        encoder: Pretrained feature network for the `semantic` loss, E in the paper. It is frozen.
+        splitter: Function without arguments that makes a splitter. It makes the paper's G_s and
+            G_t.
+        discriminator: Function that makes a discriminator from the keyword `channels`. It makes the
+            paper's D_c, D_s and D_t.
+        source_noise: The simulated noise of the source domain.
+        match_source: Adjust the source's brightness, contrast and noise strength to the real images
+            during training. The paper does not do this.
+        guidance: Filter that downsamples an image into the target for its content code.
+        detach_pseudo: Keep the denoising loss from training the splitters. They could otherwise
+            lower it by making the pseudo-noisy images easier than real ones.
+        history: Number of earlier fakes that each `Critic` stores.
+        centred: Make the transferred noise zero-mean at every pixel, so that the splitters cannot
+            shift, blur or sharpen the specimen. Only `match_source` can then change the brightness
+            and contrast.
+        keep_tone: With `match_source`, leave brightness and contrast unchanged. Needs `centred`.
+        **training: Further arguments of `Recipe`, such as `weights`, `optimizer` and `schedule`.
+
+    Example:
+        >>> from functools import partial
+        >>> import torch
+        >>> from voxmend.networks import DnCNN, Encoder, InvertibleSplitter, PixelDiscriminator
+        >>> from voxmend.simulate import GaussianNoise
+        >>> from voxmend.training import DADn, Schedule
+        >>> recipe = DADn(
+        ...     DnCNN(depth=2, width=4),
+        ...     Encoder(width=2, blocks=(1, 1)),
+        ...     splitter=partial(InvertibleSplitter, levels=1, blocks=1, width=4, depth=1),
+        ...     discriminator=partial(PixelDiscriminator, width=4, blocks=1),
+        ...     source_noise=GaussianNoise(sigma=25),
+        ...     weights={"denoise_target": 1, "align_target": 0.2, "critic_target": 1},
+        ...     optimizer=torch.optim.Adam,
+        ...     schedule=Schedule(steps=100),
+        ... )
+        >>> clean, noisy = torch.rand(2, 4, 1, 1, 16, 16)
+        >>> source, target = recipe.swap_noise(clean, noisy)
+        >>> target.pseudo.shape  # The content of `clean` with the noise of `noisy`.
+        torch.Size([4, 1, 16, 16])
+
+    References:
+        Deng et al. 2024.
     """
 
     def __init__(
@@ -91,7 +132,7 @@ class DADn(ImitatingNoise):
         resized(torch.ones(2, 2), 1, 1, guidance)  # So that a misspelt filter is found now.
 
     def swap_noise(self, clean: Tensor, noisy: Tensor) -> tuple[Domain, Domain]:
-        """The source and the target domain, from (N, 1, Z, Y, X) batches."""
+        """Split two (N, 1, Z, Y, X) batches, swap their noise, and return (source, target)."""
         if any(side % self.target_splitter.factor for side in clean.shape[-2:]):
             raise VoxmendError(
                 f"The sides of method.data.patch must divide by {self.target_splitter.factor}."
@@ -111,10 +152,10 @@ class DADn(ImitatingNoise):
         )
 
     def _centred_noise(self, toned: Tensor, source_noise: Tensor, code: Tensor) -> Tensor:
-        """Half the difference between a swap and the same swap with both noises negated.
+        """Return half the difference between a swap and the same swap with both noises negated.
 
-        Whatever the splitters do to the specimen itself cancels. With a random sign the mean is
-        zero at every pixel, so the pair has no shift, blur or sharpening for the denoiser to undo.
+        Any change that the splitters make to the specimen cancels in this difference. A random sign
+        makes the mean zero at every pixel, so the denoiser sees no shift, blur or sharpening.
         """
         mirrored = torch.cat([toned + source_noise, toned - source_noise])
         content = self.source_splitter.split(mirrored).content
@@ -123,7 +164,7 @@ class DADn(ImitatingNoise):
         return halves * (swap - negated)
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
-        """The terms of Eq. 11, then the critics' Eqs. 2, 5 and 7."""
+        """Return the terms of the paper's Eq. 11, and the discriminators' Eqs. 2, 5 and 7."""
         source, target = self.swap_noise(batch["clean"], batch["noisy"])
         clean = as_images(batch["clean"])
         pseudo = target.pseudo.detach() if self.detach_pseudo else target.pseudo
@@ -151,7 +192,7 @@ class DADn(ImitatingNoise):
         return losses
 
     def _further_losses(self, clean: Tensor, source: Domain, target: Domain) -> dict[str, Tensor]:
-        """Not part of Eq. 11, and computed only if they have a weight."""
+        """Return the terms that are not in Eq. 11. Each is computed only if it has a weight."""
         losses = {}
         if "match_noise" in self.weights:
             losses["match_noise"] = made_noise.mismatch(*self._made_and_measured(clean, target))
@@ -166,25 +207,25 @@ class DADn(ImitatingNoise):
         return losses
 
     def _made_and_measured(self, clean: Tensor, target: Domain) -> tuple[Tensor, Tensor, Tensor]:
-        """The pseudo-noisy images' noise, a sample of the measured noise, and what both lie on."""
+        """Return the pseudo-noisy images' noise, a sample of measured noise, and their signal."""
         toned = saturated(self.source.toned(clean), target.images)
         measured = self.imitated(self.noise, toned) - toned
         return saturated(target.pseudo, target.images) - toned, measured, toned
 
     def _guidance(self, domain: Domain) -> Tensor:
-        """Eq. 3. Of several content channels, the first is the small image."""
+        """Compute Eq. 3: the first content channel must look like the downsampled image."""
         content = domain.split.content[:, :1]
         guide = resized(domain.images, content.shape[-2], content.shape[-1], self.guidance)
         return (content - guide).abs().mean()
 
     def _semantic(self, source: Domain, target: Domain) -> Tensor:
-        """Eq. 8: each pseudo-noisy image shows what the donor of its content shows."""
+        """Compute Eq. 8: a pseudo-noisy image must keep the features of its content's source."""
         donors = self.encoder.features(torch.cat([source.images, target.images]))
         swapped = self.encoder.features(torch.cat([target.pseudo, source.pseudo]))
         return 2 * l1_loss(swapped, donors)
 
     def validation_step(self, batch: Batch, batch_index: int) -> dict[str, Tensor]:
-        """Needs no truth: the denoiser is also scored on pseudo-noisy images."""
+        """Validate as usual, and also on pseudo-noisy images, which needs no real truth."""
         pictures = super().validation_step(batch, batch_index)
         if "unrelated" not in batch or min(batch["noisy"].shape[-2:]) < _SMALLEST_SIDE:
             return pictures

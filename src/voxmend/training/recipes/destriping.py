@@ -14,13 +14,19 @@ from voxmend.training.recipe import Recipe
 
 
 class Destriping(Recipe):
-    """Training on pairs, in which faint stripes and clean images count as much as strong stripes.
+    """Train a destriper on pairs, with a loss that strong stripes do not dominate.
+
+    The only loss term is `relative`: each patch's RMS error divided by its contrast.
 
     Args:
-        single_slices: The share of batches whose slices are shown without their neighbours.
-        borders: The share of patches with a blank strip, such as a border or a data bar.
-        rows: Each batch is shown as means of this many rows, drawn from these.
-        heights: If given, it is then cut to a height in this range, unless it is shorter.
+        restorer: The network to train.
+        single_slices: Fraction of batches whose slices are shown without their neighbours.
+        borders: Fraction of patches that get a blank strip at one edge, like a border or a data
+            bar.
+        rows: Factors by which a batch may be binned along Y. One is drawn for each batch.
+        heights: The range [low, high) of a random height in rows, to which each batch is cropped
+            after the binning. No crop if None.
+        **training: Further arguments of `Recipe`, such as `weights`, `optimizer` and `schedule`.
     """
 
     def __init__(

@@ -1,5 +1,4 @@
-"""DRGAN: Huang et al., "Noise-powered disentangled representation for unsupervised speckle
-reduction of optical coherence tomography images", IEEE TMI 2021."""
+"""DRGAN: unpaired denoising with a disentangled noise representation (Huang et al. 2021)."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,9 +19,19 @@ _CODE, _TISSUE_BLUR = 8, 1.5
 
 
 class DRGAN(Recipe):
-    """Sums an image's noise up in a short code, which styles the decoding of any content.
+    """Train a denoiser on unpaired images, by separating content from a short noise code.
 
-    The Restorer is the content encoder, which serves both kinds of image, and the clean decoder.
+    The noise code of one image can be applied as a style when the content of any image is decoded.
+    The loss terms are `adversarial`, `noise`, `cycle`, `reconstruction` and `critics`.
+
+    Args:
+        restorer: The content encoder, used for noisy and clean images, with the clean decoder.
+        discriminator: Function without arguments that makes a new discriminator network.
+        history: Number of earlier fakes that each `Critic` stores.
+        **training: Further arguments of `Recipe`, such as `weights`, `optimizer` and `schedule`.
+
+    References:
+        Huang et al. 2021.
     """
 
     restorer: Translator
@@ -54,7 +63,7 @@ class DRGAN(Recipe):
         return self.styler(self.noise_encoder(noisy)[-1].mean((2, 3)))
 
     def decode(self, images: Tensor, style: Tensor) -> tuple[Tensor, Tensor]:
-        """The images' content without noise, and with the noise of that style."""
+        """Return the images' content decoded without noise, and with the noise of `style`."""
         *levels, code = self.restorer.encoder(images)
         clean = self.restorer.decoder(images, code, levels)
         return clean, self.noisy_decoder(images, code, levels, style)
@@ -81,7 +90,7 @@ class DRGAN(Recipe):
 
 
 def pure_noise(noisy: Tensor) -> Tensor:
-    """Stands in for the paper's empty background: the fine grain of the flatter half of a batch."""
+    """Return the fine noise of the flatter half of a batch, in place of the paper's background."""
     smooth = blurred(noisy, _TISSUE_BLUR)
     flattest = smooth.std((1, 2, 3)).argsort()[: (len(noisy) + 1) // 2]
     return (noisy - smooth)[flattest]

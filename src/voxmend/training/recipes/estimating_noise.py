@@ -18,14 +18,19 @@ from voxmend.training.recipe import Recipe
 _FAINTEST = 0.003
 """Noise that is weaker than this share of the specimen's contrast need not be measured exactly."""
 _ALIKE = 0.07
-"""Blocks are about as bright if the roots of their shares of the range differ by this much."""
+"""Width of the brightness weighting between blocks, on a square-root scale from 0 to 1."""
 
 
 class EstimatingNoise(Recipe):
-    """Learns the noise of each patch's second slice. The first slice is its neighbour.
+    """Train the noise estimator on simulated noise, whose strength and correlations are known.
+
+    Each patch must have two slices. The network estimates the noise of the second, with the first
+    as its neighbour. The loss terms are `strength`, `correlations` and `error`.
 
     Args:
-        stripes: Damage that is not noise. One patch in eight gets it.
+        restorer: The noise estimator to train.
+        stripes: Damage that the estimator must not count as noise. One patch in eight gets it.
+        **training: Further arguments of `Recipe`, such as `weights`, `optimizer` and `schedule`.
     """
 
     restorer: NoiseMap
@@ -48,7 +53,8 @@ class EstimatingNoise(Recipe):
         found: Estimate = self.restorer.estimator(blocks)
         errors, doubt = (found.log_sigma - log_sigma).abs(), found.log_doubt
         shares = blocks.is_usable / blocks.is_usable.sum().clamp(min=1)
-        # Laplace's likelihood. Hard blocks would count for little without the second factor.
+        # The Laplace negative log-likelihood. The second factor keeps uncertain blocks from getting
+        # too little weight.
         likelihood = (errors / doubt.exp() + doubt) * (doubt.detach() / 2).exp()
         return {
             "strength": (shares * likelihood).sum(),

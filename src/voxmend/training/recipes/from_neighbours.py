@@ -11,7 +11,25 @@ from voxmend.training.recipe import Recipe
 
 
 class FromNeighbours(Recipe):
-    """Brings what the outer slices of a noisy patch predict close to its middle one."""
+    """Train Noise2Stack to predict the middle slice of a noisy patch from the other slices.
+
+    No clean images are needed. A patch must have `2 * restorer.reach + 1` slices. The only loss
+    term is `mse`.
+
+    Args:
+        restorer: The network to train.
+        weights: Weight of each loss term, by name. A term that is left out is not trained on.
+        optimizer: Function that makes an optimiser from parameters, such as
+            `partial(torch.optim.Adam, lr=1e-3)`.
+        schedule: Function from the step to a factor on the learning rate, such as a `Schedule`.
+        rates: Extra factors on the learning rate, by the attribute name of a network in the Recipe.
+        average_over: Validate and save an exponential moving average of the weights, with a time
+            constant of this many steps. 0 turns it off.
+        clip: Largest norm of the gradient. The Trainer's `gradient_clip_val` takes precedence.
+
+    References:
+        Papkov et al. 2021.
+    """
 
     restorer: Noise2Stack
 

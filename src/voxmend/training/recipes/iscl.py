@@ -1,5 +1,4 @@
-"""ISCL: Lee and Jeong, "Interdependent self-cooperative learning for unpaired image denoising",
-IEEE TMI 2021."""
+"""ISCL: interdependent self-cooperative learning for unpaired denoising (Lee and Jeong 2021)."""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +14,19 @@ from voxmend.training.recipe import Recipe, as_images
 
 
 class ISCL(Recipe):
-    """A CycleGAN and a noise extractor, each of which gives the other its targets."""
+    """Train a denoiser on unpaired images, with a CycleGAN and a noise extractor.
+
+    The CycleGAN and the extractor provide each other's training targets. The loss terms are
+    `adversarial`, `cycle`, `bypass`, `extractor` and `critics`.
+
+    Args:
+        restorer: The denoiser together with its noise extractor.
+        discriminator: Function without arguments that makes a new discriminator network.
+        **training: Further arguments of `Recipe`, such as `weights`, `optimizer` and `schedule`.
+
+    References:
+        Lee and Jeong 2021.
+    """
 
     restorer: AssistedTranslator
 

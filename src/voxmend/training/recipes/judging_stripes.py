@@ -1,4 +1,4 @@
-"""Training the judge of stripes on simulated stripes, whose strength and direction are known."""
+"""Training the stripe classifier on simulated stripes of known strength and direction."""
 
 import math
 
@@ -14,18 +14,30 @@ from voxmend.simulate.dice import Dice, table
 from voxmend.training.recipe import Recipe
 
 _INVISIBLE, _VISIBLE = 0.02, 0.06
-"""Stripes count more and more between these strengths, over the specimen's standard deviation."""
+"""The target rises from 0 to 1 between these stripe strengths, relative to the image's contrast."""
 _BLANK = 0.02
-"""This share of the grey range is added to that deviation, so that a blank ground has some."""
+"""Added to the image's standard deviation, so that a blank image has a nonzero contrast."""
 _UPRIGHT, _OBLIQUE = 1.5, 10
-"""Stripes count less and less between these angles from vertical, in degrees."""
+"""The target falls from 1 to 0 between these angles from vertical, in degrees."""
 
 
 class JudgingStripes(Recipe):
-    """Learns whether a patch has stripes that can be seen, and that run along Y.
+    """Train a classifier to tell whether a patch has visible stripes that run along Y.
 
-    The degradation must draw vertical stripes. Some patches are then turned, and some batches are
-    cut to a smaller size.
+    Each patch must be one slice, and the degradation must add vertical stripes. A quarter of the
+    patches are then rotated, and some batches are cropped to a smaller size. The only loss term is
+    `verdict`, the binary cross-entropy.
+
+    Args:
+        restorer: The network to train.
+        weights: Weight of each loss term, by name. A term that is left out is not trained on.
+        optimizer: Function that makes an optimiser from parameters, such as
+            `partial(torch.optim.Adam, lr=1e-3)`.
+        schedule: Function from the step to a factor on the learning rate, such as a `Schedule`.
+        rates: Extra factors on the learning rate, by the attribute name of a network in the Recipe.
+        average_over: Validate and save an exponential moving average of the weights, with a time
+            constant of this many steps. 0 turns it off.
+        clip: Largest norm of the gradient. The Trainer's `gradient_clip_val` takes precedence.
     """
 
     restorer: StripeMap
@@ -51,7 +63,7 @@ class JudgingStripes(Recipe):
 
 
 def _visibility(striped: Tensor, clean: Tensor) -> Tensor:
-    """Return 0 for each of (N, Y, X) tiles whose stripes cannot be seen, and 1 if they can."""
+    """Return the visibility of the stripes in each of (N, Y, X) tiles, from 0 to 1."""
     strength = (striped - clean).std((1, 2)) / (clean.std((1, 2)) + _BLANK)
     return ((strength / _INVISIBLE).log() / math.log(_VISIBLE / _INVISIBLE)).clamp(0, 1)
 
@@ -76,6 +88,6 @@ def _cut(pairs: Tensor, dice: Dice) -> Tensor:
     """Make some batches as small as the tiles of a small image are."""
     if dice.chance(0.7):
         return pairs
-    # Few sizes, since a CPU prepares its convolutions anew for each.
+    # Use few distinct sizes, since a CPU prepares its convolutions again for each size.
     sides = [24, 32, 48, 64, 96, 96, 128, 128, 128, 192, 192, TILE, TILE]
     return pairs[..., : dice.choice([8, *sides]), : dice.choice(sides)]

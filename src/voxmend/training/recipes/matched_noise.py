@@ -1,4 +1,4 @@
-"""Unpaired denoising the simple way: measure the noise, and add its like to clean images."""
+"""Unpaired denoising by measuring the real noise and adding similar noise to clean images."""
 
 from torch import Tensor
 
@@ -14,7 +14,17 @@ _SLICES = 2 * REACH + 1
 
 
 class MatchedNoise(ImitatingNoise, ToldNoise):
-    """The real noisy images serve only to be measured."""
+    """Train a denoiser on clean images with simulated noise that matches your real noise.
+
+    The noise of the noisy training images is measured once, before the first step. The network is
+    not trained on those images. Use it with `UnpairedPatches`. The only loss term is `relative`, as
+    in `ToldNoise`.
+
+    Args:
+        restorer: The network to train.
+        doubt: Typical relative error of the noise strength that the network is given.
+        **training: Further arguments of `Recipe`, such as `weights`, `optimizer` and `schedule`.
+    """
 
     def on_fit_start(self) -> None:
         super().on_fit_start()

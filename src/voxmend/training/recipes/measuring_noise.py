@@ -16,11 +16,14 @@ log = logging.getLogger(__name__)
 
 
 class MeasuringNoise(Recipe):
-    """The measurement has its own seed, so every process and every resumption finds the same."""
+    """A Recipe that measures the noise of its training images before the first step.
+
+    The measurement has its own seed, so every process and every resumed run gets the same result.
+    """
 
     noise = Noise()
     span = 1.0
-    """The grey values to one unit."""
+    """The number of grey values per normalised unit."""
 
     def on_fit_start(self) -> None:
         noisy, self.span = self.examples_of("noisy")
@@ -44,15 +47,15 @@ class ImitatingNoise(MeasuringNoise):
     """Adds noise like that of its noisy images to unrelated clean ones."""
 
     def imitated(self, noise: Noise, images: Tensor) -> Tensor:
-        """(N, 1, Y, X) images with such noise added."""
+        """Return (N, 1, Y, X) images with simulated noise of this description added."""
         return MeasuredNoise(noise)(images[:, :, None], self.generator())[:, :, 0]
 
 
 class BlindSpot(MeasuringNoise):
-    """Predicts a pixel from its neighbours, and so keeps whatever noise it shares with them.
+    """Base of Recipes that predict a pixel from its neighbours, and so keep correlated noise.
 
     Args:
-        allow_correlated: Train even on such noise, as a comparison of methods must.
+        allow_correlated: Train even if the noise is correlated, as a comparison of methods must.
     """
 
     def __init__(self, restorer: Restorer, allow_correlated: bool = False, **training: Any) -> None:

@@ -13,10 +13,20 @@ from voxmend.uploading import uploaded
 
 
 class Noise2Void(BlindSpot):
-    """Predicts hidden pixels from their surroundings, which know their signal but not their noise.
+    """Train a denoiser on noisy images alone, by predicting hidden pixels from their neighbours.
+
+    This works if the noise is independent between pixels: the neighbours then predict a pixel's
+    signal but not its noise. The loss terms are `mse` and `l1`, over the hidden pixels only.
 
     Args:
-        hidden: The share of pixels that are hidden, each behind a copy of another within `radius`.
+        restorer: The network to train.
+        hidden: Fraction of pixels that are hidden. Each is replaced by a random pixel nearby.
+        radius: Largest distance of that pixel, in rows and in columns.
+        **training: Further arguments of `Recipe`, and `allow_correlated`. Unless that is True, the
+            training refuses images whose noise is correlated between pixels.
+
+    References:
+        Krull et al. 2019.
     """
 
     def __init__(
@@ -35,13 +45,14 @@ class Noise2Void(BlindSpot):
         return {"mse": error.square().sum() / count, "l1": error.abs().sum() / count}
 
     def reach(self) -> tuple[int, int]:
-        """The rows and columns on each side of a pixel that are taken to share its noise."""
+        """Return how many rows and columns on each side of a pixel share its noise."""
         return 0, 0
 
     def masked(self, noisy: Tensor, is_hidden: Tensor) -> Tensor:
-        """A pixel never stands in for itself, which the original allows by rare chance."""
+        """Replace each hidden pixel by a random neighbour. Unlike in the paper, never by itself."""
         (height, width), device = noisy.shape[-2:], noisy.device
-        # From the edge of a mask, no step may lead to a pixel that shares its centre's noise.
+        # Even from the edge of a mask, the replacement must not share the noise of the mask's
+        # centre.
         tall, wide = (2 * each for each in self.reach())
         radius = max(self.radius, min(tall, wide) + 1)
         near = product(range(-radius, radius + 1), repeat=2)
@@ -55,6 +66,6 @@ class Noise2Void(BlindSpot):
 
 
 def _stepped(places: Tensor, steps: Tensor, size: int) -> Tensor:
-    """A step that would leave the patch goes the other way."""
+    """Return `places + steps`, reversing any step that would leave the patch."""
     is_inside = (places + steps >= 0) & (places + steps < size)
     return torch.where(is_inside, places + steps, places - steps).clamp(0, size - 1)

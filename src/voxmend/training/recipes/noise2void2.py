@@ -12,9 +12,16 @@ from voxmend.training.recipes.noise2void import Noise2Void
 class Noise2Void2(Noise2Void):
     """Train as `Noise2Void` does, but replace each hidden pixel by the median of its neighbours.
 
-    The neighbours are the pixels of the same slice that are at most `radius` rows and columns
-    away, without the hidden pixel itself. The paper also changes the network: see `blur_pool` and
+    The neighbours are the pixels of the same slice that are at most `radius` rows and columns away,
+    without the hidden pixel itself. The paper also changes the network: see `blur_pool` and
     `top_skip` of `voxmend.networks.DirectUNet`.
+
+    Args:
+        restorer: The network to train.
+        hidden: Fraction of pixels that are hidden.
+        radius: Half the side of the median's window, in pixels, without its centre.
+        **training: Further arguments of `Recipe`, and `allow_correlated`. Unless that is True, the
+            training refuses images whose noise is correlated between pixels.
 
     References:
         Höck et al. 2022.
@@ -39,10 +46,10 @@ class Noise2Void2(Noise2Void):
         return torch.where(is_hidden, replaced, noisy)
 
     def _places(self, is_hidden: Tensor) -> Tensor:
-        """The flat indices of all hidden pixels. On a GPU, some others are among them.
+        """Return the flat indices of all hidden pixels. On a GPU, some other pixels are included.
 
-        Counting the hidden ones would make the host wait for that GPU. So this takes more than
-        chance ever hides: eight standard deviations above the mean.
+        Counting the hidden pixels would make the CPU wait for the GPU. So a fixed number is taken
+        there, eight standard deviations above the expected count.
         """
         if is_hidden.is_cpu:
             return is_hidden.flatten().nonzero()[:, 0]

@@ -15,10 +15,19 @@ _WINDOW = 7
 
 
 class NoiseAware(Recipe):
-    """Training on pairs. The true noise level is the local RMS of their difference.
+    """Train CBDNet on pairs, and supervise its estimate of the noise level too.
+
+    The true noise level is the RMS difference of the pair in windows of 7 × 7 pixels. The loss
+    terms are `mse`, `l1`, `asymmetric` and `level_smoothness`.
 
     Args:
-        underestimate: The weight of a level that is too low; one too high has 1 minus this.
+        restorer: The network to train.
+        underestimate: Weight of the error where the estimated level is too low. Where it is too
+            high, the weight is 1 minus this.
+        **training: Further arguments of `Recipe`, such as `weights`, `optimizer` and `schedule`.
+
+    References:
+        Guo et al. 2019.
     """
 
     restorer: CBDNet

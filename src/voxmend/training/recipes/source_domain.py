@@ -16,29 +16,29 @@ _SLIGHT_OFFSET, _SLIGHT_GAIN = 0.01, 0.03
 
 
 class SourceDomain(nn.Module):
-    """Adds the noise as it is given, as the paper does."""
+    """Adds the configured noise to clean images without adjusting it, as the paper does."""
 
     def __init__(self, noise: Degradation) -> None:
         super().__init__()
         self.noise = noise
 
     def toned(self, clean: Tensor) -> Tensor:
-        """The clean images as the source shows them, before the noise."""
+        """Return the clean images with the source's brightness and contrast, before any noise."""
         return clean
 
     def noise_for(self, toned: Tensor, real: Tensor, generator: Generator) -> Tensor:
-        """What to add to (N, 1, Z, Y, X) patches."""
+        """Return the noise to add to (N, 1, Z, Y, X) patches."""
         return self.noise(toned, generator) - toned
 
     def follow(self, clean: Tensor, made: Tensor, real: Tensor) -> None:
-        """Learn from how (N, 1, Y, X) images that were made from `clean` differ from real ones."""
+        """Update the tone by comparing (N, 1, Y, X) images made from `clean` with real ones."""
 
     def change_of_tone(self) -> tuple[float, float]:
-        """The offset and the gain that `toned` applies."""
+        """Return the offset and the gain that `toned` applies."""
         return 0, 1
 
     def warn_of_tone(self, span: float) -> None:
-        """A denoiser learns to undo that change. `span` is the number of grey values to a unit."""
+        """Warn if the denoiser will change the tone. `span` is the grey values per unit."""
         offset, gain = self.change_of_tone()
         if abs(offset) > _SLIGHT_OFFSET or abs(gain - 1) > _SLIGHT_GAIN:
             log.warning(
@@ -50,14 +50,14 @@ class SourceDomain(nn.Module):
 
 
 class MatchedSourceDomain(SourceDomain):
-    """Also takes on the real images' brightness, contrast and strength of noise.
+    """A source domain that adopts the real images' brightness, contrast and noise strength.
 
-    Small splitters are then left with the kind of noise alone, and the denoiser's two kinds of pair
-    do not contradict each other.
+    Small splitters then only have to learn the kind of noise, and the denoiser's synthetic and
+    pseudo-noisy pairs do not contradict each other.
 
     Args:
-        steady: Every patch gets the mean strength so far, and not that of one real patch.
-        keep_tone: Leave brightness and contrast as they are.
+        steady: Give every patch the running mean of the noise strength, not that of one real patch.
+        keep_tone: Leave brightness and contrast unchanged.
     """
 
     tone: Tensor
@@ -85,7 +85,7 @@ class MatchedSourceDomain(SourceDomain):
         return noise * (excess / _roughness(noise).clamp(min=1e-12)).sqrt()
 
     def follow(self, clean: Tensor, made: Tensor, real: Tensor) -> None:
-        # One batch says little, so each moves the tone by a shrinking share of its verdict.
+        # One batch is a noisy estimate, so the tone moves by a decreasing fraction of each error.
         wanted, reached = _contrast(real), _contrast(made)
         too_flat = (wanted - reached) / (wanted + reached).clamp(min=1e-12)
         errors = torch.stack([clean.mean() - self.tone[1], real.mean() - made.mean(), too_flat])
@@ -98,12 +98,12 @@ class MatchedSourceDomain(SourceDomain):
 
 
 def saturated(made: Tensor, real: Tensor) -> Tensor:
-    """Clipped as the detector clips: to 0 and 1, unless the real images go beyond."""
+    """Clip `made` to 0 and 1 as a detector would, or to the real images' range if it is wider."""
     return made.clamp(real.min().clamp(max=0), real.max().clamp(min=1))
 
 
 def _roughness(patches: Tensor) -> Tensor:
-    """For each patch, the variance of the white noise that would be as rough.
+    """Return each patch's noise variance, estimated as if the noise were white.
 
     Unlike `measure_noise`, it is cheap enough for every batch and stays on the device.
     """
@@ -111,5 +111,5 @@ def _roughness(patches: Tensor) -> Tensor:
 
 
 def _contrast(images: Tensor) -> Tensor:
-    """The variance of small cells' means, in which little noise is left."""
+    """Return the variance of the means of small cells, in which little noise is left."""
     return avg_pool2d(images, _CELL).var(correction=0)

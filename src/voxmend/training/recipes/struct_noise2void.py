@@ -13,10 +13,19 @@ log = logging.getLogger(__name__)
 
 
 class StructNoise2Void(Noise2Void):
-    """Also hides the neighbours that share a hidden pixel's noise.
+    """Train as `Noise2Void` does, but also hide the neighbours that share a pixel's noise.
+
+    Use it for correlated noise. The size of the rectangular mask is chosen from the correlations
+    that are measured in the training images.
 
     Args:
-        tolerated: The mask reaches as far along each axis as the measured correlation exceeds this.
+        restorer: The network to train.
+        tolerated: Largest noise correlation that may stay visible. Along each axis, the mask
+            reaches to the last distance at which the measured correlation is above this.
+        **options: Further arguments of `Noise2Void`.
+
+    References:
+        Broaddus et al. 2020.
     """
 
     def __init__(self, restorer: Restorer, tolerated: float = 0.04, **options: Any) -> None:

@@ -1,4 +1,4 @@
-"""Training a denoiser that is told about the noise, though never exactly."""
+"""Training a denoiser that gets an inexact description of the noise as an extra input."""
 
 from functools import partial
 from itertools import pairwise
@@ -19,10 +19,16 @@ _IMAGE = (1, 2, 3)
 
 
 class ToldNoise(Recipe):
-    """Training on pairs, in which faint noise counts as much as strong noise.
+    """Train `AutoDenoise` on pairs, with a description of each patch's noise as an extra input.
+
+    The noise's variance and correlations are computed from the pair. They are then perturbed, since
+    in real use they are only estimates. The only loss term is `relative`: the RMS error divided by
+    the RMS noise, so faint noise counts as much as strong noise.
 
     Args:
-        doubt: The typical relative error of the strength that the network is told.
+        restorer: The network to train.
+        doubt: Typical relative error of the noise strength that the network is given.
+        **training: Further arguments of `Recipe`, such as `weights`, `optimizer` and `schedule`.
     """
 
     restorer: AutoDenoise
@@ -49,7 +55,7 @@ class ToldNoise(Recipe):
         return {"relative": (left + 1e-3).sqrt().mean()}
 
     def _mistaken(self, variances: Tensor) -> Tensor:
-        """Now and then far off, as where the noise differs from place to place."""
+        """Perturb the variances at random. Some errors are large, as with non-uniform noise."""
         level, tilt, luck = torch.randn(3, *variances.shape[1:], device=variances.device)
         ramp = torch.linspace(-1, 1, len(variances), device=variances.device).view(-1, 1, 1, 1, 1)
         doubt = self.doubt * torch.where(luck > 1, 3, 1)
@@ -57,7 +63,7 @@ class ToldNoise(Recipe):
 
 
 def _curves(clean: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
-    """(knots, N, 1, 1, 1) brightnesses, and the noise's variance at each."""
+    """Return (knots, N, 1, 1, 1) brightness levels, and the noise's variance at each."""
     brightness, order = clean.flatten(1).sort()
     both = torch.stack([brightness, noise.flatten(1).gather(1, order).square()])
     edges = [round(quantile * order.shape[1]) for quantile in _QUANTILES]
