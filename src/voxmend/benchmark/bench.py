@@ -35,7 +35,7 @@ from voxmend.training.run import train, trained_model
 
 @dataclass(frozen=True)
 class Bench:
-    """An experiment at work in its folder.
+    """Trains and scores the cells of one experiment, and caches the results in its folder.
 
     Attributes:
         shared: Overrides for every cell.
@@ -51,12 +51,12 @@ class Bench:
     _rows: dict[tuple[str, str], Row] = field(default_factory=dict, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Another process makes its own items, since these may hold open files."""
+        """Pickle without the cached items, which may hold open files."""
         return Bench, (self.experiment, self.shared, self.device, self.folder)
 
     @property
     def place(self) -> torch.device:
-        """Resolved by the process that does the work, since a login node has no GPU."""
+        """The device. It is chosen in the process that does the work, as login nodes lack GPUs."""
         return choose_device(self.device)
 
     def config(self, row: str, column: str, seed: int, tuned: Sequence[str] = ()) -> DictConfig:
@@ -73,13 +73,13 @@ class Bench:
         return self._rows[row, column]
 
     def items(self, column: str, use: str = "test") -> list[Item]:
-        """Those of the "test" or the "validation" split."""
+        """Return a dataset's items of the "test" or the "validation" split."""
         if (column, use) not in self._items:
             self._items[column, use] = items_of(self.experiment, self.shared, column, use)
         return self._items[column, use]
 
     def analyses(self, column: str) -> dict[str, Analysis]:
-        """Those that the dataset has the truth for, not yet prepared."""
+        """Build the analyses for which this dataset has the truth. They are not yet prepared."""
         built = {name: build(node) for name, node in self.experiment.analyses.items() if node}
         return {
             name: each for name, each in built.items() if any(map(each.suits, self.items(column)))
@@ -88,7 +88,7 @@ class Bench:
     def scores(
         self, row: str, column: str, seed: int, tuned: Sequence[str] = (), use: str = "test"
     ) -> tuple[Scores, Path | None]:
-        """A cell's scores and its model. Both are kept, and made again only if the work differs."""
+        """Return a cell's scores and its model file. Both are cached until the work changes."""
         items = self.items(column, use)
         identity, model, start = self._prepared_row(row, column, seed, tuned)
         analyses, judges = self._prepared_analyses(column) if use == "test" else ([], {})
@@ -166,7 +166,7 @@ class Bench:
         return identity, model, start
 
     def reference_scores(self, column: str) -> Scores:
-        """What the analyses make of the clean images themselves."""
+        """Return the analyses' scores for the clean images themselves."""
         items, (analyses, judges) = self.items(column), self._prepared_analyses(column)
 
         def make(path: Path) -> None:
@@ -181,7 +181,8 @@ class Bench:
         experiment, code = self.experiment, code_behind(self._scoring(self.experiment.analyses))
         for row, column in experiment.pairs():
             cell = plain(self.config(row, column, experiment.seeds[0]))
-            with suppress(VoxmendError):  # Then it fails in its own cell, and stops no other.
+            # Such a row fails later in its own cell, and stops no other.
+            with suppress(VoxmendError):
                 code |= training_code(cell)
         return code
 
@@ -209,7 +210,10 @@ class Bench:
         return train(cell, parent, wait=True) if self.may_work else trained_model(cell, parent)
 
     def _prepared_analyses(self, column: str) -> tuple[list[Analysis], dict[str, Any]]:
-        """With what decides their scores: their settings, their models and their truth."""
+        """Prepare a dataset's analyses, and return them with their settings, models and truth.
+
+        The second value is part of the cache key of the scores.
+        """
         analyses, dataset = self.analyses(column), self.experiment.datasets[column]
         judges = {name: self.experiment.analyses[name] for name in analyses}
 
@@ -217,7 +221,8 @@ class Bench:
             full_size = ["shrink=1"] if dataset.enlarge else []
             own = [*self.experiment.dataset_overrides(column), *full_size, *overrides]
             cell = compose([*own, *self.shared])
-            cell.degradation = compose(["degradation=none"]).degradation  # So that it is shared.
+            # Without a degradation, datasets that differ only in it share this training.
+            cell.degradation = compose(["degradation=none"]).degradation
             judges[cell.method.name] = file_digest(model := self._train(cell))
             return with_weights(plain(cell.method.restorer), model, {}).to(self.place), self.place
 

@@ -1,4 +1,4 @@
-"""Doing the work of an experiment: its searches, then its cells. A failure stops no other."""
+"""Running an experiment: first its grid searches, then its cells. One failure stops no other."""
 
 import itertools
 import logging
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 def all_cells(
     bench: Bench, launch: Launcher, metric: str, higher_is_better: bool
 ) -> tuple[list[TunedGrid], list[Cell]]:
-    """Searches go by the given metric."""
+    """Run the grid searches, which optimise `metric`, and then all cells. Return both."""
     experiment = bench.experiment
     pairs = experiment.pairs()
     tuned = [pair for pair in pairs if experiment.methods[pair[0]].tune]
@@ -51,7 +51,7 @@ def all_cells(
 
 
 def is_finished(bench: Bench, row: str, metric: str, higher_is_better: bool) -> bool:
-    """Whether all of a row's scores are stored and up to date. Nothing is computed to find out."""
+    """Return True if all of a row's scores are cached and up to date. Nothing is computed."""
     experiment = replace(bench.experiment, save_images=False)
     looking = replace(bench, experiment=experiment, may_work=False)
     try:
@@ -66,7 +66,7 @@ def is_finished(bench: Bench, row: str, metric: str, higher_is_better: bool) -> 
 
 
 def doubts(bench: Bench, searches: Sequence[TunedGrid]) -> Iterator[str]:
-    """What a reader should know before trusting the table."""
+    """Yield warnings about tuning that may make the comparison unfair."""
     experiment = bench.experiment
     if experiment.most_trials is None:
         rivals = [

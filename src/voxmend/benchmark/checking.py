@@ -22,7 +22,7 @@ from voxmend.training.assembly import build_patches, build_recipe
 
 
 def check(bench: Bench) -> tuple[list[Measure], list[Claim]]:
-    """Raise for the first mistake. Without any, return the table's measures and its claims."""
+    """Raise an error for the first mistake, or else return the table's measures and claims."""
     experiment = bench.experiment
     for column in experiment.datasets:
         shared = experiment.dataset_overrides(column, for_training=True)
@@ -63,7 +63,8 @@ def _check_row(bench: Bench, row: str, column: str) -> None:
         given = experiment.cell_overrides(row, column, 0)
         if any("weights" in word for word in given):
             refuse_unknown_losses(given, cell, compose(given[:1]))
-        if any(word.startswith("+") for word in given):  # A class refuses a key that it lacks.
+        # Building reveals an added key that no class accepts.
+        if any(word.startswith("+") for word in given):
             build_patches(settings, build_recipe(settings["method"])[0].restorer.scaling)
         for key in _unused_data(settings, own):
             raise VoxmendError(
@@ -79,7 +80,7 @@ def _check_row(bench: Bench, row: str, column: str) -> None:
 
 
 def _unused_data(settings: dict[str, Any], overrides: list[str]) -> Iterator[str]:
-    """Yield the keys that name images, or damage, from which no training patch is made."""
+    """Yield the keys of overrides that set images or damage which the training does not use."""
     keys = [key for key in map(key_of, overrides) if key.startswith(("degradation", "data."))]
     roles = {f"data.{role}": role for role in ("clean", "noisy", "labels")}
     if keys := [key for key in keys if key in roles or key.startswith("degradation")]:
@@ -96,7 +97,7 @@ def _unused_data(settings: dict[str, Any], overrides: list[str]) -> Iterator[str
 
 
 def _refuse_twins(bench: Bench) -> None:
-    """Refuse two rows that come to the same thing on every dataset that they share."""
+    """Refuse two rows whose settings are equivalent on every dataset that they share."""
     found: dict[str, dict[str, str]] = {}
     for row, column in bench.experiment.pairs():
         if row != INPUT_ROW:  # Every table has it, whatever the user lists.
@@ -134,14 +135,14 @@ def _what_a_row_does(bench: Bench, row: str, column: str) -> dict[str, Any]:
 
 
 def _with_plain_numbers(value: Any) -> Any:
-    """Make 1 and 1.0 the same."""
+    """Turn all integers into floats, so that 1 and 1.0 get the same fingerprint."""
     if isinstance(value, dict):
         return {key: _with_plain_numbers(each) for key, each in value.items()}
     return float(value) if isinstance(value, int) else value
 
 
 def _measure(name: str, metric: Any) -> Measure:
-    """The bounds are those that torchmetrics keeps for its plots."""
+    """Describe a metric for the table. Its bounds are those that torchmetrics has for plots."""
     low, high = (getattr(metric, f"plot_{end}_bound", None) for end in ("lower", "upper"))
     bounds = -math.inf if low is None else low, math.inf if high is None else high
     return Measure(name, metric.higher_is_better, bounds)

@@ -1,4 +1,4 @@
-"""What an experiment's file claims, and whether its results bear that out."""
+"""The claims in an experiment's file, and the test of whether the results support them."""
 
 import logging
 import math
@@ -25,15 +25,16 @@ _FIELDS = "claim dataset metric method baseline difference low high verdict pape
 
 @dataclass
 class Claim:
-    """That the row `method` beats the row `beats`.
+    """A claim that the row `method` scores better than the row `beats`.
 
     Attributes:
-        metric: By default the first.
-        dataset: By default each that has the metric and both rows.
-        margin: By how much it is better in the paper, whichever way the metric runs.
-        source: Where the paper says so.
-        by: By how much it must be better. A negative number claims that it is nearly as good.
-        rival_metric: That by which `beats` is scored, if it is another.
+        metric: The metric to compare. By default the experiment's first.
+        dataset: The dataset to compare on. By default each that has the metric and both rows.
+        margin: The advantage that the paper reports. It is positive even if lower is better.
+        source: Where in the paper that is reported.
+        by: The advantage that is required. A negative number claims that `method` is nearly as
+            good.
+        rival_metric: The metric for `beats`, if it differs from `metric`.
     """
 
     method: str
@@ -85,9 +86,10 @@ def spelt_out(
     rows: Mapping[str, Collection[str]],
     metrics: Mapping[str, Collection[str]],
 ) -> list[Claim]:
-    """Each claim for each dataset that it covers, given each dataset's rows and metrics.
+    """Return one claim for each dataset that a claim covers, with its defaults filled in.
 
-    Which metrics there are depends on the truth that is at hand, so a missing one is no mistake.
+    `rows` and `metrics` list what each dataset has. A missing metric is an error only if it looks
+    misspelt, since the available metrics depend on the dataset's truth.
     """
     all_rows, all_metrics = (
         dict.fromkeys(name for each in names.values() for name in each) for names in (rows, metrics)
@@ -124,14 +126,14 @@ def spelt_out(
 
 
 def _is_near(name: str, known: Collection[str]) -> bool:
-    """Near enough to be misspelt, as the columns of two analyses are not."""
+    """Return True if the name looks like a misspelling of a known one."""
     return bool(get_close_matches(name, known, cutoff=0.75))
 
 
 def judge(
     claims: Sequence[Claim], columns: Sequence[Column], measures: Sequence[Measure]
 ) -> list[Verdict]:
-    """Claims that are spelt out. One that lacks its scores is undecided."""
+    """Return the verdict on each claim from `spelt_out`. A claim without scores is undecided."""
     by_name = {measure.name: measure for measure in measures}
     found = {(column.dataset, column.measure.name): column for column in columns}
     verdicts = []

@@ -17,7 +17,7 @@ _COMPARISON = ["dataset", "metric", "method", "baseline", "difference", "low", "
 
 @dataclass(frozen=True)
 class Measure:
-    """What a table must know of a metric."""
+    """A metric's name, direction and bounds, with its formatting in tables."""
 
     name: str
     higher_is_better: bool
@@ -43,7 +43,7 @@ class Measure:
         return Entry(mean, "" if math.isnan(difference.low) else f"[{low}, {high}]", is_bold)
 
     def advantage(self, difference: Estimate) -> Estimate:
-        """With the sign that makes better positive."""
+        """Return the difference with its sign chosen so that positive means better."""
         mean, low, high = difference
         return difference if self.higher_is_better else Estimate(-mean, -high, -low)
 
@@ -65,7 +65,7 @@ class Column:
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """The metric's, without one that it declares and does not keep to."""
+        """The metric's bounds. A bound that the scores exceed is replaced by infinity."""
         values = np.concatenate([each.ravel() for each in self.scores.values()])
         low, high = self.measure.bounds
         slack = 1e-5  # For rounding.
@@ -105,14 +105,17 @@ class Column:
         }
 
     def against(self, baseline: str) -> tuple[str, dict[str, Estimate]]:
-        """The baseline, or the first row where that did not run, and the others' differences."""
+        """Return the baseline that is used, and each other row's difference from it.
+
+        If `baseline` did not run on this dataset, the first row takes its place.
+        """
         used = baseline if baseline in self.scores else next(iter(self.scores))
         others = (row for row in self.scores if row != used)
         return used, {row: self.difference(row, self.scores[used]) for row in others}
 
 
 def columns_of(results: pd.DataFrame, measures: Sequence[Measure]) -> list[Column]:
-    """Every row must list the same items in the same order, for each seed."""
+    """Return a Column for each dataset and metric. All rows must list the items in one order."""
     columns = []
     for dataset, part in results.groupby("dataset", sort=False):
         for measure in measures:
@@ -124,7 +127,8 @@ def columns_of(results: pd.DataFrame, measures: Sequence[Measure]) -> list[Colum
             }
             if not scores:
                 continue
-            # An item may lack what an analysis needs. A NaN of one row alone is that row's fault.
+            # Drop items that no row has a score for, since they lack the truth for this metric. If
+            # only some rows have NaN, those rows have failed.
             has_truth = ~np.isnan(np.concatenate(list(scores.values()))).all(axis=0)
             if has_truth.any():
                 kept = {method: each[:, has_truth] for method, each in scores.items()}
@@ -141,14 +145,14 @@ def _by_seed(rows: pd.DataFrame, metric: str) -> np.ndarray:
 
 
 def unscored(results: pd.DataFrame) -> Iterator[str]:
-    """Say where an analysis had no score worth printing."""
+    """Yield a warning for each dataset on which an analysis could not score some rows."""
     for (dataset, remark), part in results[results.remark != ""].groupby(["dataset", "remark"]):
         rows = ", ".join(map(row_label, part.method.unique()))
         yield f"On {dataset}, {remark} in some items of {rows}. Those rows get no score from it."
 
 
 def blind_segmenters(columns: Sequence[Column]) -> Iterator[str]:
-    """A segmenter that copes with the damage can only show what else a method did to the image."""
+    """Yield a warning for each dataset on which the damage does not clearly worsen VOI."""
     for column in columns:
         if (
             column.measure.name == "voi"

@@ -11,7 +11,7 @@ _FAR_SMALLER = 0.5
 
 
 def undersized(results: pd.DataFrame, published: Mapping[str, int]) -> dict[str, int]:
-    """Of the papers' numbers of parameters, those that their rows fall far short of."""
+    """Return the papers' parameter counts for rows whose networks are under half that size."""
     sizes = results.groupby("method").parameters.min().dropna()
     return {row: n for row, n in published.items() if sizes.get(row, n) < _FAR_SMALLER * n}
 
@@ -19,7 +19,8 @@ def undersized(results: pd.DataFrame, published: Mapping[str, int]) -> dict[str,
 def costs(results: pd.DataFrame, searches: Sequence[TunedGrid]) -> Columns:
     done = dict(list(results[results.error == ""].groupby("method", sort=False)))
     done = {row: part for row, part in done.items() if row not in (INPUT_ROW, REFERENCE_ROW)}
-    done = {row: part for row, part in done.items() if part.seconds.notna().all()}  # Run here.
+    # Rows with another tool's results have no time.
+    done = {row: part for row, part in done.items() if part.seconds.notna().all()}
     work = {row: part.flops.sum() / part.voxels.sum() / 1e3 for row, part in done.items()}
     trained = {row: part.training_seconds.mean() for row, part in done.items()}
     trials = {each.row: len(each.scores) for each in searches}
@@ -39,5 +40,5 @@ def costs(results: pd.DataFrame, searches: Sequence[TunedGrid]) -> Columns:
 
 
 def _span(counts: Iterable[int]) -> str:
-    """A range, if a row's network differs between datasets."""
+    """Format a parameter count, or a range if a row's network differs between datasets."""
     return "–".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))

@@ -37,7 +37,7 @@ def save_items(folder: Path, items: Sequence[Item]) -> None:
 
 @dataclass(frozen=True)
 class Images:
-    """A folder with one image for each item. It notes which scores they go with."""
+    """A folder with one image for each item, and a hash of the scores that they belong to."""
 
     folder: Path
     items: Sequence[Item]

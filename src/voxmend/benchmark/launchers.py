@@ -29,11 +29,26 @@ _OF_THE_EXECUTOR = ("slurm_max_num_timeout", "slurm_python")
 
 class Launcher(Protocol):
     def __call__(self, function: Callable[..., Any], calls: Calls, /) -> list[Any]:
-        """What the function returns for each tuple of arguments, or the exception that ended it."""
+        """Call the function with each tuple of arguments, and return each result or exception."""
 
 
 class Serial:
-    """One after another, in this process."""
+    """Run an experiment's cells one after another, in this process.
+
+    Call it with a function and a list of argument tuples. It returns a list with the result of each
+    call, or with the exception that the call raised.
+
+    Args:
+        folder: The experiment's run folder. Every launcher is given it, but this one does not use
+            it.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from voxmend.benchmark import Serial
+        >>> results = Serial(Path("run"))(divmod, [(7, 2), (1, 0)])
+        >>> results[0], type(results[1]).__name__
+        ((3, 1), 'ZeroDivisionError')
+    """
 
     def __init__(self, folder: Path) -> None:
         pass
@@ -43,14 +58,18 @@ class Serial:
 
 
 class Submitit:
-    """Each in a process of its own, on this machine or on SLURM. Their logs go to `jobs/`.
+    """Run each of an experiment's cells in its own process, on this machine or as a SLURM job.
+
+    It is called like `Serial`. Only SLURM jobs need the package submitit.
 
     Args:
+        folder: The experiment's run folder. The jobs' logs go to `jobs/` in it.
         cluster: "local" or "slurm".
-        jobs: How many run at once on this machine.
-        slurm: The config's `slurm`: what each job asks for, and how many run at once.
-        parameters: For submitit, such as `slurm_qos`. On this machine there are only `timeout_min`
-            and `gpus_per_node`, each job's share of the GPUs; anything but a number means all.
+        jobs: Number of jobs that run at once. If `slurm` is given, its `jobs` is used instead.
+        slurm: The config's `slurm` section: the resources of each job, and how many run at once.
+        **parameters: Parameters for submitit, such as `slurm_qos`. Local jobs accept only
+            `timeout_min` and `gpus_per_node`. The latter is the number of GPUs for each job, and
+            any value that is not a number means all GPUs.
     """
 
     def __init__(
@@ -103,7 +122,7 @@ class Submitit:
         return watching_jobs()
 
     def __call__(self, function: Callable[..., Any], calls: Calls, /) -> list[Any]:
-        # Left alone, each local job would start a thread for every core.
+        # By default, each local job would start a thread for every core.
         threads = None if self.is_remote else max(1, torch.get_num_threads() // self.jobs)
         waiting, outcomes, work = list(enumerate(calls)), {}, _Job(function, threads)
         running: dict[int, tuple[int, Any]] = {}
@@ -126,7 +145,7 @@ class Submitit:
 
 
 class _Job:
-    """In a job of several tasks, all do the same: they train together, and each then scores."""
+    """The function that a job runs. Several tasks in one job train together, and each scores."""
 
     def __init__(self, function: Callable[..., Any], threads: int | None) -> None:
         self.function, self.threads = function, threads

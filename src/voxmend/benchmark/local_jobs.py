@@ -19,7 +19,7 @@ from voxmend.atomic import write_bytes
 from voxmend.errors import VoxmendError
 from voxmend.slurm import VISIBLE_GPUS
 
-# As a module of this package, it would load Lightning even for a function that needs none.
+# This is a string because importing a module of this package would load Lightning in every job.
 _PROGRAM = """
 import pathlib, pickle, signal, sys
 signal.signal(signal.SIGTERM, signal.default_int_handler)

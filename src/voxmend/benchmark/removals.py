@@ -8,7 +8,10 @@ _REMOVAL = re.compile(r"~experiment\.(?:methods|datasets)\.([^.=]+)")
 
 
 def without_removed(experiment: dict[str, Any], command: str) -> dict[str, Any]:
-    """Its settings without what refers to those, which would otherwise be taken for misspelt."""
+    """Drop all references to rows and datasets that the command removes with `~`.
+
+    They would otherwise be reported as misspelt names.
+    """
     gone = {match[1] for word in shlex.split(command) if (match := _REMOVAL.fullmatch(word))}
     if not gone:
         return experiment

@@ -26,12 +26,12 @@ from voxmend.solvers.denoising.known_noise import KnownNoiseDenoiser
 
 @dataclass(frozen=True)
 class Row:
-    """A row on one dataset.
+    """One row of an experiment's table, with its settings for one dataset.
 
     Attributes:
-        given: What the experiment's file says of it.
-        method: Its method's config, as far as neither tuning nor the seed changes that.
-        overrides: Its own, with those that the dataset has for it.
+        given: The row's entry in the experiment's file.
+        method: The method's config, with the first seed and without tuning.
+        overrides: The row's overrides, followed by those that the dataset has for this row.
     """
 
     given: Method
@@ -45,14 +45,14 @@ class Row:
 
     @cached_property
     def screens(self) -> bool:
-        """Whether it leaves alone what is not specimen, as its dataset or its method asks."""
+        """Whether voxels outside the specimen stay unchanged, as the dataset or method asks."""
         name = self.given.weights and read_model_info(self.given.weights_path).method
         method = method_config(name) if name and name in options("method") else self.method
         return self.dataset.screen or bool(method.get("screens"))
 
     @property
     def is_told_noise(self) -> bool:
-        """Whether it needs the noise's σ, and the experiment says nothing of that."""
+        """Whether the row gets the true σ of the noise: its method needs one, and none is set."""
         given, restorer = self.given, self.method.restorer
         said = [*given.settings, *given.tune, *self.overrides]
         is_open = "sigma" in restorer and restorer.sigma is None and "sigma" not in str(said)
@@ -62,7 +62,7 @@ class Row:
         return isinstance(kind, type) and issubclass(kind, KnownNoiseDenoiser)
 
     def restorer(self, config: Any = None, model: Path | None = None) -> Restorer:
-        """Build its Restorer from its model file, or else from `config` and `model`."""
+        """Build the row's Restorer from its model file, or else from `config` and `model`."""
         given = self.given
         if given.weights:
             restorer = load_model(given.weights_path, settings=given.settings, trust=given.trust)
@@ -85,7 +85,7 @@ def with_weights(config: Any, model: Path | None, settings: Any) -> Restorer:
 
 @dataclass(frozen=True)
 class Restoring:
-    """Restores each item.
+    """A callable that restores a test item, and returns a result that can be scored.
 
     Attributes:
         is_told_noise: The Restorer is given the true strength of each item's noise.

@@ -1,4 +1,4 @@
-"""The runner for scanning strategies: each is swept along its trade of time against quality."""
+"""The runner for scanning experiments, which compare strategies by scan time and quality."""
 
 import itertools
 import logging
@@ -70,18 +70,22 @@ class Sweep:
 
 @dataclass
 class ScanningExperiment:
-    """`data` and `fallback` name datasets whose labels mark the targets.
+    """The settings of an experiment that compares scanning strategies.
 
     Attributes:
-        noise: That of one scan, as a Degradation's config.
+        data: The name of a dataset whose labels mark the targets.
+        fallback: The dataset to use if `data` is not on this machine.
+        noise: The noise of one scan, as a Degradation's config.
         detector: Arguments of `train_detector`.
-        slices, side: Use at most this many slices of each specimen, and rows and columns of each.
-        times: Those at which the table compares the methods.
-        shown: The method and the settings whose course is pictured.
+        slices: The largest number of slices to use of each specimen.
+        side: The largest number of rows and columns to use of each slice.
+        times: The relative scan times at which the table compares the methods.
+        shown: The config of the strategy whose progress is shown in a figure.
         baseline: The method that the others are compared with. By default the first.
-        claims: Their datasets are times, as in "time 0.5" or "time 0.5, move 100", which the
-            table then shows too.
-        move_costs: Those besides 0 at which every trial is timed, in dwell times of one pixel.
+        claims: Each claim's dataset is a time, as in "time 0.5" or "time 0.5, move 100". The table
+            shows those times too.
+        move_costs: Costs of one beam move, besides 0, at which every trial is timed. The unit is
+            the dwell time of one pixel.
     """
 
     title: str
@@ -112,7 +116,7 @@ class ScanningExperiment:
             return self.splits(shared)
 
     def budgets(self) -> dict[str, Budget]:
-        """By the labels of the table's columns."""
+        """Return the time budgets by the labels of the table's columns."""
         budgets = {f"time {time:g}": Budget(time) for time in self.times}
         for claim in self.claims:
             if match := _BUDGET.fullmatch(str(claim.dataset)):
@@ -224,7 +228,7 @@ def evaluate_scanning(
 
 
 def _refuse_unread(stated: dict[str, Any], read: set[str]) -> None:
-    """Every experiment gets the defaults in evaluate.yaml, but here some cannot be changed."""
+    """Refuse settings that a scanning experiment ignores, unless they have their default values."""
     defaults: Any = OmegaConf.to_container(
         OmegaConf.load(shipped_folder("configs") / "evaluate.yaml")
     )

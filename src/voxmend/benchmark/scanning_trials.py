@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 FIRST_SEED = {"test": 10**6, "validation": 2 * 10**6}
 _ROUNDING = 1 / (12 * 255**2)
-"""The error of storing an image in 8 bits. Without it, a slice that missed nothing is infinite."""
+"""The MSE of rounding to 8 bits. It keeps the PSNR finite if every target pixel had all scans."""
 
 
 class Stack(NamedTuple):
@@ -41,7 +41,7 @@ class Trial:
     def scores(
         self, use: str, stacks: Sequence[Stack], noise: dict[str, Any], move_costs: Sequence[float]
     ) -> list[dict[str, Any]]:
-        """A record for each slice that holds targets."""
+        """Scan the stacks, and return a record of scores for each slice that holds targets."""
         setting = " ".join(f"{key}={value}" for key, value in self.chosen.items())
         log.info("%s %s, seed %d, on the %s slices", self.method, setting, self.seed, use)
         strategy, detector = build(self.strategy, **self.chosen), Detector.load(self.detector)
@@ -83,7 +83,7 @@ def _quality(
 
 
 def _losses(flash: Flash, scanned: Acquisition, targets: np.ndarray) -> dict[str, float]:
-    """The shares of the target pixels that were scanned only once, by the reason."""
+    """Return the fraction of target pixels that were scanned only once, for each reason."""
     patch, reasons = scanned.detector.patch, flash.reasons(scanned)
     is_rim = ~target_patches(targets[None], scanned.microscope, patch)[0]
     reasons |= {"detector": reasons["detector"] & ~is_rim, "rim": reasons["detector"] & is_rim}

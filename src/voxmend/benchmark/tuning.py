@@ -21,7 +21,7 @@ class TunedGrid:
     """The mean validation score of each point of one row's grid on one dataset.
 
     Attributes:
-        at_edge: The best point's settings beyond which a better one may lie.
+        at_edge: The best point's settings that lie at the edge of the grid.
     """
 
     row: str
@@ -45,7 +45,7 @@ class TunedGrid:
 
 
 def grid(choices: Mapping[str, Sequence[Any]]) -> list[tuple[str, ...]]:
-    """Every combination, as overrides. A key without a dot is an argument of the Restorer."""
+    """Return every combination as overrides. A key without a dot is a Restorer's argument."""
     overrides = (
         [f"{key if '.' in key else _RESTORER + key}={json.dumps(value)}" for value in values]
         for key, values in choices.items()
@@ -73,7 +73,7 @@ def search(bench: Bench, row: str, column: str, metric: str, higher_is_better: b
 def unfairness(
     searches: Sequence[TunedGrid], untrained: Iterable[tuple[str, str]]
 ) -> Iterator[str]:
-    """What may hold a row back.
+    """Yield warnings about best settings at the edge of a grid, and about unequal tuning.
 
     Args:
         untrained: The (row, dataset) pairs that learn nothing from data except by a search.
@@ -102,7 +102,10 @@ def _at_edge(
     merits: Mapping[tuple[str, ...], float],
     best: tuple[str, ...],
 ) -> tuple[str, ...]:
-    """Numbers only. Nothing lies below 0, and a setting that makes no difference has no edge."""
+    """Return the best point's numeric settings that lie at an end of their range.
+
+    A value of 0 does not count, nor does one that scores no better than its neighbour in the grid.
+    """
     edges = []
     for axis, (key, values) in enumerate(choices.items()):
         numbers = sorted({value for value in values if type(value) in (int, float)})

@@ -24,7 +24,7 @@ from voxmend.runs.records import curves
 
 @dataclass(frozen=True)
 class Findings:
-    """What a figure can draw on.
+    """The results of an experiment, which each figure gets as its input.
 
     Attributes:
         items: The test items, by dataset.
@@ -39,7 +39,7 @@ class Findings:
     result: Callable[[str, str, Item], np.ndarray]
 
     def finished(self, dataset: str) -> list[Cell]:
-        """Of the first seed."""
+        """Return the cells of a dataset that have scores, for the first seed."""
         wanted = (dataset, self.cells[0].seed)
         return [cell for cell in self.cells if cell.scores and (cell.dataset, cell.seed) == wanted]
 
@@ -64,7 +64,7 @@ def draw_figures(
         try:
             if node:
                 drawings[name] = figure_maker(node)(findings)
-        except Exception as error:  # The table took hours, and must still be written.
+        except Exception as error:  # A failed figure must not prevent the table from being written.
             reason = str(error) if isinstance(error, VoxmendError) else repr(error)
             failures[f"The figure {name} failed: {reason}"] = traceback.format_exc()
     return drawings, failures
@@ -81,7 +81,14 @@ def _by_dataset(findings: Findings, **layout: Any) -> tuple[Figure, Iterator[tup
 
 @dataclass(frozen=True)
 class LearningCurves:
-    """A logged value against the step, once for each training of these rows, or of all."""
+    """Plot a logged value against the training step, with one line for each training.
+
+    List it under an experiment's `figures`.
+
+    Attributes:
+        value: Name of the logged value, such as "val/psnr" or "train/loss".
+        rows: The rows whose trainings are drawn. All if empty.
+    """
 
     value: str = "val/psnr"
     rows: Sequence[str] = ()
@@ -106,11 +113,17 @@ class LearningCurves:
 
 @dataclass(frozen=True)
 class Trend:
-    """A metric against a setting.
+    """Plot a metric's mean against a setting that differs between rows, for each dataset.
+
+    List it under an experiment's `figures`.
 
     Attributes:
-        lines: For each line, the rows that lie on it, each with its value of the setting. Those
-            that the experiment's `only` leaves out are not drawn.
+        setting: Label of the X axis.
+        lines: For each line's label, its rows with their values of the setting, as in `{"DnCNN":
+            {"shallow": 5, "deep": 17}}`. Rows that the experiment's `only` leaves out are not
+            drawn.
+        metric: The metric on the Y axis, as named in `results.csv`.
+        logarithmic: Use a logarithmic X axis.
     """
 
     setting: str
@@ -142,7 +155,14 @@ class Trend:
 
 @dataclass(frozen=True)
 class QualityAgainstTime:
-    """A metric, by default the first, against the time to restore. A dashed line is the input's."""
+    """Plot each row's mean score against its time to restore a million voxels, for each dataset.
+
+    List it under an experiment's `figures`. A dashed line shows the score of the input. Rows with
+    another tool's results have no time, and are not drawn.
+
+    Attributes:
+        metric: The metric on the Y axis, as named in `results.csv`. By default the first.
+    """
 
     metric: str | None = None
 
@@ -185,7 +205,14 @@ class QualityAgainstTime:
 
 @dataclass(frozen=True)
 class Profiles:
-    """Grey values along the middle row of each dataset's first item."""
+    """Plot the grey values along one line of pixels, for the truth and for each row's result.
+
+    List it under an experiment's `figures`. The line runs along X through the centre of each
+    dataset's first test item.
+
+    Attributes:
+        skip: Rows of the experiment that are not drawn. By default that is the input.
+    """
 
     skip: tuple[str, ...] = ("identity",)
 

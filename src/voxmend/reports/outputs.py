@@ -20,7 +20,7 @@ class Outcome:
 
 
 def write_outputs(folder: Path, texts: Mapping[str, str], figures: Mapping[str, Drawing]) -> None:
-    """An empty text removes what an earlier run wrote under that name."""
+    """Write the text files and the figures. An empty text deletes the file of that name."""
     for file, text in texts.items():
         if text:
             write_text(folder / file, text)

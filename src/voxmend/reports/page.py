@@ -86,7 +86,7 @@ def _compare(item: Item, index: int, cells: Sequence[Cell]) -> _Comparison:
 
 
 def _middle(image: np.ndarray) -> np.ndarray:
-    """Cropped and not shrunk, since shrinking hides the very noise that is being judged."""
+    """Crop the centre of an image. Downsampling would hide the noise that is being judged."""
     top, left = (max(0, size - _LARGEST_SIDE) // 2 for size in image.shape)
     return image[top : top + _LARGEST_SIDE, left : left + _LARGEST_SIDE]
 

@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from voxmend.reports.table import ABSENT, Table
 
 _PAGE, _COLUMN = 105, 60
-"""In characters of a small font."""
+"""The width of a page and of one journal column, in characters of a small font."""
 _COSTS = "Costs"
 
 
 def parts(table: Table) -> list[Table]:
-    """The whole table if it fits. Or else its costs apart, and if need be each dataset too.
+    """Split a table into parts that fit a page, or return it whole if it fits.
 
-    A part's title is what sets it apart, and its notes say how to read it.
+    The cost columns are split off first, and then each dataset if necessary. Each part gets a title
+    and the note that explains its entries.
     """
     everything = range(len(table.columns))
     scores = [index for index in everything if table.columns[index][0]]
@@ -32,12 +33,12 @@ def parts(table: Table) -> list[Table]:
 
 
 def fits_one_column(table: Table) -> bool:
-    """Whether it fits one of the two columns of a journal's page."""
+    """Return True if the table fits one of the two columns of a journal's page."""
     return _width(table, range(len(table.columns))) <= _COLUMN
 
 
 def _pieces(table: Table, columns: list[int]) -> list[list[int]]:
-    """Of about equal size, and as few as fit."""
+    """Divide the columns into the fewest groups of about equal size that each fit a page."""
     for count in range(1, len(columns) + 1):
         size = -(-len(columns) // count)
         pieces = [columns[start : start + size] for start in range(0, len(columns), size)]
@@ -58,7 +59,7 @@ def _width(table: Table, columns: Sequence[int]) -> int:
 
 
 def _part(table: Table, title: str, columns: Sequence[int]) -> Table:
-    """Without the rows that have nothing in it. Rows with small networks are marked."""
+    """Return a table of these columns, without empty rows, and mark undersized networks with †."""
     headings = [table.columns[index] for index in columns]
     has_scores = any(dataset for dataset, _ in headings)
     rows, groups, group = {}, {}, ""

@@ -71,6 +71,6 @@ def panels(
 
 
 def literal(text: object) -> str:
-    """Users' text, kept from being read as mathematics or as a hidden legend entry."""
+    """Escape text so that matplotlib does not read it as mathematics or hide it from a legend."""
     escaped = str(text).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped

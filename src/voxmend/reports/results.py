@@ -15,7 +15,7 @@ from voxmend.training.outcome import outcome
 
 FORMAT_VERSION = 1
 ROWS = "rows of results.csv"
-"""The key under which a run's record keeps their number."""
+"""The key under which a run's record stores the number of rows in `results.csv`."""
 _KEYS = ["method", "dataset", "seed", "item"]
 _TRAILING = [
     "parameters",
@@ -79,7 +79,7 @@ def results_frame(
 
 
 def as_csv(frame: pd.DataFrame) -> str:
-    """A leading apostrophe keeps a spreadsheet from running a label as a formula."""
+    """Return CSV text. Labels that a spreadsheet would run as formulas get a leading apostrophe."""
     safe = frame.replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
     return safe.to_csv(index=False, float_format="%.7g", lineterminator="\n")
 
@@ -91,7 +91,8 @@ def read_results(path: Path, expected_rows: int | None = None) -> pd.DataFrame:
         results = pd.read_csv(path, dtype=labels, keep_default_na=False, na_values=[""])
         cells = [key for key in ("dataset", "method", "setting", "seed") if key in results]
         sizes = results.groupby(cells, dropna=False).size().groupby("dataset").nunique()
-        # Without a recorded count, a cut shows in a short last line or in a cell that lacks items.
+        # Without a recorded count, detect truncation by a short last line or a cell with too few
+        # items.
         is_whole = len(results) == expected_rows if expected_rows else (sizes == 1).all()
         if not (is_whole and len(results) and results["format_version"].notna().all()):
             raise ValueError("Rows are missing.")

@@ -18,7 +18,10 @@ class Snapshot(NamedTuple):
 
 
 def curves(results: pd.DataFrame, tuning: pd.DataFrame, move_costs: Sequence[float]) -> Figure:
-    """The paper's Fig. 4 at each cost of a move. A dot is a setting, and a line joins the best."""
+    """Plot quality against scan time for each move cost, as in the paper's Fig. 4.
+
+    Each dot is a setting, and a line joins the best settings.
+    """
     figure, axes = panels(len(HEADINGS) * len(move_costs), len(HEADINGS), (4, 3))
     cells = itertools.product(move_costs, HEADINGS.items())
     for panel, (cost, (metric, heading)) in zip(axes, cells, strict=True):
@@ -34,7 +37,7 @@ def curves(results: pd.DataFrame, tuning: pd.DataFrame, move_costs: Sequence[flo
 
 
 def evolution(image: np.ndarray, targets: np.ndarray, course: Sequence[Snapshot]) -> Figure:
-    """The paper's Fig. 3: the posterior above the scan counts, from first rectangle to last."""
+    """Show the posterior and the scan counts as a scan proceeds, as in the paper's Fig. 3."""
     steps = np.unique(np.geomspace(1, len(course), 4).round().astype(int) - 1)
     figure = Figure((2.6 * (len(steps) + 1) + 0.6, 5.4), layout="constrained")
     above, below = figure.subplots(2, len(steps) + 1)

@@ -15,7 +15,7 @@ _PAPERS = "scan_psnr"
 
 
 class Budget(NamedTuple):
-    """A share of the time for all scans, where a move costs so many dwell times of one pixel."""
+    """A scan time, as a fraction of the time for all scans, and a move's cost in pixel dwells."""
 
     time: float
     move_cost: float = 0
@@ -26,14 +26,14 @@ def time_column(move_cost: float) -> str:
 
 
 def points_of(results: pd.DataFrame, method: str, move_cost: float = 0) -> pd.DataFrame:
-    """The mean of each of a method's settings, quickest first."""
+    """Return the mean scores of each of a method's settings, quickest first."""
     own = results[results.method == method]
     timed = own.assign(time=own[time_column(move_cost)])
     return timed.groupby("setting", sort=False).mean(numeric_only=True).sort_values("time")
 
 
 def best_settings(tuning: pd.DataFrame, method: str, metric: str, move_cost: float) -> pd.Index:
-    """Those that no quicker one beats."""
+    """Return the settings that no quicker setting beats on the validation slices."""
     scores = points_of(tuning, method, move_cost)[metric]
     return scores.index[scores >= scores.cummax()]
 
@@ -41,7 +41,7 @@ def best_settings(tuning: pd.DataFrame, method: str, metric: str, move_cost: flo
 def at_time(
     results: pd.DataFrame, budget: Budget, metric: str, tuning: pd.DataFrame
 ) -> dict[str, np.ndarray]:
-    """For each method that reaches this time, its (seeds, items) scores there.
+    """Return the (seeds, items) scores at this time, for each method that reaches it.
 
     They are interpolated between the two best settings whose mean times lie on either side.
     """
@@ -60,7 +60,7 @@ def at_time(
 def findings(
     results: pd.DataFrame, tuning: pd.DataFrame, times: Sequence[float], move_costs: Sequence[float]
 ) -> Iterator[str]:
-    """At the middle one of the times: the setting that a user would pick, and changes of order."""
+    """Yield notes on the middle one of `times`: the best settings, and changes in the ranking."""
     for time in times[len(times) // 2 :][:1]:
         for method in results.method.unique():
             yield from _choice(results, tuning, method, time)

@@ -46,7 +46,7 @@ class Scores:
 
 
 def views_of(stack: np.ndarray, item: Item) -> list[np.ndarray]:
-    """The middle XY plane, and the middle XZ plane of a volume, on the item's scale of 0 to 1."""
+    """Return the middle XY plane, and for a volume the middle XZ plane, normalised to 0 to 1."""
     depth, height, _ = stack.shape
     planes = [stack[depth // 2], stack[:, height // 2]][: 2 if depth >= _VOLUME_DEPTH else 1]
     return [item.scale.normalise(plane) for plane in planes]

@@ -21,7 +21,7 @@ from voxmend.reports.plotting import COLUMN_INCHES, literal
 from voxmend.reports.table import INPUT_ROW, REFERENCE_ROW
 
 _GAP, _LINE = 0.04, 0.135
-"""In inches: between two panels, and for a line of text."""
+"""The gap between two panels, and the height of a line of text, in inches."""
 _LETTERS_TO_AN_INCH = 15
 _INSET, _ZOOM = 0.45, 2.5
 """The inset's share of its panel's shorter side, and its default magnification."""
@@ -30,25 +30,26 @@ _MARK = "#ffc20a"
 
 @dataclass(frozen=True)
 class SideBySide:
-    """One test item as input, restored by each row, and true, each with an inset and its scores.
+    """Show one test item's input, each row's result and the truth side by side.
 
-    Positions are in pixels of the item, from its top left corner. All panels share one grey scale,
-    which is the truth's. The scores are those of the whole item, with the first seed.
+    List it under an experiment's `figures`. Each panel has an enlarged inset. All panels use the
+    grey scale of the truth. The scores under them are for the whole item, with the first seed.
+    Positions are in pixels from the item's top left corner.
 
     Attributes:
-        dataset: By default the first.
-        item: Its name in `results.csv`, or its number from 0.
+        dataset: The dataset that the item is from. By default the first.
+        item: The item's name in `results.csv`, or its number from 0.
         rows: The rows to show, in this order. By default all.
-        slice: The slice to show. By default the middle one.
-        crop: [top, left, height, width] of what is shown. By default the whole slice.
-        zoom: [top, left, side] of the square that the inset enlarges. By default it lies where
-            the truth has most detail. `false` leaves the inset out.
+        slice: Index of the slice to show. By default the middle one.
+        crop: The region to show, as [top, left, height, width]. By default the whole slice.
+        zoom: The square that the inset enlarges, as [top, left, side]. True chooses the square with
+            the most detail in the upper half of the truth, and False leaves the inset out.
         errors: Also show each result minus the truth.
         xz: Also show the XZ plane through the middle of the inset.
-        metrics: The scores under each panel.
-        voxel_size: In µm, as one number or as [Z, Y, X]. By default that of the files. If it is
-            not known, the scale bar counts pixels.
-        columns: 1 or 2 columns of a journal's page.
+        metrics: The scores to print under each panel.
+        voxel_size: Voxel size in µm, as one number or as [Z, Y, X]. By default it is read from the
+            files. If it is unknown, the scale bar is in pixels.
+        columns: Width of the figure: 1 or 2 columns of a journal's page.
     """
 
     dataset: str | None = None

@@ -30,7 +30,7 @@ _HIGHER_IS_BETTER = ("psnr", "ssim", "accuracy", "correlation", "f1", "precision
 
 
 def report_sweep(folder: Path) -> Outcome:
-    """Writes the table and the plots into the folder's own `report`."""
+    """Write a sweep's table and plots into the subfolder `report`."""
     runs = runs_in(folder)
     if not (finished := [run for run in runs if run.scores]):
         raise VoxmendError(f"{folder} holds no finished run. Give the run_dir of a sweep.")
@@ -88,7 +88,7 @@ def _label(settings: pd.Series) -> str:
 def _table(
     scores: pd.DataFrame, labels: pd.Series, images: pd.Series, title: str, notes: list[str]
 ) -> Table:
-    """Rows are ranked only against those that were scored on the same `images`."""
+    """Build the table. Rows are ranked only against rows scored on the same `images`."""
     rows: dict[str, list[Entry]] = {}
     headings, sets = {}, [part for _, part in scores.groupby(images, sort=False)]
     sets = natsorted(sets, key=lambda part: natsorted(labels[part.index])[0])
@@ -135,7 +135,7 @@ def _heading(metric: str) -> str:
 def _against_settings(
     settings: pd.DataFrame, made_with: pd.DataFrame, scores: pd.DataFrame
 ) -> Figure:
-    """The first score against each setting: a dot for each run, and a line through the means.
+    """Plot the first score against each setting: a dot for each run, and a line through means.
 
     Each version of the code and the data has a line and a colour of its own.
     """

@@ -29,7 +29,7 @@ _NO_SETTINGS = (
     "experiment.seeds",
 )
 _CHOICES = ("method.name", "data._target_", "degradation._target_", "scale.name")
-"""Choosing one of these changes many settings with it, which are not worth a column each."""
+"""Each of these changes many other settings with it. Those do not get columns of their own."""
 _NAMING_THE_DATA = (
     *("data.", "shrink", "method.data.clean_from"),
     *("dataset", "experiment.datasets.", "experiment.overrides", "scale.name"),
@@ -49,7 +49,7 @@ class Run:
 
 
 def runs_in(folder: Path) -> list[Run]:
-    """The outermost run folders, since those inside one are its helpers or its models."""
+    """Return the runs under a folder. Runs nested inside a run are part of it, and are skipped."""
     if not folder.is_dir():
         raise VoxmendError(f"There is no folder at {folder}.")
     if not ((folder / CONFIG).is_file() and (folder / RECORD).is_file()):
@@ -97,7 +97,7 @@ def _cells(folder: Path, settings: dict[str, Any], work: Work) -> list[Run]:
 
 
 def differences(settings: Sequence[dict[str, Any]]) -> pd.DataFrame:
-    """The settings that tell the runs apart, without those that merely follow from others."""
+    """Return the settings that differ between runs, without those that follow from others."""
     texts = pd.DataFrame(
         [{key: _text(value) for key, value in each.items()} for each in settings]
     ).fillna("")
@@ -107,7 +107,7 @@ def differences(settings: Sequence[dict[str, Any]]) -> pd.DataFrame:
         free = varied.groupby(choices).nunique().max() > 1
         # A choice may also bring others with it, as a method brings its default data.
         varied = varied[[*choices, *free.index[free]]]
-    repeats = varied.T.duplicated()  # Such as the steps, which the schedule is told too.
+    repeats = varied.T.duplicated()  # For example, the schedule repeats `method.steps`.
     shown = varied.loc[:, ~repeats] if len(varied.columns) else varied
     return shown.rename(columns=lambda key: _short(key, shown.columns))
 
@@ -159,7 +159,7 @@ def scored_on(run: Run) -> str:
 
 
 def _code_digests(run: Run) -> dict[str, str]:
-    """voxmend's own modules are compared within a release, as `Work` does."""
+    """Return a run's code digests, keyed so that voxmend's are compared only within a release."""
     release = run.work.voxmend_version
     return {"voxmend": release} | {
         f"{name} {release}" if name.startswith("voxmend.") else name: digest
@@ -180,7 +180,7 @@ def _text(value: Any) -> str:
 
 
 def _short(key: str, keys: Sequence[str]) -> str:
-    """The shortest end of a dotted key that no other shares."""
+    """Return the shortest suffix of a dotted key that no other key shares."""
     if key in _CHOICES:
         return key.partition(".")[0]
     parts = key.split(".")

@@ -23,12 +23,12 @@ class Entry:
 
 ABSENT = Entry("–")
 Columns = Mapping[tuple[str, str], Mapping[str, Entry]]
-"""By dataset and heading, and then by method."""
+"""The entries of a table, keyed by (dataset, heading) and then by method."""
 
 
 @dataclass(frozen=True)
 class Table:
-    """Plain text throughout; each format does its own escaping.
+    """A table in plain text. Each output format does its own escaping.
 
     Attributes:
         columns: (dataset, heading) for each column. The dataset is empty where none applies.
@@ -39,7 +39,7 @@ class Table:
         corner: The heading of the rows' labels.
         undersized: The rows whose networks are far smaller than their papers'.
         warnings: What makes the comparison doubtful.
-        claims, differences: Tables that follow this one, the second only on a page.
+        claims, differences: Tables that follow this one. `differences` is only in the HTML report.
         name: For the label in LaTeX.
         latex_labels: Rows' labels that the user has written in LaTeX, which are not escaped.
     """

@@ -14,7 +14,7 @@ from voxmend.reports.paging import fits_one_column, parts
 from voxmend.reports.table import Entry, Table
 
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
-"""Those that pdfLaTeX has a command for. As text it would refuse them."""
+"""The Greek letters that pdfLaTeX has a command for. It refuses them as plain text."""
 
 
 def _greek(letter: str) -> str:
@@ -79,7 +79,7 @@ def _markdown_part(part: Table) -> list[str]:
 
 
 def latex(table: Table) -> str:
-    """`table` environments that need only booktabs. With graphicx, they shrink to fit the page."""
+    """Return LaTeX tables that need only booktabs. With graphicx, they shrink to fit the page."""
     lines = [
         r"% Needs \usepackage{booktabs}. With \usepackage{graphicx}, it shrinks to fit the page.",
         *(f"% {_one_line(note)}" for note in table.remarks if note != table.notes[0]),
@@ -124,7 +124,7 @@ def _latex_part(part: Table, caption: str, name: str, written: dict[str, str]) -
 
 
 def latex_figure(name: str, caption: str, columns: int) -> str:
-    """A `figure` environment for `figures/NAME.pdf`, at the size at which that was drawn."""
+    """Return a LaTeX `figure` environment for `figures/NAME.pdf`, at its drawn size."""
     environment = "figure*" if columns == 2 else "figure"
     lines = [
         r"% Needs \usepackage{graphicx}, and the run's folder in \graphicspath.",
@@ -145,7 +145,7 @@ def latex_label(kind: str, name: str) -> str:
 
 
 def _latex_datasets(table: Table) -> list[str]:
-    """The upper row of headings and its rules, if any column belongs to a dataset."""
+    """Return the header row of dataset names with its rules, if any column has a dataset."""
     names, rules, first = [""], [], 2
     for dataset, members in itertools.groupby(table.columns, key=lambda column: column[0]):
         count = len(list(members))
@@ -193,7 +193,7 @@ def _cell(entry: Entry, marks: tuple[str, str, str], escaped: Callable[[str], st
 
 
 def _markdown_entry(text: str) -> str:
-    """An interval's brackets make no link, and are easier to read bare."""
+    """Escape an entry for Markdown, but leave an interval's brackets, which form no link."""
     return text if re.fullmatch(r"\[[-+\d.∞, ]*\]", text) else _markdown(text)
 
 

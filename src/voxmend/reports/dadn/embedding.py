@@ -1,4 +1,4 @@
-"""DADn's Fig. 8: where its representations and its made noise lie, seen through t-SNE."""
+"""A t-SNE plot of DADn's content codes, noise codes and generated noise (the paper's Fig. 8)."""
 
 from dataclasses import dataclass
 
@@ -17,10 +17,19 @@ _QUANTILES = torch.linspace(0.02, 0.98, 16)
 
 @dataclass(frozen=True)
 class DomainEmbedding:
-    """Each point is a test patch, described by quantiles of its values and of their differences.
+    """Plot a t-SNE embedding of a trained DADn's content codes, noise codes and noise maps.
+
+    List it under an experiment's `figures`. Each point is a patch from the test items of the first
+    dataset. It is described by quantiles of its values and of the differences between neighbouring
+    pixels.
 
     Attributes:
-        row: A row of the experiment that trains DADn. Its first dataset is used.
+        row: The row of the experiment that trains DADn.
+        patches: Number of patches in each group of points.
+        side: Height and width of a patch, in pixels.
+
+    References:
+        Deng et al. 2024, Fig. 8.
     """
 
     row: str = "dadn"

@@ -1,4 +1,4 @@
-"""DADn's made pairs beside true ones."""
+"""A figure that compares the noise that DADn generates with the real noise."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,10 +25,15 @@ _BINS = 12
 
 @dataclass(frozen=True)
 class MadePairs:
-    """For each dataset: the noise's mean and strength at each brightness, and its spectra.
+    """Plot the noise that a trained DADn generates against the real noise of the test items.
+
+    List it under an experiment's `figures`. Each dataset gets four panels: the noise's mean and its
+    standard deviation against brightness, and its spectra along X and along Y.
 
     Attributes:
-        rows: Rows of the experiment that train DADn. Those that were not run are not drawn.
+        rows: Rows of the experiment that train DADn. Rows that were not run are not drawn.
+        patches: Number of patches from which the curves are measured.
+        side: Height and width of a patch, in pixels.
     """
 
     rows: Sequence[str] = ("dadn",)
@@ -62,7 +67,7 @@ class MadePairs:
 
 
 def noise_curves(clean: np.ndarray, noisy: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Those of `_LABELS`. White noise has its standard deviation at every frequency."""
+    """Return the (x, y) curves of `_LABELS`. The spectrum of white noise is flat at its σ."""
     noise, groups = noisy - clean, np.array_split(clean.argsort(axis=None), _BINS)
     levels, means, spreads = np.transpose(
         [(clean.flat[at].mean(), noise.flat[at].mean(), noise.flat[at].std()) for at in groups]

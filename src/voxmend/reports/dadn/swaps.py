@@ -1,4 +1,4 @@
-"""What a row's trained DADn makes of patches of the test items."""
+"""Applying a row's trained DADn to patches of the test items."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from voxmend.training.recipes.dadn import Domain
 
 
 class Swap(NamedTuple):
-    """`clean` lies under the source's images, and `truth` under the target's."""
+    """DADn's two domains. `clean` is the source images' truth, and `truth` the target images'."""
 
     clean: Tensor
     truth: Tensor
@@ -24,7 +24,7 @@ class Swap(NamedTuple):
 
 
 def swap_of(findings: Findings, row: str, dataset: str, patches: int, side: int) -> Swap:
-    """Every row gets the same patches."""
+    """Run a row's DADn on random patches of a dataset. Every row gets the same patches."""
     model = next((cell.model for cell in findings.finished(dataset) if cell.method == row), None)
     if not (model and isinstance(recipe := load_recipe(model.parent, trust=True), DADn)):
         raise VoxmendError(f"The row {row} has no trained DADn.")
@@ -38,7 +38,7 @@ def swap_of(findings: Findings, row: str, dataset: str, patches: int, side: int)
 def _cut(
     items: Sequence[Item], patches: int, side: int, rng: np.random.Generator
 ) -> tuple[Tensor, Tensor]:
-    """(N, 1, 1, side, side) patches of the truth, and the same places in the damaged items."""
+    """Return random (N, 1, 1, side, side) patches of the truth, and of the damaged items."""
     pairs = []
     for index in rng.integers(len(items), size=patches):
         item = items[index]
