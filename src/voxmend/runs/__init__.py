@@ -1,6 +1,6 @@
 """What trainings, sweeps, searches and experiments share: their folders and their records.
 
-`Work` is the one answer to "is this the same work?".
+`Work` records what decides a result, and so whether a stored result can be reused.
 """
 
 from voxmend.runs.code import code_behind

@@ -50,7 +50,7 @@ def code_behind(nodes: Any, apart_from: Any = ()) -> dict[str, str]:
     waiting = list(_homes(nodes))
     if packages := {_package(module) for module in waiting} - _FRAMEWORKS:
         passive = _SCRIPTS | {module.__name__ for module in _homes(apart_from)}
-        # voxmend's own count only where they are used, since a benchmark has loaded them all.
+        # voxmend's modules count only if a target uses them, since a benchmark loads them all.
         waiting += [
             module
             for name, module in sys.modules.copy().items()
@@ -78,6 +78,7 @@ def current_digest(name: str) -> str | None:
 
 
 def _homes(node: Any) -> Iterator[ModuleType]:
+    """Yield the module that defines each `_target_` in a config."""
     if isinstance(node, Mapping):
         if "_target_" in node and (module := inspect.getmodule(locate(node["_target_"]))):
             yield module
@@ -87,7 +88,7 @@ def _homes(node: Any) -> Iterator[ModuleType]:
 
 
 def _used_by(module: ModuleType) -> Iterator[Any]:
-    if hasattr(module, "__path__"):  # A package's own file only passes names on.
+    if hasattr(module, "__path__"):  # A package's `__init__.py` only re-exports names.
         return
     for value in list(vars(module).values()):
         home = getattr(value if callable(value) else type(value), "__module__", None)
@@ -109,14 +110,14 @@ def _package(module: ModuleType) -> str:
 
 
 def _file(module: Any) -> str | None:
-    """Read from its `__dict__`, since asking a lazy module for an attribute would load it."""
+    """Return a module's file from its `__dict__`, since `getattr` would load a lazy module."""
     is_module = issubclass(type(module), ModuleType)
     return object.__getattribute__(module, "__dict__").get("__file__") if is_module else None
 
 
 @cache
 def _digest_as_loaded(module: ModuleType) -> str:
-    """Read once only, since a later edit of the file does not reach a running process."""
+    """Return a module's digest, cached because later edits do not affect a running process."""
     return _digest(Path(str(module.__file__)))
 
 
@@ -124,7 +125,7 @@ def _digest(file: Path) -> str:
     source = file.read_bytes()
     try:
         tree = ast.parse(source)
-    except (SyntaxError, ValueError):  # Compiled, as an extension is.
+    except (SyntaxError, ValueError):  # Not Python source, such as a compiled extension.
         return hashlib.sha256(source).hexdigest()[:16]
     for node in ast.walk(tree):
         if isinstance(body := getattr(node, "body", None), list):

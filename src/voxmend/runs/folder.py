@@ -1,4 +1,4 @@
-"""A folder that belongs to one run, and says which."""
+"""Finding and locking the folder of a run, and checking that it holds the same work."""
 
 import glob
 import itertools
@@ -17,7 +17,7 @@ MODEL, IMAGES = "model.safetensors", "images"
 
 def folder_for(work: Work, parent: Path, name: str) -> Path:
     """Return the folder in `parent` that holds this work, or else a free one named after it."""
-    # 0.2.0 kept the models of a user's own code one level down.
+    # Run folders of release 0.2.0 have the models of a user's own code one level down.
     patterns = (f"{level}{glob.escape(name)}-*/{RECORD}" for level in ("", "code-*/"))
     for record in sorted(itertools.chain(*map(parent.glob, patterns))):
         with suppress(VoxmendError):  # Another run's damaged record is no reason to stop this one.
@@ -38,10 +38,10 @@ def claimed(
     wait: bool = False,
     ignoring: Collection[str] = (),
 ) -> Iterator[None]:
-    """Hold a folder for this work, which may be new or have begun there before.
+    """Lock a folder for this work, which may be new or may have been started there before.
 
     Args:
-        outputs: The names that the run writes. They are never replaced in a stranger's folder.
+        outputs: The names that the run writes. A folder that has one but no record is refused.
         wait: Wait for another process that holds the folder, instead of refusing.
         ignoring: What may differ from the folder's record. See `Work.changes_since`.
     """

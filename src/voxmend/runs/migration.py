@@ -12,7 +12,8 @@ from voxmend.runs.settings import deciding_trainer, without_steps
 def from_format_1(record: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Return the fields of a `Work` for the record of the run in this folder."""
     settings = record["settings"]
-    if "method" not in settings:  # An experiment's or a report's, which have not changed.
+    # The records of experiments and reports are the same in both formats.
+    if "method" not in settings:
         return record
     method = settings["method"]
     if "space" in settings:  # A search kept its method's whole config.
@@ -36,7 +37,7 @@ def from_format_1(record: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _code(path: Path) -> dict[str, str]:
-    """0.2.0 recorded the code of an experiment's models only, in a file of its own."""
+    """Read the code digests from `code.json`, which only an experiment's models have."""
     if not path.exists():
         return {}
     with reading(path):

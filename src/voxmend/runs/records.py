@@ -1,4 +1,4 @@
-"""What a run ran on, and the curves that it logged."""
+"""Recording a run's software environment, and reading the curves that it logged."""
 
 import json
 import platform
@@ -19,7 +19,7 @@ ENVIRONMENT = "environment.json"
 
 
 def record_environment(folder: Path) -> None:
-    """Add to the list of what each start of this run ran on."""
+    """Add the current Python, packages and commit to the run's `environment.json`, if new."""
     path = folder / ENVIRONMENT
     with reading(path, "Delete it, and give the command again."):
         starts = json.loads(path.read_bytes()) if path.exists() else []
@@ -39,7 +39,7 @@ def _environment() -> dict[str, Any]:
 
 
 def _commit() -> dict[str, Any]:
-    """That of voxmend's checkout, or the one that pip installed it from."""
+    """Return the git commit of voxmend's checkout, or the commit that pip installed."""
     root = shipped_folder("configs").parent
     if (root / ".git").exists() and (git := shutil.which("git")):
         commit, changes = (
@@ -56,7 +56,7 @@ def _commit() -> dict[str, Any]:
 
 
 def curves(folder: Path) -> pd.DataFrame:
-    """What the CSV logger recorded, by step. Of steps that a restart repeated, the last is kept."""
+    """Return the CSV logger's values by step. If a restart repeated a step, the last is kept."""
     starts = sorted(
         folder.glob("logs/version_*/metrics.csv"), key=lambda path: int(path.parent.name[8:])
     )

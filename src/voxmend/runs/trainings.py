@@ -13,7 +13,7 @@ from voxmend.runs.settings import deciding_trainer, without_steps
 from voxmend.runs.work import Work, file_digest
 
 LENGTH = ("steps", "early_stopping", "continued_from")
-"""The sections that say how long to train. A run in a given `run_dir` can go on with others."""
+"""The settings that say how long to train. They may change when a given `run_dir` resumes."""
 
 
 def training_work(settings: dict[str, Any], patches: Patches, start: str | None) -> Work:

@@ -34,10 +34,11 @@ class Work:
     voxmend_version: str = __version__
 
     def changes_since(self, earlier: "Work", ignoring: Collection[str] = ()) -> list[str]:
-        """Return one phrase for each difference from earlier work. None means the same work.
+        """Return one phrase for each difference from earlier work, or an empty list if it is equal.
 
         A section of the settings or the data that an earlier release did not record is not
-        compared. Nor is voxmend's own code across releases, which keep the meaning of settings.
+        compared. voxmend's own code is compared only within a release, since releases keep the
+        meaning of settings.
 
         Args:
             earlier: The record that was stored.

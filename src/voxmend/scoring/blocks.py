@@ -37,7 +37,7 @@ class Stack:
 
     @property
     def has_whole_slices(self) -> bool:
-        """Whether `blocks` yields its slices whole, and not in bands."""
+        """Whether `blocks` yields whole slices of this stack, and not bands of them."""
         return math.prod(self.array.shape[1:]) <= LARGEST_WHOLE_SLICE
 
     def read(self, region: Region) -> np.ndarray:
@@ -57,7 +57,7 @@ def blocks(*stacks: Stack, overlap: int = 0) -> Iterator[tuple[Region, list[np.n
     """Yield the same (Z, Y, X) block of each stack, until all voxels have been yielded.
 
     Args:
-        stacks: They have one shape.
+        stacks: The stacks to read, which must all have the same shape.
         overlap: The rows and columns by which a band reaches into its neighbours.
 
     Yields:

@@ -37,8 +37,18 @@ def score_files(
         angle: Without a truth, the direction of `stripe_excess` in degrees from vertical.
         axes: Replaces the names of the truth's axes, or the result's if there is no truth.
 
+    Returns:
+        The scores. Their `values` hold each metric by name.
+
     Example:
-        >>> score_files("restored.tif", "clean.tif").values["psnr"]
+        >>> import numpy as np
+        >>> import tifffile
+        >>> from voxmend.scoring import score_files
+        >>> clean = np.arange(64, dtype=np.uint8).reshape(8, 8)
+        >>> tifffile.imwrite("clean.tif", clean)
+        >>> tifffile.imwrite("restored.tif", clean + 10)
+        >>> round(score_files("restored.tif", "clean.tif", grey_range=(0, 100)).values["psnr"])
+        20
     """
     _check_options(truth is not None, labels, grey_range, angle)
     scale = IntensityRange(*grey_range) if grey_range else None

@@ -12,7 +12,8 @@ from voxmend.metrics.segmentation import Overlaps
 from voxmend.scoring.blocks import Stack, blocks
 from voxmend.scoring.scores import Scores
 
-# Shares of the pairs of neighbouring pixels, and of those pairs that differ.
+# Limits for a label image: the fraction of neighbouring pixel pairs that are equal, and the
+# fractions of the unequal pairs that are part of a ramp or differ by 1.
 _LEAST_FLAT, _MOST_RAMPS, _MOST_STEPS_OF_ONE = 0.7, 0.1, 0.9
 
 
@@ -35,7 +36,7 @@ def score_labels(result: Stack, truth: Stack) -> Scores:
         identical = identical and found.equal(true)
         if (counted := ~torch.isin(true, ignored)).any():
             tables.append(Overlaps.of(found[counted], true[counted]))
-            # Adding up sorts the whole table, so it waits until there is as much again to add.
+            # Merging sorts the whole table, so wait until the new entries are as many as the old.
             if sum(len(each.joint) for each in tables[1:]) >= len(tables[0].joint):
                 tables = [_added(tables)]
     if not tables:

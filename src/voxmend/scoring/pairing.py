@@ -26,7 +26,7 @@ class Pair:
 
     Attributes:
         name: The result's path within the folder that was given. Empty if it was given itself.
-        locations: That of the result, and then that of the truth if there is one.
+        locations: The location of the result, and then of the truth if there is one.
         opened: The images, if they are open already. Those of a folder are opened one at a time.
     """
 
@@ -78,7 +78,7 @@ def find_pairs(locations: Sequence[Location], name: str = "") -> Iterator[Pair]:
     """Yield one pair for files or stacks of numbered slices, or one for each image of a folder.
 
     Args:
-        locations: That of the result, and then that of the truth if there is one.
+        locations: The location of the result, and then of the truth if there is one.
         name: Their path within the folders that were given.
     """
     if not all(is_folder(each) and not each.inner for each in locations):

@@ -38,7 +38,7 @@ class Scores:
         identical: Whether result and truth are equal in every voxel. None without a truth.
         grey_range: The grey values that counted as 0 and 1. None if the parts have different ones.
         parts: The scores that were averaged, by name.
-        parts_are: What those are the scores of.
+        parts_are: Whether the parts are stacks or files.
     """
 
     kind: Kind

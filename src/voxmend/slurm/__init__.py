@@ -1,4 +1,4 @@
-"""Being part of a cluster's job, and waiting for the jobs that one has submitted."""
+"""Running inside a SLURM job, and waiting for submitted jobs."""
 
 from voxmend.slurm.requeueing import requeueing
 from voxmend.slurm.tasks import VISIBLE_GPUS, Tasks, in_job, started_tasks

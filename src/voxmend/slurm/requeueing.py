@@ -1,4 +1,4 @@
-"""Being stopped by SLURM, and queueing again."""
+"""Requeueing a job when SLURM stops it."""
 
 import logging
 import os
@@ -13,15 +13,15 @@ from voxmend.slurm.tasks import in_job
 
 log = logging.getLogger(__name__)
 
-# So that work which cannot get to a checkpoint within its time limit does not run for ever.
+# The limit stops a job that never reaches a checkpoint from being requeued for ever.
 _MOST_RESTARTS = 50
-# These end their own children with SIGTERM, while the job as a whole goes on.
+# Set by torchrun and W&B agents, which end their children with SIGTERM while the job goes on.
 _SUPERVISORS = ("TORCHELASTIC_RUN_ID", "WANDB_SWEEP_ID")
 
 
 @contextmanager
 def requeueing() -> Iterator[None]:
-    """For work that resumes: if SLURM stops its job, other than for `scancel`, queue it again.
+    """Requeue the job if SLURM stops it inside this block, unless it was cancelled.
 
     Either way the work ends with a KeyboardInterrupt. Outside a job this does nothing.
     """
@@ -34,7 +34,8 @@ def requeueing() -> Iterator[None]:
         if stopping.is_set() or os.getpid() != owner:  # A loader's process inherits this.
             return
         stopping.set()
-        # Requeueing sends SIGTERM to scontrol too, and torch raises when a loader dies of it.
+        # Requeueing sends SIGTERM to scontrol and to loader workers too. torch would raise an error
+        # when a worker dies.
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         _requeue_if_due(asked=number == signal.SIGUSR1)
@@ -50,9 +51,10 @@ def requeueing() -> Iterator[None]:
 
 
 def _requeue_if_due(asked: bool) -> None:
-    """Every task tries, since any other may be stuck waiting for one that has already ended."""
+    """Requeue the job if it should resume. Every task tries, since the others may be stuck."""
     number = os.environ["SLURM_JOB_ID"]
-    if "SLURM_ARRAY_JOB_ID" in os.environ:  # One task's own number stands for the whole array.
+    # A plain job ID can mean the whole array, so name this task.
+    if "SLURM_ARRAY_JOB_ID" in os.environ:
         number = f"{os.environ['SLURM_ARRAY_JOB_ID']}_{os.environ['SLURM_ARRAY_TASK_ID']}"
     try:
         described = _scontrol("--oneliner", "show", "job", number)

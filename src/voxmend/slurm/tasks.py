@@ -1,4 +1,4 @@
-"""Who else was started with this process."""
+"""Detecting the other processes that srun or torchrun started with this one."""
 
 import os
 import re
@@ -14,7 +14,7 @@ class Tasks:
 
     Attributes:
         starter: "srun" or "torchrun".
-        per_node: `None` if the nodes have different numbers.
+        per_node: The number of tasks on each node, or None if the nodes have different numbers.
     """
 
     starter: str
@@ -29,7 +29,7 @@ def in_job() -> bool:
 
 
 def started_tasks() -> Tasks | None:
-    """`None` for a process that is alone, however many tasks its job has asked for."""
+    """Return the tasks that were started together, or None if this process is the only one."""
 
     def numbers(*names: str) -> list[int]:
         return [int(os.environ[name]) for name in names]
@@ -46,5 +46,5 @@ def started_tasks() -> Tasks | None:
 
 
 def _in_interactive_shell() -> bool:
-    """That of `srun --pty bash`. Jobs that it submits inherit the variable, but no terminal."""
+    """Return True in a `srun --pty` shell. Jobs submitted from it have its variable, but no tty."""
     return "SLURM_PTY_PORT" in os.environ and os.isatty(0)

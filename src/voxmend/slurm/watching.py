@@ -10,10 +10,10 @@ from voxmend.errors import VoxmendError
 
 
 class _Queue(SlurmInfoWatcher):
-    """A job is over when it has left the queue.
+    """Watches jobs with `squeue`: a job is over when it has left the queue.
 
-    submitit asks sacct. That never answers on a cluster without accounting, and names states, such
-    as SUSPENDED or the TIMEOUT before a requeue, that submitit takes for the end.
+    submitit's own watcher uses `sacct`, which gives no answer on a cluster without accounting. It
+    also mistakes some states for the end, such as SUSPENDED or the TIMEOUT before a requeue.
     """
 
     def _make_command(self) -> list[str] | None:
@@ -27,7 +27,7 @@ class _Queue(SlurmInfoWatcher):
 
 @contextmanager
 def watching_jobs() -> Iterator[None]:
-    """Also makes one message of a job that SLURM refuses, or that dies."""
+    """Watch submitit's jobs with `squeue`, and turn a refused or dead job into a short error."""
     before, SlurmJob.watcher = SlurmJob.watcher, _Queue(delay_s=60)
     try:
         yield
