@@ -31,7 +31,7 @@ def check(bench: Bench) -> tuple[list[Measure], list[Claim]]:
         refuse_unread(shared, config, TRAINING, f" in the dataset {column}")
     for row, column in experiment.pairs():
         _check_row(bench, row, column)
-    _refuse_twins(bench)
+    _refuse_equal_rows(bench)
     for node in filter(None, experiment.figures.values()):
         figure_maker(node)
     everywhere = [_measure(name.lower(), build(node)) for name, node in experiment.metrics.items()]
@@ -96,7 +96,7 @@ def _unused_data(settings: dict[str, Any], overrides: list[str]) -> Iterator[str
                 yield key
 
 
-def _refuse_twins(bench: Bench) -> None:
+def _refuse_equal_rows(bench: Bench) -> None:
     """Refuse two rows whose settings are equivalent on every dataset that they share."""
     found: dict[str, dict[str, str]] = {}
     for row, column in bench.experiment.pairs():

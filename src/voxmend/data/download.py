@@ -56,7 +56,7 @@ def download(name: str) -> Path:
             )
     for done, file in enumerate(missing):
         try:
-            store.fetch(file, downloader=_download_for_all)
+            store.fetch(file, downloader=_download_with_usual_permissions)
         except (OSError, ValueError) as error:
             later = missing[done + 1 :]
             listing = ", ".join(later[:3]) + f" and {len(later) - 3} more" * (len(later) > 3)
@@ -70,7 +70,7 @@ def download(name: str) -> Path:
     return Path(store.path)
 
 
-def _download_for_all(url: str, draft: str, store: pooch.Pooch) -> None:
+def _download_with_usual_permissions(url: str, draft: str, store: pooch.Pooch) -> None:
     """Download into a new file. Only its owner can read the temporary file that pooch makes."""
     Path(draft).unlink()
     pooch.HTTPDownloader(progressbar=True)(url, draft, store)

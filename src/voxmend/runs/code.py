@@ -19,7 +19,7 @@ from voxmend.config import locate
 _FRAMEWORKS = {"voxmend", "torch", "torchmetrics", "lightning", "pytorch_lightning"}
 _INSTALLED = re.compile(rf"^{re.escape(sysconfig.get_path('stdlib'))}|(site|dist)-packages")
 _SCRIPTS = {"__main__", "__mp_main__"}
-_CHANGE_NO_NUMBER = tuple(
+_WITHOUT_EFFECT_ON_RESULTS = tuple(
     f"voxmend.{name}."
     for name in (
         "arguments",
@@ -47,9 +47,9 @@ def code_behind(nodes: Any, apart_from: Any = ()) -> dict[str, str]:
         nodes: Configs, as plain dicts and lists.
         apart_from: Configs whose modules are loaded but decide nothing, such as the loggers'.
     """
-    waiting = list(_homes(nodes))
+    waiting = list(_target_modules(nodes))
     if packages := {_package(module) for module in waiting} - _FRAMEWORKS:
-        passive = _SCRIPTS | {module.__name__ for module in _homes(apart_from)}
+        passive = _SCRIPTS | {module.__name__ for module in _target_modules(apart_from)}
         # voxmend's modules count only if a target uses them, since a benchmark loads them all.
         waiting += [
             module
@@ -77,14 +77,14 @@ def current_digest(name: str) -> str | None:
     return _digest(Path(spec.origin)) if spec and spec.origin else None
 
 
-def _homes(node: Any) -> Iterator[ModuleType]:
+def _target_modules(node: Any) -> Iterator[ModuleType]:
     """Yield the module that defines each `_target_` in a config."""
     if isinstance(node, Mapping):
         if "_target_" in node and (module := inspect.getmodule(locate(node["_target_"]))):
             yield module
         node = list(node.values())
     for child in node if isinstance(node, list | tuple) else ():
-        yield from _homes(child)
+        yield from _target_modules(child)
 
 
 def _used_by(module: ModuleType) -> Iterator[Any]:
@@ -100,7 +100,7 @@ def _counts(module: Any, packages: set[str]) -> bool:
         return False
     if _package(module) == "voxmend":
         is_package = hasattr(module, "__path__")
-        return not (is_package or f"{module.__name__}.".startswith(_CHANGE_NO_NUMBER))
+        return not (is_package or f"{module.__name__}.".startswith(_WITHOUT_EFFECT_ON_RESULTS))
     is_installed = _INSTALLED.search(file)
     return (_package(module) in packages or not is_installed) and Path(file).is_file()
 

@@ -65,9 +65,9 @@ def measures(made: Tensor, wanted: Tensor, brightness: Tensor) -> dict[str, Tens
     return {
         "offset": made.mean(),
         "gain": 1 + (grain * spread).mean() / (spread.square().mean() + 1e-12),
-        "dark": _stronger(made * is_dark, wanted * is_dark),
-        "bright": _stronger(made * ~is_dark, wanted * ~is_dark),
-        "coarse": _stronger(*coarse),
+        "dark": _norm_ratio(made * is_dark, wanted * is_dark),
+        "bright": _norm_ratio(made * ~is_dark, wanted * ~is_dark),
+        "coarse": _norm_ratio(*coarse),
         "along": (grain[..., 1:] * grain[..., :-1]).mean() / variance,
         "across": (grain[..., 1:, :] * grain[..., :-1, :]).mean() / variance,
     }
@@ -100,5 +100,5 @@ def _log_ratio(powers: Tensor) -> Tensor:
     return (made - wanted).square().mean()
 
 
-def _stronger(made: Tensor, wanted: Tensor) -> Tensor:
+def _norm_ratio(made: Tensor, wanted: Tensor) -> Tensor:
     return (made.norm() + 1e-9) / (wanted.norm() + 1e-9)

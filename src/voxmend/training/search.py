@@ -66,7 +66,7 @@ def search(config: DictConfig) -> str:
     if settings["trainer"]["devices"] != 1:
         raise VoxmendError("A trial runs on one device. Start the command once for each instead.")
     space = {key: _distribution(key, values) for key, values in wanted.space.items()}
-    _with(config, dict.fromkeys(space))
+    _trial_config(config, dict.fromkeys(space))
     aim = {key: settings["search"].get(key) for key in ("space", "metric", "direction")}
     work = training_work(settings, build_patches(settings, Scaling()), start_digest(settings))
     optuna.logging.set_verbosity(optuna.logging.WARNING)
@@ -87,7 +87,7 @@ def search(config: DictConfig) -> str:
             with _next_trial(study, space, settings["search"], folder) as trial:
                 if trial is None:
                     break
-                _run(study, trial, _with(config, trial.params), wanted.metric, folder)
+                _run(study, trial, _trial_config(config, trial.params), wanted.metric, folder)
     except RuntimeError as error:
         if "Study.stop" not in str(error):  # How a sampler says that it has tried everything.
             raise
@@ -131,7 +131,7 @@ def _distribution(key: str, values: Any) -> optuna.distributions.BaseDistributio
         ) from error
 
 
-def _with(config: DictConfig, values: Mapping[str, Any]) -> DictConfig:
+def _trial_config(config: DictConfig, values: Mapping[str, Any]) -> DictConfig:
     changed = copy.deepcopy(config)
     with explaining_config_errors():
         for key, value in {**values, "run_dir": None, "search": None}.items():

@@ -83,7 +83,7 @@ def _shrunk_part(
             part = _from_one_slice(stack, depth, window, rng)
         else:
             step = int(rng.integers(1, min(len(stack) // depth, 3) + 1))
-            part = _anywhere(stack, (step * depth, *window), rng)
+            part = _random_crop(stack, (step * depth, *window), rng)
             part = part.reshape(depth, step, *window).mean(1)
         shrunk = resized(torch.from_numpy(part.astype(np.float32)), sides[0], sides[1])
         if (spread := float(shrunk.std((1, 2)).median())) > 0:
@@ -100,12 +100,12 @@ def _from_one_slice(
 ) -> np.ndarray:
     """Return slices that fade from one part of an image to another, or that are unrelated parts."""
     if rng.random() < 0.5:
-        return np.concatenate([_anywhere(stack, (1, *window), rng) for _ in range(depth)])
-    first, second = (_anywhere(stack, (1, *window), rng).astype(np.float32) for _ in range(2))
+        return np.concatenate([_random_crop(stack, (1, *window), rng) for _ in range(depth)])
+    first, second = (_random_crop(stack, (1, *window), rng).astype(np.float32) for _ in range(2))
     share = np.linspace(0, rng.random(), depth, dtype=np.float32)[:, None, None]
     return first + share * (second - first)
 
 
-def _anywhere(stack: np.ndarray, size: Sequence[int], rng: np.random.Generator) -> np.ndarray:
+def _random_crop(stack: np.ndarray, size: Sequence[int], rng: np.random.Generator) -> np.ndarray:
     first = rng.integers(np.subtract(stack.shape, size) + 1)
     return stack[*map(slice, first, first + size)]

@@ -68,13 +68,13 @@ class _Slabs(Recorded):
         if self.alone is None:
             return {"noisy": self.degradation(clean, generator), "clean": clean}
         count, depth = min(round(self.alone * len(clean)), len(clean) - 1), clean.shape[2]
-        stacks = _toned(clean[count:], Draws(generator, clean[count:]))
+        stacks = _vary_tones(clean[count:], Draws(generator, clean[count:]))
         draw = Draws(generator, stacks)
-        stacks = _disturbed(_as_films(stacks, draw), draw)
-        noisy = _with_gaps(self.degradation(stacks, generator), draw)
+        stacks = _disturb_slices(_as_time_series(stacks, draw), draw)
+        noisy = _with_missing_slices(self.degradation(stacks, generator), draw)
         if count:
             chosen = draw.dice().randrange(depth)
-            images = _toned(clean[:count, :, chosen, None], Draws(generator, clean[:count]))
+            images = _vary_tones(clean[:count, :, chosen, None], Draws(generator, clean[:count]))
             noisy, stacks = (
                 torch.cat([single.expand(-1, -1, depth, -1, -1), several])
                 for single, several in (
@@ -85,7 +85,7 @@ class _Slabs(Recorded):
         return {"noisy": noisy, "clean": stacks}
 
 
-def _toned(clean: Tensor, draw: Draws) -> Tensor:
+def _vary_tones(clean: Tensor, draw: Draws) -> Tensor:
     """Apply a random gamma to each patch, and invert, saturate or blank some patches."""
     luck = draw.per_item((0, 1))
     clean = (clean.clamp(min=-0.02) + 0.05) ** (0.25 * draw.normal(1, 1, 1, 1)).exp()
@@ -94,7 +94,7 @@ def _toned(clean: Tensor, draw: Draws) -> Tensor:
     return clean * (draw.per_item((0, 1)) > 0.015)
 
 
-def _as_films(clean: Tensor, draw: Draws) -> Tensor:
+def _as_time_series(clean: Tensor, draw: Draws) -> Tensor:
     """Turn some stacks into time series of a still scene. In most, small areas flash and fade."""
     depth, height, width = clean.shape[2:]
     luck = draw.per_item((0, 1))
@@ -112,7 +112,7 @@ def _as_films(clean: Tensor, draw: Draws) -> Tensor:
     return torch.where(luck < 0.4, still.addcmul(rise, activity), clean)
 
 
-def _disturbed(clean: Tensor, draw: Draws) -> Tensor:
+def _disturb_slices(clean: Tensor, draw: Draws) -> Tensor:
     """Make the slices of some patches flicker, and shift or flip some neighbouring slices."""
     depth = clean.shape[2]
     flicker = draw.per_item((-0.1, 0.05)).clamp(min=0)
@@ -124,7 +124,7 @@ def _disturbed(clean: Tensor, draw: Draws) -> Tensor:
     return torch.where(luck < 0.15, clean.flip(3, 4), clean)
 
 
-def _with_gaps(noisy: Tensor, draw: Draws) -> Tensor:
+def _with_missing_slices(noisy: Tensor, draw: Draws) -> Tensor:
     """Replace some outer slices by copies of the middle one, as happens at the ends of a stack."""
     middle = noisy.shape[2] // 2
     steps = torch.arange(noisy.shape[2], device=noisy.device).view(-1, 1, 1) - middle

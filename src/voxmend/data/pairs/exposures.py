@@ -21,9 +21,9 @@ from voxmend.io.arrays import Array, LazyArray, Region
 log = logging.getLogger(__name__)
 
 _BLUR, _LEAST_PIXELS = 3, 64
-_SLIGHT = 0.03
+_NEGLIGIBLE = 0.03
 """Pairs whose contrast and mean differ by less than this share of the contrast are not matched."""
-_CHANCE = 4
+_SIGNIFICANT = 4
 """A difference of more than this many standard errors is not put down to chance."""
 
 
@@ -97,11 +97,11 @@ def _matched_by_slice(pair: Specimen) -> Specimen:
     known = [fit for fit in fits if math.isfinite(fit.error)]
     weights = [1 / (fit.error**2 + 1e-12) for fit in known]
     usual = float(np.average([fit.gain for fit in known], weights=weights)) if known else 1.0
-    if abs(usual - 1) * math.sqrt(sum(weights)) < _CHANCE:
+    if abs(usual - 1) * math.sqrt(sum(weights)) < _SIGNIFICANT:
         usual = 1.0
     lines = []
     for fit in fits:
-        gain = fit.gain if abs(fit.gain - usual) > _CHANCE * fit.error else usual
+        gain = fit.gain if abs(fit.gain - usual) > _SIGNIFICANT * fit.error else usual
         lines.append((gain, fit.noisy_mean - gain * fit.clean_mean))
     return replace(pair, clean=_Scaled(pair.stacks["clean"], lines, matched_dtype(pair, usual)))
 
@@ -131,8 +131,8 @@ def _fit(clean: np.ndarray, noisy: np.ndarray) -> _Fit:
     coarse = (wanted - gain * own).std() * math.sqrt(4 * math.pi) * _BLUR
     error = float(max(coarse, (noisy - gain * clean).std()) / math.sqrt(count))
     gain_error = error / math.sqrt(contrast) if contrast else math.inf
-    is_scaled = abs(gain - 1) > max(_SLIGHT, _CHANCE * gain_error)
-    is_moved = abs(means[1] - means[0]) > max(_SLIGHT * clean.std(), _CHANCE * error)
+    is_scaled = abs(gain - 1) > max(_NEGLIGIBLE, _SIGNIFICANT * gain_error)
+    is_moved = abs(means[1] - means[0]) > max(_NEGLIGIBLE * clean.std(), _SIGNIFICANT * error)
     return _Fit(gain, gain_error, means[0], means[1], bool(is_scaled or is_moved))
 
 

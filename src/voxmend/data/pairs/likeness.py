@@ -15,7 +15,7 @@ AS_GIVEN = "To train on the images exactly as they are, add +data.as_given=true.
 _MOST_SLICES, _SIDE, _SMALLEST_SIDE = 100, 384, 48
 _GRAIN, _SHADING = 1.5, 8.0
 """Detail is what lies between two blurs of these σ: finer is noise, coarser is illumination."""
-_ALIKE, _DIRECTIONS = 0.5, 8
+_LEAST_CORRELATION, _DIRECTIONS = 0.5, 8
 
 
 class Likeness(NamedTuple):
@@ -54,7 +54,7 @@ def refuse_unlike(slices: Sequence[tuple[Specimen, int, Likeness]]) -> None:
     if unlike := [
         pair.name + f" slice {z}" * (pair.shape[0] > 1)
         for pair, z, found in slices
-        if found.correlation < _ALIKE
+        if found.correlation < _LEAST_CORRELATION
     ]:
         raise VoxmendError(
             f"The clean and the noisy image do not show the same thing in {len(unlike)} of the "
@@ -88,7 +88,7 @@ def likeness(clean: np.ndarray, noisy: np.ndarray) -> Likeness:
         return Likeness(0.0)
     best = np.unravel_index((near / overlaps).argmax(), near.shape)
     shift, overall = (rows[best[0]], columns[best[1]]), (near / overlaps).max() / scale
-    if overall < _ALIKE:
+    if overall < _LEAST_CORRELATION:
         overall = _in_most_directions(first, np.roll(second, shift, (0, 1)))
     return Likeness(float(overall), float(np.hypot(*shift)))
 

@@ -23,7 +23,7 @@ from voxmend.progress import progress_bar
 log = logging.getLogger(__name__)
 
 _MOST_VOXELS = 2**30
-_VISIBLE = 0.5
+_LEAST_SHIFT = 0.5
 _CHECKED, _CHECKED_SIDE = 8, 512
 _FURTHEST_SLICE = 4
 
@@ -44,7 +44,7 @@ def need_registering(
         ((pair, abs(_slices_apart(pair))) for pair in stacks),
     )
     for pair, distance in distances:
-        if distance >= _VISIBLE:
+        if distance >= _LEAST_SHIFT:
             log.info(
                 "%s and its noisy pair lie %.1f voxels apart, so the pairs are registered.",
                 *(pair.name, distance),
@@ -74,7 +74,7 @@ def registered(pair: Specimen) -> Specimen:
             f"{SMALLEST_SIDE} x {SMALLEST_SIDE} pixels, and up to {_MOST_VOXELS:,} voxels a stack. "
             f"Register the pairs in another program. {AS_GIVEN}"
         )
-    pair = _at_one_depth(pair)
+    pair = _aligned_in_z(pair)
     stacks = {role: stack[...] for role, stack in pair.stacks.items()}
     clean, noisy = stacks["clean"], stacks["noisy"]
     if not (np.isfinite(clean).all() and np.isfinite(noisy).all()):
@@ -147,7 +147,7 @@ def _misfit(pair: Specimen, z: int, offset: int) -> float:
     return mismatch(clean, noisy)
 
 
-def _at_one_depth(pair: Specimen) -> Specimen:
+def _aligned_in_z(pair: Specimen) -> Specimen:
     """Crop both stacks along Z so that their slices show the same depths."""
     offset, (depth, *sides) = _slices_apart(pair), pair.shape
     if not offset:

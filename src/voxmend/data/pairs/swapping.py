@@ -13,7 +13,7 @@ from voxmend.diagnosis.noise.level import grain_level
 from voxmend.diagnosis.specimen.screening import screened
 from voxmend.errors import VoxmendError
 
-_CLEARLY, _MOST_SPECIMENS = 1.3, 5
+_NOISE_RATIO, _MOST_SPECIMENS = 1.3, 5
 
 
 class _Levels(NamedTuple):
@@ -36,9 +36,9 @@ def refuse_swapped(cleans: Sequence[Specimen], noisies: Sequence[Specimen]) -> N
     """
     clean, noisy = _measured(cleans, "clean"), _measured(noisies, "noisy")
     is_one_scale = abs(clean.mean - noisy.mean) < min(clean.contrast, noisy.contrast)
-    if is_one_scale and clean.noise <= _CLEARLY * noisy.noise:
+    if is_one_scale and clean.noise <= _NOISE_RATIO * noisy.noise:
         return
-    if clean.noise * noisy.contrast > _CLEARLY * noisy.noise * clean.contrast > 0:
+    if clean.noise * noisy.contrast > _NOISE_RATIO * noisy.noise * clean.contrast > 0:
         raise VoxmendError(
             f"data.clean is noisier than data.noisy: its noise is {clean.share} of its contrast, "
             f"against {noisy.share}. Are the two swapped? {AS_GIVEN}"

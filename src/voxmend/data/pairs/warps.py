@@ -59,7 +59,7 @@ def fit_warp(clean: np.ndarray, noisy: np.ndarray) -> Warp | None:
     knots = shift[:, None, None] + np.zeros([count + 3 for count in spans])
     stiffness = 1.0
     for blur in _BLURS:
-        knots, stiffness = _improved(knots, stiffness, clean, noisy, blur)
+        knots, stiffness = _gauss_newton_step(knots, stiffness, clean, noisy, blur)
     moved, inside = _moved(clean, knots)
     before, after = (_misfit(each[inside], noisy[inside]).var() for each in (clean, moved))
     return Warp(factor * knots, (before - after) * inside.sum() > _EVIDENT * knots.size * after)
@@ -117,7 +117,7 @@ def _best_shift(clean: np.ndarray, noisy: np.ndarray) -> np.ndarray | None:
     return None
 
 
-def _improved(
+def _gauss_newton_step(
     knots: np.ndarray, stiffness: float, clean: np.ndarray, noisy: np.ndarray, blur: float
 ) -> tuple[np.ndarray, float]:
     """Take one Gauss-Newton step, and return the new knots and the new stiffness.

@@ -47,14 +47,14 @@ class ToldNoise(Recipe):
         clean = batch["clean"][:, :, REACH]
         noise = slabs[:, REACH, None] - clean
         levels, variances = _curves(clean, noise)
-        variance_at = partial(interpolated, levels=levels, heights=self._mistaken(variances))
+        variance_at = partial(interpolated, levels=levels, heights=self._perturbed(variances))
         correlations = _correlations(noise)
         correlations = correlations + self.doubt / 2 * torch.randn_like(correlations)
         error = self.restorer.network(slabs, variance_at, correlations) - noise
         left = error.square().mean(_IMAGE) / (noise.square().mean(_IMAGE) + 1e-12)
         return {"relative": (left + 1e-3).sqrt().mean()}
 
-    def _mistaken(self, variances: Tensor) -> Tensor:
+    def _perturbed(self, variances: Tensor) -> Tensor:
         """Perturb the variances at random. Some errors are large, as with non-uniform noise."""
         level, tilt, luck = torch.randn(3, *variances.shape[1:], device=variances.device)
         ramp = torch.linspace(-1, 1, len(variances), device=variances.device).view(-1, 1, 1, 1, 1)
