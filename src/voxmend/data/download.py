@@ -47,7 +47,7 @@ def download(name: str) -> Path:
     store.load_registry(CHECKSUMS / f"{name}.txt")
     folder = Path(store.abspath)
     missing = [file for file in store.registry if not (folder / file).exists()]
-    # First those that are there, since they may have been fetched by hand.
+    # Verify the existing files first, since the user may have downloaded them by hand.
     for file in sorted(store.registry.keys() - missing):
         if (found := pooch.file_hash(str(folder / file))) != store.registry[file]:
             raise VoxmendError(
@@ -56,7 +56,7 @@ def download(name: str) -> Path:
             )
     for done, file in enumerate(missing):
         try:
-            store.fetch(file, downloader=_download_for_all)
+            store.fetch(file, downloader=_download_with_usual_permissions)
         except (OSError, ValueError) as error:
             later = missing[done + 1 :]
             listing = ", ".join(later[:3]) + f" and {len(later) - 3} more" * (len(later) > 3)
@@ -70,7 +70,7 @@ def download(name: str) -> Path:
     return Path(store.path)
 
 
-def _download_for_all(url: str, draft: str, store: pooch.Pooch) -> None:
-    """Make the file anew, with the usual permissions. Only its owner could read pooch's draft."""
+def _download_with_usual_permissions(url: str, draft: str, store: pooch.Pooch) -> None:
+    """Download into a new file. Only its owner can read the temporary file that pooch makes."""
     Path(draft).unlink()
     pooch.HTTPDownloader(progressbar=True)(url, draft, store)

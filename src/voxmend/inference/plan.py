@@ -29,7 +29,7 @@ _LARGEST_FILE = 2**27
 
 @dataclass(frozen=True)
 class Measurement:
-    """What a step measured in a stack, or at one time point of a film.
+    """What a step measured in a stack, or at one time point of a time series.
 
     Attributes:
         time: The time point. It is 0 in a stack.
@@ -47,17 +47,18 @@ class Step:
     """One method, as it is applied to one channel.
 
     Attributes:
-        method: Its name.
-        settings: Its class, and all its arguments and pipeline settings.
-        weights_sha256: The digest of its model file, if it has weights.
-        decisions: What holds for the whole stack or film, such as the stripes' directions.
-        measurements: One for a stack. For a film, some from its start to its end.
-        findings: What it found, in words.
-        is_skipped: It found nothing to do.
+        method: The method's name.
+        settings: The Restorer's class, with all its arguments and pipeline settings.
+        weights_sha256: The hash of the model file, if the method has weights.
+        decisions: Values that hold for the whole stack or time series, such as stripe directions.
+        measurements: One for a stack. For a time series, several from its start to its end.
+        findings: What the method found, in words.
+        is_skipped: Whether the method found nothing to do.
         tile: The (Z, Y, X) size of a tile's core.
-        per_slice: By name, numbers that each slice has its own of, such as its shift.
-        shared_stripes: The channels that it corrects together. It was measured in their sum.
-        check: What it did to a sample, if it was tried on one.
+        per_slice: Quantities with one number per slice, such as a shift, by name.
+        shared_stripes: The channels that are corrected together. The step was measured on their
+            sum.
+        check: What the method did to a sample, if it was tried on one.
     """
 
     method: str
@@ -96,7 +97,7 @@ class Step:
 
 
 def _between(first: Any, second: Any, share: float) -> Any:
-    """Interpolate the floats of two JSON values. Anything else is taken from the nearer one."""
+    """Interpolate the floats of two JSON values. Anything else is taken from the nearer value."""
     if isinstance(first, float) and isinstance(second, float):
         return first + share * (second - first)
     if isinstance(first, dict) and isinstance(second, dict) and first.keys() == second.keys():
@@ -108,19 +109,21 @@ def _between(first: Any, second: Any, share: float) -> Any:
 
 @dataclass(frozen=True)
 class ChannelPlan:
-    """The plan for one stack or film. It holds for all slices and all time points.
+    """The plan for one channel. It holds for all slices and all time points.
 
     Attributes:
-        position: Its index along each axis of channels, colours or stage positions. It has Z too
+        position: The index along each axis of channels, colours or stage positions. It includes Z
             if the slices are separate images.
-        name: Such as "channel 1 (GFP)". It is empty if the image has only one channel.
-        is_blank: It has no specimen, and is copied.
-        not_specimen: The grey values of borders, the rows of a data bar and the detector's ceiling.
-        damage: What `auto` found, if it was asked to choose.
-        steps: What is done, in order.
-        messages: What the methods said while they measured.
-        unsteadiness: The jitter and flicker that `auto` noticed, and did nothing about.
-        has_few_counts: Results are dithered, since rounding them would change the brightness.
+        name: A name such as "channel 1 (GFP)". Empty if the image has only one channel.
+        is_blank: Whether the channel has no specimen. It is then copied unchanged.
+        not_specimen: The grey values of borders, the rows of a data bar, and the value at which the
+            detector saturates.
+        damage: The stripes and noise that `auto` found, if `auto` chose the steps.
+        steps: The steps, in order.
+        messages: The messages that the methods gave while they measured.
+        unsteadiness: The jitter and flicker that `auto` noticed but did not correct.
+        has_few_counts: Whether grey values are so low that rounding would change the brightness.
+            Results are then dithered.
     """
 
     position: dict[str, int]
@@ -135,7 +138,7 @@ class ChannelPlan:
 
     @property
     def methods(self) -> tuple[str, ...]:
-        """The names of the methods that change it, in order."""
+        """The names of the methods that change this channel, in order."""
         return tuple(step.method for step in self.steps if not step.is_skipped)
 
 
@@ -143,22 +146,32 @@ class ChannelPlan:
 class Plan:
     """What was found in an image, and the steps that restore it.
 
-    `voxmend.make_plan` returns one, and each output's record holds one. Give it to `restore` or
-    `restore_file` as `plan`, to treat another image in exactly the same way.
+    `voxmend.make_plan` returns a Plan, and the record in each output holds one. Pass it to
+    `restore` or `restore_file` as `plan` to treat another image in exactly the same way.
 
     Attributes:
         method: The method that was asked for, such as "auto" or "notch,dncnn".
         settings: The settings that were given.
-        pipeline: The flat field and the mask of a chain, which come before its first step.
-        axes, shape, dtype: Those of the image.
+        pipeline: For a chain of methods, the flat field and the mask that come before its first
+            step.
+        axes: The image's axes, such as "ZYX".
+        shape: The image's shape.
+        dtype: The name of the image's dtype.
         channels: One `ChannelPlan` for each channel, colour and stage position.
-        is_followed: Its measurements come from another Plan, and not from this image.
-        version: The version of voxmend that made it.
+        is_followed: Whether the measurements were taken from another Plan, and not from this image.
+        version: The version of voxmend that made the Plan.
 
     Example:
-        >>> plan = voxmend.make_plan(control)
-        >>> plan.save("study.json")
-        >>> restored = voxmend.restore(treated, plan=voxmend.Plan.load("study.json"))
+        >>> import numpy as np
+        >>> import voxmend
+        >>> control, treated = np.random.default_rng(0).normal(100, 10, (2, 32, 32))
+        >>> voxmend.make_plan(control, "gaussian_blur", sigma=2).save("study.json")
+        >>> plan = voxmend.Plan.load("study.json")
+        >>> plan.method, plan.settings
+        ('gaussian_blur', {'sigma': 2})
+        >>> restored = voxmend.restore(treated, plan=plan)
+        >>> bool(restored.std() < treated.std() / 4)
+        True
     """
 
     method: str
@@ -181,10 +194,11 @@ class Plan:
         return (step for channel in self.channels for step in channel.steps)
 
     def as_json(self) -> dict[str, Any]:
+        """Return the Plan as dicts and lists that `json.dumps` accepts."""
         return {"format_version": FORMAT_VERSION, **as_json(self, Plan)}
 
     def record(self) -> dict[str, Any]:
-        """Return the entry for an output's history: a summary, and the whole Plan."""
+        """Return the entry for an output's history: a summary of the steps, and the whole Plan."""
         ran: dict[tuple[str, int], Step] = {}
         for channel in sorted(self.channels, key=lambda each: -len(each.methods)):
             steps = [step for step in channel.steps if not step.is_skipped]
@@ -200,13 +214,25 @@ class Plan:
         )
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the Plan as a JSON file."""
+        """Write the Plan as a JSON file.
+
+        Args:
+            path: The file to write. It must end in `.json`.
+            overwrite: Replace the file if it exists.
+        """
         check_plan_target(path := Path(path).expanduser(), overwrite)
         write_text(path, json.dumps(self.as_json(), indent=2, ensure_ascii=False) + "\n")
 
     @classmethod
     def load(cls, path: PathLike) -> "Plan":
-        """Read a Plan from a JSON file, or from the record of an image that voxmend restored."""
+        """Read a saved Plan.
+
+        Args:
+            path: A `.json` file written by `save`, or an image that voxmend restored.
+
+        Returns:
+            The Plan. For an image, it is the Plan of the latest restoration.
+        """
         if (file := Path(path).expanduser()).suffix.lower() != ".json":
             if not (history := open_volume(path).history) or "plan" not in history[-1]:
                 raise VoxmendError(
@@ -225,7 +251,15 @@ class Plan:
 
     @classmethod
     def from_json(cls, stored: Any, source: object) -> "Plan":
-        """The opposite of `as_json`. `source` is named in errors."""
+        """Build a Plan from the result of `as_json`.
+
+        Args:
+            stored: The parsed JSON.
+            source: Where it came from, such as a path. It is named in error messages.
+
+        Returns:
+            The Plan.
+        """
         if not isinstance(stored, Mapping) or "format_version" not in stored:
             raise VoxmendError(f"{source} is not a plan of voxmend. --save-plan writes one.")
         check_format_version(source, stored["format_version"], FORMAT_VERSION)

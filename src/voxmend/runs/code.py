@@ -19,7 +19,7 @@ from voxmend.config import locate
 _FRAMEWORKS = {"voxmend", "torch", "torchmetrics", "lightning", "pytorch_lightning"}
 _INSTALLED = re.compile(rf"^{re.escape(sysconfig.get_path('stdlib'))}|(site|dist)-packages")
 _SCRIPTS = {"__main__", "__mp_main__"}
-_CHANGE_NO_NUMBER = tuple(
+_WITHOUT_EFFECT_ON_RESULTS = tuple(
     f"voxmend.{name}."
     for name in (
         "arguments",
@@ -47,10 +47,10 @@ def code_behind(nodes: Any, apart_from: Any = ()) -> dict[str, str]:
         nodes: Configs, as plain dicts and lists.
         apart_from: Configs whose modules are loaded but decide nothing, such as the loggers'.
     """
-    waiting = list(_homes(nodes))
+    waiting = list(_target_modules(nodes))
     if packages := {_package(module) for module in waiting} - _FRAMEWORKS:
-        passive = _SCRIPTS | {module.__name__ for module in _homes(apart_from)}
-        # voxmend's own count only where they are used, since a benchmark has loaded them all.
+        passive = _SCRIPTS | {module.__name__ for module in _target_modules(apart_from)}
+        # voxmend's modules count only if a target uses them, since a benchmark loads them all.
         waiting += [
             module
             for name, module in sys.modules.copy().items()
@@ -77,17 +77,18 @@ def current_digest(name: str) -> str | None:
     return _digest(Path(spec.origin)) if spec and spec.origin else None
 
 
-def _homes(node: Any) -> Iterator[ModuleType]:
+def _target_modules(node: Any) -> Iterator[ModuleType]:
+    """Yield the module that defines each `_target_` in a config."""
     if isinstance(node, Mapping):
         if "_target_" in node and (module := inspect.getmodule(locate(node["_target_"]))):
             yield module
         node = list(node.values())
     for child in node if isinstance(node, list | tuple) else ():
-        yield from _homes(child)
+        yield from _target_modules(child)
 
 
 def _used_by(module: ModuleType) -> Iterator[Any]:
-    if hasattr(module, "__path__"):  # A package's own file only passes names on.
+    if hasattr(module, "__path__"):  # A package's `__init__.py` only re-exports names.
         return
     for value in list(vars(module).values()):
         home = getattr(value if callable(value) else type(value), "__module__", None)
@@ -99,7 +100,7 @@ def _counts(module: Any, packages: set[str]) -> bool:
         return False
     if _package(module) == "voxmend":
         is_package = hasattr(module, "__path__")
-        return not (is_package or f"{module.__name__}.".startswith(_CHANGE_NO_NUMBER))
+        return not (is_package or f"{module.__name__}.".startswith(_WITHOUT_EFFECT_ON_RESULTS))
     is_installed = _INSTALLED.search(file)
     return (_package(module) in packages or not is_installed) and Path(file).is_file()
 
@@ -109,14 +110,14 @@ def _package(module: ModuleType) -> str:
 
 
 def _file(module: Any) -> str | None:
-    """Read from its `__dict__`, since asking a lazy module for an attribute would load it."""
+    """Return a module's file from its `__dict__`, since `getattr` would load a lazy module."""
     is_module = issubclass(type(module), ModuleType)
     return object.__getattribute__(module, "__dict__").get("__file__") if is_module else None
 
 
 @cache
 def _digest_as_loaded(module: ModuleType) -> str:
-    """Read once only, since a later edit of the file does not reach a running process."""
+    """Return a module's digest, cached because later edits do not affect a running process."""
     return _digest(Path(str(module.__file__)))
 
 
@@ -124,7 +125,7 @@ def _digest(file: Path) -> str:
     source = file.read_bytes()
     try:
         tree = ast.parse(source)
-    except (SyntaxError, ValueError):  # Compiled, as an extension is.
+    except (SyntaxError, ValueError):  # Not Python source, such as a compiled extension.
         return hashlib.sha256(source).hexdigest()[:16]
     for node in ast.walk(tree):
         if isinstance(body := getattr(node, "body", None), list):
