@@ -39,9 +39,9 @@ def entries(text, heading):
 
 
 def parameters(thing):
-    """Return the parameters, or none for a class whose `__init__` comes from another library."""
+    """Return the parameters, or none for a class whose constructor comes from another library."""
     if inspect.isclass(thing):
-        owner = next(each for each in thing.__mro__ if "__init__" in vars(each))
+        owner = next(each for each in thing.__mro__ if vars(each).keys() & {"__init__", "__new__"})
         is_foreign = owner.__module__.partition(".")[0] != thing.__module__.partition(".")[0]
         if is_foreign or getattr(owner, "_is_protocol", False):
             return {}
@@ -79,10 +79,13 @@ def example_failures(thing):
 
 @pytest.mark.parametrize(("thing", "needs_example"), list(public_names()))
 def test_a_public_name_is_documented_and_its_example_runs(thing, needs_example):
-    if report := example_failures(thing):
-        pytest.fail(report, pytrace=False)
     if found := omissions(thing, needs_example):
         pytest.fail(f"The docstring of {thing.__name__}: {'; '.join(found)}.", pytrace=False)
+    report = example_failures(thing)
+    if missing := re.search(r"This needs (\S+)\. Run: pip install", report):
+        pytest.skip(f"{missing[1]} is not installed")
+    if report:
+        pytest.fail(report, pytrace=False)
 
 
 def test_a_poor_docstring_is_noticed():
