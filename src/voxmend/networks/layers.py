@@ -1,4 +1,4 @@
-"""Small pieces that several networks are built from."""
+"""Small building blocks that several networks share."""
 
 from itertools import pairwise
 from typing import TypeVar
@@ -11,7 +11,7 @@ Module = TypeVar("Module", bound=nn.Module)
 
 
 def rectified(*channels: int) -> nn.Sequential:
-    """3 x 3 convolutions from each number of channels to the next, each followed by a ReLU."""
+    """Return 3 x 3 convolutions from each number of channels to the next, each with a ReLU."""
     layers: list[nn.Module] = []
     for before, after in pairwise(channels):
         layers += [he_initialised(nn.Conv2d(before, after, 3, padding=1)), nn.ReLU(inplace=True)]
@@ -19,21 +19,24 @@ def rectified(*channels: int) -> nn.Sequential:
 
 
 def he_initialised(layer: Module) -> Module:
-    """torch's default lets the signal fade from layer to layer, which slows learning."""
+    """Give a layer He-initialised weights and a zero bias, and return it.
+
+    With torch's default the signal fades from layer to layer, which slows learning.
+    """
     nn.init.kaiming_normal_(layer.get_parameter("weight"), nonlinearity="relu")
     nn.init.zeros_(layer.get_parameter("bias"))
     return layer
 
 
 def zeroed(layer: Module) -> Module:
-    """For the last layer of a residual branch, which then starts as the identity."""
+    """Set a layer's parameters to zero. A residual block that ends in it starts as the identity."""
     for parameter in layer.parameters():
         nn.init.zeros_(parameter)
     return layer
 
 
 def use_channels_last(network: nn.Module, dimensions: int = 2) -> None:
-    """The layout in which convolutions run fastest, on CPUs and on recent GPUs."""
+    """Store the weights channels-last, the fastest layout on CPUs and on recent GPUs."""
     layout = torch.channels_last if dimensions == 2 else torch.channels_last_3d
     network.to(memory_format=layout)  # type: ignore[call-overload]
 
@@ -46,9 +49,10 @@ class Residual(nn.Sequential):
 
 
 class Conv3d(nn.Conv3d):
-    """Several times faster than its parent on one thin volume on a CPU.
+    """A 3D convolution that is several times faster than torch's on one thin volume on a CPU.
 
-    torch judges the size of a volume without its last axis, and then picks a slow kernel.
+    torch ignores the last axis when it judges the size of a volume, and then picks a slow kernel.
+    This class calls oneDNN directly.
     """
 
     def forward(self, features: Tensor) -> Tensor:

@@ -17,17 +17,44 @@ _LAYERS: dict[int, tuple[Any, ...]] = {
 
 
 class UNet(nn.Module):
-    """Maps (N, in_channels, Z, Y, X) to (N, out_channels, Z, Y, X); in 2D, slice by slice.
+    """A 2D or 3D U-Net with padded convolutions, as a building block for other networks.
+
+    It maps (N, in_channels, Z, Y, X) tensors to (N, out_channels, Z, Y, X). The sizes must be
+    multiples of `context.multiple`. It is not a `Restorer`: to restore images, use `ResidualUNet`.
 
     Args:
-        widths: The channels of each level, finest first.
-        strides: How much each further level shrinks each axis, 1 or 2. By default 2.
-        skips: Join each level of the encoder to that of the decoder.
-        overlapping: Enlarge by 3-wide transposed convolutions with an activation, and end in a
-            3-wide convolution, as USRL does.
-        flat_from: In 3D, convolutions from this level on look along Z and X alone.
-        padding: "zeros", or "replicate" to repeat the borders. Zeros tell a network where a patch
-            ends, and one that has met only small patches then fails in the middle of a stack.
+        dimensions: 2 to process each slice alone, or 3 to process volumes.
+        widths: The number of channels at each level, from full resolution down.
+        in_channels: The number of channels of the input.
+        out_channels: The number of channels of the output.
+        batch_norm: Put a batch normalisation before each ReLU.
+        strides: For each level after the first, the factor (1 or 2) by which it shrinks each axis.
+            If None, all factors are 2.
+        skips: Connect each level of the encoder to the same level of the decoder.
+        overlapping: Upsample with transposed convolutions of size 3 and a ReLU, and end in a
+            convolution of size 3, as USRL does.
+        flat_from: In 3D, the first level whose convolutions extend only along Z and X. The level at
+            full resolution is 0. If None, all convolutions extend along Y too.
+        padding: "zeros", or "replicate" to repeat the border voxels. Zeros show the network where a
+            patch ends. If it was trained only on small patches, it can then fail in the middle of a
+            large stack.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import UNet
+        >>> network = UNet(2, widths=[4, 8, 16], out_channels=3)
+        >>> network(torch.rand(1, 1, 2, 16, 16)).shape
+        torch.Size([1, 3, 2, 16, 16])
+        >>> network.context.multiple  # Two poolings, so Y and X must be multiples of 4.
+        (1, 4, 4)
+
+    References:
+        Ronneberger O, Fischer P, Brox T (2015). U-Net: convolutional networks for biomedical image
+        segmentation. MICCAI, 234–241. doi:10.48550/arXiv.1505.04597
+
+        Çiçek Ö, Abdulkadir A, Lienkamp SS, Brox T, Ronneberger O (2016). 3D U-Net: learning dense
+        volumetric segmentation from sparse annotation. arXiv:1606.06650.
+        doi:10.48550/arXiv.1606.06650
     """
 
     def __init__(
@@ -93,6 +120,7 @@ class UNet(nn.Module):
 
     @property
     def context(self) -> Context:
+        """The halo that a tile needs, and the multiple that its size must have."""
         sizes = np.cumprod([[1] * self.dimensions, *self.strides], axis=0)
         # Four convolutions on each upper level, two at the bottom, and the pooling itself.
         halo = 4 * sizes[:-1].sum(0) + 2 * sizes[-1] + sizes[-1] - 1
@@ -104,7 +132,7 @@ class UNet(nn.Module):
     def forward(self, volumes: Tensor) -> Tensor:
         if self.dimensions == 2:
             return slicewise(self._predict, volumes)
-        # In bfloat16, oneDNN gets the weights' gradient wrong wherever a level is two slices deep.
+        # In bfloat16, oneDNN computes wrong gradients at a level that is two slices deep.
         with torch.autocast("cpu", enabled=False):
             return self._predict(volumes.to(self.head.weight.dtype))
 
@@ -120,7 +148,29 @@ class UNet(nn.Module):
 
 
 class ResidualUNet(Restorer):
-    """A U-Net that predicts the damage, which is then subtracted."""
+    """A U-Net that predicts the damage in an image, and subtracts it.
+
+    Args:
+        dimensions: 2 to process each slice alone, or 3 to process volumes.
+        widths: The number of channels at each level, from full resolution down.
+        batch_norm: Put a batch normalisation before each ReLU.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import ResidualUNet
+        >>> network = ResidualUNet(3, widths=[4, 8])
+        >>> noisy = torch.rand(1, 1, 2, 20, 20)  # (N, 1, Z, Y, X)
+        >>> torch.allclose(network.restore(noisy), noisy, atol=1e-6)  # Untrained, it does nothing.
+        True
+
+    References:
+        Ronneberger O, Fischer P, Brox T (2015). U-Net: convolutional networks for biomedical image
+        segmentation. MICCAI, 234–241. doi:10.48550/arXiv.1505.04597
+
+        Çiçek Ö, Abdulkadir A, Lienkamp SS, Brox T, Ronneberger O (2016). 3D U-Net: learning dense
+        volumetric segmentation from sparse annotation. arXiv:1606.06650.
+        doi:10.48550/arXiv.1606.06650
+    """
 
     def __init__(self, dimensions: int, widths: Sequence[int], batch_norm: bool = False) -> None:
         damage = UNet(dimensions, widths, batch_norm=batch_norm)

@@ -13,13 +13,19 @@ class CARE(DirectUNet):
     Args:
         depth: The number of poolings.
         width: The number of channels at full resolution. It doubles after each pooling.
-        kernel: The side of the convolutions. It must be odd.
+        kernel: The side of the convolutions, in pixels. It must be odd.
 
     Example:
-        >>> restored = CARE(depth=2, width=32).restore(torch.rand(1, 1, 1, 64, 64))
+        >>> import torch
+        >>> from voxmend.networks import CARE
+        >>> network = CARE(depth=2, width=4)
+        >>> noisy = torch.rand(1, 1, 2, 20, 20)  # (N, 1, Z, Y, X)
+        >>> torch.allclose(network.restore(noisy), noisy, atol=1e-6)  # Untrained, it does nothing.
+        True
 
     References:
-        Weigert et al. 2018.
+        Weigert M, et al. (2018). Content-aware image restoration: pushing the limits of
+        fluorescence microscopy. Nature Methods 15, 1090–1097. doi:10.1038/s41592-018-0216-7
     """
 
     def __init__(self, depth: int = 2, width: int = 32, kernel: int = 5) -> None:

@@ -9,11 +9,26 @@ from voxmend.restorer import Context, Restorer, slicewise
 
 
 class CBDNet(Restorer):
-    """A U-Net on slices that is guided by its own estimate of the noise level.
+    """A 2D denoising U-Net that is guided by its own estimate of the noise level.
+
+    A small network estimates the noise level at each pixel. The U-Net gets the slice and this
+    estimate, and predicts a change that is added to the slice.
 
     Args:
-        width: The channels of the U-Net's first level. The estimator has half as many.
-        bottom: The convolutions on its last level.
+        width: The number of channels at the U-Net's first level. The estimator has half as many.
+        bottom: The number of convolutions at the U-Net's lowest level.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import CBDNet
+        >>> noisy = torch.rand(1, 1, 2, 16, 16)  # (N, 1, Z, Y, X)
+        >>> restored, level = CBDNet(width=4, bottom=1).with_noise_level(noisy)
+        >>> torch.equal(restored, noisy), level.shape  # Untrained, it does nothing.
+        (True, torch.Size([1, 1, 2, 16, 16]))
+
+    References:
+        Guo S, Yan Z, Zhang K, Zuo W, Zhang L (2019). Toward convolutional blind denoising of real
+        photographs. CVPR, 1712–1722. doi:10.1109/CVPR.2019.00181
     """
 
     def __init__(self, width: int = 64, bottom: int = 6) -> None:
@@ -22,7 +37,7 @@ class CBDNet(Restorer):
         halo = 5 + 4 + 2 * 6 + 4 * bottom + 3
         super().__init__(Context(halo=(0, halo, halo), multiple=(1, 4, 4)))
         self.estimator = rectified(1, *[width // 2] * 4, 1)
-        # Its last ReLU has one channel, and would never recover from starting below zero.
+        # The estimator ends in a ReLU on one channel, which gets no gradient if it starts below 0.
         nn.init.constant_(zeroed(self.estimator[-2]).get_parameter("bias"), 0.1)
         self.fine = rectified(2, width, width)
         self.middle = rectified(width, *[2 * width] * 3)
@@ -38,7 +53,7 @@ class CBDNet(Restorer):
         return self.with_noise_level(damaged)[0]
 
     def with_noise_level(self, damaged: Tensor) -> tuple[Tensor, Tensor]:
-        """The restored volumes, and the estimated σ at each voxel."""
+        """Return the restored volumes, and the estimated noise level σ at each voxel."""
         change, level = slicewise(self._predict, damaged - 0.5).chunk(2, dim=1)
         return damaged + change, level
 

@@ -9,15 +9,37 @@ from torch.nn.functional import interpolate, mse_loss
 
 from voxmend.networks.denoising.self_fitting import SelfFitting
 
+# The channels of a skip connection. Then the steps between two checks of the error, and the factor
+# by which it must have grown for the weights to be set back to those of the last good check.
 _SKIP, _CHECK_EVERY, _COLLAPSE = 4, 100, 10**0.5
 
 
 class DeepImagePrior(SelfFitting):
-    """Fits a network from fixed random numbers to the slice, and stops before it fits the noise.
+    """Denoise each slice by fitting a new network that turns fixed random input into that slice.
+
+    The network learns the structure of the slice sooner than its noise, so stopping early removes
+    noise. It needs no training data and no weights, but it is slow.
 
     Args:
-        inputs, jitter: The channels of those numbers, and the noise added to them at each step.
-        memory: The result is a moving average of the outputs, which keeps this share at each step.
+        widths: The number of channels at each level of the network, from the finest down.
+        inputs: The number of channels of the random input.
+        steps: The number of optimisation steps for each slice. Too many bring the noise back.
+        rate: The learning rate of Adam.
+        jitter: Standard deviation of the noise that is added to the random input at each step. The
+            input itself lies between 0 and 0.1.
+        memory: The result is a moving average of the network's outputs. Each step keeps this
+            fraction of the average.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import DeepImagePrior
+        >>> noisy = 0.5 + 0.2 * torch.randn(1, 1, 1, 16, 16)
+        >>> restored = DeepImagePrior(widths=[8], inputs=4, steps=10, memory=0.5).restore(noisy)
+        >>> bool(restored.std() < noisy.std())
+        True
+
+    References:
+        Ulyanov D, Vedaldi A, Lempitsky V (2018). Deep image prior. CVPR, 9446–9454.
     """
 
     def __init__(

@@ -10,11 +10,27 @@ from voxmend.restorer import Context, Restorer, slicewise
 
 
 class DIDN(Restorer):
-    """A chain of small U-Nets at half resolution, all of whose outputs are merged.
+    """A 2D denoiser that chains small U-Nets at half resolution, and merges all their outputs.
+
+    It predicts a change, which is added to each slice.
 
     Args:
-        blocks: The U-Nets.
-        tail: The residual pairs of convolutions that each one's output then passes.
+        width: The number of channels at half resolution. It must be a multiple of 4.
+        blocks: The number of U-Nets in the chain.
+        tail: The number of residual blocks, of two convolutions each, that the output of every
+            U-Net passes through before the outputs are merged.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import DIDN
+        >>> network = DIDN(width=4, blocks=2, tail=1)
+        >>> noisy = torch.rand(1, 1, 2, 20, 20)  # (N, 1, Z, Y, X)
+        >>> torch.allclose(network.restore(noisy), noisy, atol=1e-6)  # Untrained, it does nothing.
+        True
+
+    References:
+        Yu S, Park B, Jeong J (2019). Deep iterative down-up CNN for image denoising. CVPR
+        Workshops, 2095–2103. doi:10.1109/CVPRW.2019.00262
     """
 
     def __init__(self, width: int = 256, blocks: int = 6, tail: int = 4) -> None:
@@ -46,6 +62,8 @@ class DIDN(Restorer):
 
 
 class _DownUp(nn.Module):
+    """One U-Net of the chain, with three levels: the paper's down-up block."""
+
     def __init__(self, width: int) -> None:
         super().__init__()
         double, fourfold = 2 * width, 4 * width

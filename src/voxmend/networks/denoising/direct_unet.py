@@ -11,19 +11,45 @@ from voxmend.restorer import Context, Restorer, slicewise
 
 
 class DirectUNet(Restorer):
-    """Predicts the clean slice itself. It enlarges by repeating pixels.
+    """A 2D U-Net that predicts the clean slice directly, without adding its input to its output.
+
+    Noise2Void, Noise2Noise and Blind2Unblind use it. It upsamples by repeating pixels.
 
     Args:
-        down, up: For each level in turn, the widths of its convolutions.
-        bottom: Those between the last pooling and the first enlargement.
-        tail: Those of 1 x 1 convolutions at the end.
-        early_skips: Join what enters a level, as Blind2Unblind does, and not what it makes.
-        leak: The activation's slope below zero.
-        channels: Those of the input, for a subclass that shows it more than the slice.
+        down: For each level on the way down, the number of channels of each of its convolutions.
+        bottom: The number of channels of each convolution at the lowest resolution.
+        up: For each level on the way up, the number of channels of each of its convolutions. It
+            must have as many levels as `down`.
+        tail: The number of channels of each 1 x 1 convolution before the output layer.
+        early_skips: A skip connection carries the input of its level, as in Blind2Unblind. If
+            False, it carries the output.
+        batch_norm: Put a batch normalisation before each activation.
+        leak: The slope of the leaky ReLU below zero.
+        channels: The number of input channels, for a subclass that passes in several slices.
         kernel: The side of the convolutions in `down`, `bottom` and `up`. It must be odd.
         last_kernel: The side of the linear convolution that gives the output. It must be odd.
         blur_pool: Halve the size with max-blur pooling, as N2V2 does, and not with max pooling.
         top_skip: Keep the skip connection at full resolution. N2V2 leaves it out.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import DirectUNet
+        >>> network = DirectUNet(down=[[4, 4], [8]], bottom=[8], up=[[8], [4, 4]])
+        >>> network.context.multiple  # Two poolings. `restore` pads other sizes.
+        (1, 4, 4)
+        >>> network.restore(torch.rand(1, 1, 2, 15, 18)).shape
+        torch.Size([1, 1, 2, 15, 18])
+
+    References:
+        Krull A, Buchholz T-O, Jug F (2019). Noise2Void: learning denoising from single noisy
+        images. CVPR, 2129–2137. doi:10.1109/CVPR.2019.00223
+
+        Höck E, Buchholz T-O, Brachmann A, Jug F, Freytag A (2022). N2V2: fixing Noise2Void
+        checkerboard artifacts with modified sampling strategies and a tweaked network architecture.
+        ECCV Workshops, 503–518. doi:10.1007/978-3-031-25069-9_33
+
+        Wang Z, Liu J, Li G, Han H (2022). Blind2Unblind: self-supervised image denoising with
+        visible blind spots. CVPR, 2027–2036. doi:10.48550/arXiv.2203.06967
     """
 
     def __init__(

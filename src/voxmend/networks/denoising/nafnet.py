@@ -13,8 +13,9 @@ from voxmend.restorer import Context, Restorer, slicewise
 class NAFNet(Restorer):
     """A U-Net that has no activation functions. It multiplies pairs of channels instead.
 
-    It predicts a change, which is added to each slice. Its channel attention uses the mean over
-    the whole slice, so slices are never cut into tiles.
+    It predicts a change, which is added to each slice. Its channel attention uses the mean over the
+    whole slice, so slices are never cut into tiles. The defaults are the authors' settings for the
+    SIDD dataset at width 32.
 
     Args:
         width: The number of channels at full resolution. It doubles at each lower level.
@@ -23,10 +24,16 @@ class NAFNet(Restorer):
         decoder: The number of blocks at each level on the way up, ending at full resolution.
 
     Example:
-        >>> restored = NAFNet(16, [1, 1], 2, [1, 1]).restore(torch.rand(1, 1, 1, 64, 64))
+        >>> import torch
+        >>> from voxmend.networks import NAFNet
+        >>> network = NAFNet(width=4, encoder=[1, 1], middle=1, decoder=[1, 1])
+        >>> noisy = torch.rand(1, 1, 2, 20, 20)  # (N, 1, Z, Y, X)
+        >>> torch.allclose(network.restore(noisy), noisy, atol=1e-6)  # Untrained, it does nothing.
+        True
 
     References:
-        Chen et al. 2022. The defaults are the authors' settings for SIDD at width 32.
+        Chen L, Chu X, Zhang X, Sun J (2022). Simple baselines for image restoration. ECCV, 17–33.
+        doi:10.1007/978-3-031-20071-7_2
     """
 
     def __init__(

@@ -15,11 +15,32 @@ from voxmend.restorer import Identity, Restorer, Sample
 
 
 class Noise2Stack(DirectUNet):
-    """Predicts each slice from its neighbours alone, which know its specimen but not its noise.
+    """Denoise a stack by predicting each slice from its neighbouring slices alone.
+
+    The neighbours show nearly the same specimen but have independent noise, so the network can be
+    trained on one noisy stack. A stack whose slices differ too much is refused, and a single image
+    is returned unchanged.
 
     Args:
-        reach: The neighbours on each side. Beyond the stack's end, those opposite stand in.
-        allow_unlike: Restore even a stack whose slices show different specimen.
+        reach: The number of neighbouring slices on each side. Near an end of the stack, slices from
+            the other side replace those that are missing.
+        allow_unlike: Restore a stack even if its neighbouring slices show different structures.
+        **layers: The arguments of `DirectUNet`, except `channels`. `down`, `bottom` and `up` are
+            required.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import Noise2Stack
+        >>> network = Noise2Stack(reach=1, down=[[4]], bottom=[4], up=[[4]])
+        >>> stack = torch.rand(1, 1, 3, 16, 16)
+        >>> before = network.restore(stack)[:, :, 1]
+        >>> stack[:, :, 1] = 0  # The result for a slice does not depend on that slice.
+        >>> torch.allclose(network.restore(stack)[:, :, 1], before)
+        True
+
+    References:
+        Papkov M, et al. (2021). Noise2Stack: improving image restoration by learning from
+        volumetric data. arXiv:2011.05105. doi:10.48550/arXiv.2011.05105
     """
 
     def __init__(self, reach: int = 2, allow_unlike: bool = False, **layers: Any) -> None:
@@ -44,11 +65,12 @@ class Noise2Stack(DirectUNet):
         own = torch.arange(depth, device=damaged.device)[:, None]
         steps = torch.arange(-self.reach, self.reach, device=damaged.device)
         steps = steps + (steps >= 0)
+        # For each neighbour, prefer the true one, then its mirror image, then an adjacent slice.
         places = torch.where(own > 0, own - 1, own + 1).clamp(max=depth - 1)
         for better in (own - steps, own + steps):
             places = torch.where((better >= 0) & (better < depth), better, places)
         return self.between(damaged[:, 0, places].flatten(0, 1)).reshape(damaged.shape)
 
     def between(self, neighbours: Tensor) -> Tensor:
-        """The (N, 1, Y, X) slices that lie in the middle of (N, 2 * reach, Y, X) others."""
+        """Predict (N, 1, Y, X) slices from their neighbours, of shape (N, 2 * reach, Y, X)."""
         return 0.5 + self._predict(4 * (neighbours - 0.5)) / 4

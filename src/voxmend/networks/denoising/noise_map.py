@@ -9,7 +9,18 @@ from voxmend.restorer import Context, Restorer
 
 
 class NoiseMap(Restorer):
-    """Maps each slice to the standard deviation of its noise, in blocks of 8 x 8 pixels."""
+    """Estimate the standard deviation of the noise in each block of 8 x 8 pixels.
+
+    This wraps the noise estimator as a `Restorer`, so that `voxmend train` can train it. The output
+    is a map of the noise level, and not a restored image. A new object is untrained.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import NoiseMap
+        >>> level = NoiseMap().restore(torch.rand(1, 1, 1, 32, 32))
+        >>> level.shape, len(level[..., :8, :8].unique())  # One value for each block.
+        (torch.Size([1, 1, 1, 32, 32]), 1)
+    """
 
     def __init__(self) -> None:
         super().__init__(Context((0, None, None), (1, SIDE, SIDE)))

@@ -8,7 +8,27 @@ from voxmend.restorer import Context, Restorer, slicewise
 
 
 class RIDNet(Restorer):
-    """Residual modules whose channels are gated by their means over the whole slice."""
+    """A 2D denoiser made of residual modules with channel attention.
+
+    It predicts a change, which is added to each slice. The attention uses the mean of each channel
+    over the whole slice, so slices are never cut into tiles.
+
+    Args:
+        width: The number of channels of the hidden layers.
+        modules: The number of attention modules.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import RIDNet
+        >>> network = RIDNet(width=4, modules=1)
+        >>> noisy = torch.rand(1, 1, 2, 20, 20)  # (N, 1, Z, Y, X)
+        >>> torch.allclose(network.restore(noisy), noisy, atol=1e-6)  # Untrained, it does nothing.
+        True
+
+    References:
+        Anwar S, Barnes N (2019). Real image denoising with feature attention. ICCV, 3155–3164.
+        doi:10.1109/ICCV.2019.00325
+    """
 
     def __init__(self, width: int = 64, modules: int = 4) -> None:
         if min(width, modules) < 1:
@@ -26,6 +46,8 @@ class RIDNet(Restorer):
 
 
 class _Attentive(nn.Module):
+    """Two branches of dilated convolutions, two residual blocks, and channel attention."""
+
     def __init__(self, width: int) -> None:
         super().__init__()
 

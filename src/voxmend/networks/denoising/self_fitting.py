@@ -1,4 +1,4 @@
-"""Denoisers that bring no weights, but fit a fresh network to each slice."""
+"""Denoisers that need no trained weights, because they fit a new network to each slice."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -14,7 +14,16 @@ from voxmend.restorer import Context, Restorer
 
 
 class SelfFitting(Restorer, ABC):
-    """Every slice starts from the same weights and random numbers, so results repeat."""
+    """Base class of denoisers that fit a copy of a network to each slice.
+
+    Every slice starts from the same weights and random numbers, so results are reproducible.
+
+    Args:
+        network: The network that is copied. Its convolutions are reset with a fixed seed.
+        multiple: The sides of a slice are padded to a multiple of this.
+        steps: The number of optimisation steps for each slice.
+        rate: The learning rate of Adam.
+    """
 
     def __init__(self, network: nn.Module, multiple: int, steps: int, rate: float) -> None:
         require_positive(steps=steps, rate=rate)
@@ -29,7 +38,7 @@ class SelfFitting(Restorer, ABC):
 
     @abstractmethod
     def fit(self, network: nn.Module, noisy: Tensor) -> Tensor:
-        """The denoised (1, 1, Y, X) image."""
+        """Fit `network` to a noisy (1, 1, Y, X) image, and return the denoised image."""
 
     def forward(self, damaged: Tensor) -> Tensor:
         images = damaged.detach().reshape(-1, 1, 1, *damaged.shape[-2:])
@@ -38,7 +47,10 @@ class SelfFitting(Restorer, ABC):
         return torch.stack(fitted).detach().view(damaged.shape)
 
     def optimising(self, network: nn.Module) -> Iterator[tuple[int, torch.optim.Optimizer]]:
-        """Takes a step after each turn of the caller's loop, which is to call `backward`."""
+        """Yield the step number and the optimiser, and update the weights after each yield.
+
+        The body of the caller's loop must compute a loss and call `backward` on it.
+        """
         optimizer = torch.optim.Adam(network.parameters(), self.rate)
         for step in progress_bar("Fitting", range(self.steps), unit="step", leave=False):
             optimizer.zero_grad()

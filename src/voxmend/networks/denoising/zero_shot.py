@@ -8,7 +8,29 @@ from voxmend.networks.denoising.self_fitting import SelfFitting
 
 
 class ZeroShotNoise2Noise(SelfFitting):
-    """Learns to turn either diagonal of each 2 x 2 cell into the other, whose noise is its own."""
+    """Denoise each slice with a small network that is trained on that slice alone.
+
+    The two diagonals of each 2 x 2 cell give two images of half the size. They show nearly the same
+    specimen, and the network learns to predict each from the other. This removes the noise if it is
+    independent from pixel to pixel. It needs no training data and no weights.
+
+    Args:
+        width: The number of channels of the two hidden layers.
+        steps: The number of optimisation steps for each slice.
+        rate: The learning rate of Adam. It is halved for the last quarter of the steps.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import ZeroShotNoise2Noise
+        >>> noisy = 0.5 + 0.1 * torch.randn(1, 1, 1, 32, 32)
+        >>> restored = ZeroShotNoise2Noise(width=8, steps=30, rate=0.01).restore(noisy)
+        >>> bool(restored.std() < 0.7 * noisy.std())
+        True
+
+    References:
+        Mansour Y, Heckel R (2023). Zero-Shot Noise2Noise: efficient image denoising without any
+        data. CVPR.
+    """
 
     def __init__(self, width: int = 48, steps: int = 2000, rate: float = 1e-3) -> None:
         noise = nn.Sequential(
@@ -34,6 +56,6 @@ class ZeroShotNoise2Noise(SelfFitting):
 
 
 def diagonals(image: Tensor) -> Tensor:
-    """Two images of half the size, from a (1, 1, Y, X) one."""
+    """Return the means of the two diagonals of each 2 x 2 cell, with shape (2, 1, Y/2, X/2)."""
     even, odd = image[..., ::2, :], image[..., 1::2, :]
     return torch.cat([even[..., ::2] + odd[..., 1::2], even[..., 1::2] + odd[..., ::2]]) / 2

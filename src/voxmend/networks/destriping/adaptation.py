@@ -1,4 +1,4 @@
-"""Teaching a destriper a specimen from its striped images alone."""
+"""Fine-tuning a destriping network on one stack, for which no clean images exist."""
 
 import copy
 import itertools
@@ -21,13 +21,20 @@ _HELD_BACK, _TRIAL_BATCHES = 0.25, 8
 def adapted(
     network: StripeNet, destriped: Tensor, rows: int, seconds: float, steps: int
 ) -> StripeNet:
-    """A copy trained on (K, 1, Z, Y, X) volumes from which vertical stripes have been taken.
+    """Fine-tune a copy of the network on volumes whose vertical stripes have been removed.
 
-    They are turned by 90°, so that whatever is left of their stripes counts as specimen, and then
-    get simulated ones. If the copy is no better on a held-back part, the original is returned.
+    The volumes are transposed, so that any remaining stripes are horizontal and count as specimen.
+    Simulated vertical stripes are then added, and the copy learns to remove them.
 
     Args:
-        seconds, steps: Training ends with the first of these that is reached. 0 is no limit.
+        network: The network to start from. It is not changed.
+        destriped: Volumes of shape (K, 1, Z, Y, X). The last quarter of their rows is held back.
+        rows: The number of image rows that are averaged into one row of the network's input.
+        seconds: Stop training after this time. 0 means no limit.
+        steps: Stop training after this many steps. 0 means no limit.
+
+    Returns:
+        The copy if it has a lower error on the held-back rows, and otherwise `network`.
     """
     split = int((1 - _HELD_BACK) * destriped.shape[3])
     trained_on, held_back = (_pairs(part.mT, rows) for part in destriped.tensor_split([split], 3))
@@ -51,7 +58,7 @@ def adapted(
 
 
 def _progress(seconds: float, steps: int) -> Iterator[float]:
-    """Before each step, the share of the budget that is spent."""
+    """Yield the fraction of the time or of the steps that is used up, before each step."""
     start = monotonic()
     with progress_bar("Adapting", total=100, unit="%") as bar:
         for step in itertools.count():
@@ -63,7 +70,10 @@ def _progress(seconds: float, steps: int) -> Iterator[float]:
 
 
 def _pairs(volumes: Tensor, rows: int) -> Iterator[tuple[Tensor, Tensor]]:
-    """Striped and clean batches, with look-alikes, or the network would forget to spare them."""
+    """Yield endless pairs of striped and clean batches, with `rows` rows averaged into one.
+
+    Structures that look like stripes are drawn into both, so that the network still keeps them.
+    """
     shape, generator = (rows * _PATCH[0], _PATCH[1]), Generator(volumes.device).manual_seed(0)
     for axis, side in zip((3, 4), shape, strict=True):
         volumes = mirrored(volumes, axis, 0, max(0, side - volumes.shape[axis]))
@@ -79,6 +89,7 @@ def _error(network: StripeNet, striped: Tensor, clean: Tensor) -> Tensor:
 
 
 def _patch(volumes: Tensor, shape: tuple[int, int], generator: Generator) -> Tensor:
+    """Return a patch of this (Y, X) shape from a random place, flipped at random."""
     *places, flip_y, flip_x = torch.rand(5, generator=generator, device=generator.device).tolist()
     patch = volumes
     for axis, size, place in zip((0, 3, 4), (1, *shape), places, strict=True):

@@ -1,5 +1,4 @@
-"""SNRCNN: Kuang et al., "Single infrared image stripe noise removal using deep convolutional
-networks", IEEE Photonics Journal 2017."""
+"""SNRCNN: Kuang et al., IEEE Photonics Journal 2017."""
 
 from torch import Tensor, nn
 
@@ -9,10 +8,30 @@ from voxmend.restorer import Context, slicewise
 
 
 class SNRCNN(Directional):
-    """Three convolutions on each slice, the first of them across the stripes only.
+    """A destriping network of three convolutions, which processes each slice alone.
+
+    The first convolution is 1 x 9 pixels, and lies across the stripes.
 
     Args:
-        residual: Predict the change. The published network predicts the image itself.
+        width: The number of channels of the first layer. The second has half as many.
+        residual: Predict a change that is added to the slice. The published network predicts the
+            image itself.
+        angle: Degrees from vertical of the stripes, positive when a stripe's lower end lies to the
+            right. 90 is horizontal. Detected if None.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import SNRCNN
+        >>> SNRCNN(angle=0).context.halo  # It sees further across the stripes than along them.
+        (0, 4, 8)
+        >>> striped = torch.rand(1, 1, 1, 16, 16)
+        >>> untrained = SNRCNN(width=4, residual=True, angle=0)
+        >>> torch.allclose(untrained.restore(striped), striped)
+        True
+
+    References:
+        Kuang X, Sui X, Chen Q, Gu G (2017). Single infrared image stripe noise removal using deep
+        convolutional networks. IEEE Photonics Journal 9(4), 1–13. doi:10.1109/JPHOT.2017.2717948
     """
 
     def __init__(self, width: int = 64, residual: bool = False, angle: float | None = None) -> None:

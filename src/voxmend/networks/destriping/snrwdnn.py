@@ -1,5 +1,4 @@
-"""SNRWDNN: Guan, Lai and Xiong, "Wavelet deep neural network for stripe noise removal", IEEE
-Access 2019."""
+"""SNRWDNN: Guan, Lai and Xiong, IEEE Access 2019."""
 
 from functools import partial
 
@@ -13,7 +12,26 @@ from voxmend.restorer import Context, slicewise
 
 
 class SNRWDNN(Directional):
-    """A plain stack of `depth` convolutions that corrects the four Haar bands of each slice."""
+    """A destriping network that corrects the four Haar wavelet bands of each slice.
+
+    Args:
+        depth: The number of 3 x 3 convolutions, at least 2.
+        width: The number of channels of the hidden layers.
+        angle: Degrees from vertical of the stripes, positive when a stripe's lower end lies to the
+            right. 90 is horizontal. Detected if None.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import SNRWDNN
+        >>> network = SNRWDNN(depth=3, width=4, angle=0)
+        >>> striped = torch.rand(1, 1, 1, 16, 16)
+        >>> torch.allclose(network.restore(striped), striped)  # Untrained, it does nothing.
+        True
+
+    References:
+        Guan J, Lai R, Xiong A (2019). Wavelet deep neural network for stripe noise removal. IEEE
+        Access 7, 44544–44554. doi:10.1109/ACCESS.2019.2908720
+    """
 
     def __init__(self, depth: int = 10, width: int = 64, angle: float | None = None) -> None:
         if depth < 2 or width < 1:

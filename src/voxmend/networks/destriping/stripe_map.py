@@ -1,4 +1,4 @@
-"""The judge of stripes in the form of a Restorer, so that `voxmend train` can train it."""
+"""The stripe classifier in the form of a Restorer, so that `voxmend train` can train it."""
 
 from torch import Tensor
 
@@ -7,7 +7,19 @@ from voxmend.restorer import Context, Restorer, Scaling
 
 
 class StripeMap(Restorer):
-    """Maps each tile of 256 x 256 pixels to the probability that it has vertical stripes."""
+    """Estimate the probability that each tile of 256 x 256 pixels has vertical stripes.
+
+    This wraps the judge, the classifier that decides whether a stack is striped, as a `Restorer`,
+    so that `voxmend train` can train it. The output is a map of probabilities, and not a restored
+    image. A new object is untrained.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import StripeMap
+        >>> probability = StripeMap().eval().restore(torch.rand(1, 1, 1, 256, 256))
+        >>> probability.shape, len(probability.unique())  # One value for each tile.
+        (torch.Size([1, 1, 1, 256, 256]), 1)
+    """
 
     def __init__(self) -> None:
         super().__init__(Context((0, 0, 0), (1, TILE, TILE)), Scaling(mask=False))

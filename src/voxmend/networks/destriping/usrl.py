@@ -1,5 +1,4 @@
-"""USRL: Li et al., "Enhancing brain image quality with 3D U-net for stripe removal in light sheet
-fluorescence microscopy", Brain Informatics 2024."""
+"""USRL, a 3D U-Net for light-sheet stripes: Li et al., Brain Informatics 2024."""
 
 from collections.abc import Sequence
 
@@ -13,18 +12,43 @@ from voxmend.resampling import averaged, enlarged, in_multiples, mirrored
 
 
 class USRL(Directional):
-    """A 3D U-Net that predicts stripes: thin ones first, then wide ones in a shrunken copy.
+    """A 3D U-Net that removes stripes from light-sheet stacks, in two passes.
 
-    The defaults give the published network.
+    The first pass removes thin stripes. The second applies the same network to a downsampled copy,
+    which removes wide stripes. The defaults give the published network.
 
     Args:
-        widths, strides, batch_norm, skips, padding: See `UNet`.
-        flat_from: See `UNet`. The network then sees two of its deepest cells along Y at a time.
-        rows: Average this many rows before the network. Stripes hardly change along them.
-        second_pass: How much the second pass shrinks Y and X. 0 leaves it out.
-        train_second_pass: Train through both passes, and not the first alone.
-        brighten_only: End in a sigmoid, as the published network does.
-        keep_rows: The second pass shrinks X alone, for when `rows` has shrunk Y enough.
+        widths: The number of channels at each level of the U-Net, from full resolution down.
+        strides: For each level after the first, the factors (1 or 2) by which it shrinks Z, Y and
+            X. If None, all factors are 2.
+        batch_norm: Put a batch normalisation before each ReLU.
+        skips: Connect each level of the encoder to the same level of the decoder.
+        rows: Average this many rows into one before the network. This saves time, and stripes
+            change little along their length.
+        second_pass: The factor by which the second pass shrinks Y and X. 0 leaves that pass out.
+        train_second_pass: Run both passes in training. If False, only the first pass is trained.
+        brighten_only: End in a sigmoid, as the published network does, so that no voxel is
+            darkened.
+        angle: Degrees from vertical of the stripes, positive when a stripe's lower end lies to the
+            right. 90 is horizontal. Detected if None.
+        keep_rows: The second pass shrinks only X. Use this if `rows` already shrinks Y enough.
+        flat_from: The first level whose convolutions extend only along Z and X. If it is given, the
+            network is applied to overlapping bands of rows, each as high as two cells of its lowest
+            level.
+        padding: "zeros", or "replicate" to repeat the border voxels. See `UNet`.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import USRL
+        >>> network = USRL(widths=[4, 4], second_pass=2, angle=0).eval()
+        >>> striped = torch.rand(1, 1, 4, 16, 16)
+        >>> bool((network.restore(striped) >= striped).all())  # It only brightens.
+        True
+
+    References:
+        Li C, Li Y, Zhao H, Ding L (2024). Enhancing brain image quality with 3D U-net for stripe
+        removal in light sheet fluorescence microscopy. Brain Informatics.
+        doi:10.1186/s40708-024-00236-9
     """
 
     def __init__(
@@ -58,7 +82,11 @@ class USRL(Directional):
         return enlarged(changes[-1], (self.rows, 1), upright.shape)
 
     def corrections(self, profiles: Tensor) -> list[Tensor]:
-        """For means of `rows` rows: that of the first pass, and then of both if there are two."""
+        """Return the correction of the first pass and, if the second runs, the sum of both.
+
+        Args:
+            profiles: Volumes of shape (N, 1, Z, Y, X), in which `rows` rows were averaged into one.
+        """
         thin = self._one_pass(profiles)
         if not (factor := self.second_pass) or (self.training and not self.train_second_pass):
             return [thin]
@@ -73,7 +101,10 @@ class USRL(Directional):
         return change.sigmoid() if self.brighten_only else change
 
     def _in_pairs_of_bands(self, volumes: Tensor) -> Tensor:
-        """A network that has learnt on so few rows would shift the brightness of any more."""
+        """Apply the network to each pair of adjacent bands of rows, and average the overlaps.
+
+        The network was trained on this few rows. On a taller input it would shift the brightness.
+        """
         height, rows = volumes.shape[3], self.network.context.multiple[1]
         bands = mirrored(volumes, 3, 0, rows * (height == rows)).unflatten(3, (-1, rows))
         pairs = torch.cat([bands[:, :, :, :-1], bands[:, :, :, 1:]], 4).permute(3, 0, 1, 2, 4, 5)

@@ -1,1 +1,1 @@
-"""Networks that carry images between two domains, and those that judge the result."""
+"""Networks that translate between noisy and clean images, and their discriminators."""

@@ -1,4 +1,4 @@
-"""The encoder whose features say what an image shows, whatever its noise."""
+"""The encoder whose features describe the content of an image, and ignore its noise."""
 
 from collections.abc import Sequence
 
@@ -12,10 +12,28 @@ _STRIDE = 8
 
 
 class Encoder(Restorer):
-    """The first two stages of a ResNet (He et al. 2016); by default those of ResNet-50.
+    """The first two stages of a ResNet, which DADn uses to compare the content of images.
 
-    Its product is `features`. As a Restorer it paints what a linear map can read from them, which
-    shows what they keep of an image.
+    The main output is that of `features`. When it is used as a `Restorer`, it returns a linear
+    reconstruction of the image from these features, which shows what they keep. The defaults are
+    those of ResNet-50.
+
+    Args:
+        width: The number of channels of the first convolution. The features have 8 times as many.
+        blocks: The number of bottleneck blocks in the first stage and in the second.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import Encoder
+        >>> Encoder(width=4, blocks=(1, 1)).features(torch.rand(2, 1, 32, 32)).shape
+        torch.Size([2, 32, 4, 4])
+
+    References:
+        He et al. 2016, for ResNet.
+
+        Deng S, Chen Y, Huang W, Zhang R, Xiong Z (2024). Unsupervised domain adaptation for EM
+        image denoising with invertible networks. IEEE Transactions on Medical Imaging.
+        doi:10.1109/TMI.2024.3431192
     """
 
     def __init__(self, width: int = 64, blocks: Sequence[int] = (3, 4)) -> None:
@@ -36,10 +54,11 @@ class Encoder(Restorer):
         use_channels_last(self)
 
     def features(self, images: Tensor) -> Tensor:
-        """(N, 1, Y, X) to (N, channels, Y/8, X/8)."""
+        """Return the (N, channels, Y/8, X/8) features of (N, 1, Y, X) images."""
         return self.layers(images - 0.5)
 
     def paint(self, features: Tensor) -> Tensor:
+        """Return the (N, 1, Y, X) images that one linear layer reconstructs from `features`."""
         return 0.5 + self.probe(features) / self.channels**0.5
 
     def forward(self, damaged: Tensor) -> Tensor:

@@ -17,11 +17,14 @@ class Split(NamedTuple):
 
 
 class Splitter(nn.Module, ABC):
-    """Maps (N, 1, Y, X) images to 4^levels channels that are 2^levels times smaller, and back.
+    """Base class of networks that split (N, 1, Y, X) images into content and noise.
+
+    The code of an image has 4^levels channels, and its sides are 2^levels times smaller.
 
     Args:
-        levels: The paper's n.
-        content_channels: The paper's r. The other channels are noise.
+        levels: How often the size is halved (the paper's n).
+        content_channels: How many channels of the code are content (the paper's r). The others are
+            noise.
     """
 
     def __init__(self, levels: int, content_channels: int) -> None:
@@ -37,19 +40,45 @@ class Splitter(nn.Module, ABC):
     def decode(self, code: Tensor) -> Tensor: ...
 
     def split(self, images: Tensor) -> Split:
+        """Return the content and the noise of (N, 1, Y, X) images."""
         return Split(*self.encode(images).tensor_split([self.content_channels], dim=1))
 
     def merge(self, content: Tensor, noise: Tensor) -> Tensor:
+        """Return the (N, 1, Y, X) images that have this content and this noise."""
         return self.decode(torch.cat([content, noise], dim=1))
 
 
 class InvertibleSplitter(Splitter):
-    """Haar transforms, each followed by coupling blocks. `merge` undoes `split` exactly.
+    """DADn's invertible network, which splits an image into content and noise.
+
+    Each level is a Haar transform followed by coupling blocks, so `merge` undoes `split` exactly.
+    Merging the content of one image with the noise of another transfers that noise. Images have
+    shape (N, 1, Y, X), with sides that are multiples of 2^levels.
 
     Args:
-        blocks: Coupling blocks on each level.
-        width, depth: The channels and the number of hidden layers of each dense subnet.
-        affine: The blocks scale as well as shift, as in the authors' code.
+        levels: How often the size is halved (the paper's n). The code has 4^levels channels.
+        content_channels: How many channels of the code are content (the paper's r): 1, 2 or 3. The
+            others are noise.
+        blocks: The number of coupling blocks at each level.
+        width: The number of channels of each hidden layer in a block's dense subnetworks.
+        depth: The number of hidden layers in each of these subnetworks.
+        affine: Let the blocks scale the noise as well as shift it, as in the authors' code.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import InvertibleSplitter
+        >>> splitter = InvertibleSplitter(levels=2, blocks=1, width=4, depth=1)
+        >>> images = torch.rand(1, 1, 16, 16)
+        >>> content, noise = splitter.split(images)
+        >>> content.shape, noise.shape
+        (torch.Size([1, 1, 4, 4]), torch.Size([1, 15, 4, 4]))
+        >>> torch.allclose(splitter.merge(content, noise), images, atol=1e-5)
+        True
+
+    References:
+        Deng S, Chen Y, Huang W, Zhang R, Xiong Z (2024). Unsupervised domain adaptation for EM
+        image denoising with invertible networks. IEEE Transactions on Medical Imaging.
+        doi:10.1109/TMI.2024.3431192
     """
 
     def __init__(
@@ -89,9 +118,31 @@ class InvertibleSplitter(Splitter):
 
 
 class ConvolutionalSplitter(Splitter):
-    """An ordinary encoder and decoder, which are inverses only as far as a loss makes them so.
+    """An ordinary encoder and decoder that can replace `InvertibleSplitter` in an ablation.
 
-    It takes the arguments of `InvertibleSplitter`, and is about as large.
+    Nothing in its design makes `merge` undo `split`, so a loss has to enforce that. It has about as
+    many parameters as an `InvertibleSplitter` with the same arguments.
+
+    Args:
+        levels: How often the size is halved. The code has 4^levels channels.
+        content_channels: How many channels of the code are content: 1, 2 or 3.
+        blocks: As in `InvertibleSplitter`. Here it only affects the number of layers.
+        width: Half the number of channels of each hidden layer.
+        depth: As in `InvertibleSplitter`. Here it only affects the number of layers.
+        affine: As in `InvertibleSplitter`. Here it only affects the number of layers.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import ConvolutionalSplitter
+        >>> splitter = ConvolutionalSplitter(levels=1, blocks=1, width=4, depth=1)
+        >>> content, noise = splitter.split(torch.rand(1, 1, 16, 16))
+        >>> content.shape, noise.shape
+        (torch.Size([1, 1, 8, 8]), torch.Size([1, 3, 8, 8]))
+
+    References:
+        Deng S, Chen Y, Huang W, Zhang R, Xiong Z (2024). Unsupervised domain adaptation for EM
+        image denoising with invertible networks. IEEE Transactions on Medical Imaging.
+        doi:10.1109/TMI.2024.3431192
     """
 
     def __init__(
@@ -129,7 +180,7 @@ class ConvolutionalSplitter(Splitter):
 
 
 class _Coupling(nn.Module):
-    """Each half is changed by a function of the other, which can be computed again to undo it."""
+    """An invertible block that changes the content by a function of the noise, and vice versa."""
 
     def __init__(self, content: int, noise: int, width: int, depth: int, affine: bool) -> None:
         super().__init__()
@@ -151,7 +202,7 @@ class _Coupling(nn.Module):
 
 
 class _Dense(nn.Module):
-    """Convolutions that each see the features of all earlier ones (Wang et al. 2018, ESRGAN)."""
+    """A dense block: each convolution sees all earlier features (Wang et al. 2018, ESRGAN)."""
 
     def __init__(self, before: int, after: int, width: int, depth: int) -> None:
         super().__init__()

@@ -16,7 +16,10 @@ from voxmend.restorer import Context, Restorer, slicewise
 
 
 class BatchInstanceNorm(nn.Module):
-    """A learned blend of both (Nam and Kim 2018). Outside training a slice is its own batch."""
+    """A learned blend of batch normalisation and instance normalisation (Nam and Kim 2018).
+
+    Outside training, each slice counts as its own batch, which leaves only instance normalisation.
+    """
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -44,15 +47,18 @@ _NORMS: dict[Any, Any] = {
 
 @dataclass(frozen=True)
 class Layout:
-    """What the parts of one method share.
+    """The architecture settings that the encoders and decoders of one method share.
 
     Attributes:
-        width: The channels at full size. They double with each of `levels` halvings.
-        blocks: The residual blocks of an encoder, and of a decoder.
-        kernel, outer_kernel: That of a halving, and of the first and the last convolution.
-        norm: "instance", "batch_instance", or null.
-        transposed: Enlarge by transposed convolutions, and not by repeating pixels.
-        residual: Decode a change to an image, and not an image. It learns much sooner.
+        width: The number of channels at full resolution. It doubles at each lower level.
+        levels: How often the size is halved.
+        blocks: The number of residual blocks in an encoder, and in a decoder.
+        kernel: The side of the convolutions that halve the size, and of the transposed ones.
+        outer_kernel: The side of the first and the last convolution.
+        norm: "instance", "batch_instance", "layer" or None for no normalisation.
+        leak: The slope of the leaky ReLU below zero.
+        transposed: Upsample with transposed convolutions. If False, repeat pixels and convolve.
+        residual: Decode a change that is added to the image. This learns much faster.
     """
 
     width: int = 64
@@ -96,7 +102,7 @@ class _Block(nn.Module):
         self.norms = nn.ModuleList(_NORMS[layout.norm](width) for _ in range(2))
 
     def forward(self, features: Tensor, style: Tensor | None = None) -> Tensor:
-        """With a style, of shape (N, 2, 2, C, 1, 1), the norm is AdaIN."""
+        """Apply the block. A `style` of shape (N, 2, 2, C, 1, 1) replaces its norms by AdaIN."""
         change = features
         for index, (layer, norm) in enumerate(zip(self.layers, self.norms, strict=True)):
             change = layer(nn.functional.leaky_relu(change, self.leak) if index else change)
@@ -108,7 +114,7 @@ class _Block(nn.Module):
 
 
 class ImageEncoder(nn.Module):
-    """From (N, 1, Y, X) images to the features of each level, and last the code."""
+    """Encode (N, 1, Y, X) images into a list: the features of each level, and then the code."""
 
     def __init__(self, layout: Layout) -> None:
         super().__init__()
@@ -126,10 +132,11 @@ class ImageEncoder(nn.Module):
 
 
 class ImageDecoder(nn.Module):
-    """From a code to images.
+    """Decode a code into (N, 1, Y, X) images.
 
     Args:
-        merges: Also take in an encoder's features at each level.
+        layout: The architecture.
+        merges: Also take in an encoder's features at each level, as skip connections.
     """
 
     def __init__(self, layout: Layout, merges: bool = False) -> None:
@@ -145,7 +152,14 @@ class ImageDecoder(nn.Module):
     def forward(
         self, base: Tensor, code: Tensor, merged: Sequence[Tensor] = (), style: Tensor | None = None
     ) -> Tensor:
-        """A residual decoder changes the image `base`. `style` sets the blocks' AdaIN."""
+        """Return the decoded images.
+
+        Args:
+            base: The images to which a residual decoder adds its output.
+            code: The last output of an `ImageEncoder`.
+            merged: An encoder's features at each level, for a decoder that merges them.
+            style: Gains and offsets for adaptive instance normalisation (AdaIN) in the blocks.
+        """
         if style is not None:
             style = style.view(len(code), len(self.blocks), 2, 2, -1, 1, 1)
         for index, block in enumerate(self.blocks):
@@ -159,10 +173,41 @@ class ImageDecoder(nn.Module):
 
 
 class Translator(Restorer):
-    """An encoder and a decoder on slices. Other keywords are those of `Layout`.
+    """An encoder and a decoder that translate each slice, as in CycleGAN, ADN and DRGAN.
+
+    The defaults give CycleGAN's generator. With a normalisation, the result depends on the whole
+    slice, so slices are not cut into tiles.
 
     Args:
-        skips: The decoder merges the encoder's features at each level.
+        skips: Give the decoder the encoder's features at each level.
+        **layout: The architecture. `width` (64) is the number of channels at full resolution, and
+            doubles with each of `levels` (2) halvings. `blocks` (9, 0) counts the residual blocks
+            of the encoder and of the decoder. `kernel` (3) is the side of a convolution that halves
+            the size, and `outer_kernel` (7) that of the first and the last one. `norm` is
+            "instance" (the default), "batch_instance", "layer" or None. `leak` (0) is the slope of
+            the activation below zero. `transposed` (True) upsamples with transposed convolutions,
+            and not by repeating pixels. `residual` (False) predicts a change that is added to the
+            slice.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import Translator
+        >>> network = Translator(width=4, levels=1, blocks=(1, 0), residual=True)
+        >>> noisy = torch.rand(1, 1, 2, 20, 20)  # (N, 1, Z, Y, X)
+        >>> torch.allclose(network.restore(noisy), noisy, atol=1e-6)  # Untrained, it does nothing.
+        True
+
+    References:
+        Zhu J-Y, Park T, Isola P, Efros AA (2017). Unpaired image-to-image translation using
+        cycle-consistent adversarial networks. ICCV, 2223–2232. doi:10.48550/arXiv.1703.10593
+
+        Liao H, Lin W-A, Zhou SK, Luo J (2019). ADN: artifact disentanglement network for
+        unsupervised metal artifact reduction. IEEE Transactions on Medical Imaging 39, 634–643.
+        doi:10.1109/TMI.2019.2933425
+
+        Huang Y, et al. (2021). Noise-powered disentangled representation for unsupervised speckle
+        reduction of optical coherence tomography images. IEEE Transactions on Medical Imaging 40,
+        2600–2614. doi:10.1109/TMI.2020.3045207
     """
 
     def __init__(self, skips: bool = False, **layout: Any) -> None:
@@ -177,15 +222,32 @@ class Translator(Restorer):
         return slicewise(self.translate, damaged)
 
     def translate(self, images: Tensor) -> Tensor:
+        """Return the translation of (N, 1, Y, X) images."""
         *levels, code = self.encoder(images)
         return self.decoder(images, code, levels)
 
 
 class AssistedTranslator(Translator):
-    """ISCL's mean of a translation and of the image without its extracted noise.
+    """ISCL's denoiser, which combines a `Translator` with a network that extracts the noise.
+
+    The result is the mean of two estimates: the translated slice, and the slice minus its extracted
+    noise.
 
     Args:
-        depth: The convolutions of the noise extractor.
+        depth: The number of convolutions in the noise extractor.
+        **layout: The arguments of `Translator`. The extractor uses `width`, `norm` and `leak` too.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import AssistedTranslator
+        >>> network = AssistedTranslator(depth=3, width=4, levels=1, blocks=(1, 0), residual=True)
+        >>> noisy = torch.rand(1, 1, 2, 20, 20)  # (N, 1, Z, Y, X)
+        >>> torch.allclose(network.restore(noisy), noisy, atol=1e-6)  # Untrained, it does nothing.
+        True
+
+    References:
+        Lee K, Jeong W (2021). ISCL: interdependent self-cooperative learning for unpaired image
+        denoising. IEEE Transactions on Medical Imaging 40, 3238–3248. doi:10.1109/TMI.2021.3096142
     """
 
     def __init__(self, depth: int = 20, **layout: Any) -> None:
@@ -204,4 +266,5 @@ class AssistedTranslator(Translator):
         return (super().forward(damaged) + damaged - slicewise(self.noise, damaged)) / 2
 
     def noise(self, images: Tensor) -> Tensor:
+        """Return the noise that the extractor finds in (N, 1, Y, X) images."""
         return self.extractor(4 * (images - 0.5))
