@@ -22,8 +22,10 @@ class Anscombe:
         offset: The variance at a grey value of 0. It is negative if darkness lies far above 0.
 
     Example:
-        >>> transform = Anscombe(gain=2.0, offset=9.0)
-        >>> restored = transform.inverse(denoise(transform.forward(noisy), sigma=1))
+        >>> import numpy as np
+        >>> counts = np.random.default_rng(0).poisson(50, 10_000)
+        >>> round(float(Anscombe(gain=1.0, offset=0.0).forward(counts).std()), 1)
+        1.0
 
     References:
         Mäkitalo and Foi 2013.
@@ -63,7 +65,7 @@ def fit_anscombe(noise: Noise) -> Anscombe | None:
     if variances[-1] < variances.max() / 2:
         # Saturation cuts off the noise of the brightest parts, and has begun to at the peak.
         levels, variances = levels[: variances.argmax()], variances[: variances.argmax()]
-    # The noise alone causes a narrow range of brightness.
+    # Noise alone can cause a range of brightness this narrow, so it shows no trend.
     if len(levels) < 2 or np.ptp(levels) < noise.sigma / 2:
         return None
     # The error of a measured variance is in proportion to that variance.

@@ -14,20 +14,33 @@ from voxmend.solvers.denoising.known_noise import KnownNoiseDenoiser
 
 
 class BM3D(KnownNoiseDenoiser):
-    """Filter stacks of similar blocks in each slice. It always runs on the CPU.
+    """Denoise each slice by filtering stacks of similar blocks together.
+
+    It needs the `bm3d` package, which is for non-commercial use only, and always runs on the CPU.
 
     Args:
         sigma: Standard deviation of the noise, in 255ths of the intensity range. If the noise
             depends on brightness, this is its root mean square. Measured if None.
-        stabilise: Filter between the generalised Anscombe transform and its unbiased inverse,
-            which suits Poisson and Poisson-Gaussian noise. The gain and the offset are measured
-            once for each stack. If the noise does not grow with brightness, this has no effect.
+        stabilise: Filter between the generalised Anscombe transform and its unbiased inverse, which
+            suits Poisson and Poisson-Gaussian noise. The gain and the offset are measured once for
+            each stack. If the noise does not grow with brightness, this has no effect.
 
     Example:
-        >>> restored = voxmend.restore(noisy, BM3D(stabilise=True))
+        >>> import torch
+        >>> from voxmend.solvers import BM3D
+        >>> noisy = 0.5 + 25 / 255 * torch.randn(1, 1, 1, 16, 16)
+        >>> restored = BM3D(sigma=25).restore(noisy)
+        >>> bool(restored.std() < 0.5 * noisy.std())
+        True
 
     References:
-        Dabov et al. 2007. For the transform, Mäkitalo and Foi 2013.
+        Dabov K, Foi A, Katkovnik V, Egiazarian K (2007). Image denoising by sparse 3-D
+        transform-domain collaborative filtering. IEEE Transactions on Image Processing 16,
+        2080–2095.
+
+        Mäkitalo M, Foi A (2013). Optimal inversion of the generalized Anscombe transformation for
+        Poisson-Gaussian noise. IEEE Transactions on Image Processing 22, 91–103.
+        doi:10.1109/TIP.2012.2202675
     """
 
     def __init__(self, sigma: float | None = None, stabilise: bool = False) -> None:
@@ -52,7 +65,7 @@ class BM3D(KnownNoiseDenoiser):
         if not (transform := fit_anscombe(noise)) or not np.ptp(values):
             return torch.as_tensor(_filtered(values, sigma)).to(image)
         stable = transform.forward(values)
-        # The package's thresholds assume values of about 0 to 1, so the noise keeps its strength.
+        # The package assumes values of about 0 to 1, so scale the noise back to its first strength.
         scaled = noise.sigma * (stable - stable.min())
         filtered = _filtered(scaled, sigma if self.sigma else noise.sigma)
         return torch.as_tensor(transform.inverse(filtered / noise.sigma + stable.min())).to(image)
@@ -62,6 +75,6 @@ def _filtered(image: np.ndarray, sigma: float) -> np.ndarray:
     import bm3d
 
     profile = bm3d.BM3DProfile()
-    # By default it takes every core, and only on one do its results repeat exactly.
+    # The package uses all cores by default. Its results are exactly reproducible only on one.
     profile.num_threads = torch.get_num_threads()
     return bm3d.bm3d(image, sigma, profile)

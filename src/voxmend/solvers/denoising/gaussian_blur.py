@@ -1,4 +1,4 @@
-"""The floor that a denoiser has to rise above."""
+"""A Gaussian blur: the simplest baseline, which any denoiser should beat."""
 
 import math
 
@@ -10,7 +10,21 @@ from voxmend.restorer import Context, Restorer
 
 
 class GaussianBlur(Restorer):
-    """Blurs each slice by a Gaussian of σ `sigma` pixels."""
+    """Blur each slice with a Gaussian. This is the simplest baseline for denoisers.
+
+    The kernel is cut off at 3 `sigma`, and the borders are mirrored.
+
+    Args:
+        sigma: Standard deviation of the Gaussian, in pixels.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.solvers import GaussianBlur
+        >>> point = torch.zeros(1, 1, 1, 9, 9)
+        >>> point[..., 4, 4] = 1
+        >>> round(float(GaussianBlur(sigma=1).restore(point).max()), 2)  # 1 / (2 pi sigma^2)
+        0.16
+    """
 
     def __init__(self, sigma: float = 1) -> None:
         require_positive(sigma=sigma)

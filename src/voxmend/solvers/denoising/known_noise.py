@@ -1,4 +1,4 @@
-"""Classical denoisers, which are told the strength of the noise or else measure it."""
+"""The base class of classical denoisers that need to know the strength of the noise."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -15,12 +15,12 @@ _FAINTEST = 0.05
 
 
 class KnownNoiseDenoiser(Restorer, ABC):
-    """Denoises whole slices.
+    """Base class of denoisers that process whole slices, given the strength of the noise.
 
     Args:
-        sigma: That of the noise, in 255ths of the intensity range: grey levels for 8-bit data.
-            By default it is measured once for each stack.
-        smallest: Slices are mirrored up to this side.
+        sigma: Standard deviation of the noise, in 255ths of the intensity range. For 8-bit data
+            these are grey values. If None, it is measured once for each stack.
+        smallest: Smaller slices are extended to this side by mirroring, in pixels.
     """
 
     def __init__(self, sigma: float | None, smallest: int) -> None:
@@ -30,7 +30,7 @@ class KnownNoiseDenoiser(Restorer, ABC):
 
     @abstractmethod
     def denoise(self, image: Tensor, sigma: float) -> Tensor:
-        """A (Y, X) image and its σ, both on the scale of 0 to 1."""
+        """Return the denoised (Y, X) image. `image` and `sigma` are on the scale of 0 to 1."""
 
     def for_stack(self, sample: Sample) -> Restorer:
         fixed = copy.copy(self)
@@ -49,4 +49,5 @@ class KnownNoiseDenoiser(Restorer, ABC):
 
 
 def _measured(slices: Tensor) -> float:
+    """Return the noise level in 255ths of the intensity range. It is never 0."""
     return max(_FAINTEST, 255 * float(grain_level(slices)))

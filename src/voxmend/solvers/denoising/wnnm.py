@@ -1,5 +1,4 @@
-"""WNNM: Gu et al., "Weighted nuclear norm minimization with application to image denoising",
-CVPR 2014."""
+"""Weighted nuclear norm minimisation (WNNM): Gu et al., CVPR 2014."""
 
 import math
 from typing import NamedTuple
@@ -15,6 +14,16 @@ _FEEDBACK, _REFERENCES_AT_ONCE = 0.1, 1024
 
 
 class _Preset(NamedTuple):
+    """The authors' settings for noise up to a given strength.
+
+    Attributes:
+        up_to_sigma: The strongest noise that they apply to, in 255ths of the intensity range.
+        side: The side of a patch, in pixels.
+        group: The number of similar patches. It is reduced as the iterations go on.
+        iterations: The number of iterations.
+        noise_left: A factor on the estimate of the remaining noise, after the first iteration.
+    """
+
     up_to_sigma: float
     side: int
     group: int
@@ -31,11 +40,30 @@ _PRESETS = (
 
 
 class WNNM(KnownNoiseDenoiser):
-    """Shrinks the singular values of groups of similar patches, the small ones most.
+    """Denoise each slice by weighted nuclear norm minimisation.
+
+    Similar patches are stacked into a matrix, whose singular values are then shrunk. Small singular
+    values are mostly noise, and are shrunk most. It needs no training, but it is slow.
 
     Args:
-        search: How far to look for similar patches, in pixels.
-        stride, iterations: By default the authors', which depend on σ.
+        sigma: Standard deviation of the noise, in 255ths of the intensity range. For 8-bit data
+            these are grey values. If None, it is measured once for each stack.
+        search: How far to look for similar patches along Y and X, in pixels.
+        stride: The distance between reference patches, in pixels. Larger is faster. If None, it is
+            2 or 3, depending on `sigma`.
+        iterations: The number of iterations. If None, the authors' 8 to 14, depending on `sigma`.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.solvers import WNNM
+        >>> noisy = 0.5 + 25 / 255 * torch.randn(1, 1, 1, 24, 24)
+        >>> restored = WNNM(sigma=25, search=4, stride=6, iterations=2).restore(noisy)
+        >>> bool(restored.std() < 0.5 * noisy.std())
+        True
+
+    References:
+        Gu S, Zhang L, Zuo W, Feng X (2014). Weighted nuclear norm minimization with application to
+        image denoising. CVPR, 2862–2869.
     """
 
     def __init__(
@@ -74,13 +102,25 @@ class WNNM(KnownNoiseDenoiser):
 
 
 def similar_patches(image: Tensor, side: int, stride: int, search: int, count: int) -> Tensor:
-    """For each patch on a grid, the flat indices of its nearest patches' corners, its own first."""
+    """Find the patches that are most similar to each reference patch on a grid.
+
+    Args:
+        image: A (Y, X) image.
+        side: The side of a patch, in pixels.
+        stride: The distance between reference patches, in pixels.
+        search: How far to look along Y and X, in pixels.
+        count: The largest number of patches in a group.
+
+    Returns:
+        For each reference patch, a row with the top left corners of its group, as indices into the
+        flattened image. The reference patch comes first.
+    """
     (height, width), device = image.shape, image.device
     rows, columns = (
         torch.tensor([*range(0, size - side, stride), size - side], device=device)
         for size in image.shape
     )
-    # Each row of shifts is compared at once. The padding is too far from any patch to be chosen.
+    # Each row of shifts is compared at once. The padding is so bright that it is never chosen.
     padded, span = pad(image, [search] * 4, value=1e3), 2 * search + 1
     count = min(count, math.prod(min(search, size - side) + 1 for size in image.shape))
     best, places = (
@@ -103,7 +143,7 @@ def similar_patches(image: Tensor, side: int, stride: int, search: int, count: i
 
 
 def shrunk(groups: Tensor, variance: Tensor) -> Tensor:
-    """(G, n, pixels) groups of patches, denoised given each one's (G, 1) noise variance."""
+    """Denoise groups of patches, of shape (G, n, pixels), given their (G, 1) noise variances."""
     mean, count = groups.mean(1, keepdim=True), groups.shape[1]
     centred = groups - mean
     energies, axes = _principal_axes(centred)
@@ -115,7 +155,7 @@ def shrunk(groups: Tensor, variance: Tensor) -> Tensor:
 
 
 def _principal_axes(centred: Tensor) -> tuple[Tensor, Tensor]:
-    """The squared singular values and the right singular vectors, far quicker than by the SVD."""
+    """Return the squared singular values and right singular vectors, faster than an SVD does."""
     products = centred.mT @ centred
     diagonal = products.diagonal(dim1=1, dim2=2)
     # Nearly blank patches give many eigenvalues of 0, on which LAPACK underflows and returns NaN.

@@ -11,15 +11,16 @@ _HIDDEN = 16
 
 
 class CoarseStep(nn.Module):
-    """Moves the background on a grid of cells, as the coarse levels of a multigrid solver would.
+    """A learned correction of RSSM's background on a coarse grid, as in a multigrid solver.
 
-    RSSM's own step on the background is held to 1/49 by its finest detail, so in ten stages haze
-    that began in the foreground stays there. This one sees what is unexplained, the foreground
-    and the background's own mottling at each scale. It starts as no step.
+    RSSM's own step size for the background is limited to about 1/49 by the finest detail. Haze that
+    starts in the foreground would therefore stay there for many iterations. This module looks at
+    the residual, the foreground and the detail of the background at several scales, and predicts a
+    change of the background. Before training, that change is zero.
 
     Args:
         scales: How often the cells are smoothed, each time twice as widely in Y and X.
-        cell: The side of a cell in pixels.
+        cell: The side of a cell of the grid, in pixels.
         in_depth: Smooth along Z too.
     """
 
@@ -33,11 +34,11 @@ class CoarseStep(nn.Module):
         nn.init.zeros_(self.head.weight)
 
     def forward(self, observed: Tensor, parts: Parts) -> Tensor:
-        """For (1, Z, Y, X) stacks in units of the noise."""
+        """Return the change of the background, for (1, Z, Y, X) stacks in units of the noise."""
         foreground, background = parts
         maps = observed - foreground - background, foreground, foreground.square(), background
         cells = torch.cat([avg_pool2d(each, self.cell) for each in maps])
-        # Against the mean, the root mean square tells a thin neurite from a flat patch of haze.
+        # A thin neurite has a larger root mean square than flat haze with the same mean.
         levels = [torch.stack([*cells[:2], (cells[2] + 0.01).sqrt(), cells[3]])]
         for scale in range(self.scales):
             levels.append(self._smoothed(levels[-1], 2**scale))
@@ -48,6 +49,7 @@ class CoarseStep(nn.Module):
         return enlarged(change[None, None], (self.cell, self.cell), observed.shape)[0]
 
     def _smoothed(self, cells: Tensor, gap: int) -> Tensor:
+        """Filter with [1, 2, 1] / 4, whose taps are `gap` cells apart along Y and X."""
         for axis, reach in ((-1, gap), (-2, gap), (-3, 1))[: 2 + self.in_depth]:
             padded, size = mirrored(cells, axis, reach, reach), cells.shape[axis]
             sides = padded.narrow(axis, 0, size) + padded.narrow(axis, 2 * reach, size)

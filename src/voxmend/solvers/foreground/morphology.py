@@ -1,4 +1,4 @@
-"""The usual ways of subtracting a background, from scikit-image and SciPy. They run on the host."""
+"""Standard background subtraction, from scikit-image and SciPy. It always runs on the CPU."""
 
 import math
 from abc import ABC, abstractmethod
@@ -15,7 +15,7 @@ from voxmend.restorer import Context, Restorer, Scaling
 
 
 class _BackgroundSubtraction(Restorer, ABC):
-    """Blurs each slice by a Gaussian of σ `blur`, and takes away what is wider than `radius`."""
+    """Base class of methods that blur each slice and then subtract its background."""
 
     def __init__(self, radius: int, blur: float) -> None:
         require_positive(radius=radius, or_zero={"blur": blur})
@@ -24,7 +24,8 @@ class _BackgroundSubtraction(Restorer, ABC):
         self.radius, self.blur = radius, blur
 
     @abstractmethod
-    def background(self, image: np.ndarray) -> np.ndarray: ...
+    def background(self, image: np.ndarray) -> np.ndarray:
+        """Return the background of a blurred (Y, X) slice."""
 
     def forward(self, damaged: Tensor) -> Tensor:
         smooth = blurred(damaged, self.blur)
@@ -34,7 +35,23 @@ class _BackgroundSubtraction(Restorer, ABC):
 
 
 class TopHat(_BackgroundSubtraction):
-    """The white top-hat, with a square."""
+    """Subtract the background of each slice with a white top-hat filter.
+
+    The slice is blurred first. The background is its morphological opening with a square, so only
+    bright structures that are narrower than the square remain.
+
+    Args:
+        radius: Half the side of the square, in pixels. The side is `2 * radius + 1`.
+        blur: Standard deviation of the Gaussian blur, in pixels. 0 leaves the blur out.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.solvers import TopHat
+        >>> image = torch.full((1, 1, 1, 16, 16), 0.25)
+        >>> image[..., 8] += 0.5  # A thin, bright line.
+        >>> TopHat(radius=3, blur=0).restore(image)[0, 0, 0, 0, 6:11].tolist()
+        [0.0, 0.0, 0.5, 0.0, 0.0]
+    """
 
     def __init__(self, radius: int = 7, blur: float = 1.5) -> None:
         super().__init__(radius, blur)
@@ -44,7 +61,27 @@ class TopHat(_BackgroundSubtraction):
 
 
 class RollingBall(_BackgroundSubtraction):
-    """Sternberg 1983. The ball is round when the intensity range is 255 pixels high."""
+    """Subtract the background of each slice with the rolling-ball algorithm.
+
+    The slice is blurred first, and then seen as a landscape in which the intensity range is 255
+    pixels high. The background is traced by the top of a ball that rolls beneath this landscape.
+
+    Args:
+        radius: The radius of the ball, in pixels. Bright structures must be narrower to remain.
+        blur: Standard deviation of the Gaussian blur, in pixels. 0 leaves the blur out.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.solvers import RollingBall
+        >>> image = torch.full((1, 1, 1, 16, 16), 0.25)
+        >>> image[..., 8] += 0.5  # A thin, bright line.
+        >>> row = RollingBall(radius=3, blur=0).restore(image)[0, 0, 0, 0]
+        >>> [round(abs(value), 2) for value in row[6:11].tolist()]
+        [0.0, 0.0, 0.5, 0.0, 0.0]
+
+    References:
+        Sternberg SR (1983). Biomedical image processing. Computer 16(1), 22–34.
+    """
 
     def __init__(self, radius: int = 15, blur: float = 1.5) -> None:
         super().__init__(radius, blur)

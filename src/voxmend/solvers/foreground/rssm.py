@@ -1,5 +1,4 @@
-"""RSSM: Liu et al., "Foreground estimation in neuronal images with a sparse-smooth model for robust
-quantification", Frontiers in Neuroanatomy 2021."""
+"""RSSM, a sparse-smooth model of neuronal images: Liu et al., Frontiers in Neuroanatomy 2021."""
 
 import copy
 from collections.abc import Iterator
@@ -15,25 +14,55 @@ from voxmend.resampling import blurred, enlarged
 from voxmend.restorer import Context, Restorer, Sample, Scaling
 from voxmend.solvers.foreground.sparse_smooth import Parts, Stage, difference, largest_step, step
 
+# The first background is estimated on cells of `_CELL` pixels. It is refined `_CAPPINGS` times, by
+# clipping the stack at `_CAP` units above it.
 _CELL, _CAPPINGS, _CAP = 4, 4, 0.5
 _LEAST_NOISE = 0.02
-"""As a share of the stack's range. Below it, a noiseless stack would keep all its haze."""
+"""A fraction of the stack's range. Without this limit, a noiseless stack would keep its haze."""
 
 
 class RSSM(Restorer):
-    """Splits a stack into a sparse foreground and a smooth background.
+    """Split a fluorescence stack into a sparse foreground and a smooth background.
+
+    This removes haze and autofluorescence around neurons. For a stack Y, it takes steps of proximal
+    gradient descent towards the foreground S >= 0 and the background B that minimise
+
+        1/2 |Y - S - B|^2 + λ1 |S|_1 + λ2/2 |D_2 S|^2 + λ3/2 |D_5 B|^2
+
+    where D_k is k times a pixel minus the k pixels before it, along Y and along X.
 
     Args:
-        output: "foreground" or "background".
-        sparsity, smoothness, background_smoothness: λ1, λ2 and λ3.
-        depth_weight: Smooth the foreground along Z too, at this share of λ2.
-        floor: Foreground below this becomes 0 after each step.
-        unit: That of `sparsity` and `floor`, as a share of the intensity range. By default it is
-            the stack's noise level.
-        start: The first background. "local" caps the stack a little above its surroundings within
-            `radius` pixels, and blurs it. "median" caps it at its median, as the paper does.
-        steps: The step sizes for the foreground and the background. By default the largest that
-            are sure to converge.
+        output: The part to return: "foreground" or "background".
+        sparsity: The weight λ1, in multiples of `unit`. A larger value removes more faint
+            foreground.
+        smoothness: The weight λ2. A larger value gives a smoother foreground.
+        background_smoothness: The weight λ3. A larger value gives a smoother background.
+        depth_weight: The smoothness of the foreground along Z, as a fraction of λ2. 0 processes
+            each slice alone.
+        floor: After each step, foreground below this becomes 0. In multiples of `unit`.
+        unit: The unit of `sparsity` and `floor`, as a fraction of the intensity range. If None, it
+            is the noise level of the stack, but at least 0.02.
+        start: How the first background is estimated. "local" clips the stack a little above its
+            surroundings, and blurs it. "median" clips it at its median and blurs it, as the paper
+            does.
+        radius: Standard deviation of that blur, in pixels.
+        iterations: The number of steps.
+        steps: The step sizes for the foreground and for the background. If None, they are 1/L,
+            where L is the Lipschitz constant of each gradient. These are sure to converge.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.solvers import RSSM
+        >>> hazy = torch.full((1, 1, 1, 32, 32), 0.3)
+        >>> hazy[..., 15:17] += 0.5  # A neurite on an even background.
+        >>> foreground = RSSM().restore(hazy)
+        >>> bool(foreground[..., 15:17].min() > 0.2), bool(foreground[..., :8].max() < 0.01)
+        (True, True)
+
+    References:
+        Liu S, Huang Q, Quan T, Zeng S, Li H (2021). Foreground estimation in neuronal images with a
+        sparse-smooth model for robust quantification. Frontiers in Neuroanatomy.
+        doi:10.3389/fnana.2021.716718
     """
 
     def __init__(
@@ -75,6 +104,7 @@ class RSSM(Restorer):
         self.weights = (smoothness, in_depth, background_smoothness)
 
     def stages(self, device: torch.device) -> Iterator[Stage]:
+        """Yield the weights, step sizes and filters of each iteration."""
         across, deep, background = (
             difference(order, weight).to(device)
             for order, weight in zip((2, 2, 5), self.weights, strict=True)
@@ -101,7 +131,7 @@ class RSSM(Restorer):
             return torch.stack([getattr(self.split(each), self.output) for each in damaged.float()])
 
     def split(self, stack: Tensor) -> Parts:
-        """Both parts of a (1, Z, Y, X) stack."""
+        """Return the foreground and the background of a (1, Z, Y, X) stack."""
         unit = self.unit or _noise(stack)
         observed = stack / unit
         if self.start == "local":
@@ -120,10 +150,10 @@ def _noise(slices: Tensor) -> Tensor:
 
 
 def _locally_capped(observed: Tensor, radius: float) -> Tensor:
-    """Bright things are cut down to their surroundings, again and again, so that they sink away."""
+    """Estimate the background by repeatedly clipping bright structures and smoothing."""
 
     def smooth(cells: Tensor) -> Tensor:
-        # Blurring what one blur misses keeps the curvature of an uneven background.
+        # Adding the blurred residual keeps the curvature of an uneven background.
         once = blurred(cells, radius / _CELL)
         return once + blurred(cells - once, radius / _CELL)
 

@@ -14,12 +14,31 @@ from voxmend.solvers.foreground.sparse_smooth import Stage
 
 
 class RSSMUnrolled(RSSM):
-    """Untrained, it is `iterations` steps of `RSSM`, whose other arguments it takes.
+    """`RSSM` as a trainable network, with one stage for each iteration.
+
+    Each stage learns its own threshold, step sizes and difference filters. Before training, the
+    result equals that of `RSSM` with the same number of iterations.
 
     Args:
-        taps: The length of the foreground's filters. Those beyond D_2's three start at zero.
-        scales: Between stages, move the background at this many coarse scales. See `CoarseStep`.
-            With 0 or None, the background is not moved.
+        iterations: The number of stages.
+        taps: The length of the foreground's difference filters, at least 3. The taps after the
+            first three start at zero.
+        scales: Between stages, a small network corrects the background, using this many coarse
+            scales. 0 or None leaves that correction out.
+        **settings: The other arguments of `RSSM`. Its weights give the starting values.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.solvers import RSSM, RSSMUnrolled
+        >>> hazy = torch.rand(1, 1, 2, 32, 32)
+        >>> untrained = RSSMUnrolled(iterations=3).restore(hazy)
+        >>> torch.allclose(untrained, RSSM(iterations=3).restore(hazy), atol=1e-5)
+        True
+
+    References:
+        Liu S, Huang Q, Quan T, Zeng S, Li H (2021). Foreground estimation in neuronal images with a
+        sparse-smooth model for robust quantification. Frontiers in Neuroanatomy.
+        doi:10.3389/fnana.2021.716718. The paper has the model, but does not unroll it.
     """
 
     def __init__(
@@ -42,7 +61,10 @@ class RSSMUnrolled(RSSM):
 
 
 class _LearnedStage(nn.Module):
-    """Y and X share their filters. A filter's scale is the root of its term's weight."""
+    """The trainable parameters of one iteration.
+
+    Y and X share their filters. Each filter includes the square root of its weight λ.
+    """
 
     def __init__(self, classical: Stage, taps: int) -> None:
         super().__init__()

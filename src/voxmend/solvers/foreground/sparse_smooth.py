@@ -21,19 +21,23 @@ _CACHED_VOXELS = 2**18
 
 
 class Parts(NamedTuple):
-    """The paper's I_s and B."""
+    """The two parts of a stack: the paper's I_s and B."""
 
     foreground: Tensor
     background: Tensor
 
 
 class Stage(NamedTuple):
-    """All that one step depends on.
+    """The settings of one iteration.
 
     Attributes:
-        sparsity: λ1.
+        sparsity: The weight λ1.
         floor: Foreground below this becomes 0 after the step.
-        lift: A further change of the background, from the observed stack and the parts.
+        foreground_step: The step size for the foreground.
+        background_step: The step size for the background.
+        foreground_filters: The filters √λ2 D_2, each with its axis.
+        background_filters: The filters √λ3 D_5, each with its axis.
+        lift: Returns a further change of the background, given the observed stack and the parts.
     """
 
     sparsity: Tensor
@@ -46,7 +50,7 @@ class Stage(NamedTuple):
 
 
 def step(observed: Tensor, parts: Parts, stage: Stage) -> Parts:
-    """A proximal gradient step on the foreground, then a gradient step on the background."""
+    """Take a proximal gradient step on the foreground, then a gradient step on the background."""
     foreground, background = parts
     wanted = (observed - background).sub_(stage.sparsity)
     moved = _descend(foreground, wanted, stage.foreground_step, stage.foreground_filters)
@@ -59,7 +63,7 @@ def step(observed: Tensor, parts: Parts, stage: Stage) -> Parts:
 
 
 def _descend(part: Tensor, wanted: Tensor, size: Tensor, filters: Filters) -> Tensor:
-    """A gradient step on 1/2 |part - wanted|^2 + 1/2 |D part|^2. It overwrites `wanted`."""
+    """Take a gradient step on 1/2 |part - wanted|^2 + 1/2 |D part|^2. It overwrites `wanted`."""
     moved = wanted.lerp_(part, 1 - size)
     for axis, taps in filters:
         reach, weights = len(taps) - 1, (-size * _autocorrelation(taps)).unbind()
@@ -72,23 +76,23 @@ def _descend(part: Tensor, wanted: Tensor, size: Tensor, filters: Filters) -> Te
 
 
 def _pieces(stack: Tensor, whole_axis: int) -> Sequence[Tensor]:
-    """Views that fit a CPU's cache. Training and GPUs do better with one piece."""
+    """Split a stack into views that fit a CPU's cache. Training and GPUs get a single piece."""
     if torch.is_grad_enabled() or not stack.is_cpu:
         return [stack]
     return stack.chunk(1 + stack.numel() // _CACHED_VOXELS, dim=-2 if whole_axis == -3 else -3)
 
 
 def _autocorrelation(taps: Tensor) -> Tensor:
-    """The kernel of D'D."""
+    """Return the kernel of D'D, where D is the filter with these taps."""
     return conv1d(taps[None], taps[None, None], padding=len(taps) - 1)[0]
 
 
 def difference(order: int, weight: float) -> Tensor:
-    """√λ D_k."""
+    """Return the taps of √λ D_k, where k is `order` and λ is `weight`."""
     return weight**0.5 * torch.tensor([order] + [-1.0] * order)
 
 
 def largest_step(filters: Filters) -> Tensor:
-    """1/L, for the tight Lipschitz constant L of the gradient."""
+    """Return the step size 1/L, where L is the Lipschitz constant of the gradient."""
     gains = (torch.fft.rfft(taps, 256).abs().square().max() for _, taps in filters)
     return 1 / sum(gains, torch.tensor(1.0))

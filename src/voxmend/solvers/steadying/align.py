@@ -1,4 +1,4 @@
-"""Moving each slice back to where its neighbours say that it belongs."""
+"""Aligning each slice of a stack with its neighbours."""
 
 import copy
 import math
@@ -23,22 +23,33 @@ _NAMES = ("shift along Y, in pixels", "shift along X, in pixels")
 
 
 class Align(Restorer):
-    """Remove the jitter between slices by shifting each. All channels move together.
+    """Remove the jitter between slices by shifting each slice. All channels move together.
 
     Pixels that a shift leaves empty become a border. A steady stack is not changed, and labels are
-    moved by whole pixels only.
+    moved by whole pixels only. The whole stack must be measured first, so use this class through
+    `voxmend.restore`.
 
     Args:
         keep_drift: Keep slow movement, which may be the specimen's own shape.
-        slow: Movement over this many slices or more is drift. It is the σ of a Gaussian.
+        slow: Movement over this many slices or more counts as drift. It is the standard deviation
+            of a Gaussian along Z.
         subpixel: Also shift by fractions of a pixel, which interpolates the grey values.
         side: At most this many pixels along Y and X, in the middle of each slice, are compared.
 
     Example:
-        >>> aligned = voxmend.restore(stack, "align", keep_drift=False)
+        >>> import numpy as np
+        >>> import voxmend
+        >>> from voxmend.simulate import em_phantom
+        >>> from voxmend.solvers import Align
+        >>> image = em_phantom((1, 96, 96), seed=0).image[0]
+        >>> stack = np.stack([np.roll(image, shift, 1) for shift in (0, 2, -1, 3, 0, -2, 1)])
+        >>> aligned = voxmend.restore(stack, Align(keep_drift=False, subpixel=False))
+        >>> np.array_equal(aligned[3, :, 8:-8], aligned[0, :, 8:-8])
+        True
 
     References:
-        Guizar-Sicairos et al. 2008, for the registration.
+        Guizar-Sicairos M, Thurman ST, Fienup JR (2008). Efficient subpixel image registration
+        algorithms. Optics Letters 33, 156–158. doi:10.1364/OL.33.000156
     """
 
     moves_voxels = True
@@ -94,9 +105,10 @@ class Align(Restorer):
 
 
 def _shifted(volumes: Tensor, axis: int, fractions: np.ndarray) -> Tensor:
+    """Shift each slice along one axis by its own fraction of a pixel, with a Lanczos kernel."""
     distances = np.arange(-_REACH, _REACH + 1) + fractions[:, None]
     taps = np.sinc(distances) * np.sinc(distances / _REACH) * (np.abs(distances) < _REACH)
-    taps = (taps / taps.sum(1, keepdims=True)).round(9)  # So that no shift is exactly no change.
+    taps = (taps / taps.sum(1, keepdims=True)).round(9)  # A shift of 0 then changes nothing.
     weights = torch.as_tensor(taps.astype(np.float32)).to(volumes)
     wider, shifted = mirrored(volumes, axis, _REACH, _REACH), torch.zeros_like(volumes)
     for start, weight in enumerate(weights.T):

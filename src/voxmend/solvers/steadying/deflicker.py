@@ -1,4 +1,4 @@
-"""Giving each slice the brightness that its neighbours lead one to expect."""
+"""Matching the brightness of each slice to that of its neighbours."""
 
 import copy
 from collections.abc import Sequence
@@ -21,14 +21,24 @@ _NAMES = ("gain", "offset, in grey values")
 class Deflicker(Restorer):
     """Remove sudden changes of gain and offset from slice to slice. Slow changes are kept.
 
-    Each channel is measured by itself, on its specimen. A steady stack is not changed.
+    Each channel is measured separately, on the pixels that show specimen. A steady stack is not
+    changed. The whole stack must be measured first, so use this class through `voxmend.restore`.
 
     Args:
-        slow: Changes over this many slices or more are kept. It is the σ of a Gaussian.
+        slow: Changes over this many slices or more are kept. It is the standard deviation of a
+            Gaussian along Z.
         side: At most this many pixels along Y and X, in the middle of each slice, are measured.
 
     Example:
-        >>> steady = voxmend.restore(stack, "align,deflicker")
+        >>> import numpy as np
+        >>> import voxmend
+        >>> from voxmend.simulate import em_phantom
+        >>> from voxmend.solvers import Deflicker
+        >>> stack = em_phantom((1, 96, 96), seed=0).image.repeat(7, axis=0).astype(np.float32)
+        >>> stack[3] *= 1.2  # One slice is too bright.
+        >>> steady = voxmend.restore(stack, Deflicker())
+        >>> round(float(steady[3].mean() / steady[2].mean()), 1)
+        1.0
     """
 
     def __init__(self, slow: float = SLOW, side: int = 2048) -> None:

@@ -5,12 +5,12 @@ Find the stripes S in a (Z, Y, X) block Y that minimise
     TV(Y - S) + 1/2 Σ cost |F S|²,   optionally with Y - S inside a range,
 
 where F is each slice's orthonormal FFT and TV is the isotropic total variation. The FFT makes S
-periodic, which stripes are not, so S may live on a larger canvas of which the block shows a part.
+periodic, but real stripes are not. So S may be defined on a canvas that is larger than the block.
 
-The step for S is solved in the Fourier domain. Two things are not diagonal there: differences along
-Z, when each slice has its own cost, and the missing differences across the borders. Both are
-bounded by something that is, as in linearised ADMM, which keeps the exact minimiser and takes one
-FFT and one inverse for each iteration.
+The step for S is solved in the Fourier domain. Two operators are not diagonal there: the
+differences along Z, when each slice has its own cost, and the missing differences across the
+borders. Both are replaced by a diagonal upper bound, as in linearised ADMM. The minimiser stays the
+same, and each iteration takes one FFT and one inverse FFT.
 """
 
 from dataclasses import dataclass
@@ -22,18 +22,19 @@ from voxmend.solvers.stripes.spectrum import add_adjoint_difference, difference,
 
 _Z, _Y, _X = -3, -2, -1
 _RANGE_PENALTY = 0.02
-"""Relative to that on the differences. Small, since few pixels touch the range."""
+"""The penalty of the range constraint, relative to ρ. It is small, as few pixels reach a bound."""
 
 
 @dataclass(frozen=True)
 class Weights:
-    """Those of one step.
+    """The weights of one ADMM step.
 
     Attributes:
-        cost: For each coefficient of each slice's canvas. Infinity keeps S out of it.
-        penalty: ADMM's ρ. It changes the speed of convergence and not its limit.
-        variation: The weight of TV.
-        depth: That of the differences along Z within TV.
+        cost: The cost of each Fourier coefficient of S, for each slice. Where it is infinite, the
+            coefficient stays 0.
+        penalty: ADMM's ρ. It changes the speed of convergence, and not the solution.
+        variation: The weight of the total variation (TV).
+        depth: The weight of the differences along Z within TV.
     """
 
     cost: Tensor
@@ -44,7 +45,14 @@ class Weights:
 
 @dataclass(frozen=True)
 class State:
-    """The stripes, their spectrum, and the multipliers of the differences and of the range."""
+    """The variables of ADMM between two steps.
+
+    Attributes:
+        stripes: The current estimate of S, cropped to the block.
+        spectrum: The spectrum of S on the whole canvas.
+        flux: The Lagrange multipliers of the differences, one tensor for each axis.
+        pressure: The Lagrange multiplier of the range constraint.
+    """
 
     stripes: Tensor
     spectrum: Tensor
@@ -53,12 +61,13 @@ class State:
 
 
 class StripeProblem:
-    """One block to be restored.
+    """The minimisation problem for one block of slices.
 
     Args:
-        bounds: The lowest and highest value of the result.
-        volumetric: Whether TV has differences along Z.
-        overhang: The share by which the canvas is larger than a slice.
+        observed: The striped block, of shape (Z, Y, X).
+        bounds: The lowest and the highest value of the result, or None for no limits.
+        volumetric: Whether TV includes differences along Z.
+        overhang: The fraction by which the canvas is larger than a slice.
     """
 
     def __init__(
@@ -79,7 +88,7 @@ class StripeProblem:
     def step(self, state: State, weights: Weights) -> State:
         image, penalty = self.observed - state.stripes, weights.penalty
 
-        # Soft thresholding and the multiplier's update, in one: a projection onto a ball.
+        # Soft thresholding and the multiplier's update together are a projection onto a ball.
         scales = [weights.depth if axis == _Z else 1.0 for axis in self.axes]
         pushed = [
             old + penalty * scale * difference(image, axis)
@@ -113,7 +122,7 @@ class StripeProblem:
         return image if self.bounds is None else image.clamp(*self.bounds)
 
     def solve(self, weights: Weights, tolerance: float, iterations: int) -> Tensor:
-        """Step until the root mean square change falls below `tolerance`, or `iterations` end."""
+        """Return the block after `iterations` steps, or once a step changes it very little."""
         state = self.start()
         for _ in range(iterations):
             previous, state = state, self.step(state, weights)
@@ -123,4 +132,5 @@ class StripeProblem:
 
 
 def has_settled(previous: Tensor, current: Tensor, tolerance: float) -> bool:
+    """Return whether the root mean square of the change is below `tolerance`."""
     return bool(torch.dist(previous, current) < tolerance * current.numel() ** 0.5)

@@ -15,24 +15,28 @@ COLUMNS = math.ceil(COLUMNS_PER_CYCLE * math.sqrt(0.5)) + 1
 
 _LOWEST_BINS = 2.5
 _HIGHEST_ALONG = 0.025
-"""What changes along its length in fewer than 40 pixels is no stripe."""
+"""In cycles per pixel. A pattern with a period below 40 pixels along its length is not a stripe."""
 _FLANK = 3
 """A box is compared with what lies beside it, out to this many times its height."""
 _EDGES = sorted({round(COLUMNS ** (step / 40)) for step in range(41)})
 
 
 def is_testable(grid: Frequencies) -> Tensor:
+    """Return a mask of the coefficients that can be tested for stripes, each counted once."""
     return grid.is_distinct & (grid.radius > _lowest(grid))
 
 
 def _lowest(grid: Frequencies) -> float:
-    """Lower frequencies hold the specimen's shading, and are too few to an annulus to judge."""
+    """Return the lowest frequency that is tested, in cycles per pixel.
+
+    Lower frequencies hold the specimen's shading, and their annuli have too few coefficients.
+    """
     return _LOWEST_BINS / min(grid.height, grid.width)
 
 
 @dataclass(frozen=True)
 class Box:
-    """The band's first `rows` rows, from column `start` up to `stop`."""
+    """A rectangle of a `Band`: its first `rows` rows, from column `start` up to `stop`."""
 
     rows: int
     start: int
@@ -46,10 +50,12 @@ class Box:
 
 
 class Band:
-    """A table of cells, to which the spectrum is summed so that it need not be rotated.
+    """The part of a spectrum where stripes at one angle lie, as a table of cells.
 
-    A row is one bin of |frequency along the stripes|, and a column 1/256 of a cycle per pixel of
-    |frequency across them|. Taking magnitudes makes every box point-symmetric.
+    The coefficients are summed into the cells, so the spectrum need not be rotated. A row is one
+    bin of |frequency along the stripes|. A column is 1/256 of a cycle per pixel of |frequency
+    across them|. Because of the absolute values, every box is symmetric about the origin of the
+    spectrum.
     """
 
     def __init__(self, grid: Frequencies, angle: float) -> None:
@@ -61,14 +67,14 @@ class Band:
         self.counts = self.summed(torch.ones_like(grid.radius))
 
     def _locate(self, grid: Frequencies) -> tuple[tuple[Tensor, ...], Tensor]:
-        """The indices of the coefficients that lie in the band, and the cell of each."""
+        """Return the indices of the coefficients that lie in the band, and the cell of each."""
         row = grid.symmetrised(grid.along(self.angle).abs() / self.row_height).round()
         members = ((row < self.rows) & (grid.radius > _lowest(self.grid))).nonzero(as_tuple=True)
         column = grid.symmetrised(grid.across(self.angle).abs())[members] * COLUMNS_PER_CYCLE
         return members, row[members].long() * COLUMNS + column.long()
 
     def summed(self, spectrum: Tensor) -> Tensor:
-        """The (rows, COLUMNS) sums of a spectrum's distinct coefficients."""
+        """Return the sum of the distinct coefficients in each cell, with shape (rows, COLUMNS)."""
         values = (spectrum[self.members] * self.grid.is_distinct[self.members]).to(self.grid.dtype)
         return (
             torch.bincount(self.cells, values, self.rows * COLUMNS)
@@ -77,23 +83,25 @@ class Band:
         )
 
     def spread(self, table: Tensor, grid: Frequencies) -> Tensor:
-        """A spectrum of any size with each cell's value at its coefficients, and zero elsewhere."""
+        """Return a spectrum on `grid` with each cell's value at its coefficients, else zero."""
         members, cells = (self.members, self.cells) if grid == self.grid else self._locate(grid)
         return table.new_zeros(grid.radius.shape).index_put(members, table.flatten()[cells])
 
     def table_of(self, box: Box) -> Tensor:
+        """Return a mask of the cells that lie in the box."""
         table = torch.zeros_like(self.counts, dtype=torch.bool)
         table[: box.rows, box.start : box.stop] = True
         return table
 
     def inside(self, box: Box, grid: Frequencies | None = None) -> Tensor:
+        """Return a mask of the coefficients that lie in the box."""
         return self.spread(self.table_of(box), grid or self.grid)
 
     def likeliest_box(self, outliers: Tensor, significance: float) -> tuple[Box, float]:
-        """The box whose outliers are most surprising (Eqs. 5 and 6), and its score.
+        """Return the box whose outliers are least likely by chance (Eqs. 5 and 6), and its score.
 
-        Oriented tissue also has outliers, but in a broad wedge. So the score judges the box by the
-        rate of outliers beside it, where that is above the slice's.
+        Oriented tissue also causes outliers, but in a broad wedge. The score therefore compares the
+        box with the rate of outliers beside it, if that is higher than the rate in the whole slice.
         """
         edges = torch.tensor(_EDGES, device=outliers.device)
         hits, trials = (_box_sums(table, edges) for table in (self.summed(outliers), self.counts))
@@ -108,6 +116,6 @@ class Band:
 
 
 def _box_sums(table: Tensor, edges: Tensor) -> Tensor:
-    """(last row, first edge, second edge): the sum over that box, or 0 if it is empty."""
+    """Return the sum over every box, indexed by (last row, first edge, second edge)."""
     running = functional.pad(table.cumsum(0).cumsum(1), (1, 0))[:, edges]
     return (running[:, None, :] - running[:, :, None]).clamp(min=0)

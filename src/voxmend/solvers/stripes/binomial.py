@@ -1,14 +1,14 @@
-"""Binomial tests whose tails are far too small for a float."""
+"""A binomial test that works with logarithms, since its p-values are too small for a float."""
 
 import torch
 from torch import Tensor
 
 
 def surprise(hits: Tensor, trials: Tensor, chance: Tensor | float) -> Tensor:
-    """-ln P(at least `hits` in `trials`), or 0 if `hits` is no more than expected.
+    """Return -ln P(at least `hits` in `trials`), or 0 if `hits` is no more than expected.
 
-    The tail is bounded by a geometric series from its first term, which is tight wherever the
-    result is large enough to matter.
+    The tail of the distribution is bounded by a geometric series that starts at its first term.
+    This bound is tight wherever the result is large enough to matter.
     """
     chance = torch.as_tensor(chance, dtype=hits.dtype, device=hits.device).clamp(1e-9, 1 - 1e-6)
     misses = trials - hits

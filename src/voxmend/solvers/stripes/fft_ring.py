@@ -13,11 +13,35 @@ from voxmend.solvers.stripes.spectrum import Frequencies, second_difference
 
 
 class FFTRingV1(Destriper):
-    """The nearest image that is in range and has nothing in the mask (Eq. 7), by Dykstra (Alg. 2).
+    """Remove stripes by setting their Fourier coefficients to zero (FFT-Ring, version 1).
+
+    The affected coefficients are detected in each slice. The result is the nearest image that is
+    zero at these coefficients and stays within the intensity range (the paper's Eq. 7). It is found
+    by Dykstra's alternating projections (Alg. 2).
 
     Args:
-        tolerance: Stop when the root mean square change of an iteration is below this.
-        iterations: Stop after so many in any case.
+        angle: Degrees from vertical of the stripes, positive when a stripe's lower end lies to the
+            right. 90 is horizontal. Detected if None.
+        min_score: The stripe score that a slice needs to be treated. Other slices are returned
+            unchanged. 0 treats every slice.
+        significance: The p-value below which a Fourier coefficient counts as an outlier. At most
+            0.25.
+        tolerance: Stop when an iteration changes the image by less than this root mean square, as a
+            fraction of the intensity range.
+        iterations: The largest number of iterations.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.solvers import FFTRingV1
+        >>> clean = 0.5 + 0.02 * torch.randn(1, 1, 1, 64, 64)
+        >>> striped = clean + 0.05 * torch.randn(64)  # Each column has its own offset.
+        >>> restored = FFTRingV1(angle=0).restore(striped)
+        >>> bool((restored - clean).std() < 0.5 * (striped - clean).std())
+        True
+
+    References:
+        Khalilian-Gourtani A, Tepper M, Minden V, Chklovskii DB (2019). Strip the stripes: artifact
+        detection and removal for scanning electron microscopy imaging.
     """
 
     def __init__(
@@ -34,7 +58,7 @@ class FFTRingV1(Destriper):
 
     def destripe(self, slices: Tensor, found: Sequence[SpectralStripes]) -> Tensor:
         kept, bounds = ~found[0].mask, value_range(slices)
-        # The mask's set is a subspace, so only the range needs Dykstra's correction.
+        # Images that are zero in the mask form a subspace, so only clipping needs a correction.
         image, clipped_off = slices, torch.zeros_like(slices)
         for _ in range(self.iterations):
             filtered = (
@@ -48,27 +72,55 @@ class FFTRingV1(Destriper):
 
 
 class FFTRingV2(Destriper):
-    """Fills the mask by total variation (Eq. 8), with ADMM. For the removed stripes S it minimises
+    """Remove stripes, and fill in their Fourier coefficients by total variation (FFT-Ring V2).
+
+    A mask of the affected coefficients is detected in each slice. For the striped slices Y, ADMM
+    then finds the stripes S that minimise the paper's Eq. 8, with one more term:
 
         |F S outside the mask|² + smoothness TV(Y - S) + stripe_smoothness |L S|² + stripe_cost |S|²
 
-    with Y - S in range, where F is orthonormal and L is the second difference along the stripes.
+    F is the orthonormal FFT, TV is the total variation, and L is the second difference along the
+    stripes. The result Y - S is kept within the intensity range.
 
     Args:
-        smoothness: The paper's λx.
-        stripe_smoothness: The paper's λz.
-        stripe_cost: Keeps TV from also flattening the tissue within the mask. 0 in the paper.
-        margin: The factor by which the detected box is enlarged. 1 in the paper.
-        depth_weight: That of the differences along Z within TV. 1 in the paper.
-        adapt_depth: Multiply that by how alike neighbouring slices are, so that thick sections
-            do not mislead each other. Not in the paper.
-        overhang: The stripes continue this share of a slice beyond it, instead of wrapping round.
-            0 in the paper.
-        block: The slices that are solved together.
-        penalty: ADMM's ρ.
-        tolerance: Stop when the root mean square change of an iteration is below this.
-        iterations: Stop after so many in any case.
-        judge: Ask the learnt judge whether the stack is striped. The paper has its own test alone.
+        angle: Degrees from vertical of the stripes, positive when a stripe's lower end lies to the
+            right. 90 is horizontal. Detected if None.
+        min_score: The stripe score that a slice needs to be treated. Other slices are returned
+            unchanged. 0 treats every slice.
+        significance: The p-value below which a Fourier coefficient counts as an outlier. At most
+            0.25.
+        smoothness: The weight of the total variation of the result (the paper's λx).
+        stripe_smoothness: The weight that keeps the stripes smooth along their length (the paper's
+            λz).
+        stripe_cost: The weight of the stripes' energy. It keeps the total variation from also
+            flattening the tissue. It is 0 in the paper.
+        margin: The factor by which the detected mask is enlarged. It is 1 in the paper.
+        depth_weight: The weight of the differences along Z within the total variation. It is 1 in
+            the paper.
+        adapt_depth: Multiply `depth_weight` by the correlation of neighbouring slices, so that
+            unlike sections do not affect each other. This is not in the paper.
+        overhang: How far the stripes may continue beyond the border, as a fraction of the slice's
+            size. With 0 they wrap around, as in the paper.
+        block: The number of slices that are solved together.
+        penalty: The penalty ρ of ADMM. It changes the speed of convergence, and not the solution.
+        tolerance: Stop when an iteration changes the image by less than this root mean square, as a
+            fraction of the intensity range.
+        iterations: The largest number of iterations.
+        judge: First ask a trained classifier whether the stack is striped at all. The paper uses
+            only its statistical test.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.solvers import FFTRingV2
+        >>> clean = 0.5 + 0.02 * torch.randn(1, 1, 1, 64, 64)
+        >>> striped = clean + 0.05 * torch.randn(64)  # Each column has its own offset.
+        >>> restored = FFTRingV2(angle=0).restore(striped)
+        >>> bool((restored - clean).std() < 0.5 * (striped - clean).std())
+        True
+
+    References:
+        Khalilian-Gourtani A, Tepper M, Minden V, Chklovskii DB (2019). Strip the stripes: artifact
+        detection and removal for scanning electron microscopy imaging.
     """
 
     def __init__(
@@ -120,16 +172,17 @@ class FFTRingV2(Destriper):
         return StripeProblem(slices, value_range(slices), self.depth_weight > 0, self.overhang)
 
     def depth(self, slices: Tensor) -> Tensor | float:
+        """Return the weight of the differences along Z for this block."""
         if not self.adapt_depth:
             return self.depth_weight
-        # The correlation of the mixed derivative, which stripes near either axis hardly touch.
+        # Correlate the mixed derivative, which is hardly affected by stripes near either axis.
         detail = slices.diff(dim=-1).diff(dim=-2)
         shared = (detail[1:] * detail[:-1]).sum()
         total = (detail[1:].square() + detail[:-1].square()).sum() / 2
         return self.depth_weight * (shared / total.clamp(min=1e-12)).clamp(min=0)
 
     def cost(self, stripes: SpectralStripes, grid: Frequencies) -> Tensor:
-        """The three quadratic terms at each frequency, on the scale where TV has a weight of 1."""
+        """Return the weight of the quadratic terms at each frequency, relative to that of TV."""
         outside = ~stripes.band.inside(stripes.box.widened(self.margin), grid)
         bending = grid.symmetrised(second_difference(grid.along(stripes.angle)).square())
         return (self.stripe_smoothness * bending + self.stripe_cost + outside) * (

@@ -20,9 +20,10 @@ _FEATURES = len(_WINDOWS) + 8
 
 
 class SoftMask(nn.Module):
-    """How much to raise or lower the log cost of each frequency, judged from nearby p-values.
+    """A small network that changes the log cost of each frequency, based on nearby p-values.
 
-    It sees frequencies in cycles per pixel, so what it learns on patches holds on whole slices.
+    Its inputs measure frequency in cycles per pixel, so it can be trained on patches and then
+    applied to whole slices.
     """
 
     def __init__(self, width: int) -> None:
@@ -35,14 +36,14 @@ class SoftMask(nn.Module):
             nn.init.zeros_(parameter)
 
     def forward(self, stripes: SpectralStripes, cost: Tensor) -> Tensor:
-        """A value for each cell of the stripes' band, given the hard mask's cost on the slice."""
+        """Return the change for each cell of the band. `cost` is that of the hard mask."""
         features = _features(stripes, cost)
         table = self.head(torch.cat([features, self.hidden(features)], dim=-1))[..., 0]
         return 3 * table.clamp(-8, 8)
 
 
 def _features(stripes: SpectralStripes, cost: Tensor) -> Tensor:
-    """(rows, COLUMNS, _FEATURES), each of about unit size."""
+    """Return the inputs of `SoftMask`, of shape (rows, COLUMNS, _FEATURES) and about unit size."""
     band, box = stripes.band, stripes.box
 
     def pooled(table: Tensor, window: tuple[int, int]) -> Tensor:
@@ -50,7 +51,7 @@ def _features(stripes: SpectralStripes, cost: Tensor) -> Tensor:
         return functional.avg_pool2d(table[None], window, 1, padding, divisor_override=1)[0]
 
     evidence, counts = band.summed(stripes.evidence), band.counts
-    # One imagined coefficient of plain tissue steadies the windows that hold few real ones.
+    # Adding one typical coefficient to each window stabilises the mean of nearly empty windows.
     means = [(pooled(evidence, window) + 1) / (pooled(counts, window) + 1) for window in _WINDOWS]
     in_box = slice(box.start, box.stop)
     by_row = (evidence[:, in_box].sum(1, True) + 1) / (counts[:, in_box].sum(1, True) + 1)
@@ -70,13 +71,29 @@ def _features(stripes: SpectralStripes, cost: Tensor) -> Tensor:
 
 
 class FFTRingUnrolled(FFTRingV2):
-    """`stages` steps of V2's ADMM, each with its own weights, under a soft and learned mask.
+    """`FFTRingV2` as a trainable network, with one stage for each ADMM iteration.
 
-    Every weight is a factor that starts at 1, so untrained it equals `stages` steps of V2.
+    Each stage learns its own weights, and a small network softens the mask of the stripes. Before
+    training, the result equals that of `FFTRingV2` after `stages` iterations.
 
     Args:
-        width: That of the soft mask's hidden layers.
-        **settings: Those of V2, but for `tolerance` and `iterations`.
+        stages: The number of iterations. All of them always run.
+        width: The number of units in each hidden layer of the network that softens the mask.
+        **settings: The arguments of `FFTRingV2`, except `tolerance` and `iterations`.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.solvers import FFTRingUnrolled, FFTRingV2
+        >>> striped = 0.5 + 0.02 * torch.randn(1, 1, 1, 64, 64) + 0.05 * torch.randn(64)
+        >>> untrained = FFTRingUnrolled(stages=4, angle=0).restore(striped)
+        >>> classical = FFTRingV2(angle=0, iterations=4, tolerance=0).restore(striped)
+        >>> torch.allclose(untrained, classical, atol=1e-5)
+        True
+
+    References:
+        Khalilian-Gourtani A, Tepper M, Minden V, Chklovskii DB (2019). Strip the stripes: artifact
+        detection and removal for scanning electron microscopy imaging. The paper has the solver,
+        but does not unroll it.
     """
 
     def __init__(self, stages: int = 8, width: int = 32, **settings: Any) -> None:

@@ -11,13 +11,35 @@ from voxmend.solvers.stripes.detection import MIN_SCORE, SpectralStripes
 
 
 class Notch(Destriper):
-    """Suppresses a soft-edged strip of the spectrum of ln(1 + grey levels).
+    """Remove stripes with a fixed notch filter, which suppresses a strip of each slice's spectrum.
+
+    Sizes are in frequency bins. One bin is one period over the length of the slice.
 
     Args:
-        radius: Half the strip's thickness, in frequency bins.
-        cutoff: It begins this many bins from the origin.
-        softness: The σ of the Gaussian that blurs its edges, in bins.
-        logarithm: Filter the logarithm, as suits stripes that multiply. If not, the image itself.
+        angle: Degrees from vertical of the stripes, positive when a stripe's lower end lies to the
+            right. 90 is horizontal. Detected if None.
+        min_score: The stripe score that a slice needs to be treated. Other slices are returned
+            unchanged. 0 treats every slice.
+        radius: Half the thickness of the strip, in frequency bins. A larger value removes shorter
+            stripes.
+        cutoff: The strip begins this many bins from the origin. A smaller value removes wider
+            stripes.
+        softness: Standard deviation of the Gaussian that blurs the edges of the strip, in bins.
+        logarithm: Filter ln(1 + grey value out of 255), which suits stripes that multiply the
+            image. If False, filter the image itself.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.solvers import Notch
+        >>> clean = 0.5 + 0.02 * torch.randn(1, 1, 1, 64, 64)
+        >>> striped = clean + 0.05 * torch.randn(64)  # Each column has its own offset.
+        >>> restored = Notch(angle=0, cutoff=1).restore(striped)
+        >>> bool((restored - clean).std() < 0.5 * (striped - clean).std())
+        True
+
+    References:
+        Qu L, et al. (2022). Cross-modal coherent registration of whole mouse brains. Nature Methods
+        19, 111–118. doi:10.1038/s41592-021-01334-w
     """
 
     def __init__(
@@ -51,6 +73,6 @@ class Notch(Destriper):
         return filtered((255 * (slices - black)).log1p()).expm1() / 255 + black
 
     def _within(self, bins: Tensor, limit: float) -> Tensor:
-        """1 between -limit and limit, blurred."""
+        """Return a window that is 1 between -limit and limit, with blurred edges."""
         edges = [torch.special.ndtr((bins + sign * limit) / self.softness) for sign in (1, -1)]
         return edges[0] - edges[1]

@@ -15,9 +15,9 @@ _ANNULUS_BINS = 1.5
 
 
 def annulus_power(power: Tensor, counted: Tensor, limit: float, grid: Frequencies) -> Tensor:
-    """The mean power on each coefficient's annulus, among those `counted`.
+    """Return, at each coefficient, the mean power of the `counted` coefficients on its annulus.
 
-    Outliers, which have more than `limit` times the mean, do not disturb it.
+    Outliers, which have more than `limit` times the mean, are left out of it.
     """
     annuli = _annuli(grid)
 
@@ -26,7 +26,7 @@ def annulus_power(power: Tensor, counted: Tensor, limit: float, grid: Frequencie
         means = torch.bincount(annuli, (values * weights).flatten()) / totals.clamp(min=1)
         return torch.where(totals > 0, means, values.mean())[annuli].view_as(power)
 
-    # Power is exponentially distributed, which gives both corrections.
+    # Power is exponentially distributed. That gives the bias of the log mean and of the cut mean.
     rough = (mean(power.log(), counted) + np.euler_gamma).exp()
     share_below_limit = 1 - limit / math.expm1(limit)
     return mean(power, counted * (power <= limit * rough)) / share_below_limit
@@ -38,7 +38,7 @@ def _annuli(grid: Frequencies) -> Tensor:
 
 
 def line_scores(outliers: Tensor, grid: Frequencies) -> Tensor:
-    """How surprising the outliers on each line are, for stripe angles evenly from 0 up to 180."""
+    """Score the outliers on each line through the origin, for stripe angles from 0° to 180°."""
     first, last, trials = _line_votes(grid)
     hits = _tally(first, last, outliers & is_testable(grid), len(trials)).to(trials.dtype)
     return surprise(hits, trials, outliers.to(trials.dtype).mean())
@@ -46,7 +46,12 @@ def line_scores(outliers: Tensor, grid: Frequencies) -> Tensor:
 
 @lru_cache(maxsize=4)
 def _line_votes(grid: Frequencies) -> tuple[Tensor, Tensor, Tensor]:
-    """The run of candidate angles whose lines cross each coefficient, and each line's length."""
+    """Find which lines through the origin cross each coefficient.
+
+    Returns:
+        The first and the last line at each coefficient, and the number of coefficients on each
+        line.
+    """
     count = 2 * max(180, grid.height, grid.width)
     direction = torch.atan2(-grid.y, grid.x)
     resolution = torch.hypot(direction.cos() / grid.height, direction.sin() / grid.width)
@@ -57,6 +62,7 @@ def _line_votes(grid: Frequencies) -> tuple[Tensor, Tensor, Tensor]:
 
 
 def _tally(first: Tensor, last: Tensor, voters: Tensor, count: int) -> Tensor:
+    """Count, for each of `count` lines, the coefficients in the mask `voters` that it crosses."""
     begun = torch.bincount(first[voters], minlength=2 * count)
     ended = torch.bincount(last[voters] + 1, minlength=2 * count)
     return (begun - ended).cumsum(0).view(2, count).sum(0)

@@ -12,7 +12,7 @@ from torch.nn import functional
 
 @dataclass(frozen=True)
 class Frequencies:
-    """The coordinates of each coefficient. Get one from `frequencies_of`, which caches them."""
+    """The frequency of each coefficient. Create it with `frequencies_of`, which has a cache."""
 
     height: int
     width: int
@@ -38,11 +38,11 @@ class Frequencies:
 
     @cached_property
     def is_distinct(self) -> Tensor:
-        """False for the lower half of the columns that hold each coefficient with its conjugate."""
+        """A mask that leaves out each coefficient whose conjugate is also stored and counted."""
         return (self.y >= 0) | ((self.x > 0) & (self.x < 0.5))
 
     def along(self, angle: float) -> Tensor:
-        """The frequency along stripes at this angle. Their energy lies where it is near zero."""
+        """Return the frequency along stripes at this angle. They lie where it is near zero."""
         radians = math.radians(angle)
         return self.y * math.cos(radians) + self.x * math.sin(radians)
 
@@ -50,14 +50,15 @@ class Frequencies:
         return self.along(angle + 90)
 
     def bin_along(self, angle: float) -> float:
-        """The spectrum's resolution along stripes at this angle."""
+        """Return the size of one frequency bin along stripes at this angle."""
         radians = math.radians(angle)
         return math.hypot(math.cos(radians) / self.height, math.sin(radians) / self.width)
 
     def symmetrised(self, weights: Tensor) -> Tensor:
-        """Equal at each coefficient and its conjugate, as a filter of real images must be.
+        """Make the weights equal at each coefficient and its conjugate, as a real filter needs.
 
-        Weights that are even in frequency fail that only in the Nyquist column, whose sign is moot.
+        Weights that are an even function of frequency can differ only in the Nyquist column, where
+        the sign of the frequency is ambiguous. The larger of the two weights is used there.
         """
         if self.width % 2:
             return weights
@@ -70,7 +71,7 @@ _cached = lru_cache(maxsize=4)(Frequencies)
 
 
 def frequencies_of(slices: Tensor, overhang: float = 0.0) -> Frequencies:
-    """Those of the slices, or of a canvas that is larger by about the share `overhang`."""
+    """Return the frequencies of the slices, or of a canvas larger by the fraction `overhang`."""
     height, width = (
         next_fast_len(math.ceil(side * (1 + overhang)), real=True) if overhang else side
         for side in slices.shape[-2:]
@@ -81,29 +82,31 @@ def frequencies_of(slices: Tensor, overhang: float = 0.0) -> Frequencies:
 
 
 def second_difference(frequency: Tensor) -> Tensor:
-    """The gain of the filter (-1, 2, -1)."""
+    """Return the gain of the filter (-1, 2, -1) at these frequencies."""
     return (2 * torch.sin(math.pi * frequency)).square()
 
 
 def difference(image: Tensor, axis: int) -> Tensor:
-    """Forward differences along an axis counted from the end, with zero at the far border."""
+    """Return forward differences along an axis counted from the end, with 0 at the far border."""
     return functional.pad(image.diff(dim=axis), (0, 0) * (-1 - axis) + (0, 1))
 
 
 def add_adjoint_difference(total: Tensor, differences: Tensor, axis: int) -> None:
+    """Apply the adjoint of `difference` to `differences`, and add it to `total` in place."""
     length = total.shape[axis] - 1
     total.sub_(differences)
     total.narrow(axis, 1, length).add_(differences.narrow(axis, 0, length))
 
 
 def periodic_spectrum(image: Tensor, steepest: float | None = None) -> Tensor:
-    """The orthonormal spectrum of a slice, without its mean and the cross that its borders add.
+    """Return the orthonormal spectrum of a slice, without its mean and the cross from its borders.
 
-    It is that of the periodic part in Moisan's periodic-plus-smooth decomposition (2011): the
-    periodic image that best fits the slice's gradient.
+    This is the spectrum of the periodic part in Moisan's periodic-plus-smooth decomposition (2011):
+    the periodic image that best fits the slice's gradient.
 
     Args:
-        steepest: First limit the gradient to this many times its median, to subdue sharp edges.
+        image: A (Y, X) slice.
+        steepest: First limit the gradient to this many times its median, to weaken sharp edges.
     """
     gradient = [difference(image, axis) for axis in (-2, -1)]
     if steepest is not None:

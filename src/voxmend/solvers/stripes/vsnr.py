@@ -14,15 +14,39 @@ from voxmend.solvers.stripes.spectrum import Frequencies, second_difference
 
 
 class VSNR(Destriper):
-    """Takes stripes for a pattern ψ convolved with weights λ, and minimises TV(y - ψ*λ) + ½|λ|².
+    """Remove stripes with the variational stationary noise remover (VSNR).
+
+    The stripes are modelled as an elongated Gaussian ψ, convolved with unknown weights λ. For each
+    slice y, ADMM minimises TV(y - ψ*λ) + ½|λ|², where TV is the total variation.
 
     Args:
-        noise_level: Scales ψ² as pyvsnr's does. More removes more.
-        length, width: The σ of the Gaussian ψ along and across the stripes, in pixels.
-        overhang: The stripes continue this share of a slice beyond it, instead of wrapping round.
-        penalty: ADMM's ρ.
-        tolerance: Stop when the root mean square change of an iteration is below this.
-        iterations: Stop after so many in any case.
+        angle: Degrees from vertical of the stripes, positive when a stripe's lower end lies to the
+            right. 90 is horizontal. Detected if None.
+        min_score: The stripe score that a slice needs to be treated. Other slices are returned
+            unchanged. 0 treats every slice.
+        noise_level: The strength of the stripes, scaled as in the package pyvsnr. A larger value
+            removes more.
+        length: Standard deviation of the Gaussian ψ along the stripes, in pixels.
+        width: Standard deviation of the Gaussian ψ across the stripes, in pixels.
+        overhang: How far the stripes may continue beyond the border, as a fraction of the slice's
+            size. With 0 they wrap around, as the FFT assumes.
+        penalty: The penalty ρ of ADMM. It changes the speed of convergence, and not the solution.
+        tolerance: Stop when an iteration changes the image by less than this root mean square, as a
+            fraction of the intensity range.
+        iterations: The largest number of iterations.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.solvers import VSNR
+        >>> clean = 0.5 + 0.02 * torch.randn(1, 1, 1, 64, 64)
+        >>> striped = clean + 0.05 * torch.randn(64)  # Each column has its own offset.
+        >>> restored = VSNR(angle=0, width=0.5).restore(striped)
+        >>> bool((restored - clean).std() < 0.5 * (striped - clean).std())
+        True
+
+    References:
+        Fehrenbach J, Weiss P, Lorenzo C (2012). Variational algorithms to remove stationary noise:
+        applications to microscopy imaging. IEEE Transactions on Image Processing 21, 4420–4430.
     """
 
     def __init__(
@@ -56,7 +80,7 @@ class VSNR(Destriper):
         return problem.solve(Weights(cost, self.penalty), self.tolerance, self.iterations)
 
     def pattern_power(self, slices: Tensor, angle: float, grid: Frequencies) -> Tensor:
-        """|Fψ|²."""
+        """Return the power spectrum |Fψ|² of the pattern, scaled by `noise_level`."""
         radians = math.radians(angle)
         y = grid.y * grid.height
         x = torch.fft.fftfreq(grid.width, 1 / grid.width, dtype=grid.dtype, device=grid.device)

@@ -16,18 +16,40 @@ from voxmend.solvers.stripes.destriper import Destriper
 from voxmend.solvers.stripes.detection import MIN_SCORE, SpectralStripes
 
 _GLANCE, _REACH = 768, 4.5
-"""The side of the part of a large slice that is examined first; the damping's reach, in σ."""
+"""The side of the centre that is examined first in a large slice, and the damping's reach in σ."""
 
 
 class WaveletFFT(Destriper):
-    """Damps what is nearly constant down the columns of each vertical-detail band.
+    """Remove stripes by combined wavelet and Fourier filtering.
 
-    It runs on the CPU, where PyWavelets does.
+    A wavelet transform collects vertical stripes in the vertical detail bands. In these bands,
+    whatever is nearly constant down a column is damped. Tilted stripes are first sheared upright.
+    It always runs on the CPU.
 
     Args:
-        wavelet: One of PyWavelets', which end at db38.
-        levels: Stripes up to about 2 ** levels pixels wide are removed.
-        sigma: That of the Gaussian damping, in frequency bins. More removes shorter stripes.
+        angle: Degrees from vertical of the stripes, positive when a stripe's lower end lies to the
+            right. 90 is horizontal. Detected if None.
+        min_score: The stripe score that a slice needs to be treated. Other slices are returned
+            unchanged. 0 treats every slice.
+        wavelet: The name of a discrete wavelet in PyWavelets. The longest Daubechies wavelet there
+            is "db38".
+        levels: The number of wavelet levels. Stripes up to about 2 ** levels pixels wide are
+            removed.
+        sigma: Standard deviation of the Gaussian damping, in frequency bins. A larger value removes
+            shorter stripes.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.solvers import WaveletFFT
+        >>> clean = 0.5 + 0.02 * torch.randn(1, 1, 1, 64, 64)
+        >>> striped = clean + 0.05 * torch.randn(64)  # Each column has its own offset.
+        >>> restored = WaveletFFT(angle=0, wavelet="db4").restore(striped)
+        >>> bool((restored - clean).std() < 0.5 * (striped - clean).std())
+        True
+
+    References:
+        Münch B, Trtik P, Marone F, Stampanoni M (2009). Stripe and ring artifact removal with
+        combined wavelet-Fourier filtering. Optics Express 17, 8567–8591. doi:10.1364/OE.17.008567
     """
 
     def __init__(
@@ -45,7 +67,7 @@ class WaveletFFT(Destriper):
         self.wavelet, self.levels, self.sigma = wavelet, levels, sigma
 
     def examine(self, image: Tensor) -> SpectralStripes:
-        """The centre will do, if it shows stripes along an axis."""
+        """Detect stripes. In a large slice the centre is enough, unless the angle is in doubt."""
         if image.numel() > 3 * _GLANCE**2:
             top, left = (max(0, (size - _GLANCE) // 2) for size in image.shape)
             found = super().examine(image[top : top + _GLANCE, left : left + _GLANCE])
@@ -58,6 +80,7 @@ class WaveletFFT(Destriper):
         return slices - torch.from_numpy(np.ascontiguousarray(stripes)).to(slices)
 
     def _stripes(self, image: np.ndarray, angle: float) -> np.ndarray:
+        """Return the stripes of a (Y, X) image, which run at `angle` degrees from vertical."""
         if abs(angle) > 45:
             return self._stripes(image.T, math.copysign(90, angle) - angle).T
         if angle == 0:
@@ -70,9 +93,10 @@ class WaveletFFT(Destriper):
         return _shift_rows(self._vertical_stripes(upright), drift)[:, margin : margin + width]
 
     def _vertical_stripes(self, image: np.ndarray) -> np.ndarray:
-        """The transform is separable, and the damping reaches only a few bins down the columns.
+        """Return the vertical stripes of a (Y, X) image.
 
-        So those bins are taken first, by one matrix product, and only they are transformed along X.
+        The transform is separable, and the damping affects only a few frequency bins along Y. So
+        one matrix product extracts those bins first, and only they are transformed along X.
         """
         to_bins, from_bins, ends = _bins(len(image), self.wavelet, self.levels, self.sigma)
         by_level = np.split((to_bins @ image).astype(image.dtype), ends[:-1])
@@ -82,7 +106,10 @@ class WaveletFFT(Destriper):
 
 @lru_cache(maxsize=4)
 def _bins(height: int, wavelet: str, levels: int, sigma: float) -> tuple[np.ndarray, ...]:
-    """(bins, Y) matrices to the damped bins of all levels and back, and where each level ends."""
+    """Return the matrices that take a column to the damped frequency bins of all levels, and back.
+
+    Both have shape (bins, Y). The third result holds the row at which each level ends.
+    """
     lowpasses: list[sparse.csr_array] = []
     forth, back = [], []
     for _ in range(levels):
@@ -102,7 +129,7 @@ def _bins(height: int, wavelet: str, levels: int, sigma: float) -> tuple[np.ndar
 
 
 def _lowpass(size: int, wavelet: str) -> sparse.csr_array:
-    """The matrix of the approximation that `pywt.dwt` gives with symmetric borders."""
+    """Return the matrix that gives the approximation of `pywt.dwt` with symmetric borders."""
     taps = np.array(pywt.Wavelet(wavelet).dec_lo)
     sources = np.pad(np.arange(size), len(taps) - 1, "symmetric")
     rows, tap = np.indices(((size + len(taps) - 1) // 2, len(taps))).reshape(2, -1)
@@ -111,13 +138,14 @@ def _lowpass(size: int, wavelet: str) -> sparse.csr_array:
 
 
 def _detail(rows: np.ndarray, wavelet: str, level: int) -> np.ndarray:
-    """The part of each row that lies in the details of one level. The finest is 0."""
+    """Return the part of each row that lies in the details of one level. The finest is 0."""
     coarse, fine = pywt.dwt(rows, wavelet, "symmetric")
     bands = (_detail(coarse, wavelet, level - 1), None) if level else (None, fine)
     return pywt.idwt(*bands, wavelet, "symmetric")[:, : rows.shape[1]]
 
 
 def _shift_rows(image: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """Shift each row cyclically by its own number of pixels, which may be a fraction."""
     turns = np.outer(-shifts, fft.rfftfreq(image.shape[1]))
     angles = (2 * np.pi * (turns - np.rint(turns))).astype(image.dtype)
     phases = np.cos(angles) + 1j * np.sin(angles)
