@@ -1,4 +1,4 @@
-"""Specimens of many kinds, imaged in many ways, for networks that must cope with any."""
+"""Phantoms of many kinds, imaged in many ways, to train networks that must work on any data."""
 
 from collections.abc import Callable, Sequence
 
@@ -11,7 +11,28 @@ from voxmend.simulate.fluorescence_phantom import fluorescence_phantom
 
 
 def assorted_phantom(shape: Sequence[int], seed: int | Sequence[int]) -> np.ndarray:
-    """A uint8 (Z, Y, X) stack of neuropil, neurons, grains or an organ, or of two side by side."""
+    """Simulate a random kind of specimen, to train networks that must work on any data.
+
+    The stack shows neuropil as in EM, fluorescent neurons, grains of a material or an organ. Some
+    stacks show two of these side by side, or one in an embedding medium. The seed also chooses the
+    scale, the blur, the contrast and a little noise.
+
+    Args:
+        shape: Size of the stack in voxels, (Z, Y, X).
+        seed: Seed of the random numbers, as one integer or several. The same seed and shape give
+            the same stack.
+
+    Returns:
+        A uint8 array of shape (Z, Y, X).
+
+    Example:
+        >>> from voxmend.simulate import assorted_phantom
+        >>> stack = assorted_phantom((2, 32, 32), seed=0)
+        >>> stack.shape, stack.dtype
+        ((2, 32, 32), dtype('uint8'))
+        >>> bool((stack == assorted_phantom((2, 32, 32), seed=0)).all())
+        True
+    """
     scene = _Scene(tuple(shape), np.random.default_rng(seed))
     rng, light = scene.rng, scene.any_specimen()
     if rng.random() < 0.3:
@@ -22,21 +43,21 @@ def assorted_phantom(shape: Sequence[int], seed: int | Sequence[int]) -> np.ndar
 
 
 class _Scene:
-    """Specimens whose values are about 0 to 1. Sizes are pixels."""
+    """Draws specimens with values of about 0 to 1. All sizes are in pixels."""
 
     def __init__(self, shape: tuple[int, ...], rng: np.random.Generator) -> None:
         self.shape, self.rng = shape, rng
         self.z_step = self.spread(1, 12)
 
     def spread(self, low: float, high: float) -> float:
-        """Uniform in the logarithm."""
+        """Return a random number whose logarithm is uniform."""
         return float(np.exp(self.rng.uniform(np.log(low), np.log(high))))
 
     def noise(self, sigma: float) -> np.ndarray:
         return smooth_noise(self.rng, self.shape, sigma, self.z_step)
 
     def clouds(self, slope: float) -> np.ndarray:
-        """Texture at every scale. The larger the slope, the more of it is coarse."""
+        """Return a texture with detail at all scales. A larger `slope` makes it coarser."""
         sizes = self.spread(0.6, 1.5) * 2.7 ** np.arange(5)
         weights = sizes**slope * self.rng.lognormal(0, 0.4, len(sizes))
         weights /= np.linalg.norm(weights)
@@ -47,6 +68,7 @@ class _Scene:
         return kinds[self.rng.choice(len(kinds), p=(0.4, 0.24, 0.16, 0.2))]()
 
     def embedding(self) -> np.ndarray:
+        """Return a nearly even background, like the resin around a specimen."""
         return self.spread(0.01, 0.7) * np.exp(self.spread(0.003, 0.1) * self.clouds(0.8))
 
     def neuropil(self) -> np.ndarray:
@@ -67,7 +89,7 @@ class _Scene:
         return light * np.exp(self.spread(0.005, 0.12) * self.clouds(self.rng.uniform(-0.3, 0.6)))
 
     def grains(self) -> np.ndarray:
-        """Angular and round bodies that hide one another, some with bright rims."""
+        """Return angular and round bodies that hide one another, some with bright rims."""
         rng, size = self.rng, self.spread(8, 50)
         image, texture, rim = self.embedding(), self.clouds(-0.3), rng.uniform(-0.3, 0.6)
         wobble = self.spread(0.01, 0.15) * size * self.noise(size / 4)
@@ -86,7 +108,7 @@ class _Scene:
         return image
 
     def organ(self) -> np.ndarray:
-        """Smooth layers of autofluorescence, with bright cell bodies."""
+        """Return smooth layers of autofluorescence, with bright cell bodies."""
         rng = self.rng
         depth = self.noise(self.spread(30, 120)) + self.spread(0.01, 0.2) * self.clouds(0.7)
         layers = np.interp(depth, np.sort(rng.normal(0, 1, 10)), rng.normal(0, 1, 10))
@@ -102,6 +124,7 @@ class _Scene:
         return image
 
     def imaged(self, light: np.ndarray) -> np.ndarray:
+        """Apply blur, gamma, noise and a contrast stretch at random, and convert to uint8."""
         rng = self.rng
         if rng.random() < 0.2:
             light = ndimage.gaussian_filter(light, (0, *[self.spread(0.6, 2.5)] * 2))
@@ -114,7 +137,7 @@ class _Scene:
         return np.rint(255 * light).clip(0, 255).astype(np.uint8)
 
     def _places(self, per_pixel: float, size: float) -> np.ndarray:
-        """Centres of bodies of this size, as many as give each slice `per_pixel` of them."""
+        """Return random centres of bodies, so that a slice cuts about `per_pixel` per pixel."""
         extent = np.array(self.shape) * (self.z_step, 1, 1)
         count = self.rng.poisson(per_pixel * np.prod(extent + 2 * size) / (2 * size))
         return self.rng.uniform(-size, extent + size, (count, 3))
@@ -122,7 +145,7 @@ class _Scene:
     def _magnified(
         self, make: Callable[[Sequence[int], int], np.ndarray], zoom: float
     ) -> np.ndarray:
-        """Often also drawn out along some direction, as fibres cut lengthwise are."""
+        """Return a magnified phantom from `make`. Some are also stretched in one direction."""
         turn = self.rng.uniform(0, np.pi)
         axis = np.array([np.cos(turn), np.sin(turn)])
         stretch = self.spread(1.2, 3.5) if self.rng.random() < 0.4 else 1

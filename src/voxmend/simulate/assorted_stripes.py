@@ -1,4 +1,4 @@
-"""Stripes of every kind at once, for networks that must cope with any."""
+"""Stripes of many kinds, to train networks that must work on any data."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -21,21 +21,33 @@ Kind = Callable[[Canvas, Dice], list[Layer]]
 
 @dataclass(frozen=True)
 class AssortedStripes(Degradation):
-    """Near-vertical streaks, curtains, scan lines, bands, shadows or pillars, drawn for each item.
+    """Add a random kind of nearly vertical stripes to each item, to train general destripers.
 
-    Fluorescence gets other stripes than the rest, but only the device knows which items show it.
-    So the host chooses stripes for both cases, and the device takes those that fit.
+    The kinds are streaks, curtains, scan lines, bands, shadows and pillars. They are added to the
+    image or multiply it. Items that look like fluorescence get more shadows and stronger stripes.
 
-    Attributes:
-        strength: Their root mean square over the image's own contrast. Uniform in the logarithm.
-        tilt: The standard deviation of their angle, in degrees, for those that are not upright.
-            Uniform in the logarithm.
+    Args:
+        strength: Root mean square of the stripes, as a multiple of the item's own contrast (its
+            mean absolute deviation). A fixed value, or a pair (low, high) from which a value is
+            drawn log-uniformly.
+        tilt: Three items in ten have tilted stripes. This is the standard deviation of their angle,
+            in degrees. A fixed value or a pair, like `strength`.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.simulate import AssortedStripes
+        >>> clean = 0.5 + 0.1 * torch.randn(8, 1, 1, 64, 64)  # (N, 1, Z, Y, X)
+        >>> change = AssortedStripes()(clean, torch.Generator().manual_seed(0)) - clean
+        >>> bool(change.mean(-2).std(-1).mean() > 2 * change.mean(-1).std(-1).mean())  # Vertical.
+        True
     """
 
     strength: Range = (0.1, 1.5)
     tilt: Range = 1.0
 
     def apply(self, clean: Tensor, draw: Draws) -> Tensor:
+        # Only the device knows which items are fluorescence, and asking it would stall a GPU.
+        # So the host chooses stripes for both cases, and the device selects those that apply.
         canvas = Canvas(clean.shape[2:], draw, dice := draw.dice())
         patterns, looks = [], []
         for _ in range(draw.items):
@@ -66,14 +78,14 @@ class AssortedStripes(Degradation):
         return clean.addcmul(change, scale)
 
     def _look(self, kind: Kind, is_fluorescence: bool, dice: Dice) -> Row:
-        """Choose how a pattern of this kind is laid on the image."""
+        """Choose the strength of a pattern, and whether it is added or multiplies the image."""
         darkens, is_milled = kind is _shadows, kind is _curtains
         strength = dice.spread(*bounds(self.strength))
         if is_fluorescence:  # Its stripes are often much stronger than its own texture.
             strength *= dice.uniform(1, 4)
-        if not darkens and dice.chance(0.06):  # As curtains are on bare resin.
+        if not darkens and dice.chance(0.06):  # Very strong, like curtains on bare resin.
             strength *= dice.spread(2, 6)
-        # A camera's offset is not shaded. In fluorescence it can be most of the dark ground.
+        # Stripes do not dim a camera's offset, which can be most of a fluorescence background.
         black = dice.uniform(-0.2, 0.9 if is_fluorescence else 0.5)
         return {
             "strength": strength,
@@ -87,22 +99,23 @@ class AssortedStripes(Degradation):
 
 
 def _measured(clean: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """The (N, 1, 1, 1) levels and contrasts, and the (N,) verdicts: is it fluorescence?"""
+    """Return each item's (N, 1, 1, 1) median and contrast, and whether it is fluorescence."""
     level, deviations = level_and_deviations(clean)
     contrast = contrast_of(deviations)
-    # An even ground, or sparse bright things on one, is fluorescence.
+    # An even background, with or without sparse bright structures, counts as fluorescence.
     skewness = deviations.pow(3).mean(1) / deviations.square().mean(1).pow(1.5)
     is_fluorescence = (skewness > 1.3) | (contrast < 0.1 * level)[:, 0]
     return level.view(-1, 1, 1, 1), contrast.view(-1, 1, 1, 1), is_fluorescence
 
 
 def _kind(luck: float, is_fluorescence: bool) -> Kind:
+    """Choose a kind of stripes, given a uniform random number from 0 to 1."""
     shadows, curtains = (0.45, 0.27) if is_fluorescence else (0.04, 0.35)
     return _shadows if luck < shadows else _curtains if luck < shadows + curtains else _streaks
 
 
 def _streaks(canvas: Canvas, dice: Dice) -> list[Layer]:
-    """As much brighter as darker."""
+    """Describe streaks that are equally often brighter and darker than the image."""
     persistence = dice.spread(0.4, 12) if dice.chance(0.45) else 0
     if dice.chance(0.5):
         width = dice.spread(0.6, 5)
@@ -125,13 +138,13 @@ def _streaks(canvas: Canvas, dice: Dice) -> list[Layer]:
 
 
 def _curtains(canvas: Canvas, dice: Dice) -> list[Layer]:
-    """Each trail has a width and a length of its own."""
+    """Describe FIB-SEM curtains, in which each trail has its own width and length."""
     depth = dice.uniform(0.4, 1.2) if dice.chance(0.45) else 0.1
     return canvas.curtains(dice.spread(1.5, 8), dice.spread(200, 2000), depth, dice.spread(0.3, 6))
 
 
 def _shadows(canvas: Canvas, dice: Dice) -> list[Layer]:
-    """Only darker, and sparse enough that the light between them shows."""
+    """Describe shadows, which only darken. They are sparse enough to leave light between them."""
     if dice.chance(0.4):
         return [canvas.pillars(dice.spread(8, 40), dice.spread(300, 20000))]
     length, width, fades = dice.spread(100, 3000), dice.spread(0.6, 4), dice.chance(0.8)
@@ -164,7 +177,7 @@ def _drawn(patterns: Sequence[Sequence[list[Layer]]], case: Tensor, canvas: Canv
 
 
 def _confine_some(patterns: Tensor, canvas: Canvas, dice: Dice) -> None:
-    """Fade a quarter of the patterns out beyond a line through the slice."""
+    """Fade out about a quarter of the patterns on one side of a random line, in place."""
     if not any(flags := [dice.chance(0.25) for _ in range(len(patterns))]):
         return
     rows = []
@@ -180,7 +193,7 @@ def _confine_some(patterns: Tensor, canvas: Canvas, dice: Dice) -> None:
 
 
 def _tilt_some(patterns: Tensor, canvas: Canvas, dice: Dice, degrees: Sequence[float]) -> None:
-    """Shear three patterns in ten, and fan them out a little."""
+    """Tilt about three patterns in ten and let their stripes diverge a little, in place."""
     if not any(flags := [dice.chance(0.3) for _ in range(len(patterns))]):
         return
     sizes = [math.radians(degrees[0] and dice.spread(*degrees)) for _ in range(sum(flags))]

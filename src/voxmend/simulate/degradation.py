@@ -1,4 +1,4 @@
-"""What a degradation is, and the random numbers that it may use."""
+"""The base class of degradations, and the random numbers that they use."""
 
 import dataclasses
 import math
@@ -20,18 +20,19 @@ GREY_LEVEL = 1 / 255
 
 
 def bounds(setting: Range) -> tuple[float, float]:
+    """Return the lowest and the highest value of a setting."""
     low, high = (setting, setting) if isinstance(setting, int | float) else setting
     return float(low), float(high)
 
 
 class Draws:
-    """Random tensors from one generator, delivered on the device of a batch."""
+    """Draws random tensors from one generator, and puts them on the device of a batch."""
 
     def __init__(self, generator: Generator, batch: Tensor) -> None:
         self.generator, self.device, self.items = generator, batch.device, len(batch)
 
     def uniform(self, setting: Range, *shape: int) -> Tensor:
-        """(N, *shape) values."""
+        """Return (N, *shape) values that are uniform within the range of `setting`."""
         low, high = bounds(setting)
         source = self.generator
         unit = torch.rand(self.items, *shape, generator=source, device=source.device)
@@ -40,32 +41,51 @@ class Draws:
         return scaled.add_(low) if low else scaled
 
     def per_item(self, setting: Range) -> Tensor:
-        """One value for each item, shaped to broadcast over (N, 1, Z, Y, X)."""
+        """Return one uniform value for each item, shaped to broadcast over (N, 1, Z, Y, X)."""
         return self.uniform(setting, 1, 1, 1, 1)
 
     def normal(self, *shape: int) -> Tensor:
-        """(N, *shape) values."""
+        """Return (N, *shape) standard normal values."""
         source = self.generator
         values = torch.randn(self.items, *shape, generator=source, device=source.device)
         return values.to(self.device)
 
     def poisson(self, rates: Tensor) -> Tensor:
-        """Counts with these means. Apple's GPU cannot draw them, so there the host does."""
+        """Return Poisson counts with these means. For Apple's GPU they are drawn on the CPU."""
         source = self.generator
         if source.device.type == "mps":
             source = Generator().manual_seed(self.dice().getrandbits(63))
         return torch.poisson(rates.to(source.device), source).to(self.device)
 
     def dice(self) -> Dice:
-        """Random numbers on the host, for choices that decide a branch or a size."""
+        """Return a source of random numbers on the CPU, for choosing a branch or a size."""
         return Dice.following(self.generator)
 
 
 @dataclass(frozen=True)
 class Degradation(ABC):
-    """`(clean, generator) -> damaged` on (N, 1, Z, Y, X) batches whose values are about 0 to 1.
+    """Base class of simulated damage, such as noise or stripes.
 
-    Nothing is clipped here. That is the detector's doing, and depends on the data's dtype.
+    Call an object as `degradation(clean, generator)`. `clean` is a float tensor of shape (N, 1, Z,
+    Y, X) with values of about 0 to 1, and `generator` is a `torch.Generator`. The result has the
+    same shape, and is not clipped.
+
+    A subclass is a frozen dataclass that implements `apply`. Most numeric arguments of the built-in
+    degradations are a fixed value, or a pair (low, high) from which a value is drawn for each item
+    of a batch.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> import torch
+        >>> from voxmend.simulate import Degradation
+        >>> @dataclass(frozen=True)
+        ... class Dimming(Degradation):
+        ...     gain: float | tuple[float, float] = (0.5, 1)
+        ...
+        ...     def apply(self, clean, draw):
+        ...         return clean * draw.per_item(self.gain)
+        >>> Dimming(gain=0.5)(torch.ones(1, 1, 1, 1, 2), torch.Generator()).flatten().tolist()
+        [0.5, 0.5]
     """
 
     signed: ClassVar[tuple[str, ...]] = ("angle", "mean")
@@ -86,6 +106,15 @@ class Degradation(ABC):
                 raise ValueError(f"{field.name} must be a {kind} or [low, high], not {setting!r}")
 
     def __call__(self, clean: Tensor, generator: Generator) -> Tensor:
+        """Damage a batch.
+
+        Args:
+            clean: A float tensor of shape (N, 1, Z, Y, X), with values of about 0 to 1.
+            generator: The source of all random numbers.
+
+        Returns:
+            The damaged batch, with the same shape and dtype.
+        """
         if clean.ndim != 5 or not clean.is_floating_point():
             raise ValueError(
                 f"Expected a float (N, 1, Z, Y, X) tensor, not {clean.dtype} {tuple(clean.shape)}."
@@ -93,12 +122,32 @@ class Degradation(ABC):
         return self.apply(clean, Draws(generator, clean)).to(clean.dtype)
 
     @abstractmethod
-    def apply(self, clean: Tensor, draw: Draws) -> Tensor: ...
+    def apply(self, clean: Tensor, draw: Draws) -> Tensor:
+        """Return the damaged batch. Subclasses implement this.
+
+        Args:
+            clean: A float tensor of shape (N, 1, Z, Y, X).
+            draw: The source of random tensors: `draw.per_item(setting)`, `draw.uniform(setting,
+                *shape)`, `draw.normal(*shape)` and `draw.poisson(rates)`.
+        """
 
 
 @dataclass(frozen=True)
 class Sometimes(Degradation):
-    """Damages each item with the given chance, and leaves the others clean."""
+    """Apply a degradation to a random part of the items of a batch, and leave the others clean.
+
+    Args:
+        damage: The degradation to apply.
+        chance: The probability that an item is damaged, from 0 to 1.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.simulate import GaussianNoise, Sometimes
+        >>> clean = torch.zeros(1000, 1, 1, 1, 1)  # (N, 1, Z, Y, X)
+        >>> damaged = Sometimes(GaussianNoise(), 0.3)(clean, torch.Generator().manual_seed(0))
+        >>> round(int(damaged.count_nonzero()) / 1000, 1)
+        0.3
+    """
 
     damage: Degradation
     chance: float = 0.5
@@ -110,7 +159,20 @@ class Sometimes(Degradation):
 
 @dataclass(frozen=True)
 class Chain(Degradation):
-    """Several degradations, one after another."""
+    """Apply several degradations, one after another.
+
+    Args:
+        steps: The degradations, in the order in which they are applied.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.simulate import Chain, GaussianNoise
+        >>> grey = torch.full((1, 1, 4, 64, 64), 0.5)  # (N, 1, Z, Y, X)
+        >>> generator = torch.Generator().manual_seed(0)
+        >>> noisy = Chain([GaussianNoise(3), GaussianNoise(4)])(grey, generator)
+        >>> round(255 * float(noisy.std()))  # The variances add up.
+        5
+    """
 
     steps: Sequence[Degradation] = ()
 

@@ -1,4 +1,4 @@
-"""The noise of any detector, for networks that must cope with all."""
+"""The noise of many kinds of detector, to train networks that must work on any data."""
 
 import math
 from collections.abc import Sequence
@@ -17,20 +17,35 @@ _ITEM, _REACH = (1, 2, 3, 4), 4
 _OFFSETS = np.arange(-_REACH, _REACH + 1)
 _POINT = (_OFFSETS == 0).astype(float)
 _SOFTNESS = 1.737
-"""With this, a softplus is within 0.01 σ of the mean of clipped Gaussian noise."""
+"""A softplus with this sharpness matches the mean of clipped Gaussian noise to within 0.01 σ."""
 
 
 @dataclass(frozen=True)
 class DetectorNoise(Degradation):
-    """Shot and read noise: white, smeared along X or along both axes, or resampled.
+    """Add the noise of a random kind of detector to each item, to train general denoisers.
 
-    Some is clipped or rounded to whole grey values, and some is a camera's fixed pattern, which all
-    slices share. Its mean is zero, even where it is clipped, so removing it keeps the recorded
-    brightness.
+    It is a mix of shot noise and read noise. It may be white, smeared along X or along both axes,
+    or resampled. Some is clipped or rounded to whole grey values, and some includes a camera's
+    fixed pattern, which all slices share. Its mean is zero even where it is clipped, so removing it
+    keeps the recorded brightness.
+
+    Each numeric argument is a fixed value, or a pair (low, high) from which a value is drawn for
+    each item of a batch.
 
     Args:
-        sigma: The median strength, over the item's own standard deviation plus 0.04.
-        spread: The standard deviation of that strength's logarithm.
+        sigma: The median standard deviation of the noise, as a multiple of the item's contrast. The
+            contrast is the item's own standard deviation plus 0.04.
+        spread: How much the strength varies between items, as the standard deviation of its
+            logarithm.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.simulate import DetectorNoise
+        >>> grey = torch.full((1, 1, 4, 64, 64), 0.5)  # (N, 1, Z, Y, X)
+        >>> generator = torch.Generator().manual_seed(0)
+        >>> noisy = DetectorNoise()(grey, generator)
+        >>> round(float(noisy.mean()), 2), bool(noisy.std() > 0)  # The brightness is kept.
+        (0.5, True)
     """
 
     sigma: Range = 0.45
@@ -68,13 +83,13 @@ class DetectorNoise(Degradation):
         return _rounded(noisy, sigma, draw, dice)
 
     def _detector(self, is_counted: bool, dice: Dice) -> Row:
-        """Choose one item's detector. `read` and `shot` are shares of the variance."""
+        """Choose one item's detector. `read` and `shot` are fractions of the variance."""
         luck = min(max(dice.gauss(0, 1), -3.5), 2.3) * dice.uniform(*bounds(self.spread))
         read = 1 if not is_counted and dice.chance(0.35) else dice.spread(0.003, 0.7)
         return {
             "strength": dice.uniform(*bounds(self.sigma)) * math.exp(luck),
             "background": dice.spread(0.01, 6),
-            # Gamma curves, multiplicative speckle and inverted contrast bend the variance's line.
+            # Gamma, speckle and inverted contrast make the variance a power of the brightness.
             "power": dice.uniform(-0.4, 2) if not is_counted and dice.chance(0.5) else 1,
             "read": read,
             "shot": 1 - read,
@@ -86,7 +101,7 @@ class DetectorNoise(Degradation):
 def _counted(
     light: Tensor, photons: Tensor, normal: Tensor, detectors: Sequence[Row], draw: Draws
 ) -> Tensor:
-    """Poisson noise plus read noise, with a mean variance of 1. `light` has a mean of 1."""
+    """Return Poisson noise plus read noise, with a mean variance of 1. `light` has a mean of 1."""
     each, rates = table(detectors, draw.device, 5), light * photons
     counts = draw.poisson(rates)
     shot = (counts - rates).addcmul_(counts.sqrt_().mul_(each.excess), normal)
@@ -95,7 +110,7 @@ def _counted(
 
 
 def _with_fixed_pattern(normal: Tensor, dice: Dice) -> Tensor:
-    """Make a share of some items' noise the same in all slices."""
+    """Make a fraction of some items' noise the same in all slices."""
     if normal.shape[2] == 1:
         return normal
     shares = [{"fixed": dice.uniform(0, 0.5) * dice.chance(0.12)} for _ in range(len(normal))]
@@ -104,7 +119,7 @@ def _with_fixed_pattern(normal: Tensor, dice: Dice) -> Tensor:
 
 
 def _resampled(normal: Tensor, dice: Dice) -> Tensor:
-    """Turn and enlarge white noise. Its variance then differs from one pixel to the next."""
+    """Rotate and enlarge white noise. Its variance then differs from one pixel to the next."""
     rows = []
     for _ in range(len(normal)):
         angle = dice.gauss(0, dice.spread(0.01, 1)) * dice.chance(0.6)
@@ -119,7 +134,7 @@ def _resampled(normal: Tensor, dice: Dice) -> Tensor:
 
 
 def _smear(dice: Dice) -> tuple[np.ndarray, np.ndarray, float]:
-    """The taps along X and along Y, and the share of white noise that is added after them."""
+    """Choose filter taps along X and along Y, and the fraction of white noise added afterwards."""
     along, across, white = _detectors_smear(dice)
     if not dice.chance(0.16):
         return along, across, white
@@ -132,6 +147,7 @@ def _smear(dice: Dice) -> tuple[np.ndarray, np.ndarray, float]:
 
 
 def _detectors_smear(dice: Dice) -> tuple[np.ndarray, np.ndarray, float]:
+    """Choose the part of these taps and of the white noise that the detector itself causes."""
     kind, side = dice.random(), 1 if dice.chance(0.5) else -1
     white = dice.spread(0.01, 0.5) * dice.chance(0.4)
     if kind < 0.44:
@@ -156,7 +172,11 @@ def _bell(width: float, power: float) -> np.ndarray:
 
 
 def _smeared(noise: Tensor, is_spared: Sequence[bool], draw: Draws, dice: Dice) -> Tensor:
-    """By a slow amplifier along the scan line, or by a scintillator or resampling both ways."""
+    """Filter each item's noise, except where `is_spared` is true.
+
+    A slow amplifier smears noise along the scan line. A scintillator or a resampling smears it
+    along both axes.
+    """
     smears = [(_POINT, _POINT, 0) if flag else _smear(dice) for flag in is_spared]
     *both, whites = zip(*smears, strict=True)
     taps = np.array(both)

@@ -1,8 +1,8 @@
-"""Random choices that are made on the host, and their way to the device.
+"""Random choices that are made on the host (the CPU), and uploading them to the device.
 
-A GPU works through a queue while Python runs ahead. Reading a value from the GPU stops Python
-until that queue is empty. So whatever decides a branch or a size is drawn on the host, and the
-numbers of all items go to the device together.
+A GPU works through a queue while Python runs ahead. Reading a value from the GPU stops Python until
+that queue is empty. So whatever decides a branch or a size is drawn on the host, and the numbers of
+all items go to the device together.
 """
 
 import random
@@ -20,11 +20,11 @@ Row = Mapping[str, float]
 
 
 class Dice(random.Random):
-    """Python's random numbers, with two more kinds of throw."""
+    """Python's random number generator, with log-uniform numbers and random decisions."""
 
     @classmethod
     def following(cls, generator: Generator) -> "Dice":
-        """Return dice that are seeded by the state of a generator, and move that state on.
+        """Return a `Dice` that is seeded with the state of a generator, and advance that state.
 
         torch keeps the state on the host, even for a generator of a GPU.
         """
@@ -33,24 +33,27 @@ class Dice(random.Random):
         return dice
 
     def spread(self, low: float, high: float) -> float:
-        """Return a number whose logarithm is uniform."""
+        """Return a random number from `low` to `high` whose logarithm is uniform."""
         return low * (high / low) ** self.random()
 
     def chance(self, share: float) -> bool:
-        """Return True in this share of all throws."""
+        """Return True with the probability `share`."""
         return self.random() < share
 
 
 def table(
     rows: Sequence[Row], device: torch.device, ndim: int, chosen: Tensor | None = None
 ) -> SimpleNamespace:
-    """Upload rows with the same names in one copy.
+    """Upload rows that have the same names to the device, in one copy.
 
     Args:
+        rows: The numbers of each row, by name.
+        device: The device to upload to.
+        ndim: The number of axes of each returned tensor.
         chosen: Indices on the device. If given, only these rows are kept.
 
     Returns:
-        For each name, a float32 tensor of shape (rows, 1, ...) with `ndim` axes.
+        For each name, a float32 tensor of shape (rows, 1, ...).
     """
     values = np.array([[row[name] for row in rows] for name in rows[0]], np.float32)
     columns = uploaded(torch.from_numpy(values), device).view(*values.shape, *[1] * (ndim - 1))
@@ -59,5 +62,5 @@ def table(
 
 
 def indices_of(flags: Sequence[float], device: torch.device) -> Tensor:
-    """Return the places of the true flags. Indexing by a mask would wait for the device."""
+    """Return the indices of the true flags. Indexing by a mask would wait for the device."""
     return uploaded(torch.from_numpy(np.flatnonzero(flags)), device)

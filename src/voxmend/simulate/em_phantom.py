@@ -12,12 +12,12 @@ from voxmend.simulate.fields import around, direction, scatter, smooth_noise, so
 
 @dataclass(frozen=True)
 class EMPhantom:
-    """All arrays are (Z, Y, X).
+    """A simulated EM stack with its labels. All arrays have shape (Z, Y, X).
 
     Attributes:
-        image: uint8.
-        neurons: An ID for each cell, and 0 on the membranes between them.
-        mitochondria: A mask.
+        image: The grey values, as uint8.
+        neurons: An ID for each cell, and 0 on the membranes between cells.
+        mitochondria: A boolean mask of the mitochondria.
     """
 
     image: np.ndarray
@@ -26,10 +26,29 @@ class EMPhantom:
 
 
 def em_phantom(shape: Sequence[int], seed: int | Sequence[int], thickness: float = 1) -> EMPhantom:
-    """Cells with membranes, mitochondria and vesicles. The seed also picks scale and contrast.
+    """Simulate brain tissue as an electron microscope shows it, with labels.
+
+    The tissue consists of cells with membranes, mitochondria and vesicles. The seed also chooses
+    the magnification and the contrast.
 
     Args:
+        shape: Size of the stack in voxels, (Z, Y, X).
+        seed: Seed of the random numbers, as one integer or several. The same seed and shape give
+            the same stack.
         thickness: A factor on the distance between slices, which is otherwise 1 to 3 pixels.
+
+    Returns:
+        An object with three arrays of shape (Z, Y, X). `image` holds uint8 grey values. `neurons`
+        holds an ID for each cell, and 0 on the membranes. `mitochondria` is a boolean mask.
+
+    Example:
+        >>> from voxmend.simulate import em_phantom
+        >>> tissue = em_phantom((2, 64, 64), seed=0)
+        >>> tissue.image.shape, tissue.image.dtype
+        ((2, 64, 64), dtype('uint8'))
+        >>> membranes = tissue.neurons == 0
+        >>> bool(tissue.image[membranes].mean() < tissue.image[~membranes].mean())  # They are dark.
+        True
     """
     rng = np.random.default_rng(seed)
     tissue = _Tissue(tuple(shape), rng, thickness)
@@ -40,7 +59,7 @@ def em_phantom(shape: Sequence[int], seed: int | Sequence[int], thickness: float
 
 
 class _Tissue:
-    """Heavy-metal stain from 0 (none) to 1, laid down structure by structure. Sizes are pixels."""
+    """Builds the density of heavy-metal stain, from 0 (none) to 1. All sizes are in pixels."""
 
     def __init__(self, shape: tuple[int, ...], rng: np.random.Generator, thickness: float) -> None:
         self.shape, self.rng = shape, rng
@@ -59,7 +78,7 @@ class _Tissue:
         return smooth_noise(self.rng, self.shape, sigma, self.z_step)
 
     def _grow_cells(self) -> tuple[np.ndarray, np.ndarray]:
-        """Warped Voronoi cells of mixed sizes, and each voxel's distance from its cell's edge."""
+        """Return the labels of warped Voronoi cells, and each voxel's distance to their edges."""
         size = 60 * self.zoom
         large = scatter(self.rng, self.extent, 1.25 * size, 1.5 * size)
         small = scatter(self.rng, self.extent, 0.55 * size, size)
@@ -79,7 +98,7 @@ class _Tissue:
         return cells.reshape(self.shape), clearance.astype(np.float32).reshape(self.shape)
 
     def add_vesicles(self) -> None:
-        """Clear ones crowd in some cells; a few everywhere have a dense core."""
+        """Draw vesicles, which are crowded in some cells. A few have a dense core."""
         crowding = self.rng.random(self.cells.max() + 1) ** 3
         centres = scatter(self.rng, self.extent, 11 * self.zoom, 4)
         voxels = tuple(
@@ -95,6 +114,7 @@ class _Tissue:
             self.stain[box] = np.maximum(self.stain[box], self.rng.uniform(0.35, 0.6) * profile)
 
     def add_mitochondria(self) -> np.ndarray:
+        """Draw mitochondria where the cells have room for them, and return their mask."""
         mask = np.zeros(self.shape, bool)
         wobble = self.noise(7 * self.zoom)
         roomy = np.argwhere(self.clearance > 13 * self.zoom)
@@ -119,17 +139,19 @@ class _Tissue:
         return mask
 
     def add_membranes(self) -> np.ndarray:
+        """Draw the membranes between the cells, and return their mask."""
         half_width = self.zoom * self.rng.uniform(1.3, 2.1) * np.exp(0.25 * self.noise(10))
         cover = soft_step((half_width - self.clearance) / 1.1)
         cleft = soft_step(-self.clearance - 0.8 * self.zoom)
         density = 0.92 + 0.12 * self.noise(4) - 0.45 * cleft
         self.stain += cover * (density - self.stain)
-        # Cells never share a face, however thin the stain between them.
+        # The mask always separates two cells, even where the membrane is very thin.
         faces = ndimage.generate_binary_structure(3, 1)
         touching = ndimage.grey_dilation(self.cells, footprint=faces) != self.cells
         return touching | (cover > 0.5)
 
     def imaged(self) -> np.ndarray:
+        """Return the stain as uint8 grey values, with some blur and noise."""
         blur = self.rng.uniform(0.5, 1.1)
         stain = ndimage.gaussian_filter(self.stain, (blur / self.z_step, blur, blur))
         stain += self.rng.uniform(0.02, 0.08) * self.noise(self.rng.uniform(0.5, 0.9))

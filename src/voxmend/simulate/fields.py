@@ -9,9 +9,9 @@ from scipy import fft
 def smooth_noise(
     rng: np.random.Generator, shape: Sequence[int], sigma: float, z_step: float
 ) -> np.ndarray:
-    """Unit-variance noise, blurred by `sigma` pixels. Slices lie `z_step` pixels apart."""
+    """Return unit-variance noise, blurred by `sigma` pixels. Slices are `z_step` pixels apart."""
     sigmas = (sigma / z_step, sigma, sigma)
-    # Coarse noise is drawn small and interpolated; the margin keeps it from wrapping round.
+    # Smooth noise is drawn on a coarse grid and interpolated. A margin prevents wrapping around.
     steps = [max(1, int(each / 2)) for each in sigmas]
     coarse = [
         fft.next_fast_len(int((size + 3 * each) / step) + 2, real=True)
@@ -30,7 +30,7 @@ def smooth_noise(
 def scatter(
     rng: np.random.Generator, extent: np.ndarray, spacing: float, margin: float
 ) -> np.ndarray:
-    """(n, 3) uniform points in and around a box, one per cube of side `spacing` on average."""
+    """Return (n, 3) random points in and around a box, about one per cube of side `spacing`."""
     count = rng.poisson(np.prod(extent + 2 * margin) / spacing**3)
     return rng.uniform(-margin, extent + margin, (count, 3))
 
@@ -38,7 +38,7 @@ def scatter(
 def around(
     centre: np.ndarray, radius: float, shape: Sequence[int], z_step: float
 ) -> tuple[tuple[slice, ...], list[np.ndarray]]:
-    """The box of voxels within `radius` pixels of a point, and their (z, y, x) offsets from it."""
+    """Return the box of voxels within `radius` pixels of a point, and their (z, y, x) offsets."""
     box, offsets = [], []
     for axis, (middle, size, step) in enumerate(zip(centre, shape, (z_step, 1, 1), strict=True)):
         start = min(max(0, int((middle - radius) / step) + 1 - (middle < radius)), size)
@@ -50,10 +50,11 @@ def around(
 
 
 def direction(rng: np.random.Generator) -> np.ndarray:
+    """Return a random unit vector in 3D."""
     vector = rng.standard_normal(3)
     return vector / np.linalg.norm(vector)
 
 
 def soft_step(distance: np.ndarray) -> np.ndarray:
-    """0 where the distance is well below zero and 1 where it is well above, without aliasing."""
+    """Return a smooth step: 0 for a distance well below zero, and 1 for one well above zero."""
     return 0.5 + 0.5 * np.tanh(distance)

@@ -11,14 +11,16 @@ from voxmend.simulate.fields import around, direction, scatter, smooth_noise, so
 
 @dataclass(frozen=True)
 class FluorescencePhantom:
-    """Arrays are (Z, Y, X), and points are (z, y, x) in voxels, all inside the volume.
+    """A simulated fluorescence stack with its ground truth.
+
+    Stacks have shape (Z, Y, X). Points are (z, y, x) in voxels, and all lie inside the volume.
 
     Attributes:
-        image: uint16: the foreground on autofluorescence and haze, vignetted, with camera noise.
-        foreground: float32: what the neurons alone add to `image`.
-        skeleton: (n, 3) points on the neurites' centre lines, about a pixel apart.
-        parents: (n,) the index of the point before each, or -1 where a piece starts.
-        somata: (m, 3) centres of the cell bodies.
+        image: The uint16 image: neurons, autofluorescence and haze, with vignetting and noise.
+        foreground: What the neurons alone add to `image`, as float32.
+        skeleton: Points on the centre lines of the neurites, about a pixel apart, of shape (n, 3).
+        parents: For each of these points, the index of the one before it, or -1 at a start.
+        somata: The centres of the cell bodies, of shape (m, 3).
         z_step: The distance between slices, in pixels.
     """
 
@@ -31,7 +33,32 @@ class FluorescencePhantom:
 
 
 def fluorescence_phantom(shape: Sequence[int], seed: int | Sequence[int]) -> FluorescencePhantom:
-    """Branching neurites and cell bodies. The seed also picks density, optics and haze."""
+    """Simulate labelled neurons as a light-sheet or confocal microscope shows them.
+
+    Branching neurites and cell bodies lie on autofluorescence and haze. The seed also chooses their
+    density, the optics and the strength of the haze.
+
+    Args:
+        shape: Size of the stack in voxels, (Z, Y, X).
+        seed: Seed of the random numbers, as one integer or several. The same seed and shape give
+            the same stack.
+
+    Returns:
+        An object with the stack and its ground truth. `image` is the uint16 stack, and `foreground`
+        is what the neurons alone add to it. `skeleton` holds points on the neurites, and `somata`
+        the centres of the cell bodies, both as rows of (z, y, x) in voxels. `parents` gives the
+        index of the previous point of the skeleton, or -1. `z_step` is the distance between slices,
+        in pixels.
+
+    Example:
+        >>> from voxmend.simulate import fluorescence_phantom
+        >>> brain = fluorescence_phantom((8, 64, 64), seed=0)
+        >>> brain.image.shape, brain.image.dtype
+        ((8, 64, 64), dtype('uint16'))
+        >>> z, y, x = brain.skeleton.round().astype(int).T
+        >>> bool(brain.image[z, y, x].mean() > brain.image.mean())  # Neurites are bright.
+        True
+    """
     rng = np.random.default_rng(seed)
     z_step = rng.uniform(1, 2.5)
     spacing = np.array([z_step, 1, 1])
@@ -72,7 +99,7 @@ def fluorescence_phantom(shape: Sequence[int], seed: int | Sequence[int]) -> Flu
 
 
 def _grow(rng: np.random.Generator, roots: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Persistent random walks that branch: their points, parents and brightness."""
+    """Grow branching random walks from the roots. Return their points, parents and brightness."""
     points, parents, brightness = [np.empty((0, 3))], [np.empty(0, int)], [np.empty(0)]
     tips = [(root, -1, direction(rng), rng.lognormal(-0.6, 0.55), 2) for root in roots]
     first = 0
@@ -95,7 +122,7 @@ def _grow(rng: np.random.Generator, roots: np.ndarray) -> tuple[np.ndarray, np.n
 def _draw_lines(
     voxels: np.ndarray, brightness: np.ndarray, shape: Sequence[int], psf: np.ndarray
 ) -> np.ndarray:
-    """Points spread over their eight neighbours and blurred; a line peaks at its brightness."""
+    """Draw points and blur them, scaled so that a line of points peaks at about its brightness."""
     margin = 6
     canvas = np.zeros(np.array(shape) + 2 * margin, np.float32)
     corner = np.floor(voxels).astype(int)

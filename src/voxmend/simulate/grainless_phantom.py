@@ -1,4 +1,4 @@
-"""Specimens of many kinds without any noise: the truth from which a denoiser learns."""
+"""Phantoms of many kinds without noise, as the ground truth for training a denoiser."""
 
 from collections.abc import Sequence
 
@@ -10,14 +10,14 @@ from voxmend.simulate.fields import around, direction, soft_step
 
 
 def grainless_phantom(shape: Sequence[int], seed: int | Sequence[int]) -> np.ndarray:
-    """A float32 (Z, Y, X) stack of particles, filaments, spots, textures or neuropil."""
+    """Return a float32 (Z, Y, X) stack of particles, filaments, spots, textures or neuropil."""
     scene = _Scene(tuple(shape), np.random.default_rng(seed))
     kinds = (scene.particles, scene.fluorescence, scene.texture, scene.neuropil, scene.faint)
     return scene.imaged(kinds[scene.rng.choice(5, p=(0.2, 0.38, 0.09, 0.06, 0.27))]())
 
 
 class _Scene:
-    """Sizes are pixels, and grey values about 0 to 1."""
+    """Draws specimens with values of about 0 to 1. All sizes are in pixels."""
 
     def __init__(self, shape: tuple[int, ...], rng: np.random.Generator) -> None:
         self.shape, self.rng = shape, rng
@@ -25,11 +25,14 @@ class _Scene:
         self.extent = np.array(shape) * (self.z_step, 1, 1)
 
     def spread(self, low: float, high: float) -> float:
-        """Uniform in the logarithm."""
+        """Return a random number whose logarithm is uniform."""
         return float(np.exp(self.rng.uniform(np.log(low), np.log(high))))
 
     def field(self, finest: float, slope: float) -> np.ndarray:
-        """Gaussian, of unit variance. Its amplitude falls with frequency to the power `slope`."""
+        """Return a Gaussian random field of unit variance, blurred by `finest` pixels.
+
+        Its amplitude falls with frequency to the power `slope`.
+        """
         rng, (depth, *sides) = self.rng, self.shape
         z, y, x = np.meshgrid(
             fft.fftfreq(depth + 3) / self.z_step,
@@ -48,7 +51,7 @@ class _Scene:
         return (field - field.mean()) / (field.std() + 1e-20)
 
     def texture(self) -> np.ndarray:
-        """Clouds as they are, or as blobs, ridges, layers or bright patches."""
+        """Return a random field, either unchanged or shaped into blobs, ridges or layers."""
         rng = self.rng
         field = self.field(self.spread(0.2, 3), rng.uniform(0.8, 2.4))
         sharpness, level = self.spread(1, 10), rng.normal(0, 0.7)
@@ -63,7 +66,7 @@ class _Scene:
         return forms[rng.integers(len(forms))]()
 
     def particles(self) -> np.ndarray:
-        """Round and angular bodies that hide one another, with shading and bright or dark rims."""
+        """Return round and angular bodies that hide one another, with shading and rims."""
         rng, size = self.rng, self.spread(3.5, 32)
         grain, outline = self.field(self.spread(0.4, 2), 1.3), self.field(size / 5, 1.5)
         image = rng.uniform(0, 0.6) + self.spread(0.003, 0.08) * self.field(2, 2)
@@ -91,7 +94,7 @@ class _Scene:
         return image
 
     def fluorescence(self) -> np.ndarray:
-        """Labelled structures that add up, on a dark or a hazy background."""
+        """Return a sum of filaments and spots, on a dark or a hazy background."""
         rng = self.rng
         kinds = (self.filaments, self.spots)
         light = sum(
@@ -107,7 +110,7 @@ class _Scene:
         return light
 
     def faint(self) -> np.ndarray:
-        """Sparse spots or fine filaments on a smooth ground, hardly above the usual noise."""
+        """Return spots or filaments on a smooth background, hardly above the usual noise."""
         rng = self.rng
         if rng.random() < 0.7:
             count = 2 + int(self.spread(0.001, 0.012) * np.prod(self.shape[1:]))
@@ -123,7 +126,7 @@ class _Scene:
         return light
 
     def filaments(self) -> np.ndarray:
-        """From straight bundles to short, curled tubes."""
+        """Return filaments, which range from straight bundles to short, curled tubes."""
         rng, length = self.rng, int(self.spread(10, 220))
         count = 1 + int(self.spread(0.03, 0.9) * np.prod(self.shape[1:]) / length / 2)
         bundle = self.spread(0.05, 5) * rng.normal(size=(count, 1)) + rng.uniform(0, np.pi)
@@ -150,13 +153,13 @@ class _Scene:
         if self.rng.random() < 0.55:
             blur = self.spread(0.4, 2.2)
             light = ndimage.gaussian_filter(light, (blur / self.z_step, blur, blur))
-        if self.rng.random() < 0.25:  # Such as a stain's granules: as fine as noise, but specimen.
+        if self.rng.random() < 0.25:  # Real texture as fine as noise, such as granules of stain.
             fine = self.field(self.spread(0.15, 0.8), self.rng.uniform(0.3, 1.2))
             light = light + self.spread(0.05, 0.7) * light.std() * fine
         return light.astype(np.float32)
 
     def _drawn(self, points: np.ndarray, glow: np.ndarray, width: float) -> np.ndarray:
-        """Points of light through a microscope whose focus is deeper than it is wide."""
+        """Image points of light with a point spread function that is longer along Z than wide."""
         depth, height, columns = self.shape
         inside = ((points[:, 1:] >= 0) & (points[:, 1:] < (height - 1, columns - 1))).all(1)
         (z, y, x), glow = points[inside].T, glow[inside]
@@ -171,5 +174,5 @@ class _Scene:
                 light += np.bincount(places, (weights * tall * wide).ravel(), light.size)
         light = ndimage.gaussian_filter(light.reshape(self.shape), (0, width, width))
         light /= np.percentile(light, 99.5) + 0.05 * light.max() + 1e-20
-        # A structure that is full of label is no brighter where two of them meet.
+        # Some stacks saturate, so that crossing structures are no brighter than a single one.
         return np.tanh(2 * light) if self.rng.random() < 0.25 else light

@@ -1,4 +1,4 @@
-"""What lies between a fluorescence microscope and its neurons."""
+"""Haze and uneven brightness in fluorescence images."""
 
 import math
 from dataclasses import dataclass
@@ -12,16 +12,32 @@ from voxmend.simulate.streaks import bell
 
 @dataclass(frozen=True)
 class Haze(Degradation):
-    """Scattered light, an uneven background and camera noise, added to a bare foreground.
+    """Add scattered light, an uneven background and camera noise to a pure foreground.
 
-    Attributes:
-        scatter: The scattered light's total, as a multiple of the foreground's.
-        width: The σ over which it spreads, in pixels; half as many slices.
-        background: The typical level of the autofluorescence, in grey levels.
-        unevenness: The standard deviation of its logarithm.
-        length: The distance over which it changes, in pixels.
-        mottling, grain: The same two for its finer texture, that of unlabelled tissue.
-        sigma: The noise at that typical level, in grey levels. Half of its variance is shot noise.
+    Each numeric argument is a fixed value, or a pair (low, high) from which a value is drawn for
+    each item of a batch.
+
+    Args:
+        scatter: The total scattered light, as a multiple of the foreground's total.
+        width: Standard deviation of the blur that spreads the scattered light, in pixels. Along Z
+            it is half as many slices.
+        background: The typical level of the autofluorescence, in grey values out of 255.
+        unevenness: Standard deviation of the logarithm of the background.
+        length: The distance over which the background changes, in pixels.
+        mottling: Standard deviation of the logarithm of the background's finer texture, which
+            imitates unlabelled tissue.
+        grain: The distance over which that texture changes, in pixels.
+        sigma: Standard deviation of the noise at the typical background level, in grey values out
+            of 255. Half of its variance is shot noise.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.simulate import Haze
+        >>> empty = torch.zeros(1, 1, 2, 32, 32)  # (N, 1, Z, Y, X)
+        >>> haze = Haze(background=51, unevenness=0, mottling=0, sigma=5)
+        >>> hazy = haze(empty, torch.Generator().manual_seed(0))
+        >>> round(255 * float(hazy.mean())), round(255 * float(hazy.std()))
+        (51, 5)
     """
 
     scatter: Range = (0, 2)
@@ -56,11 +72,24 @@ class Haze(Degradation):
 
 @dataclass(frozen=True)
 class Shading(Degradation):
-    """Brightness that drifts smoothly, as with uneven staining or illumination.
+    """Let the brightness drift smoothly, as uneven staining or illumination does.
 
-    Attributes:
-        strength: The standard deviation of the drift, in grey levels. Bright voxels drift more.
-        length: The distance over which it changes, in pixels.
+    Each numeric argument is a fixed value, or a pair (low, high) from which a value is drawn for
+    each item of a batch.
+
+    Args:
+        strength: Standard deviation of the drift, in grey values out of 255. It is multiplied by
+            0.75 plus the voxel's value, so bright voxels drift more.
+        length: The distance over which the drift changes, in pixels.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.simulate import Shading
+        >>> grey = torch.full((1, 1, 4, 64, 64), 0.5)  # (N, 1, Z, Y, X)
+        >>> generator = torch.Generator().manual_seed(0)
+        >>> shaded = Shading(strength=10, length=20)(grey, generator)
+        >>> bool(0 < shaded.diff().std() < 0.2 * shaded.std())  # Neighbours hardly differ.
+        True
     """
 
     strength: Range = (0, 10)
@@ -72,7 +101,7 @@ class Shading(Degradation):
 
 
 def _smooth_field(like: Tensor, lengths: Range, draw: Draws) -> Tensor:
-    """Unit-variance noise: random bumps on a grid that reaches beyond the volume."""
+    """Return smooth noise of unit variance, as a sum of random Gaussian bumps on a grid."""
     length, bumps = draw.uniform(lengths, 1, 1), []
     for size in like.shape[2:]:
         count = math.ceil(size / bounds(lengths)[0]) + 5
@@ -83,6 +112,7 @@ def _smooth_field(like: Tensor, lengths: Range, draw: Draws) -> Tensor:
 
 
 def _along_each_axis(volumes: Tensor, matrices: list[Tensor]) -> Tensor:
+    """Multiply the Z, Y and X axes of each item by that item's three matrices."""
     for axis, matrix in enumerate(matrices, start=2):
         moved = volumes.movedim(axis, -1)
         volumes = (

@@ -1,4 +1,4 @@
-"""Periodic specimens, whose rows and bands a destriper must not take for stripes."""
+"""Periodic specimens, whose rows and bands a destriper must not mistake for stripes."""
 
 import math
 from dataclasses import dataclass
@@ -12,17 +12,29 @@ from voxmend.simulate.dice import Dice, Row, indices_of, table
 
 _ITEM, _SITES = (1, 2, 3, 4), 3
 _SHORTEST_PERIOD = 4.5
-"""Finer periods than this are the pattern of a scanner or a camera."""
+"""In pixels. A shorter period is taken to come from the scanner or the camera."""
 
 
 @dataclass(frozen=True)
 class Lattices(Degradation):
-    """Turn some items into a crystal, a grating, muscle bands, lamellae or uneven layers.
+    """Turn items into periodic specimens, so that a destriper learns to keep such structures.
 
-    Most of them run along Y, as the stripes do. The item's own image stays as their texture.
+    An item becomes a crystal, a grating, muscle bands, lamellae or uneven layers. Most of these run
+    along Y, as stripes do. The item's own image remains as their texture. Apply it to the clean
+    image, before any stripes are added.
 
-    Attributes:
-        chance: The share of items that are changed.
+    Args:
+        chance: The probability that an item is changed, from 0 to 1.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.simulate import Lattices
+        >>> grey = torch.full((1, 1, 4, 64, 64), 0.5)  # (N, 1, Z, Y, X)
+        >>> generator = torch.Generator().manual_seed(0)
+        >>> bool(Lattices(chance=1)(grey, generator).std() > 0.01)
+        True
+        >>> torch.equal(Lattices(chance=0)(grey, generator), grey)
+        True
     """
 
     chance: float = 1
@@ -63,7 +75,7 @@ def _look(dice: Dice) -> Row:
 
 
 def _geometry(dice: Dice) -> Row:
-    """Choose the cell of one lattice, how it is turned and how it bends. Lengths are pixels."""
+    """Choose the unit cell of one lattice, its rotation and its bending. Lengths are pixels."""
     is_crystal = dice.chance(0.5)
     is_uneven = not is_crystal and dice.chance(0.25)
     period = dice.spread(_SHORTEST_PERIOD, 45 if is_crystal else 80)
@@ -123,7 +135,7 @@ def _pattern(shape: tuple[int, ...], draw: Draws, dice: Dice) -> Tensor:
 
 
 def _bells(turns: Tensor, sharpness: Tensor) -> Tensor:
-    """Return a row of bells with a height of 1, one at each whole number."""
+    """Return periodic bell-shaped peaks of height 1, one at each whole number."""
     return turns.mul_(2 * math.pi).cos_().sub_(1).mul_(sharpness).clamp_(min=-20).exp_()
 
 

@@ -4,7 +4,7 @@ from torch import Tensor
 
 
 def level_and_deviations(volumes: Tensor) -> tuple[Tensor, Tensor]:
-    """Measure a sample of each of (N, 1, Z, Y, X) volumes.
+    """Measure (N, 1, Z, Y, X) volumes on every fourth row and column.
 
     Returns:
         The (N, 1) medians, and the (N, samples) deviations from each item's mean.

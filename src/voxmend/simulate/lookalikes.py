@@ -1,4 +1,4 @@
-"""Specimen that a destriper could take for vertical stripes, and must not."""
+"""Real structures that look like vertical stripes, and that a destriper must keep."""
 
 import math
 from collections.abc import Sequence
@@ -18,20 +18,32 @@ from voxmend.simulate.streaks import bell
 from voxmend.uploading import uploaded
 
 _ROWS = 2
-"""Shapes are drawn with one row for every `_ROWS`."""
+"""Shapes are drawn with one row for this many rows of the image, and then enlarged."""
 _SINES = 4
 """Smooth noise along a curve is a sum of this many sines."""
 
 
 @dataclass(frozen=True)
 class Lookalikes(Degradation):
-    """Draws fibres, membranes, cracks, vessels, layers or an edge against black, all along Y.
+    """Draw structures that resemble vertical stripes, so that a destriper learns to keep them.
 
-    Unlike stripes they end, bend, cross one another or hide what lies behind them. A few items get
-    horizontal stripes instead, which are another pass's to remove.
+    An item gets fibres, membranes, cracks, vessels, layers or an edge against black, all along Y.
+    Unlike stripes, they end, bend, cross one another or hide what lies behind them. A few items get
+    horizontal stripes instead, which a pass for vertical stripes should leave alone. Apply it to
+    the clean image, before any stripes are added.
 
-    Attributes:
-        chance: The share of items that get any.
+    Args:
+        chance: The probability that an item is changed, from 0 to 1.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.simulate import Lookalikes
+        >>> clean = torch.rand(4, 1, 1, 64, 64)  # (N, 1, Z, Y, X)
+        >>> generator = torch.Generator().manual_seed(0)
+        >>> torch.equal(Lookalikes(chance=1)(clean, generator), clean)
+        False
+        >>> torch.equal(Lookalikes(chance=0)(clean, generator), clean)
+        True
     """
 
     chance: float = 1
@@ -49,7 +61,7 @@ class Lookalikes(Degradation):
 
 
 def _kind(dice: Dice) -> str:
-    """The name of the method of `_Sketch` that draws on an item."""
+    """Choose the name of the `_Sketch` method that draws on an item."""
     if dice.chance(0.06):
         return "horizontal_stripes"
     if dice.chance(0.3):
@@ -58,9 +70,11 @@ def _kind(dice: Dice) -> str:
 
 
 class _Sketch:
-    """Each public method takes the indices of some items, and returns them with one kind drawn.
+    """Draws the structures of `Lookalikes` into a batch.
 
-    An item gets a bundle of curves. The curves of all items lie along the first axis of a tensor.
+    Each public method takes the indices of some items, and returns these items with one kind of
+    structure drawn in. Each item gets a bundle of similar curves. The curves of all items are
+    stacked along the first axis of a tensor.
     """
 
     def __init__(self, volumes: Tensor, draw: Draws, dice: Dice) -> None:
@@ -76,7 +90,7 @@ class _Sketch:
         return AssortedStripes()(self.volumes.index_select(0, items).mT, self.draw.generator).mT
 
     def fibres(self, items: Tensor) -> Tensor:
-        """Bright ones, as in a stained cytoskeleton, or dark ones, as membranes are in EM."""
+        """Draw bright fibres, as in a stained cytoskeleton, or dark ones, like membranes in EM."""
         dice, bundles, looks = self.dice, [], []
         for _ in range(len(items)):
             count = round(dice.spread(6, 30) if dice.chance(0.45) else dice.spread(0.7, 5))
@@ -104,12 +118,14 @@ class _Sketch:
         look, volumes = table(looks, self.draw.device, 5), self.volumes.index_select(0, items)
         contrast = self.contrast[items]
         texture = (volumes - self.level[items]).div_(contrast / 2).sigmoid_()
-        texture.mul_(2 * look.texture).add_(1 - look.texture)  # A tanh, which a CPU is slow at.
+        texture.mul_(2 * look.texture).add_(
+            1 - look.texture
+        )  # Equal to a tanh, but faster on a CPU.
         glow = texture.mul_((contrast * look.glow).clamp(max=0.6)).mul_(drawn)
         return glow.addcmul_(volumes, drawn.mul_(look.absorption).exp_().mul_(look.ground))
 
     def cracks(self, items: Tensor) -> Tensor:
-        """A few short, deep lines that end suddenly. Most are as straight as any stripe."""
+        """Draw a few short lines of high contrast that end suddenly. Half are exactly straight."""
         dice, bundles, greys = self.dice, [], []
         for _ in range(len(items)):
             bundle = []
@@ -130,7 +146,7 @@ class _Sketch:
         return volumes.addcmul(drawn.clamp_(max=1), table(greys, items.device, 5).grey - volumes)
 
     def vessels(self, items: Tensor) -> Tensor:
-        """Tubes and gaps, in which the tissue gives way to another grey."""
+        """Draw tubes and gaps, in which another grey value replaces the tissue."""
         dice, bundles, looks = self.dice, [], []
         for _ in range(len(items)):
             bundle = self._bundle(round(dice.spread(0.7, 3)), dice.spread(0.03, 0.3), 60, 600)
@@ -152,14 +168,14 @@ class _Sketch:
         return volumes.addcmul(inside.clamp_(max=1).mul_(look.opacity), grey - volumes)
 
     def layers(self, items: Tensor) -> Tensor:
-        """Steps from one kind of tissue to the next, or to the empty background."""
+        """Draw edges between two kinds of tissue, or between tissue and empty background."""
         dice, bundles = self.dice, []
         for _ in range(len(items)):
             bundle = self._bundle(round(dice.spread(0.7, 5)), dice.spread(0.3, 5), 15, 200)
             softness = dice.spread(0.4, 10) * (1 if dice.chance(0.5) else -1)
             bundles.append([curve | self._tissue() | {"softness": softness} for curve in bundle])
-        # All first steps are laid at once, then all second ones, and so on. With the fullest
-        # bundles first, the items that have a further step are always the first few.
+        # The first edge of all items is drawn at once, then the second, and so on. The largest
+        # bundles come first, so the items that have a further edge are always the first few.
         order = sorted(range(len(items)), key=lambda item: -len(bundles[item]))
         turns = [
             [bundles[item][turn] for item in order if turn < len(bundles[item])]
@@ -180,7 +196,7 @@ class _Sketch:
         return volumes.index_select(0, self._indices(np.argsort(order).tolist()))
 
     def _rolled(self, items: Tensor, shifts: Tensor) -> Tensor:
-        """Copies of these items, each rolled along Y by its own shift."""
+        """Return copies of these items, each rolled along Y by its own shift."""
         lines = self.volumes.flatten(0, 3)
         numbers = torch.arange(len(lines), device=items.device).view(-1, self.depth, self.height)
         numbers = numbers[items]
@@ -188,7 +204,7 @@ class _Sketch:
         return lines.index_select(0, sources.flatten()).view(-1, *self.volumes.shape[1:])
 
     def _tissue(self) -> dict[str, float]:
-        """What lies beyond a step: the item itself, rolled along Y, with another gain and grey."""
+        """Describe what lies beyond an edge: the item rolled along Y, with a gain and offset."""
         dice = self.dice
         if dice.chance(0.35):
             gain, grey, share = dice.spread(0.005, 0.15), dice.spread(0.005, 0.05), 0.0
@@ -201,7 +217,10 @@ class _Sketch:
     def _bundle(
         self, count: int, noise: float, shortest: float, longest: float
     ) -> list[dict[str, float]]:
-        """Describe similar curves. Each has smooth noise of this strength and these periods."""
+        """Describe `count` similar curves.
+
+        Each has smooth noise of strength `noise`, with periods from `shortest` to `longest` pixels.
+        """
         dice = self.dice
         lean, fanning = dice.uniform(-4, 4) * dice.chance(0.7), dice.spread(0.4, 8)
         bend, bend_side = dice.spread(2e-6, 2e-4), dice.uniform(-1, 1)
@@ -225,7 +244,7 @@ class _Sketch:
         ]
 
     def _curves(self, bundles: Sequence[Sequence[Row]]) -> tuple[SimpleNamespace, Tensor, Tensor]:
-        """The table of all curves, and two (curves, Y, 1) tensors: their X, and their noise."""
+        """Return the table of all curves, and their X positions and noise as (curves, Y, 1)."""
         rows = [curve for bundle in bundles for curve in bundle]
         curves = table(rows, self.draw.device, 3)
         rng = np.random.default_rng(self.dice.getrandbits(64))
@@ -240,12 +259,12 @@ class _Sketch:
         return curves, middles.addcmul_(curves.wobble, wobble), curves.noise * noise
 
     def _extents(self, curves: SimpleNamespace) -> Tensor:
-        """(curves, Y, 1): 1 along each shape, and 0 beyond its ends."""
+        """Return (curves, Y, 1) weights that are 1 along each curve and 0 beyond its ends."""
         inside = curves.reach - (self.y - curves.centre).abs_()
         return (inside / curves.end_softness).clamp_(min=-20).sigmoid_()
 
     def _in_depth(self, shapes: Tensor, bundles: Sequence[Sequence[Row]]) -> Tensor:
-        """For each bundle, the sum of its shapes, which each come and go along Z."""
+        """Return the sum of each bundle's shapes. Each shape fades in and out along Z."""
         shares, first = np.zeros((len(bundles), self.depth, len(shapes)), np.float32), 0
         for own, bundle in zip(shares, bundles, strict=True):
             middles = [self.dice.uniform(0, self.depth - 1) for _ in bundle]

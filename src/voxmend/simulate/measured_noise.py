@@ -15,7 +15,7 @@ from voxmend.uploading import uploaded
 
 @dataclass(frozen=True)
 class MeasuredNoise(Degradation):
-    """Gaussian, with the given strength at each brightness and the given correlations."""
+    """Add Gaussian noise with the variance and the correlations that `noise` describes."""
 
     noise: Noise
 
@@ -33,6 +33,6 @@ class MeasuredNoise(Degradation):
 
 @lru_cache(maxsize=8)
 def _mixing(lags: tuple[float, ...], size: int) -> Tensor:
-    """The symmetric matrix that gives white noise these correlations."""
+    """Return the symmetric matrix that gives white noise these correlations."""
     powers, waves = np.linalg.eigh(toeplitz(np.pad([1, *lags], (0, size))[:size]))
     return torch.from_numpy(waves * np.sqrt(powers.clip(min=0)) @ waves.T).float()

@@ -10,7 +10,25 @@ from voxmend.simulate.degradation import GREY_LEVEL, Degradation, Draws, Range
 
 @dataclass(frozen=True)
 class GaussianNoise(Degradation):
-    """White noise of `sigma` grey levels."""
+    """Add white Gaussian noise.
+
+    Args:
+        sigma: Standard deviation of the noise, in grey values out of 255. A fixed value, or a pair
+            (low, high) from which a value is drawn for each item of a batch.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.simulate import GaussianNoise
+        >>> grey = torch.full((1, 1, 4, 64, 64), 0.5)  # (N, 1, Z, Y, X)
+        >>> generator = torch.Generator().manual_seed(0)
+        >>> round(255 * float(GaussianNoise(sigma=25)(grey, generator).std()))
+        25
+
+    References:
+        Deng S, Chen Y, Huang W, Zhang R, Xiong Z (2024). Unsupervised domain adaptation for EM
+        image denoising with invertible networks. IEEE Transactions on Medical Imaging.
+        doi:10.1109/TMI.2024.3431192. The default is theirs.
+    """
 
     sigma: Range = 55
 
@@ -20,7 +38,30 @@ class GaussianNoise(Degradation):
 
 @dataclass(frozen=True)
 class PoissonGaussianNoise(Degradation):
-    """Shot noise times `scale`, where 1 is a count of `photons`, plus white noise of `sigma`."""
+    """Add shot noise, which grows with brightness, and white Gaussian noise.
+
+    Each numeric argument is a fixed value, or a pair (low, high) from which a value is drawn for
+    each item of a batch.
+
+    Args:
+        sigma: Standard deviation of the Gaussian noise, in grey values out of 255.
+        scale: A factor on the shot noise. 1 gives true Poisson statistics.
+        photons: The number of photons that a value of 1 stands for. Fewer give more noise.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.simulate import PoissonGaussianNoise
+        >>> grey = torch.full((1, 1, 4, 64, 64), 0.5)  # (N, 1, Z, Y, X)
+        >>> generator = torch.Generator().manual_seed(0)
+        >>> noisy = PoissonGaussianNoise(sigma=0, scale=1, photons=50)(grey, generator)
+        >>> round(float((50 * noisy).std()))  # The square root of 25 photons.
+        5
+
+    References:
+        Deng S, Chen Y, Huang W, Zhang R, Xiong Z (2024). Unsupervised domain adaptation for EM
+        image denoising with invertible networks. IEEE Transactions on Medical Imaging.
+        doi:10.1109/TMI.2024.3431192. The defaults are theirs.
+    """
 
     sigma: Range = (55, 85)
     scale: Range = (0.6, 0.8)
@@ -35,7 +76,29 @@ class PoissonGaussianNoise(Degradation):
 
 @dataclass(frozen=True)
 class SpeckleNoise(Degradation):
-    """x (1 + n), with Gaussian n of the given mean and variance."""
+    """Multiply each voxel by 1 + n, where n is white Gaussian noise.
+
+    Each numeric argument is a fixed value, or a pair (low, high) from which a value is drawn for
+    each item of a batch.
+
+    Args:
+        mean: The mean of n. A positive value brightens the image.
+        variance: The variance of n.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.simulate import SpeckleNoise
+        >>> grey = torch.full((1, 1, 4, 64, 64), 0.5)  # (N, 1, Z, Y, X)
+        >>> generator = torch.Generator().manual_seed(0)
+        >>> noisy = SpeckleNoise(mean=0.2, variance=0.04)(grey, generator)
+        >>> round(float(noisy.mean()), 2), round(float(noisy.std()), 2)
+        (0.6, 0.1)
+
+    References:
+        Deng S, Chen Y, Huang W, Zhang R, Xiong Z (2024). Unsupervised domain adaptation for EM
+        image denoising with invertible networks. IEEE Transactions on Medical Imaging.
+        doi:10.1109/TMI.2024.3431192. The defaults are theirs.
+    """
 
     mean: Range = 0.2
     variance: Range = 0.09
@@ -47,7 +110,22 @@ class SpeckleNoise(Degradation):
 
 @dataclass(frozen=True)
 class Exposure(Degradation):
-    """Another `gain` on the contrast about mid-grey, and an offset of `mean` grey levels."""
+    """Change the contrast and the brightness of each item.
+
+    Each numeric argument is a fixed value, or a pair (low, high) from which a value is drawn for
+    each item of a batch.
+
+    Args:
+        gain: A factor on each voxel's difference from mid-grey, which is 0.5.
+        mean: An offset that is added, in grey values out of 255.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.simulate import Exposure
+        >>> clean = torch.tensor([0.25, 0.5, 0.75]).view(1, 1, 1, 1, 3)  # (N, 1, Z, Y, X)
+        >>> Exposure(gain=2, mean=0)(clean, torch.Generator()).flatten().tolist()
+        [0.0, 0.5, 1.0]
+    """
 
     gain: Range = (0.7, 1.3)
     mean: Range = (-30, 30)
@@ -59,9 +137,33 @@ class Exposure(Degradation):
 
 @dataclass(frozen=True)
 class FilmNoise(Degradation):
-    """Grain of `sigma` grey levels, correlated in each slice by a Gaussian of σ `width` pixels.
+    """Add film grain: Gaussian noise that is correlated between neighbouring pixels of a slice.
 
-    An approximation: the paper gives only the kernel's size, 5, and a PSNR of 18.9 dB.
+    This approximates the paper's noise. The paper gives only the size of the kernel, 5 pixels, and
+    a PSNR of 18.9 dB.
+
+    Each numeric argument is a fixed value, or a pair (low, high) from which a value is drawn for
+    each item of a batch.
+
+    Args:
+        sigma: Standard deviation of the noise, in grey values out of 255.
+        width: Standard deviation of the Gaussian kernel that correlates the noise, in pixels.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.simulate import FilmNoise
+        >>> grey = torch.full((1, 1, 4, 64, 64), 0.5)  # (N, 1, Z, Y, X)
+        >>> generator = torch.Generator().manual_seed(0)
+        >>> noisy = FilmNoise(sigma=10, width=1)(grey, generator)
+        >>> round(255 * float(noisy.std()))
+        10
+        >>> bool(noisy.diff().std() < noisy.std())  # For white noise it would be 1.4 times larger.
+        True
+
+    References:
+        Deng S, Chen Y, Huang W, Zhang R, Xiong Z (2024). Unsupervised domain adaptation for EM
+        image denoising with invertible networks. IEEE Transactions on Medical Imaging.
+        doi:10.1109/TMI.2024.3431192
     """
 
     sigma: Range = 29.5

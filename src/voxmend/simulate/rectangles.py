@@ -11,9 +11,9 @@ _SIDE, _BACKGROUND, _NOISE = 128, 200, 2.5
 def rectangle_phantom(
     contrast: float, seed: int | Sequence[int], width: int = 6
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A (1, 128, 128) image of a thin upright rectangle, and the blurred rectangle alone.
+    """Return a (1, 128, 128) image of a thin vertical rectangle, and the blurred rectangle alone.
 
-    The paper gives neither its size nor its place.
+    The paper gives neither the size nor the position of the rectangle.
     """
     rng = np.random.default_rng(seed)
     left = rng.integers(_SIDE // 4, 3 * _SIDE // 4)

@@ -13,17 +13,20 @@ TAIL = 2.5
 
 
 class Streaks:
-    """A Bernoulli process of streak origins in and around a (Z, Y, X) canvas.
+    """Random origins of streaks in and around a canvas, drawn as a Bernoulli process.
 
     Origins outside the canvas count too, so a small patch is striped as densely as a large image.
 
     Args:
-        density: Origins per voxel.
-        margins: How far beyond the canvas an origin can matter: (Z, above, below, X).
+        draw: The source of random numbers.
+        canvas: The size of the pattern in voxels, (Z, Y, X).
+        density: The number of origins per voxel.
+        margins: How far beyond the canvas an origin can matter, in voxels: (Z, above, below, X).
 
     Attributes:
-        density: (N, 1, 1), as drawn for each item.
-        shape: (layers, slots). Per-streak values are (N, layers, slots).
+        density: The density that was drawn for each item, of shape (N, 1, 1).
+        shape: (layers, slots). A layer is a slice or lies in the margin along Z, and a slot can
+            hold one streak. Values for each streak have shape (N, layers, slots).
     """
 
     def __init__(
@@ -41,18 +44,21 @@ class Streaks:
         self.columns = draw.uniform((-beside, self.width + beside), *self.shape)
 
     def along(self) -> Tensor:
-        """(N, layers, slots, Y): how far each row lies below each origin."""
+        """Return how far each row lies below each origin, as (N, layers, slots, Y)."""
         return torch.arange(self.height, device=self.rows.device) - self.rows[..., None]
 
     def across(self) -> Tensor:
-        """(N, layers, slots, X): how far each column lies to the right of each origin."""
+        """Return how far each column lies right of each origin, as (N, layers, slots, X)."""
         return torch.arange(self.width, device=self.rows.device) - self.columns[..., None]
 
     def summed(self, along: Tensor, across: Tensor, depth: Tensor | None = None) -> Tensor:
-        """The (N, 1, Z, Y, X) sum of streaks with these profiles.
+        """Return the (N, 1, Z, Y, X) sum of streaks with these profiles.
 
         Args:
-            depth: (N, layers, slots, 1), the σ of each streak along Z. If `None`, one slice.
+            along: The profile of each streak along Y, of shape (N, layers, slots, Y).
+            across: The profile of each streak along X, of shape (N, layers, slots, X).
+            depth: The σ of each streak along Z, of shape (N, layers, slots, 1). Use None if there
+                is no margin along Z, so that each streak lies in one slice.
         """
         along = along * self.filled[..., None]
         offsets = torch.arange(-self.reach, self.reach + 1, device=along.device)[:, None, None]
@@ -67,5 +73,6 @@ class Streaks:
 
 
 def bell(offsets: Tensor, sigma: Tensor) -> Tensor:
+    """Return a Gaussian of height 1 and standard deviation `sigma` at these offsets."""
     # Floored, because products of vanishing tails become denormal, which CPUs are slow with.
     return (offsets / sigma).square_().mul_(-0.5).clamp_(min=-20).exp_()

@@ -1,6 +1,7 @@
-"""The layers of which assorted stripes are sums. All layers of one kind are drawn at once.
+"""The layers that add up to the patterns of `AssortedStripes`.
 
-A layer is described on the host by a `Row`, and drawn on the device as a (Z, Y / ROWS, X) tensor.
+A layer is described on the host by a `Row` of numbers, and drawn on the device as a (Z, Y / ROWS,
+X) tensor. All layers of one kind are drawn at once.
 """
 
 import math
@@ -57,10 +58,14 @@ class Canvas:
         """Describe random impulses that are filtered along each axis. Their RMS is about 1.
 
         Args:
-            width, length, persistence: The σ of a streak along X, Y and Z. With a persistence of
-                0, each slice has its own streaks.
-            fades: A streak starts suddenly and fades slowly. Otherwise it is a bell along Y.
-            period: That of a wave across the streak.
+            width: The σ of a streak along X, in pixels.
+            length: The σ of a streak along Y, or the distance over which it fades, in pixels.
+            persistence: The σ of a streak along Z, in slices. With 0, each slice has its own
+                streaks.
+            fades: A streak starts suddenly and fades slowly. Otherwise it is a Gaussian along Y.
+            period: The period of a wave across the streak, in pixels.
+            one_sign: All streaks are positive, and they are sparser.
+            weight: The factor on this layer in the sum of all layers.
         """
         dice, reach, apart = self.dice, 2.2 * length, max(1, persistence)
         # How many streaks cover a voxel, on average.
@@ -116,9 +121,9 @@ class Canvas:
         return layers.div_(root_mean_square(layers).clamp(min=0.05))
 
     def wave(self, is_steady: bool) -> Layer:
-        """Describe the fine periodic lines of a scanner. Coarser ones would be a specimen's.
+        """Describe the fine periodic lines of a scanner. Coarser lines would look like specimen.
 
-        Unless they are steady, each slice has its own phase.
+        Unless `is_steady` is true, each slice has its own phase.
         """
         numbers = {
             "frequency": 2 * math.pi / self.dice.choice([2, self.dice.uniform(2, 3.5)]),
@@ -138,7 +143,9 @@ class Canvas:
         """Describe trails like those of `Curtains`. Many trails take several layers.
 
         Args:
-            widest, longest, depth: The largest sizes of a trail along X, Y and Z, in pixels.
+            widest: The largest σ of a trail along X, in pixels.
+            longest: The largest distance over which a trail fades along Y, in pixels.
+            depth: The σ of a trail along Z, in slices.
             overlap: About how many trails cover a voxel.
         """
         longest, reach = longest / ROWS, math.ceil(TAIL * depth) if depth > 0.2 else 0
@@ -212,7 +219,11 @@ class Canvas:
 def _ellipses(
     number: int, row: Row, depth: int, width: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """(8, ellipses): the first plane of their layer, their centre, darkness and inverse axes."""
+    """Draw the random ellipses of one layer, and return them with shape (8, ellipses).
+
+    The rows are the first plane of the layer, the centre (z, x), the darkness, and the matrix that
+    maps an ellipse to a circle of diameter 1.
+    """
     radius = math.ceil(row["widest"] / 2)
     planes, columns = depth + 2 * radius, width + 2 * radius
     to_cover = planes * columns / (math.pi * ((1 + row["widest"]) / 4) ** 2)
@@ -227,7 +238,7 @@ def _ellipses(
 
 
 def _fading(behind: Tensor, softness: Tensor, length: Tensor) -> Tensor:
-    """A sudden start at 0, and a slow fade behind it."""
+    """Return a profile that starts suddenly at 0, and then fades exponentially."""
     start = (behind / softness).clamp_(min=-20).sigmoid_()
     return start.mul_(behind.relu().div_(-length).exp_())
 

@@ -16,17 +16,20 @@ from voxmend.simulate.streaks import TAIL, Streaks, bell
 
 @dataclass(frozen=True, kw_only=True)
 class Stripes(Degradation):
-    """A vertical pattern that is turned to `angle` and laid on the image, which is not resampled.
+    """Base class of stripes. A vertical pattern is rotated to `angle`, and combined with the image.
 
-    Attributes:
-        angle: Degrees from vertical, positive when a stripe's lower end lies to the right.
+    Only the pattern is rotated, so the image itself is not resampled.
+
+    Args:
+        angle: Direction of the stripes in degrees from vertical, positive when a stripe's lower end
+            lies to the right.
     """
 
     angle: Range = 0
 
     @abstractmethod
     def pattern(self, canvas: Sequence[int], draw: Draws) -> Tensor:
-        """Vertical stripes of shape (N, 1, *canvas)."""
+        """Return vertical stripes of shape (N, 1, *canvas)."""
 
     def combine(self, clean: Tensor, pattern: Tensor) -> Tensor:
         return clean + pattern
@@ -45,6 +48,7 @@ class Stripes(Degradation):
 
 
 def _turn(upright: Tensor, angle: Tensor, height: int, width: int) -> Tensor:
+    """Rotate (N, Z, Y, X) patterns by angles in radians, and crop their centres to this size."""
     y = torch.arange(height, device=angle.device)[:, None] - (height - 1) / 2
     x = torch.arange(width, device=angle.device) - (width - 1) / 2
     along, across = y * angle.cos() + x * angle.sin(), x * angle.cos() - y * angle.sin()
@@ -54,15 +58,35 @@ def _turn(upright: Tensor, angle: Tensor, height: int, width: int) -> Tensor:
 
 @dataclass(frozen=True, kw_only=True)
 class GaborStripes(Stripes):
-    """A Gabor filter convolved with a Bernoulli process, anew in each slice, and added.
+    """Add short, straight streaks like those of FIB milling.
 
-    The model of Khalilian-Gourtani et al. 2019, who do not state its parameters.
+    The pattern is a Gabor filter convolved with random points (a Bernoulli process). It is new in
+    each slice. The paper does not state the parameters of this model.
 
-    Attributes:
-        strength: The expected root mean square of the stripes, in grey levels.
-        length, width: The σ of the filter along and across the stripes, in pixels.
-        period: That of the filter's wave across the stripes, in pixels.
-        density: Streaks per pixel.
+    Each numeric argument is a fixed value, or a pair (low, high) from which a value is drawn for
+    each item of a batch.
+
+    Args:
+        angle: Direction of the stripes in degrees from vertical, positive when a stripe's lower end
+            lies to the right.
+        strength: The expected root mean square of the stripes, in grey values out of 255.
+        length: Standard deviation of the filter along the stripes, in pixels.
+        width: Standard deviation of the filter across the stripes, in pixels.
+        period: The period of the filter's wave across the stripes, in pixels.
+        density: The number of streaks per pixel.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.simulate import GaborStripes
+        >>> grey = torch.full((1, 1, 4, 64, 64), 0.5)  # (N, 1, Z, Y, X)
+        >>> generator = torch.Generator().manual_seed(0)
+        >>> striped = GaborStripes(strength=20)(grey, generator)
+        >>> bool(striped.diff(dim=-1).std() > 3 * striped.diff(dim=-2).std())  # Vertical stripes.
+        True
+
+    References:
+        Khalilian-Gourtani A, Tepper M, Minden V, Chklovskii DB (2019). Strip the stripes: artifact
+        detection and removal for scanning electron microscopy imaging.
     """
 
     strength: Range = (5, 30)
@@ -88,15 +112,38 @@ class GaborStripes(Stripes):
 
 @dataclass(frozen=True, kw_only=True)
 class Pillars(Stripes):
-    """Dark ellipses in the XZ plane, repeated along Y and smoothed (Li et al. 2024, USRL).
+    """Subtract dark pillars that run through the whole image, like stripes in a light sheet.
 
-    Attributes:
-        axes: The range of each ellipse's full axes, in pixels.
-        darkness: The range of each ellipse's darkening, in grey levels. The darkest of
-            overlapping ones wins.
-        strength: A factor on all of an item's pillars. A range from 0 includes faint ones.
-        coverage: The ellipses' summed area as a share of the plane. Not stated in the paper.
-        smoothing: The σ of the Gaussian, in pixels. Not stated in the paper.
+    Random ellipses are drawn in the XZ plane, smoothed, and repeated along Y. Each numeric argument
+    is a fixed value, or a pair (low, high) from which values are drawn.
+
+    Args:
+        angle: Direction of the stripes in degrees from vertical, positive when a stripe's lower end
+            lies to the right.
+        axes: The full length of each axis of an ellipse, in pixels. Drawn for each ellipse.
+        darkness: How much an ellipse darkens the image, in grey values out of 255. Drawn for each
+            ellipse. Where ellipses overlap, the darkest counts.
+        strength: A factor on all pillars of an item. A range that starts at 0 includes faint ones.
+        coverage: The summed area of the ellipses, as a fraction of the plane. The paper does not
+            state it.
+        smoothing: Standard deviation of the Gaussian smoothing, in pixels. The paper does not state
+            it.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.simulate import Pillars
+        >>> grey = torch.full((1, 1, 4, 64, 64), 0.5)  # (N, 1, Z, Y, X)
+        >>> generator = torch.Generator().manual_seed(0)
+        >>> striped = Pillars()(grey, generator)
+        >>> bool((striped <= grey).all()), bool((striped < grey).any())  # They only darken.
+        (True, True)
+        >>> torch.equal(striped[..., 0, :], striped[..., -1, :])  # All rows are the same.
+        True
+
+    References:
+        Li C, Li Y, Zhao H, Ding L (2024). Enhancing brain image quality with 3D U-net for stripe
+        removal in light sheet fluorescence microscopy. Brain Informatics.
+        doi:10.1186/s40708-024-00236-9
     """
 
     axes: Range = (1, 22)
@@ -139,12 +186,9 @@ class Pillars(Stripes):
 
 @dataclass(frozen=True, kw_only=True)
 class _Trails(Stripes):
-    """Streaks that begin at an obstacle and fade behind it. They scale the image by exp(pattern).
+    """Base class of streaks that begin at an obstacle and fade behind it.
 
-    Attributes:
-        width, depth: The ranges of each trail's σ across it and along Z, in pixels.
-        length: The range of the distance over which each trail fades to 1/e.
-        density: Obstacles per voxel.
+    The image is multiplied by exp(pattern). The subclasses describe the arguments.
     """
 
     width: Range
@@ -174,10 +218,29 @@ class _Trails(Stripes):
 
 @dataclass(frozen=True, kw_only=True)
 class Curtains(_Trails):
-    """The bright and dark trails that uneven milling leaves in FIB-SEM.
+    """Multiply the image by the bright and dark trails that uneven milling leaves in FIB-SEM.
 
-    Attributes:
-        strength: The expected standard deviation of the log gain.
+    Each trail begins at an obstacle, and fades below it. Each numeric argument is a fixed value, or
+    a pair (low, high) from which values are drawn: the three sizes for each trail, and the others
+    for each item of a batch.
+
+    Args:
+        angle: Direction of the stripes in degrees from vertical, positive when a stripe's lower end
+            lies to the right.
+        width: Standard deviation of a trail's profile across it, in pixels.
+        depth: Standard deviation of a trail's profile along Z, in slices.
+        length: The distance over which a trail fades to 1/e, in pixels.
+        density: The number of obstacles per voxel.
+        strength: The expected standard deviation of the logarithm of the gain.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.simulate import Curtains
+        >>> grey = torch.full((1, 1, 4, 64, 64), 0.5)  # (N, 1, Z, Y, X)
+        >>> generator = torch.Generator().manual_seed(0)
+        >>> striped = Curtains(strength=0.1)(grey, generator)
+        >>> bool(striped.diff(dim=-1).std() > 3 * striped.diff(dim=-2).std())  # Vertical stripes.
+        True
     """
 
     strength: Range = (0.03, 0.2)
@@ -196,10 +259,30 @@ class Curtains(_Trails):
 
 @dataclass(frozen=True, kw_only=True)
 class Shadows(_Trails):
-    """The shadows that absorbers cast in a light sheet. They only darken.
+    """Darken the image with the shadows that absorbing particles cast in a light sheet.
 
-    Attributes:
-        opacity: The range of each absorber's optical depth.
+    Each shadow begins at an absorber, and fades below it. Each numeric argument is a fixed value,
+    or a pair (low, high) from which values are drawn: `angle` and `density` for each item of a
+    batch, and the others for each shadow.
+
+    Args:
+        angle: Direction of the stripes in degrees from vertical, positive when a stripe's lower end
+            lies to the right.
+        width: Standard deviation of a shadow's profile across it, in pixels.
+        depth: Standard deviation of a shadow's profile along Z, in slices.
+        length: The distance over which a shadow fades to 1/e, in pixels.
+        density: The number of absorbers per voxel.
+        opacity: The optical depth of an absorber. Just behind it, the image is multiplied by about
+            exp(-opacity).
+
+    Example:
+        >>> import torch
+        >>> from voxmend.simulate import Shadows
+        >>> grey = torch.full((1, 1, 4, 64, 64), 0.5)  # (N, 1, Z, Y, X)
+        >>> generator = torch.Generator().manual_seed(0)
+        >>> striped = Shadows()(grey, generator)
+        >>> bool((striped <= grey).all()), bool((striped < grey).any())  # They only darken.
+        (True, True)
     """
 
     opacity: Range = (0.05, 0.6)

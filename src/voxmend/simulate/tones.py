@@ -1,4 +1,4 @@
-"""The grey scales of other detectors, for training images that are stored with 8 bits."""
+"""Varied grey scales, so that 8-bit training images also resemble those of other detectors."""
 
 from dataclasses import dataclass
 
@@ -10,9 +10,19 @@ from voxmend.simulate.dice import indices_of, table
 
 @dataclass(frozen=True)
 class Tones(Degradation):
-    """Give some items a steeper gamma, and some a grey ground. They stay within 0 to 1.
+    """Change the grey scale of random items, so that 8-bit training images look more varied.
 
-    A steep gamma makes the dark parts as finely graded as a 16-bit camera records them.
+    Three items in ten get a gamma between 1.2 and 2.6. That gives their dark parts steps as fine as
+    those of a 16-bit camera. Some items also get a raised black level. Values from 0 to 1 stay
+    within that range.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.simulate import Tones
+        >>> ramps = torch.linspace(0, 1, 11).expand(20, 1, 1, 1, 11)  # (N, 1, Z, Y, X)
+        >>> toned = Tones()(ramps, torch.Generator().manual_seed(0))
+        >>> torch.equal(toned, ramps), bool((toned.diff() > 0).all())  # The order of greys is kept.
+        (False, True)
     """
 
     def apply(self, clean: Tensor, draw: Draws) -> Tensor:
