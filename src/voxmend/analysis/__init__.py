@@ -1,4 +1,4 @@
-"""What a biologist does with a restored image, scored against what she should have found."""
+"""Downstream scores: how well segmentation, tracing or detection works on a restored image."""
 
 from voxmend.analysis.analysis import Analysis
 from voxmend.analysis.fibres import Fibres

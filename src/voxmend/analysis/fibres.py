@@ -1,4 +1,4 @@
-"""Harm: how much of a fibre is left when it lies along the stripes."""
+"""A measure of harm: how much of a real fibre survives when it lies along the stripes."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,15 +11,18 @@ from voxmend.data.items import Item
 
 
 class Fibres(Analysis):
-    """Restores each item again with three straight, vertical fibres drawn in.
+    """Score whether a destriper keeps real fibres that run along the stripes.
 
-    The score is the share of their contrast that this adds to the result. They are bright on a dark
-    specimen, and dark on a bright one.
+    Each item is restored with and without three straight, vertical fibres drawn into it. The column
+    `fibre_survival` is the fraction of their contrast that is left in the difference of both
+    results: 1 if they are kept, and 0 if they are erased. The fibres are bright on a dark specimen,
+    and dark on a bright one.
 
     Args:
-        contrast: As a share of the data range.
-        length: In pixels, but at most half of the item's height.
-        width: The σ across a fibre, in pixels and in slices.
+        contrast: The contrast of a fibre, as a fraction of the data range.
+        length: The length of a fibre, in pixels. It is limited to half of the item's height.
+        width: Standard deviation of a fibre's Gaussian profile, in pixels along X and in slices
+            along Z.
     """
 
     higher_is_better = {"fibre_survival": True}  # noqa: RUF012
@@ -43,6 +46,7 @@ class Fibres(Analysis):
         return {"fibre_survival": float((kept * drawn).sum() / np.square(drawn).sum())}
 
     def _fibres(self, depth: int, height: int, width: int) -> np.ndarray:
+        """Return a (Z, Y, X) stack with three fibres of peak 1, centred on the middle slice."""
         z, y, x = np.ogrid[:depth, :height, :width]
         reach, fibres = min(self.length, height / 2) / 2, np.zeros((depth, height, width))
         for row, column in (0.35, 0.22), (0.65, 0.5), (0.5, 0.81):

@@ -16,18 +16,16 @@ from voxmend.data.items import Item
 from voxmend.diagnosis.noise.level import grain_level
 
 _BRIGHTEST_SHARES = np.geomspace(0.12, 0.002, 11)
-"""The thresholds that are tried keep these shares of a stack's voxels."""
+"""Each threshold that is tried keeps one of these fractions of a stack's voxels."""
 _LEAST_NOISE, _NOISE_SLICES = 1e-3, 8
-"""The first is a share of a result's range, for those that have no noise left."""
+"""The lowest noise level, as a fraction of a result's range, and about how many slices are read."""
 
 
 class _Landmarks(Analysis):
-    """Precision, recall and F1 at one fixed threshold, and the F1 at each item's own best one.
+    """Base class of analyses that threshold a result, and match what they find to true points.
 
-    Args:
-        distance: In µm, how far a found point may lie from a true one.
-        threshold: In grey values. By default it lies a number of times each result's own noise
-            above its median, and that number is the best single one on the validation items.
+    The columns are precision, recall and F1 at one threshold, and the F1 at each item's own best
+    threshold. The subclasses describe the arguments.
     """
 
     kind: str
@@ -46,11 +44,14 @@ class _Landmarks(Analysis):
 
     @abstractmethod
     def find(self, mask: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
-        """(n, 3) voxel coordinates."""
+        """Return the (n, 3) voxel coordinates of the points found in a mask."""
 
     @abstractmethod
     def hits(self, found: np.ndarray, true: np.ndarray) -> tuple[int, int]:
-        """How many of each have a counterpart. Both are in µm, and neither is empty."""
+        """Return how many found points and how many true points have a match in the other set.
+
+        Both sets are in µm, and neither is empty.
+        """
 
     def suits(self, item: Item) -> bool:
         return len(item.specimen.landmarks.get(self.kind, ())) > 0
@@ -69,6 +70,7 @@ class _Landmarks(Analysis):
             self.threshold = float(np.median([self._level(each[0]) for each in results]))
 
     def _level(self, result: np.ndarray) -> float:
+        """Return the threshold for this result, in grey values."""
         if self.multiple is None:
             return self.threshold
         floor, noise = _floor_and_noise(result)
@@ -82,8 +84,9 @@ class _Landmarks(Analysis):
         return dict(zip(self.columns, (*fixed, tuned), strict=True))
 
     def _match(self, result: np.ndarray, item: Item, level: float) -> tuple[float, float, float]:
+        """Return precision, recall and F1 at the threshold `level`."""
         spacing, mask = item.specimen.spacing, result > level
-        # A mask of half the stack traces nothing, though its skeleton would pass near everything.
+        # A mask of half the stack is a failure, although its skeleton would pass near every point.
         found = self.find(mask, spacing) if mask.mean() < 0.5 else np.empty((0, 3))
         true = item.specimen.landmarks[self.kind]
         if not (len(found) and len(true)):
@@ -94,6 +97,7 @@ class _Landmarks(Analysis):
 
 
 def _floor_and_noise(result: np.ndarray) -> tuple[float, float]:
+    """Return the median and the noise level of a result, in grey values."""
     sample = result[:: max(1, len(result) // _NOISE_SLICES)].astype(np.float32)
     noise = max(float(grain_level(torch.from_numpy(sample))), _LEAST_NOISE * float(np.ptp(sample)))
     return float(np.median(sample)), noise or 1.0
@@ -104,7 +108,24 @@ def _thresholds(result: np.ndarray) -> np.ndarray:
 
 
 class Neurites(_Landmarks):
-    """The skeleton of all that is above the threshold, without specks of fewer than 20 voxels."""
+    """Score how well the neurites in a restored stack can be traced by a threshold.
+
+    The stack is thresholded, pieces of fewer than 20 voxels are dropped, and the skeleton of the
+    rest is compared with the true one. The columns are `neurite_precision`, `neurite_recall`,
+    `neurite_f1`, and `neurite_tuned_f1`, which uses the best threshold for each item.
+
+    Args:
+        distance: How far a found point may lie from a true one and still match, in µm.
+        threshold: The threshold, in grey values. If None, it is each result's median plus a
+            multiple of its noise level. That multiple is tuned on the validation items.
+
+    Example:
+        >>> import numpy as np
+        >>> from voxmend.analysis import Neurites
+        >>> found, true = np.array([[0, 0, 1], [0, 0, 50]]), np.array([[0, 0, 0]])  # In µm.
+        >>> Neurites(distance=6).hits(found, true)  # One point of each set has a match.
+        (1, 1)
+    """
 
     kind, prefix = "skeleton", "neurite"
 
@@ -122,7 +143,26 @@ class Neurites(_Landmarks):
 
 
 class Somata(_Landmarks):
-    """The centres of whatever is thick enough to hold a ball of `radius` µm. Each matches once."""
+    """Score how well the cell bodies in a restored stack can be found by a threshold.
+
+    The stack is thresholded, and each region that is thick enough to hold a ball gives one centre.
+    Found and true centres are matched one to one. The columns are `soma_precision`, `soma_recall`,
+    `soma_f1`, and `soma_tuned_f1`, which uses the best threshold for each item.
+
+    Args:
+        distance: How far a found centre may lie from a true one and still match, in µm.
+        threshold: The threshold, in grey values. If None, it is each result's median plus a
+            multiple of its noise level. That multiple is tuned on the validation items.
+        radius: The radius of the ball, in µm. Thinner structures, such as neurites, are ignored.
+
+    Example:
+        >>> import numpy as np
+        >>> from voxmend.analysis import Somata
+        >>> mask = np.zeros((15, 15, 15), bool)
+        >>> mask[3:12, 3:12, 3:12] = True
+        >>> Somata(radius=3).find(mask, spacing=(1, 1, 1)).tolist()
+        [[7.0, 7.0, 7.0]]
+    """
 
     kind, prefix = "somata", "soma"
 

@@ -1,4 +1,4 @@
-"""Scoring the neurons that a frozen boundary network finds."""
+"""Scoring a restoration by the neurons that a fixed boundary network finds in it."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -17,24 +17,31 @@ from voxmend.metrics import VOI, AdaptedRand
 from voxmend.metrics.segmentation import Overlaps
 
 _SEED_LEVELS = np.linspace(0.4, 1, 5)
-"""As shares of the lowest threshold, so that every face that it would keep parts two fragments."""
+"""Watershed seed levels, as fractions of the lowest threshold, so no seed crosses a kept border."""
 _AROUND = np.linspace(-0.3, 0.3, 13)
-"""As shares of the way from the threshold to the nearer of 0 and 1."""
+"""Offsets of the thresholds, as fractions of the distance from `threshold` to 0 or 1 if nearer."""
 
 
 class Neurons(Analysis):
-    """VOI and adapted Rand error of the neurons that are found in a restored image.
+    """Score how well the neurons in a restored image can be segmented.
 
-    In any one segmentation a trifle can merge two large neurons, and that jump would drown the
-    differences between images. Scores are therefore means over several watersheds and thresholds.
+    A boundary network is trained once for each dataset. Its output is cut into fragments by a
+    watershed, and the fragments are merged. The columns are `voi`, the variation of information,
+    and `arand`, the adapted Rand error. Lower is better.
+
+    In a single segmentation, a tiny change can merge two large neurons, and that jump would hide
+    the differences between methods. Each score is therefore a mean over several watersheds and
+    thresholds.
 
     Args:
-        dimensions: 2 segments each section alone, and 3 the volume. By default 3 if an item's
-            labels continue from section to section.
-        threshold: Fragments are merged while the mean boundary probability between them is lower.
-            It is the middle of those tried, and should be near the best for clean images. Grain
-            and blur shift the probabilities, so at a poor threshold a spoilt image can win.
-        overrides: For the training of `method=helpers/boundaries`.
+        dimensions: 2 to segment each section alone, or 3 to segment the volume. If None, it is 3 if
+            the labels continue from section to section.
+        threshold: Fragments are merged while the mean boundary probability between them is below
+            this. It is the middle of the thresholds that are tried, and should be near the best one
+            for clean images. Noise and blur shift the probabilities, so with a poor threshold a
+            worse image can get a better score.
+        overrides: Hydra overrides for the training of the boundary network,
+            `method=helpers/boundaries` or `method=helpers/boundaries3d`.
     """
 
     higher_is_better = {"voi": False, "arand": False}  # noqa: RUF012
@@ -82,8 +89,8 @@ class Neurons(Analysis):
         }
 
     def _segmented(self, boundaries: np.ndarray, labels: np.ndarray) -> Iterator[Overlaps]:
-        """How each of the segmentations overlaps the true one."""
-        # Pieces of a neuron that meet only outside this part cannot be joined from within.
+        """Yield the overlaps with the true labels, for each seed level and each threshold."""
+        # Pieces of a neuron that are connected only outside this region count as separate neurons.
         true = torch.from_numpy(measure.label(labels, connectivity=1))
         thresholds = self.threshold + _AROUND * min(self.threshold, 1 - self.threshold)
         for level in _SEED_LEVELS * thresholds[0]:

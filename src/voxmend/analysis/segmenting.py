@@ -9,9 +9,10 @@ from skimage import graph, segmentation
 
 
 def fragments_of(boundaries: np.ndarray, level: float) -> np.ndarray:
-    """IDs of the basins around the points furthest from any probability of `level` or more.
+    """Return the labels of a watershed of the boundary probabilities.
 
-    With such seeds a gap in a membrane still parts two fragments.
+    The seeds are the points furthest from any probability of `level` or more. With such seeds, a
+    membrane still separates two fragments if it has a small gap.
     """
     is_inside = boundaries < level
     if is_inside.all() or not is_inside.any():
@@ -24,22 +25,24 @@ def fragments_of(boundaries: np.ndarray, level: float) -> np.ndarray:
 def mergers(
     fragments: np.ndarray, boundaries: np.ndarray, thresholds: Iterable[float]
 ) -> Iterator[np.ndarray]:
-    """For each rising threshold, the segment's ID at the index of each fragment's.
+    """Yield, for each of the rising thresholds, an array that maps fragment IDs to segment IDs.
 
-    Neighbours are merged, faintest face first, while its mean probability is below the threshold.
+    The neighbours with the weakest border are merged first. Merging goes on while the mean
+    probability of that border is below the threshold.
     """
     ids = np.arange(fragments.max() + 1)
     if fragments.min() == ids[-1]:
         yield from (ids for _ in thresholds)
         return
     faces = graph.rag_boundary(fragments, boundaries.astype(float), connectivity=1)
-    for threshold in thresholds:  # Each goes on merging the same graph.
+    for threshold in thresholds:  # Each threshold continues from the graph of the last one.
         yield graph.merge_hierarchical(
             ids, faces, threshold, False, True, lambda *_: None, _joined_face
         )
 
 
 def _joined_face(faces: Any, first: int, second: int, neighbour: int) -> dict[str, float]:
+    """Return the size and the mean probability of a neighbour's border with two merged regions."""
     parts = [faces[each][neighbour] for each in (first, second) if neighbour in faces[each]]
     count = sum(part["count"] for part in parts)
     return {"count": count, "weight": sum(part["count"] * part["weight"] for part in parts) / count}

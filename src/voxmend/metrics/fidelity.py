@@ -9,7 +9,20 @@ from voxmend.metrics.item_mean import ItemMean
 
 
 class PSNR(ItemMean):
-    """Peak signal-to-noise ratio in dB. Infinite for a perfect result."""
+    """Peak signal-to-noise ratio in dB, averaged over the items of a batch.
+
+    Higher is better. A perfect result scores infinity.
+
+    Args:
+        data_range: The difference between white and black, such as 255 for 8-bit images.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.metrics import PSNR
+        >>> truth = torch.zeros(1, 8, 8)  # (N, ..., Y, X)
+        >>> round(float(PSNR(data_range=255)(truth + 25.5, truth)), 2)
+        20.0
+    """
 
     higher_is_better = True
 
@@ -23,9 +36,23 @@ class PSNR(ItemMean):
 
 
 class ZPSNR(PSNR):
-    """Slice-to-slice consistency: the PSNR of the differences between neighbouring slices.
+    """The PSNR in dB of the differences between neighbouring slices. Higher is better.
 
-    An error that flickers from slice to slice lowers it, and one that persists does not.
+    It measures consistency along Z. An error that flickers from slice to slice lowers it, and an
+    error that is the same in all slices does not. Items need at least two slices.
+
+    Args:
+        data_range: The difference between white and black, such as 255 for 8-bit images.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.metrics import ZPSNR
+        >>> truth = torch.zeros(1, 2, 8, 8)  # (N, Z, Y, X)
+        >>> flickering = truth.clone()
+        >>> flickering[:, 1] += 0.1
+        >>> metric = ZPSNR(data_range=1)
+        >>> round(float(metric(flickering, truth)), 2), float(metric(truth + 0.1, truth))
+        (20.0, inf)
     """
 
     def scores(self, result: Tensor, truth: Tensor) -> Tensor:
@@ -35,7 +62,17 @@ class ZPSNR(PSNR):
 
 
 class Correlation(ItemMean):
-    """Pearson's correlation with the truth, which ignores gain and offset. 0 for a blank result."""
+    """Pearson's correlation between result and truth, from -1 to 1. Higher is better.
+
+    It ignores the gain and the offset of the result. A constant result scores 0.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.metrics import Correlation
+        >>> truth = torch.rand(1, 8, 8)  # (N, ..., Y, X)
+        >>> round(float(Correlation()(3 * truth + 100, truth)), 3)
+        1.0
+    """
 
     higher_is_better = True
     plot_lower_bound, plot_upper_bound = -1.0, 1.0
@@ -47,11 +84,26 @@ class Correlation(ItemMean):
 
 
 class SSIM(ItemMean):
-    """Structural similarity (Wang et al. 2004) of each slice, averaged over an item's slices.
+    """Structural similarity of each slice, averaged over an item's slices. The best score is 1.
 
-    The window is an 11 x 11 Gaussian of σ 1.5, and only windows that lie wholly inside count. That
-    is scikit-image's `gaussian_weights=True, use_sample_covariance=False`. torchmetrics' own SSIM
-    also counts a padded border.
+    The window is an 11 x 11 Gaussian with σ = 1.5, and only windows that lie wholly inside the
+    slice count. This equals scikit-image's score with `gaussian_weights=True` and
+    `use_sample_covariance=False`. The SSIM of torchmetrics differs, because it also counts a padded
+    border.
+
+    Args:
+        data_range: The difference between white and black, such as 255 for 8-bit images.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.metrics import SSIM
+        >>> truth = torch.rand(1, 16, 16)  # (N, ..., Y, X)
+        >>> metric = SSIM(data_range=1)
+        >>> round(float(metric(truth, truth)), 3), bool(metric(1 - truth, truth) < 0)
+        (1.0, True)
+
+    References:
+        Wang et al. 2004.
     """
 
     higher_is_better = True
@@ -104,6 +156,14 @@ class MSSSIM(SSIM):
 
     Args:
         data_range: The difference between white and black, such as 255 for 8-bit images.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.metrics import MSSSIM
+        >>> truth = torch.rand(1, 176, 176)  # (N, ..., Y, X)
+        >>> metric = MSSSIM(data_range=1)
+        >>> round(float(metric(truth, truth)), 3), float(metric(1 - truth, truth))
+        (1.0, 0.0)
 
     References:
         Wang, Simoncelli and Bovik 2003.

@@ -8,7 +8,25 @@ from torchmetrics import Metric
 
 
 class ItemMean(Metric):
-    """The mean of one score per item, as papers report it, and not a score of pooled pixels."""
+    """Base class of metrics that score each item of a batch, and average these scores.
+
+    Papers report this mean, which differs from one score of all pixels pooled. A subclass
+    implements `scores`. As with any metric of torchmetrics, `metric(result, truth)` returns the
+    mean of one batch, and `compute()` returns the mean of all batches so far. Both batches have
+    shape (N, ..., Y, X).
+
+    Example:
+        >>> import torch
+        >>> from voxmend.metrics import ItemMean
+        >>> class LargestError(ItemMean):
+        ...     higher_is_better = False
+        ...
+        ...     def scores(self, result, truth):
+        ...         return (result - truth).abs().flatten(1).amax(1)
+        >>> result = torch.tensor([[[0.0, 1.0]], [[3.0, 0.0]]])  # Two items.
+        >>> float(LargestError()(result, torch.zeros(2, 1, 2)))
+        2.0
+    """
 
     full_state_update = False
     total: Tensor
@@ -21,9 +39,10 @@ class ItemMean(Metric):
 
     @abstractmethod
     def scores(self, result: Tensor, truth: Tensor) -> Tensor:
-        """One score for each of the N items."""
+        """Return one score for each of the N items, with shape (N,)."""
 
     def update(self, result: Tensor, truth: Tensor) -> None:
+        """Add the scores of a batch. Both tensors have the same shape, (N, ..., Y, X)."""
         if result.shape != truth.shape or result.ndim < 3:
             raise ValueError(
                 f"Expected two (N, ..., Y, X) batches of one shape, not {tuple(result.shape)} "
@@ -33,4 +52,5 @@ class ItemMean(Metric):
         self.count += len(result)
 
     def compute(self) -> Tensor:
+        """Return the mean score of all items so far."""
         return self.total / self.count

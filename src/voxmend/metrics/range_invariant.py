@@ -18,10 +18,19 @@ class RangeInvariantPSNR(ItemMean):
     infinite or very high score. A constant truth has no range, so every result scores 0 against it.
 
     Example:
-        >>> RangeInvariantPSNR()(3 * result + 100, truth)  # The same as for `result` itself.
+        >>> import torch
+        >>> from voxmend.metrics import RangeInvariantPSNR
+        >>> truth = torch.rand(1, 16, 16)  # (N, ..., Y, X)
+        >>> result = truth + 0.1 * torch.randn(1, 16, 16)
+        >>> metric = RangeInvariantPSNR()
+        >>> bool(abs(metric(3 * result + 100, truth) - metric(result, truth)) < 0.01)
+        True
 
     References:
-        Weigert et al. 2018. Prakash et al. 2022.
+        Weigert M, et al. (2018). Content-aware image restoration: pushing the limits of
+        fluorescence microscopy. Nature Methods 15, 1090–1097. doi:10.1038/s41592-018-0216-7
+
+        Prakash et al. 2022.
     """
 
     higher_is_better = True
@@ -39,7 +48,7 @@ class AffineFit:
 
     Attributes:
         count: The number of voxels in each item.
-        means: Those of the result and of the truth, of shape (N, 2).
+        means: The means of the result and of the truth, of shape (N, 2).
         products: The sums of products of their deviations from the means, of shape (N, 2, 2).
         lowest: The smallest value of each truth, of shape (N,).
         highest: The largest value of each truth, of shape (N,).

@@ -12,7 +12,13 @@ from voxmend.metrics.item_mean import ItemMean
 
 @dataclass(frozen=True)
 class Overlaps:
-    """A sparse table: the voxels that each pair of a found and a true segment have in common."""
+    """A sparse table of the voxels that found segments and true segments have in common.
+
+    Attributes:
+        found_ids: The ID of the found segment, for each pair that overlaps.
+        true_ids: The ID of the true segment, for each of these pairs.
+        joint: The number of voxels that each pair has in common.
+    """
 
     found_ids: Tensor
     true_ids: Tensor
@@ -20,7 +26,7 @@ class Overlaps:
 
     @classmethod
     def of(cls, found: Tensor, true: Tensor, voxels: Tensor | None = None) -> "Overlaps":
-        """From two lists of IDs, each pair of which stands for one voxel or for `voxels`."""
+        """Build the table from two lists of IDs. Each pair counts once, or `voxels` times."""
         true_ids, rows = true.unique(return_inverse=True)
         found_ids, columns = found.unique(return_inverse=True)
         pairs, index = (rows * len(found_ids) + columns).unique(return_inverse=True)
@@ -28,15 +34,17 @@ class Overlaps:
         return cls(found_ids[pairs % len(found_ids)], true_ids[pairs // len(found_ids)], joint)
 
     def merged(self, new_ids: Tensor) -> "Overlaps":
-        """Once each found segment has the ID at the index of its own."""
+        """Return the table after each found segment `i` has been relabelled as `new_ids[i]`."""
         return self.of(new_ids[self.found_ids], self.true_ids, self.joint)
 
     @property
     def true(self) -> Tensor:
+        """The size of each true segment, in voxels."""
         return self._sizes(self.true_ids)
 
     @property
     def found(self) -> Tensor:
+        """The size of each found segment, in voxels."""
         return self._sizes(self.found_ids)
 
     def _sizes(self, ids: Tensor) -> Tensor:
@@ -44,12 +52,7 @@ class Overlaps:
 
 
 class _SegmentationMetric(ItemMean):
-    """Scores integer labels.
-
-    Args:
-        ignore: Voxels with these true labels do not count. The default is background and
-            CREMI's mark for unlabelled voxels, `uint64(-1)`.
-    """
+    """Base class of metrics that compare integer labels. The subclasses describe `ignore`."""
 
     higher_is_better = False
 
@@ -74,28 +77,104 @@ class _SegmentationMetric(ItemMean):
 
 
 class VOISplit(_SegmentationMetric):
-    """H(found | true) in bits: the part of the variation of information due to false splits."""
+    """The part of the variation of information that is due to false splits, in bits.
+
+    This is the conditional entropy H(found | true) of integer labels. Lower is better, and 0 means
+    that no true segment is split.
+
+    Args:
+        ignore: Voxels with these true labels are not counted. The default is background (0) and
+            CREMI's mark for unlabelled voxels, `uint64(-1)`.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.metrics import VOISplit
+        >>> truth = torch.tensor([[[1, 1, 2, 2]]])  # (N, Y, X)
+        >>> split, merged = torch.tensor([[[1, 2, 3, 4]]]), torch.tensor([[[1, 1, 1, 1]]])
+        >>> round(float(VOISplit()(split, truth)), 3), round(float(VOISplit()(merged, truth)), 3)
+        (1.0, 0.0)
+
+    References:
+        Meilă 2007.
+    """
 
     def score(self, overlaps: Overlaps) -> Tensor:
         return _entropy(overlaps.joint) - _entropy(overlaps.true)
 
 
 class VOIMerge(_SegmentationMetric):
-    """H(true | found) in bits: the part of the variation of information due to false merges."""
+    """The part of the variation of information that is due to false merges, in bits.
+
+    This is the conditional entropy H(true | found) of integer labels. Lower is better, and 0 means
+    that no two true segments are merged.
+
+    Args:
+        ignore: Voxels with these true labels are not counted. The default is background (0) and
+            CREMI's mark for unlabelled voxels, `uint64(-1)`.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.metrics import VOIMerge
+        >>> truth = torch.tensor([[[1, 1, 2, 2]]])  # (N, Y, X)
+        >>> split, merged = torch.tensor([[[1, 2, 3, 4]]]), torch.tensor([[[1, 1, 1, 1]]])
+        >>> round(float(VOIMerge()(split, truth)), 3), round(float(VOIMerge()(merged, truth)), 3)
+        (0.0, 1.0)
+
+    References:
+        Meilă 2007.
+    """
 
     def score(self, overlaps: Overlaps) -> Tensor:
         return _entropy(overlaps.joint) - _entropy(overlaps.found)
 
 
 class VOI(_SegmentationMetric):
-    """The variation of information (Meilă 2007) in bits: split plus merge."""
+    """The variation of information between two segmentations, in bits.
+
+    It is the sum of `VOISplit` and `VOIMerge`, and takes integer labels. Lower is better, and 0 is
+    perfect.
+
+    Args:
+        ignore: Voxels with these true labels are not counted. The default is background (0) and
+            CREMI's mark for unlabelled voxels, `uint64(-1)`.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.metrics import VOI
+        >>> truth = torch.tensor([[[1, 1, 2, 2]]])  # (N, Y, X)
+        >>> split, merged = torch.tensor([[[1, 2, 3, 4]]]), torch.tensor([[[1, 1, 1, 1]]])
+        >>> [round(float(VOI()(found, truth)), 3) for found in (truth + 5, split, merged)]
+        [0.0, 1.0, 1.0]
+
+    References:
+        Meilă 2007.
+    """
 
     def score(self, overlaps: Overlaps) -> Tensor:
         return 2 * _entropy(overlaps.joint) - _entropy(overlaps.true) - _entropy(overlaps.found)
 
 
 class AdaptedRand(_SegmentationMetric):
-    """The adapted Rand error (Arganda-Carreras et al. 2015): 1 minus the F-score of voxel pairs."""
+    """The adapted Rand error between two segmentations, from 0 (perfect) to 1.
+
+    It is 1 minus the F-score of the pairs of voxels that lie in the same segment. It takes integer
+    labels.
+
+    Args:
+        ignore: Voxels with these true labels are not counted. The default is background (0) and
+            CREMI's mark for unlabelled voxels, `uint64(-1)`.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.metrics import AdaptedRand
+        >>> truth = torch.tensor([[[1, 1, 2, 2]]])  # (N, Y, X)
+        >>> split, merged = torch.tensor([[[1, 2, 3, 4]]]), torch.tensor([[[1, 1, 1, 1]]])
+        >>> [float(AdaptedRand()(found, truth)) for found in (truth + 5, split, merged)]
+        [0.0, 1.0, 0.5]
+
+    References:
+        Arganda-Carreras et al. 2015.
+    """
 
     def score(self, overlaps: Overlaps) -> Tensor:
         claimed = _pairs(overlaps.true) + _pairs(overlaps.found)
@@ -108,4 +187,5 @@ def _entropy(counts: Tensor) -> Tensor:
 
 
 def _pairs(counts: Tensor) -> Tensor:
+    """Return the number of ordered pairs of voxels that lie in the same segment."""
     return (counts * (counts - 1)).sum()

@@ -14,7 +14,7 @@ from voxmend.metrics.item_mean import ItemMean
 class FRCResolution(ItemMean):
     """The resolution in pixels, by Fourier ring correlation (FRC) between result and truth.
 
-    Each slice loses its mean and is multiplied by a Hann window. The spectra are then correlated
+    Each slice's mean is subtracted, and a Hann window is applied. The spectra are then correlated
     in rings of equal frequency, with all slices of an item pooled. The resolution is the period at
     which this curve first falls below the threshold. Lower is better. The best value is 2, the
     finest period that pixels can hold, and the worst is the shorter side of a slice.
@@ -24,6 +24,13 @@ class FRCResolution(ItemMean):
 
     Args:
         threshold: The correlation below which a frequency counts as lost, between 0 and 1.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.metrics import FRCResolution
+        >>> truth = torch.rand(1, 32, 32)  # (N, ..., Y, X)
+        >>> float(FRCResolution()(truth, truth)), float(FRCResolution()(0 * truth, truth))
+        (2.0, 32.0)
 
     References:
         Saxton and Baumeister 1982. Nieuwenhuizen et al. 2013, for the threshold of 1/7.
@@ -88,7 +95,7 @@ class FRCResolution(ItemMean):
 
 
 class StripeExcess(ItemMean):
-    """How much more power the spectrum has where stripes lie than beside that place, in dB.
+    """How much more power the spectrum has where stripes lie than next to it, in dB.
 
     It needs no truth, and ignores its second argument. It is near 0 without stripes, and positive
     with them. With `angle` given, it is negative if a destriper has removed specimen too. So the
@@ -106,7 +113,13 @@ class StripeExcess(ItemMean):
             with the largest excess, so the score is hardly ever negative.
 
     Example:
-        >>> StripeExcess(angle=90)(result, result)
+        >>> import torch
+        >>> from voxmend.metrics import StripeExcess
+        >>> clean = torch.randn(1, 128, 128)  # (N, ..., Y, X)
+        >>> striped = clean + torch.randn(128)  # Each column has its own offset.
+        >>> metric = StripeExcess(angle=0)
+        >>> bool(abs(metric(clean, clean)) < 3), bool(metric(striped, striped) > 10)
+        (True, True)
     """
 
     higher_is_better = False
@@ -162,7 +175,7 @@ class StripeExcess(ItemMean):
 def _windowed(slices: Tensor) -> Tensor:
     """Return (K, Y, X) slices without their means and faded out, since edges look like stripes."""
     slices = slices.reshape(-1, *slices.shape[-2:]).double()
-    slices = slices - slices[:, :1, :1]  # Makes a blank slice exactly 0, which its mean may not.
+    slices = slices - slices[:, :1, :1]  # The mean alone may leave a blank slice not quite 0.
     rows, columns = (
         torch.hann_window(size, dtype=slices.dtype, device=slices.device)
         for size in slices.shape[1:]

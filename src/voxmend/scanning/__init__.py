@@ -1,4 +1,4 @@
-"""Flash Scanning (Sznitman et al., MICCAI 2013): spending an SEM's beam only where targets are."""
+"""Flash Scanning (Sznitman et al., MICCAI 2013): rescanning only the targets in an SEM."""
 
 from voxmend.scanning.acquisition import Acquisition, acquire
 from voxmend.scanning.detector import Detector

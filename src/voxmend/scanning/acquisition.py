@@ -14,12 +14,33 @@ from voxmend.scanning.microscope import Microscope, Rectangle
 
 
 class Acquisition:
-    """All that is known of the current slice. Every strategy scans through `scan`.
+    """The state of one slice while it is being scanned.
+
+    `acquire` creates one for each slice. The slice is divided into square patches, and a strategy
+    chooses which of them are scanned again.
+
+    Args:
+        microscope: The instrument that scans the slice.
+        detector: The trained detector. It sets the size of a patch and the largest number of scans.
 
     Attributes:
-        image: The running average of each pixel's scans, in the microscope's grey values.
-        scans: How often each patch has been scanned.
-        posterior: The probability of a target in each patch, as the strategy last saw it.
+        image: The mean of each pixel's scans so far, in the microscope's grey values, of shape (Y,
+            X).
+        scans: How often each patch has been scanned, of shape (rows, columns).
+        posterior: The probability of a target in each patch, as the strategy last computed it.
+
+    Example:
+        >>> import numpy as np
+        >>> from voxmend.scanning import Acquisition, Simulator, train_detector
+        >>> from voxmend.simulate import GaussianNoise
+        >>> clean = np.full((1, 48, 48), 80, np.uint8)
+        >>> clean[:, :24, :24] = 160  # The target is a bright square.
+        >>> noise = GaussianNoise(sigma=20)
+        >>> detector = train_detector([(Simulator(clean, noise), clean > 80)], 4, most_scans=3)
+        >>> current = Acquisition(Simulator(clean, noise, seed=1), detector)
+        >>> current.scan(current.is_open)  # One scan of every patch, out of at most three.
+        >>> current.scans.shape, round(current.time, 2)
+        ((12, 12), 0.33)
     """
 
     def __init__(self, microscope: Microscope, detector: Detector) -> None:
@@ -33,27 +54,28 @@ class Acquisition:
 
     @property
     def is_open(self) -> np.ndarray:
-        """The patches that may still be scanned."""
+        """A mask of the patches that may still be scanned."""
         return self.scans < self.detector.most_scans
 
     @property
     def pixel_scans(self) -> np.ndarray:
+        """How often each pixel has been scanned, of shape (Y, X)."""
         rows, columns = (np.arange(size) // self.detector.patch for size in self.image.shape)
         return self.scans[rows[:, None], columns]
 
     @property
     def time(self) -> float:
-        """The beam's time so far, as a share of that for the most scans of the whole slice."""
+        """The beam time so far, as a fraction of the time for `most_scans` full scans."""
         return float(self.times([getattr(self.microscope, "move_cost", 0)])[0])
 
     def times(self, move_costs: Sequence[float]) -> np.ndarray:
-        """The `time` if each move of the beam took so many dwell times of one pixel."""
+        """Return `time` for each cost of moving the beam, given in dwell times of one pixel."""
         costs = np.asarray(move_costs, float)
         spent = sum((beam_time(each, costs) for each in self._passes), 0 * costs)
         return spent / (self.detector.most_scans * (self.image.size + costs))
 
     def scan(self, patches: np.ndarray) -> None:
-        """Scan the marked patches once, but none that has had the most scans."""
+        """Scan the patches in this mask once. Those that have had `most_scans` are skipped."""
         self._passes.append(scanned := [])
         for cells in rectangles_of(patches & self.is_open):
             scanned.append(pixels := self._in_pixels(cells))
@@ -69,7 +91,11 @@ class Acquisition:
             average += (values - average) / self.scans[cells.region][rows[:, None], columns]
 
     def evidence(self) -> np.ndarray:
-        """The detector's log-odds. Only rescanned patches and their neighbours are judged anew."""
+        """Return the detector's log-odds of a target in each patch.
+
+        Only the patches that were scanned since the last call, and their neighbours, are
+        recomputed.
+        """
         if self._is_stale.any():
             changed, box = self._is_stale, _bounds(self._is_stale, margin=0)
             values = self.detector.scale.normalise(self.image[self._in_pixels(box).region])
@@ -90,7 +116,7 @@ class Acquisition:
 
 
 def rectangles_of(mask: np.ndarray) -> Iterator[Rectangle]:
-    """Disjoint rectangles that make up the mask: runs in a row, joined while they repeat below."""
+    """Yield disjoint rectangles that cover the mask. Equal runs in adjacent rows are joined."""
     if not mask.any():
         return
     box = _bounds(mask, margin=0)
@@ -112,6 +138,8 @@ def _bounds(mask: np.ndarray, margin: int) -> Rectangle:
 
 
 class Strategy(Protocol):
+    """The interface of a rule that chooses which patches to scan next."""
+
     def __call__(self, current: Acquisition, previous: np.ndarray | None) -> Iterator[np.ndarray]:
         """Yield masks of the patches to scan next. `previous` is the last slice's posterior."""
 
@@ -122,12 +150,34 @@ def acquire(
     strategy: Strategy,
     watch: Callable[[Acquisition], object] = lambda current: None,
 ) -> Iterator[Acquisition]:
-    """Scan slice after slice: each once in full, and then wherever the strategy asks.
+    """Scan one slice after another: each once in full, and then wherever the strategy asks.
 
-    The microscope cuts only when the next slice is asked for.
+    The microscope cuts only when the caller asks for the next slice.
 
     Args:
-        watch: Called before each scan that the strategy asks for, and when a slice is done.
+        microscope: The instrument, or a `Simulator` or `Replay`.
+        detector: The detector of targets, from `train_detector` or `Detector.load`.
+        strategy: Chooses the patches to scan again: `Flash`, `SRC`, `Entropy` or `Uniform`.
+        watch: Called with the current `Acquisition` before each scan that the strategy asks for,
+            and when a slice is finished.
+
+    Yields:
+        The finished `Acquisition` of each slice.
+
+    Example:
+        >>> import numpy as np
+        >>> from voxmend.scanning import Flash, Simulator, acquire, train_detector
+        >>> from voxmend.simulate import GaussianNoise
+        >>> clean = np.full((1, 48, 48), 80, np.uint8)
+        >>> clean[:, :24, :24] = 160  # The target is a bright square.
+        >>> noise = GaussianNoise(sigma=20)
+        >>> detector = train_detector([(Simulator(clean, noise), clean > 80)], 4, most_scans=3)
+        >>> for scanned in acquire(Simulator(clean, noise, seed=1), detector, Flash()):
+        ...     print(scanned.image.shape, scanned.time < 0.6)
+        (48, 48) True
+
+    References:
+        Sznitman, Lucchi, Cantoni, Knott and Fua (2013). Flash scanning electron microscopy. MICCAI.
     """
     previous = None
     while True:

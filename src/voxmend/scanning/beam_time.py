@@ -1,4 +1,4 @@
-"""How long the beam takes over a set of rectangles, when moving it is not free."""
+"""The time that the beam needs for a set of rectangles, including its moves between them."""
 
 from collections.abc import Sequence
 
@@ -9,10 +9,11 @@ from voxmend.scanning.microscope import Rectangle
 
 
 def beam_time(rectangles: Sequence[Rectangle], move_costs: np.ndarray) -> np.ndarray:
-    """For each cost of a move, the time for one scan of them all, in dwell times of one pixel.
+    """Return the time to scan all rectangles once, for each cost of a move.
 
-    Where it is quicker, rectangles that touch are swept as the box around them, with the beam
-    blanked in between, and so are all together. A ragged outline then costs one move, not many.
+    Times and costs are in dwell times of one pixel. If it is faster, rectangles that touch are
+    scanned as their bounding box, with the beam blanked in the gaps. The same is tried for all
+    rectangles together. A ragged outline then costs one move, and not many.
     """
     if not rectangles:
         return 0 * move_costs
@@ -30,5 +31,6 @@ def beam_time(rectangles: Sequence[Rectangle], move_costs: np.ndarray) -> np.nda
 
 
 def _box(sides: np.ndarray) -> int:
+    """Return the area of the bounding box of (n, 4) rectangles."""
     (top, _, left, _), (_, bottom, _, right) = sides.min(0), sides.max(0)
     return int((bottom - top) * (right - left))

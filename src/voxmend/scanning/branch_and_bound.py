@@ -1,9 +1,9 @@
-"""The rectangle of highest sum in a grid, exactly (Eqs. 1 and 2).
+"""An exact branch-and-bound search for the rectangle with the highest sum (Eqs. 1 and 2).
 
-A node is a range of top rows and a range of bottom rows. As in Eq. 2, its bound counts gains over
-the union of its rectangles and losses over their intersection. The best run of columns is found
-directly and not branched on, which tightens the bound, and a whole level of the tree is bounded at
-once, which suits numpy.
+A node of the search tree is a range of top rows and a range of bottom rows. As in Eq. 2, its upper
+bound adds the positive values in the union of its rectangles, and the negative values in their
+intersection. The best run of columns is found directly, without branching, which tightens the
+bound. All nodes of one level are bounded at once, which is fast in numpy.
 """
 
 import numpy as np
@@ -14,18 +14,18 @@ _CORNERS = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])
 
 
 def best_rectangle(worth: np.ndarray) -> tuple[Rectangle, float] | None:
-    """With its sum, or `None` if no rectangle has a positive one."""
+    """Return the rectangle with the highest sum and that sum, or None if no sum is positive."""
     rows = len(worth)
     gains, losses = _integral(worth.clip(min=0)), _integral(worth.clip(max=0))
     total = gains + losses
     best, top, bottom = 0.0, 0, 0
-    # Row `first + i` for i in range(size) may be the first, and `last + i` the last.
+    # In a node, the top row is `first + i` and the bottom row `last + j`, for i and j below `size`.
     size, (first, last) = 1 << (rows - 1).bit_length(), np.zeros((2, 1), int)
     while len(first):
         widest = first, np.minimum(last + size, rows)
         starts = np.minimum(first + size - 1, rows - 1)
         narrowest = starts, np.maximum(last + 1, starts)
-        # Any one rectangle of a node is a score to beat. In a leaf it is the only one.
+        # The middle rectangle of each node gives a lower bound. A leaf has no other rectangle.
         middle = np.minimum(first + size // 2, rows - 1), np.minimum(last + size // 2 + 1, rows)
         reached = _best_run(_band(total, *middle))
         if reached.max() > best:
@@ -53,9 +53,10 @@ def _integral(values: np.ndarray) -> np.ndarray:
 
 
 def _band(integral: np.ndarray, tops: np.ndarray, bottoms: np.ndarray) -> np.ndarray:
-    """For each node, the running sum along X of its rows."""
+    """Return, for each node, the cumulative sum along X of its rows."""
     return integral[bottoms] - integral[tops]
 
 
 def _best_run(running: np.ndarray) -> np.ndarray:
+    """Return the highest sum of adjacent columns, for each row of cumulative sums."""
     return (running - np.minimum.accumulate(running, axis=1)).max(axis=1)

@@ -37,17 +37,37 @@ class Classifier(NamedTuple):
 
 
 def embedded(features: np.ndarray) -> np.ndarray:
-    """Between roots, distance is Hellinger's, in which a histogram's rare bins count too."""
+    """Return the square roots of histograms. Their distance (Hellinger's) counts rare bins too."""
     return np.sqrt(features)
 
 
 @dataclass(frozen=True)
 class Detector:
-    """One classifier of patches for each number of scans, from one up to the paper's C_max.
+    """A trained detector of targets, with one classifier of patches for each number of scans.
 
-    Attributes:
-        patch: The side of a patch in pixels.
-        scale: The grey values that the histograms span.
+    Create it with `train_detector` or `Detector.load`.
+
+    Args:
+        classifiers: One support vector machine for each number of scans, from 1 up to `most_scans`
+            (the paper's C_max).
+        patch: The side of a patch, in pixels.
+        scale: The range of grey values that the histograms of the features cover.
+
+    Example:
+        >>> import numpy as np
+        >>> from voxmend.scanning import Detector, Simulator, train_detector
+        >>> from voxmend.simulate import GaussianNoise
+        >>> clean = np.full((1, 48, 48), 80, np.uint8)
+        >>> clean[:, :24, :24] = 160  # The target is a bright square.
+        >>> noise = GaussianNoise(sigma=20)
+        >>> detector = train_detector([(Simulator(clean, noise), clean > 80)], 4, most_scans=3)
+        >>> detector.save("squares.safetensors")
+        >>> loaded = Detector.load("squares.safetensors")
+        >>> loaded.patch, loaded.most_scans
+        (4, 3)
+
+    References:
+        Sznitman, Lucchi, Cantoni, Knott and Fua (2013). Flash scanning electron microscopy. MICCAI.
     """
 
     classifiers: Sequence[Classifier]
@@ -56,16 +76,28 @@ class Detector:
 
     @property
     def most_scans(self) -> int:
+        """The largest number of scans that a patch may get."""
         return len(self.classifiers)
 
     def log_odds(self, features: np.ndarray, scans: np.ndarray) -> np.ndarray:
-        """For (..., 148) features, each by the classifier for its scan count. 0 if unscanned."""
+        """Return the log-odds of a target in each patch, or 0 for a patch that was not scanned.
+
+        Args:
+            features: The features of the patches, of shape (..., 148).
+            scans: How often each patch was scanned, of shape (...). It selects the classifier.
+        """
         odds = np.zeros(scans.shape)
         for count in np.unique(scans[scans > 0]):
             odds[scans == count] = self.classifiers[count - 1].log_odds(features[scans == count])
         return odds
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the detector to a safetensors file.
+
+        Args:
+            path: The file to write.
+            overwrite: Replace the file if it exists.
+        """
         arrays = {
             f"{count}.{name}": np.ascontiguousarray(values)
             for count, classifier in enumerate(self.classifiers, start=1)
@@ -82,6 +114,14 @@ class Detector:
 
     @classmethod
     def load(cls, path: PathLike) -> "Detector":
+        """Read a detector that `save` wrote.
+
+        Args:
+            path: The safetensors file.
+
+        Returns:
+            The detector.
+        """
         if not Path(path).is_file():
             raise VoxmendError(f"There is no detector file at {path}.")
         try:

@@ -17,7 +17,7 @@ from voxmend.scanning.features import own_features, with_neighbours
 from voxmend.scanning.microscope import Microscope, Rectangle
 
 _TARGET_SHARE = 0.25
-"""A patch is a target if this much of it is, so that a target's rim is scanned well too."""
+"""A patch counts as a target if this fraction is labelled. It is low, to include the edges."""
 
 _FEWEST_PATCHES = 10
 
@@ -30,12 +30,40 @@ def train_detector(
     penalty: float = 3,
     seed: int = 0,
 ) -> Detector:
-    """Scan labelled slices in full, and learn what targets look like after each scan.
+    """Scan labelled slices in full, and learn what targets look like after each number of scans.
+
+    One support vector machine (SVM) is fitted for each number of scans. A patch counts as a target
+    if at least a quarter of its pixels are labelled.
 
     Args:
-        examples: Microscopes, each with a (Z, Y, X) mask of the targets in its next slices.
-        samples: The most patches to learn from. Half are targets.
-        penalty: The SVMs' C.
+        examples: Pairs of a microscope and a (Z, Y, X) mask. The mask marks the targets in the
+            microscope's current slice and in those that follow.
+        patch: The side of a patch, in pixels.
+        most_scans: The largest number of scans that a patch may get (the paper's C_max).
+        samples: The largest number of patches to learn from. Half of them are targets.
+        penalty: The penalty C of the SVMs. A larger value fits the examples more closely.
+        seed: Seed for the choice of the patches.
+
+    Returns:
+        The trained detector.
+
+    Raises:
+        VoxmendError: If a mask does not fit its microscope, or if there are fewer than 10 patches
+            of targets or of background.
+
+    Example:
+        >>> import numpy as np
+        >>> from voxmend.scanning import Simulator, train_detector
+        >>> from voxmend.simulate import GaussianNoise
+        >>> clean = np.full((1, 48, 48), 80, np.uint8)
+        >>> clean[:, :24, :24] = 160  # The target is a bright square.
+        >>> noise = GaussianNoise(sigma=20)
+        >>> detector = train_detector([(Simulator(clean, noise), clean > 80)], 4, most_scans=3)
+        >>> detector.patch, len(detector.classifiers)
+        (4, 3)
+
+    References:
+        Sznitman, Lucchi, Cantoni, Knott and Fua (2013). Flash scanning electron microscopy. MICCAI.
     """
     if min(patch - 1, most_scans, samples, penalty) <= 0:
         raise VoxmendError("patch must be 2 or more, and most_scans, samples and penalty above 0.")
@@ -56,6 +84,7 @@ def train_detector(
 
 
 def target_patches(masks: Array, microscope: Microscope, patch: int) -> np.ndarray:
+    """Return which patches are targets, with shape (Z, rows, columns)."""
     if len(masks.shape) != 3 or tuple(masks.shape[1:]) != tuple(microscope.shape):
         raise VoxmendError(
             f"The targets are {dimensions(masks.shape)}, but must be (Z, Y, X) with slices of "
@@ -83,7 +112,7 @@ def _balanced_sample(labels: np.ndarray, samples: int, rng: np.random.Generator)
 def _running_averages(
     examples: Sequence[tuple[Microscope, Array]], most_scans: int
 ) -> Iterator[np.ndarray]:
-    """For each slice, its image after one scan, after two, and so on."""
+    """Yield, for each slice, the mean of its first scan, of its first two, and so on."""
     for microscope, masks in examples:
         height, width = microscope.shape
         for index in range(masks.shape[0]):
@@ -95,9 +124,9 @@ def _running_averages(
 
 
 def _fit(features: np.ndarray, labels: np.ndarray, penalty: float) -> Classifier:
-    """Platt's scaling turns the margin into log-odds, on patches that the SVM has not seen."""
+    """Fit an SVM. Platt scaling, fitted on held-out patches, turns its margin into log-odds."""
     points, held_out = embedded(features), np.zeros(len(labels), bool)
-    for kind in (labels, ~labels):  # The last of each, since neighbouring patches share features.
+    for kind in (labels, ~labels):  # Hold out the last fifth, as neighbours share features.
         held_out[np.flatnonzero(kind)[-(kind.sum() // 5) :]] = True
     gamma = 1 / points.var(axis=0).sum().clip(min=1e-6)
     svm = SVC(C=penalty, gamma=gamma).fit(points[~held_out], labels[~held_out])

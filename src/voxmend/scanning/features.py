@@ -1,4 +1,4 @@
-"""The 148 features of a patch: histogram and co-occurrences, its own and its neighbours' mean."""
+"""The 148 features of a patch: its histogram and co-occurrences, and their mean around it."""
 
 import numpy as np
 from scipy import ndimage
@@ -9,9 +9,10 @@ _NEIGHBOURS = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], np.float32)
 
 
 def own_features(image: np.ndarray, patch: int) -> np.ndarray:
-    """(rows, columns, 74) for an image of values from 0 to 1. Its last patches may be smaller.
+    """Return the features of each patch of an image from 0 to 1, with shape (rows, columns, 74).
 
-    Co-occurrences are those of each pixel with the next in its row and column, within the patch.
+    They are a histogram, and the co-occurrences of each pixel with the next one in its row and in
+    its column, within the patch. Patches at the far edges may be smaller.
     """
     row, column = (np.arange(size) // patch for size in image.shape)
     grid = (row[-1] + 1, column[-1] + 1)
@@ -34,7 +35,7 @@ def own_features(image: np.ndarray, patch: int) -> np.ndarray:
 
 
 def with_neighbours(own: np.ndarray) -> np.ndarray:
-    """(rows, columns, 148)."""
+    """Append the mean features of each patch's eight neighbours, giving (rows, columns, 148)."""
     total = ndimage.convolve(own, _NEIGHBOURS[..., None], mode="constant")
     count = ndimage.convolve(np.ones(own.shape[:2], np.float32), _NEIGHBOURS, mode="constant")
     return np.concatenate([own, total / count.clip(min=1)[..., None]], axis=-1)

@@ -6,9 +6,10 @@ import numpy as np
 def marginals(
     log_odds: np.ndarray, temperature: float = 5, damping: float = 0.5, sweeps: int = 10
 ) -> np.ndarray:
-    """Mean-field marginals of spins y = ±1 with P ∝ exp(Σ y_i log_odds_i / 2 + Σ y_i y_j / T).
+    """Return the probability of a target in each patch, by the mean-field approximation.
 
-    The second sum has each pair of 4-connected neighbours once.
+    Each patch has a label y = ±1, with P ∝ exp(Σ y_i log_odds_i / 2 + Σ y_i y_j / temperature). The
+    second sum has each pair of 4-connected neighbours once.
     """
     padded = np.zeros(np.add(log_odds.shape, 2), np.float32)
     means, field = padded[1:-1, 1:-1], log_odds.astype(np.float32) / 2

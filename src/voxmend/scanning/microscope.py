@@ -1,4 +1,4 @@
-"""The instrument, as far as a scanning strategy needs it, and two stand-ins for a real one."""
+"""The interface to a microscope, and two substitutes for a real instrument."""
 
 from typing import NamedTuple, Protocol
 
@@ -11,11 +11,24 @@ from voxmend.io.arrays import Array
 from voxmend.simulate import Degradation
 
 _KEPT_REPEATS = 16
-"""Older ones are drawn again if they are needed, so that many scans take no more memory."""
+"""How many past noisy images are cached. Older ones are drawn again if they are needed."""
 
 
 class Rectangle(NamedTuple):
-    """Rows `top` up to `bottom` and columns `left` up to `right`; the ends are not included."""
+    """A rectangle of a slice. As in Python's slices, the ends are not included.
+
+    Args:
+        top: The first row.
+        bottom: The row after the last.
+        left: The first column.
+        right: The column after the last.
+
+    Example:
+        >>> import numpy as np
+        >>> from voxmend.scanning import Rectangle
+        >>> np.zeros((10, 10))[Rectangle(top=2, bottom=5, left=0, right=4).region].shape
+        (3, 4)
+    """
 
     top: int
     bottom: int
@@ -24,31 +37,63 @@ class Rectangle(NamedTuple):
 
     @property
     def region(self) -> tuple[slice, slice]:
+        """The slices that select this rectangle from a (Y, X) array."""
         return slice(self.top, self.bottom), slice(self.left, self.right)
 
 
 class Microscope(Protocol):
-    """Implement these three for a real instrument. It may also have a `move_cost`."""
+    """The interface that a scanning strategy needs from an instrument.
+
+    To connect a real instrument, write a class with `shape`, `scan` and `advance`. It may also have
+    a `move_cost`: the time to move the beam to a rectangle, in dwell times of one pixel.
+
+    Example:
+        >>> import numpy as np
+        >>> from voxmend.scanning import Microscope, Rectangle
+        >>> class OneSlice(Microscope):
+        ...     shape = (48, 48)
+        ...
+        ...     def scan(self, rectangle):
+        ...         return np.ones(self.shape)[rectangle.region]
+        ...
+        ...     def advance(self):
+        ...         return False
+        >>> OneSlice().scan(Rectangle(0, 12, 0, 24)).shape
+        (12, 24)
+    """
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The (Y, X) pixels of a slice."""
+        """The size of a slice in pixels, (Y, X)."""
 
     def scan(self, rectangle: Rectangle) -> np.ndarray:
         """Scan this rectangle of the current slice once, and return its grey values."""
 
     def advance(self) -> bool:
-        """Cut to the next slice. False if there is none."""
+        """Cut to the next slice, and return whether there is one."""
 
 
 class Simulator:
-    """Adds fresh noise to a clean (Z, Y, X) stack at each scan. Nothing is rounded or clipped.
+    """A simulated microscope, which adds new noise to a clean stack at each scan.
 
-    A pixel's n-th scan depends on the seed and the slice alone, as if all had been recorded
-    beforehand. So strategies meet the same noise, and one changed choice changes no other scan.
+    Nothing is rounded or clipped. The n-th scan of a pixel depends only on the seed and the slice,
+    as if all scans had been recorded beforehand. So all strategies see the same noise, in whatever
+    order they scan.
 
     Args:
-        move_cost: The time to bring the beam to a rectangle, in dwell times of one pixel.
+        clean: The specimen, as a (Z, Y, X) stack of grey values.
+        noise: The degradation that is applied at each scan, such as `GaussianNoise`.
+        seed: Seed of the noise.
+        move_cost: The time to move the beam to a rectangle, in dwell times of one pixel.
+
+    Example:
+        >>> import numpy as np
+        >>> from voxmend.scanning import Rectangle, Simulator
+        >>> from voxmend.simulate import GaussianNoise
+        >>> microscope = Simulator(np.full((1, 64, 64), 100, np.uint8), GaussianNoise(sigma=20))
+        >>> scans = [microscope.scan(Rectangle(0, 64, 0, 64)) for _ in range(4)]
+        >>> round(float(np.mean(scans, axis=0).std()))  # Four scans halve the noise.
+        10
     """
 
     def __init__(
@@ -64,6 +109,7 @@ class Simulator:
         self.advance()
 
     def scan(self, rectangle: Rectangle) -> np.ndarray:
+        """Scan this rectangle of the current slice once, and return its grey values."""
         used = self.used[rectangle.region]
         first, last = int(used.min()), int(used.max())
         values = self.repeat(first)[rectangle.region].copy()
@@ -75,7 +121,7 @@ class Simulator:
         return values
 
     def repeat(self, count: int) -> np.ndarray:
-        """What each pixel of the current slice gives after `count` earlier scans."""
+        """Return the value of each pixel of the current slice after `count` earlier scans."""
         if count not in self._repeats:
             entropy = np.random.SeedSequence([self.seed % 2**64, self.index, count])
             generator = torch.Generator().manual_seed(int(entropy.generate_state(1)[0]))
@@ -84,6 +130,7 @@ class Simulator:
         return self._repeats[count]
 
     def advance(self) -> bool:
+        """Move to the next slice, and return whether there is one."""
         self.index += 1
         if remains := self.index < self.clean.shape[0]:
             self.surface = torch.from_numpy(self.scale.normalise(self.clean[self.index]))
@@ -93,7 +140,20 @@ class Simulator:
 
 
 class Replay:
-    """Gives each pixel its next recorded scan, from (Z, scans, Y, X) repeats of whole slices."""
+    """A microscope that plays back recorded scans. Each scan of a pixel returns its next recording.
+
+    Args:
+        scans: Repeated scans of whole slices, of shape (Z, scans, Y, X).
+
+    Example:
+        >>> import numpy as np
+        >>> from voxmend.scanning import Rectangle, Replay
+        >>> microscope = Replay(np.array([[[[1, 1]], [[2, 2]]]]))  # Two scans of two pixels.
+        >>> microscope.scan(Rectangle(0, 1, 0, 1)).tolist()
+        [[1]]
+        >>> microscope.scan(Rectangle(0, 1, 0, 2)).tolist()  # The left pixel's second scan.
+        [[2, 1]]
+    """
 
     def __init__(self, scans: Array) -> None:
         if len(scans.shape) != 4:
@@ -102,6 +162,7 @@ class Replay:
         self.advance()
 
     def scan(self, rectangle: Rectangle) -> np.ndarray:
+        """Return the next recorded scan of each pixel in this rectangle."""
         used = self.used[rectangle.region]
         if used.max() >= len(self.repeats):
             raise VoxmendError(f"Only {len(self.repeats)} scans of each slice were recorded.")
@@ -110,6 +171,7 @@ class Replay:
         return values
 
     def advance(self) -> bool:
+        """Move to the next slice, and return whether there is one."""
         self.index += 1
         if remains := self.index < self.scans.shape[0]:
             self.repeats, self.used = self.scans[self.index], np.zeros(self.shape, int)

@@ -14,12 +14,35 @@ from voxmend.scanning.mean_field import marginals
 
 @dataclass(frozen=True)
 class Flash:
-    """Algorithm 1: scan the rectangle whose probable targets most outweigh its area.
+    """Flash Scanning: repeatedly scan the rectangle whose likely targets most outweigh its area.
 
-    Attributes:
-        cost: λ, the cost of scanning a patch, where a sure target is worth 1.
-        iterations: N, the most rectangles for a slice.
-        memory: α, the share of the last slice's posterior in this one's prior.
+    This is the paper's Algorithm 1. A Markov random field combines the detector's evidence in
+    neighbouring patches with the previous slice. A slice is finished when no rectangle is worth its
+    cost.
+
+    Args:
+        cost: The cost of scanning one patch (the paper's λ), where a certain target is worth 1. It
+            lies between 0 and 1. A larger value scans less.
+        iterations: The largest number of rectangles for one slice (the paper's N).
+        temperature: The temperature of the Markov random field. A lower value makes neighbouring
+            patches agree more.
+        memory: The weight of the previous slice's posterior in this slice's prior (the paper's α),
+            from 0 to below 1.
+
+    Example:
+        >>> import numpy as np
+        >>> from voxmend.scanning import Flash, Simulator, acquire, train_detector
+        >>> from voxmend.simulate import GaussianNoise
+        >>> clean = np.full((1, 48, 48), 80, np.uint8)
+        >>> clean[:, :24, :24] = 160  # The target is a bright square.
+        >>> noise = GaussianNoise(sigma=20)
+        >>> detector = train_detector([(Simulator(clean, noise), clean > 80)], 4, most_scans=3)
+        >>> (scanned,) = acquire(Simulator(clean, noise, seed=1), detector, Flash(cost=0.3))
+        >>> print(scanned.scans[2, 2], scanned.scans[9, 9])  # On the target, and far from it.
+        3 1
+
+    References:
+        Sznitman, Lucchi, Cantoni, Knott and Fua (2013). Flash scanning electron microscopy. MICCAI.
     """
 
     cost: float = 0.3
@@ -43,10 +66,11 @@ class Flash:
             yield patches
 
     def reasons(self, finished: Acquisition) -> dict[str, np.ndarray]:
-        """Masks that put each patch down to the step that would keep it from another scan.
+        """Return three masks that tell which step would keep each patch from another scan.
 
-        The `detector` doubts it, the `field` of its neighbours and the last slice overrules the
-        detector, or it is worth its cost and `stopping` came first.
+        In "detector", the detector found no target. In "field", it found one, but the neighbours
+        and the previous slice overruled it. In "stopping", the patch is worth its cost, but the
+        search had ended.
         """
         is_worthy, is_seen = finished.posterior > self.cost, expit(finished.evidence()) > self.cost
         return {
@@ -60,11 +84,28 @@ class Flash:
 class SRC:
     """A cascade: each pass rescans the patches that have passed every test so far.
 
-    A reconstruction, since the paper only cites it.
+    This is a baseline for `Flash`. It is a reconstruction, because the paper cites the method
+    without describing it.
 
-    Attributes:
-        threshold: The log-odds that a patch needs after the first scan.
-        rise: How much more it needs after each further one.
+    Args:
+        threshold: The log-odds of a target that a patch needs after the first scan. A larger value
+            scans less.
+        rise: How much the threshold rises after each further scan.
+
+    Example:
+        >>> import numpy as np
+        >>> from voxmend.scanning import SRC, Simulator, acquire, train_detector
+        >>> from voxmend.simulate import GaussianNoise
+        >>> clean = np.full((1, 48, 48), 80, np.uint8)
+        >>> clean[:, :24, :24] = 160  # The target is a bright square.
+        >>> noise = GaussianNoise(sigma=20)
+        >>> detector = train_detector([(Simulator(clean, noise), clean > 80)], 4, most_scans=3)
+        >>> (scanned,) = acquire(Simulator(clean, noise, seed=1), detector, SRC(threshold=0))
+        >>> print(scanned.scans[2, 2], scanned.scans[9, 9])  # On the target, and far from it.
+        3 1
+
+    References:
+        Sznitman, Lucchi, Cantoni, Knott and Fua (2013). Flash scanning electron microscopy. MICCAI.
     """
 
     threshold: float = -2
@@ -80,13 +121,31 @@ class SRC:
 
 @dataclass(frozen=True)
 class Entropy:
-    """Keeps a posterior over the place of a single target, and asks the most telling question.
+    """Entropy Scanning: scan the square that tells most about the position of a single target.
 
-    The answer to "is it in this square?" cuts the entropy most when the square holds half of the
-    probability. Patches that have had all their scans leave the posterior. A reconstruction.
+    The answer to "is the target in this square?" reduces the entropy most when the square holds
+    half of the probability. Patches that have had all their scans are no longer considered. This is
+    a baseline for `Flash`. It is a reconstruction, because the paper cites the method without
+    describing it.
 
-    Attributes:
-        time: Stop at this share of the time for all scans.
+    Args:
+        time: Stop when the mean number of scans reaches this fraction of the detector's
+            `most_scans`.
+
+    Example:
+        >>> import numpy as np
+        >>> from voxmend.scanning import Entropy, Simulator, acquire, train_detector
+        >>> from voxmend.simulate import GaussianNoise
+        >>> clean = np.full((1, 48, 48), 80, np.uint8)
+        >>> clean[:, :24, :24] = 160  # The target is a bright square.
+        >>> noise = GaussianNoise(sigma=20)
+        >>> detector = train_detector([(Simulator(clean, noise), clean > 80)], 4, most_scans=3)
+        >>> (scanned,) = acquire(Simulator(clean, noise, seed=1), detector, Entropy(time=0.5))
+        >>> 0.5 <= scanned.time < 0.7
+        True
+
+    References:
+        Sznitman, Lucchi, Cantoni, Knott and Fua (2013). Flash scanning electron microscopy. MICCAI.
     """
 
     time: float = 0.5
@@ -99,7 +158,7 @@ class Entropy:
 
 
 def _halving_square(place: np.ndarray) -> np.ndarray:
-    """The smallest square, of sides that grow by half, that holds half of the probability."""
+    """Return a mask of a small square that holds half of the probability. Odd sides are tried."""
     side = 1
     while (held := side**2 * ndimage.uniform_filter(place, side, mode="constant")).max() < 0.5:
         side += 2 * max(1, side // 4)
@@ -110,7 +169,23 @@ def _halving_square(place: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Uniform:
-    """The usual way: every pixel gets the same number of scans."""
+    """Scan every pixel the same number of times, as a microscope usually does.
+
+    Args:
+        scans: The number of scans of each pixel. It is limited to the detector's `most_scans`.
+
+    Example:
+        >>> import numpy as np
+        >>> from voxmend.scanning import Simulator, Uniform, acquire, train_detector
+        >>> from voxmend.simulate import GaussianNoise
+        >>> clean = np.full((1, 48, 48), 80, np.uint8)
+        >>> clean[:, :24, :24] = 160  # The target is a bright square.
+        >>> noise = GaussianNoise(sigma=20)
+        >>> detector = train_detector([(Simulator(clean, noise), clean > 80)], 4, most_scans=3)
+        >>> (scanned,) = acquire(Simulator(clean, noise, seed=1), detector, Uniform(scans=2))
+        >>> np.unique(scanned.scans).tolist(), round(scanned.time, 2)
+        ([2], 0.67)
+    """
 
     scans: int = 5
 
