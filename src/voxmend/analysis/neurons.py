@@ -18,7 +18,7 @@ from voxmend.metrics.segmentation import Overlaps
 
 _SEED_LEVELS = np.linspace(0.4, 1, 5)
 """Watershed seed levels, as fractions of the lowest threshold, so no seed crosses a kept border."""
-_AROUND = np.linspace(-0.3, 0.3, 13)
+_THRESHOLD_OFFSETS = np.linspace(-0.3, 0.3, 13)
 """Offsets of the thresholds, as fractions of the distance from `threshold` to 0 or 1 if nearer."""
 
 
@@ -92,7 +92,7 @@ class Neurons(Analysis):
         """Yield the overlaps with the true labels, for each seed level and each threshold."""
         # Pieces of a neuron that are connected only outside this region count as separate neurons.
         true = torch.from_numpy(measure.label(labels, connectivity=1))
-        thresholds = self.threshold + _AROUND * min(self.threshold, 1 - self.threshold)
+        thresholds = self.threshold + _THRESHOLD_OFFSETS * min(self.threshold, 1 - self.threshold)
         for level in _SEED_LEVELS * thresholds[0]:
             fragments = fragments_of(boundaries, level)
             unmerged = VOI().overlaps(torch.from_numpy(fragments), true)

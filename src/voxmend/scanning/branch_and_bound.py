@@ -32,10 +32,10 @@ def best_rectangle(worth: np.ndarray) -> tuple[Rectangle, float] | None:
             best, top, bottom = (each[reached.argmax()].item() for each in (reached, *middle))
         if size == 1:
             break
-        hopeful = _best_run(_band(gains, *widest) + _band(losses, *narrowest)) > best
+        may_improve = _best_run(_band(gains, *widest) + _band(losses, *narrowest)) > best
         size //= 2
         first, last = (
-            (each[hopeful, None] + size * corners).ravel()
+            (each[may_improve, None] + size * corners).ravel()
             for each, corners in zip((first, last), _CORNERS, strict=True)
         )
         first, last = (each[(first <= last) & (last < rows)] for each in (first, last))

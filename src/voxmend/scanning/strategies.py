@@ -112,11 +112,11 @@ class SRC:
     rise: float = 0
 
     def __call__(self, current: Acquisition, previous: np.ndarray | None) -> Iterator[np.ndarray]:
-        hopeful = current.is_open
+        candidates = current.is_open
         for done in range(current.detector.most_scans - 1):
             current.posterior = expit(current.evidence())
-            hopeful = hopeful & (current.evidence() > self.threshold + self.rise * done)
-            yield hopeful
+            candidates = candidates & (current.evidence() > self.threshold + self.rise * done)
+            yield candidates
 
 
 @dataclass(frozen=True)

@@ -51,16 +51,16 @@ class AssortedStripes(Degradation):
         canvas = Canvas(clean.shape[2:], draw, dice := draw.dice())
         patterns, looks = [], []
         for _ in range(draw.items):
-            luck = dice.random()
-            kinds = [_kind(luck, is_fluorescence) for is_fluorescence in (False, True)]
+            uniform = dice.random()
+            kinds = [_kind(uniform, is_fluorescence) for is_fluorescence in (False, True)]
             described = {kind: kind(canvas, dice) for kind in dict.fromkeys(kinds)}
             patterns.append([described[kind] for kind in kinds])
-            looks += [self._look(kind, bool(case), dice) for case, kind in enumerate(kinds)]
+            looks += [self._appearance(kind, bool(case), dice) for case, kind in enumerate(kinds)]
 
-        level, contrast, is_fluorescence = _measured(clean)
+        level, contrast, is_fluorescence = _measure_items(clean)
         case = torch.arange(0, len(looks), 2, device=draw.device) + is_fluorescence
         look = table(looks, draw.device, 4, chosen=case)
-        pattern = _drawn(patterns, case, canvas)
+        pattern = _draw_patterns(patterns, case, canvas)
         pattern = pattern.lerp(pattern.flip(-2), look.is_flipped)
         peak = pattern.abs().amax((1, 2, 3), keepdim=True)
         pattern /= torch.maximum(root_mean_square(pattern), 0.05 * peak + 1e-9)
@@ -77,7 +77,7 @@ class AssortedStripes(Degradation):
         scale = (look.is_added - multiplies * black)[:, None].addcmul(multiplies[:, None], clean)
         return clean.addcmul(change, scale)
 
-    def _look(self, kind: Kind, is_fluorescence: bool, dice: Dice) -> Row:
+    def _appearance(self, kind: Kind, is_fluorescence: bool, dice: Dice) -> Row:
         """Choose the strength of a pattern, and whether it is added or multiplies the image."""
         darkens, is_milled = kind is _shadows, kind is _curtains
         strength = dice.spread(*bounds(self.strength))
@@ -98,7 +98,7 @@ class AssortedStripes(Degradation):
         }
 
 
-def _measured(clean: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+def _measure_items(clean: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """Return each item's (N, 1, 1, 1) median and contrast, and whether it is fluorescence."""
     level, deviations = level_and_deviations(clean)
     contrast = contrast_of(deviations)
@@ -108,10 +108,12 @@ def _measured(clean: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     return level.view(-1, 1, 1, 1), contrast.view(-1, 1, 1, 1), is_fluorescence
 
 
-def _kind(luck: float, is_fluorescence: bool) -> Kind:
+def _kind(uniform: float, is_fluorescence: bool) -> Kind:
     """Choose a kind of stripes, given a uniform random number from 0 to 1."""
     shadows, curtains = (0.45, 0.27) if is_fluorescence else (0.04, 0.35)
-    return _shadows if luck < shadows else _curtains if luck < shadows + curtains else _streaks
+    return (
+        _shadows if uniform < shadows else _curtains if uniform < shadows + curtains else _streaks
+    )
 
 
 def _streaks(canvas: Canvas, dice: Dice) -> list[Layer]:
@@ -159,7 +161,9 @@ def _shadows(canvas: Canvas, dice: Dice) -> list[Layer]:
     return layers
 
 
-def _drawn(patterns: Sequence[Sequence[list[Layer]]], case: Tensor, canvas: Canvas) -> Tensor:
+def _draw_patterns(
+    patterns: Sequence[Sequence[list[Layer]]], case: Tensor, canvas: Canvas
+) -> Tensor:
     """Draw every layer once, and return the (N, Z, Y / ROWS, X) sums for the cases that apply."""
     cases = [layers for item in patterns for layers in item]
     by_kind: dict[Callable, dict[int, Layer]] = {}

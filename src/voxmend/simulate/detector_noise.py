@@ -13,7 +13,7 @@ from voxmend.simulate.degradation import Degradation, Draws, Range, bounds
 from voxmend.simulate.dice import Dice, Row, indices_of, table
 from voxmend.uploading import uploaded
 
-_ITEM, _REACH = (1, 2, 3, 4), 4
+_ITEM_AXES, _REACH = (1, 2, 3, 4), 4
 _OFFSETS = np.arange(-_REACH, _REACH + 1)
 _POINT = (_OFFSETS == 0).astype(float)
 _SOFTNESS = 1.737
@@ -56,10 +56,13 @@ class DetectorNoise(Degradation):
         is_counted = [dice.chance(0.45) for _ in range(draw.items)]
         detectors = [self._detector(each, dice) for each in is_counted]
         each = table(detectors, draw.device, 5)
-        contrast = clean.std(_ITEM, keepdim=True, correction=0) + 0.04
-        sigma, above_darkest = contrast * each.strength, clean - clean.amin(_ITEM, keepdim=True)
+        contrast = clean.std(_ITEM_AXES, keepdim=True, correction=0) + 0.04
+        sigma, above_darkest = (
+            contrast * each.strength,
+            clean - clean.amin(_ITEM_AXES, keepdim=True),
+        )
         light = above_darkest.addcmul(contrast, each.background) ** each.power
-        light = light / light.mean(_ITEM, keepdim=True)
+        light = light / light.mean(_ITEM_AXES, keepdim=True)
         deviation = sigma * each.read.addcmul(each.shot, light).sqrt()
         normal = _with_fixed_pattern(draw.normal(*clean.shape[1:]), dice)
         is_resampled = [not flag and dice.chance(0.18) for flag in is_counted]
@@ -69,10 +72,10 @@ class DetectorNoise(Degradation):
         noise = deviation * normal
         if any(is_counted):
             items = indices_of(is_counted, draw.device)
-            signal = above_darkest.mean(_ITEM, keepdim=True).add(contrast, alpha=0.1)
+            signal = above_darkest.mean(_ITEM_AXES, keepdim=True).add(contrast, alpha=0.1)
             photons = ((signal / sigma).square() / each.shot.clamp(min=0.1)).clamp(0.15, 1e4)
             counted = [row for row, flag in zip(detectors, is_counted, strict=True) if flag]
-            unit = _counted(light[items], photons[items], normal[items], counted, draw)
+            unit = _counting_noise(light[items], photons[items], normal[items], counted, draw)
             noise[items] = sigma[items] * unit
         noisy = clean + _smeared(noise, is_resampled, draw, dice)
         for sign, chance in ((1, 0.3), (-1, 0.2)):
@@ -84,10 +87,10 @@ class DetectorNoise(Degradation):
 
     def _detector(self, is_counted: bool, dice: Dice) -> Row:
         """Choose one item's detector. `read` and `shot` are fractions of the variance."""
-        luck = min(max(dice.gauss(0, 1), -3.5), 2.3) * dice.uniform(*bounds(self.spread))
+        log_factor = min(max(dice.gauss(0, 1), -3.5), 2.3) * dice.uniform(*bounds(self.spread))
         read = 1 if not is_counted and dice.chance(0.35) else dice.spread(0.003, 0.7)
         return {
-            "strength": dice.uniform(*bounds(self.sigma)) * math.exp(luck),
+            "strength": dice.uniform(*bounds(self.sigma)) * math.exp(log_factor),
             "background": dice.spread(0.01, 6),
             # Gamma, speckle and inverted contrast make the variance a power of the brightness.
             "power": dice.uniform(-0.4, 2) if not is_counted and dice.chance(0.5) else 1,
@@ -98,7 +101,7 @@ class DetectorNoise(Degradation):
         }
 
 
-def _counted(
+def _counting_noise(
     light: Tensor, photons: Tensor, normal: Tensor, detectors: Sequence[Row], draw: Draws
 ) -> Tensor:
     """Return Poisson noise plus read noise, with a mean variance of 1. `light` has a mean of 1."""
@@ -130,12 +133,12 @@ def _resampled(normal: Tensor, dice: Dice) -> Tensor:
     maps = torch.stack([each.cos, -each.sin, each.x, each.sin, each.cos, each.y], 1).view(-1, 2, 3)
     grid = affine_grid(maps, list(normal[:, 0].shape), align_corners=False)
     moved = grid_sample(normal[:, 0], grid, padding_mode="reflection", align_corners=False)[:, None]
-    return moved / moved.square().mean(_ITEM, keepdim=True).sqrt()
+    return moved / moved.square().mean(_ITEM_AXES, keepdim=True).sqrt()
 
 
-def _smear(dice: Dice) -> tuple[np.ndarray, np.ndarray, float]:
+def _smear_taps(dice: Dice) -> tuple[np.ndarray, np.ndarray, float]:
     """Choose filter taps along X and along Y, and the fraction of white noise added afterwards."""
-    along, across, white = _detectors_smear(dice)
+    along, across, white = _detector_taps(dice)
     if not dice.chance(0.16):
         return along, across, white
     # The image was aligned afterwards, which is a linear shift by a part of a pixel.
@@ -146,7 +149,7 @@ def _smear(dice: Dice) -> tuple[np.ndarray, np.ndarray, float]:
     return along, across, white / 10
 
 
-def _detectors_smear(dice: Dice) -> tuple[np.ndarray, np.ndarray, float]:
+def _detector_taps(dice: Dice) -> tuple[np.ndarray, np.ndarray, float]:
     """Choose the part of these taps and of the white noise that the detector itself causes."""
     kind, side = dice.random(), 1 if dice.chance(0.5) else -1
     white = dice.spread(0.01, 0.5) * dice.chance(0.4)
@@ -177,7 +180,7 @@ def _smeared(noise: Tensor, is_spared: Sequence[bool], draw: Draws, dice: Dice) 
     A slow amplifier smears noise along the scan line. A scintillator or a resampling smears it
     along both axes.
     """
-    smears = [(_POINT, _POINT, 0) if flag else _smear(dice) for flag in is_spared]
+    smears = [(_POINT, _POINT, 0) if flag else _smear_taps(dice) for flag in is_spared]
     *both, whites = zip(*smears, strict=True)
     taps = np.array(both)
     taps = (taps / np.linalg.norm(taps, axis=-1, keepdims=True)).round(4).astype(np.float32)
@@ -191,14 +194,14 @@ def _smeared(noise: Tensor, is_spared: Sequence[bool], draw: Draws, dice: Dice) 
     white = table([{"share": each} for each in whites], draw.device, 5).share
     # Half of it is as strong as the noise at that pixel, and so follows the brightness.
     normal = draw.normal(*noise.shape[1:])
-    size = (white / 2 * (noise.square() + noise.square().mean(_ITEM, keepdim=True))).sqrt()
+    size = (white / 2 * (noise.square() + noise.square().mean(_ITEM_AXES, keepdim=True))).sqrt()
     return smeared.addcmul(size, normal)
 
 
 def _rounded(noisy: Tensor, sigma: Tensor, draw: Draws, dice: Dice) -> Tensor:
     """Round some items to grey values that lie up to two standard deviations apart."""
     rows = [{"step": dice.spread(0.2, 2) * dice.chance(0.25)} for _ in range(len(noisy))]
-    step, darkest = sigma * table(rows, noisy.device, 5).step, noisy.amin(_ITEM, keepdim=True)
+    step, darkest = sigma * table(rows, noisy.device, 5).step, noisy.amin(_ITEM_AXES, keepdim=True)
     # Rounding up or down by chance keeps the mean, even where the noise is less than a step.
     counts = ((noisy - darkest) / step + draw.uniform((0, 1), *noisy.shape[1:])).floor()
     return torch.where(step > 0, darkest + step * counts, noisy)
@@ -208,7 +211,7 @@ def _clipped_below(noisy: Tensor, truth: Tensor, deviation: Tensor, dice: Dice) 
     """Clip a little below each item's darkest value, without changing the mean."""
     margins = [{"margin": dice.spread(0.03, 1.5)} for _ in range(len(noisy))]
     margin, unit = table(margins, noisy.device, 5).margin, deviation / _SOFTNESS
-    limit = truth.addcmul(margin, unit, value=-1).amin(_ITEM, keepdim=True)
+    limit = truth.addcmul(margin, unit, value=-1).amin(_ITEM_AXES, keepdim=True)
     # The signal is moved towards the limit by as much as clipping will move its mean back.
     shift = torch.log(-torch.expm1((limit - truth) / unit).clamp(max=-1e-3))
     return torch.maximum(noisy.addcmul(unit, shift), limit)

@@ -116,7 +116,7 @@ class _Scene:
             count = 2 + int(self.spread(0.001, 0.012) * np.prod(self.shape[1:]))
             places = rng.uniform(-4, self.extent + 4, (count, 3))
             glow = rng.lognormal(0, self.spread(0.1, 0.6), count)
-            light = self._drawn(places, glow, self.spread(0.9, 2.2))
+            light = self._image_points(places, glow, self.spread(0.9, 2.2))
         else:
             light = self.filaments()
         ground = self.spread(0.003, 0.08) * self.field(self.spread(6, 20), 2)
@@ -137,13 +137,13 @@ class _Scene:
         paths = steps.cumsum(1)
         paths += rng.uniform(-4, self.extent + 4, (count, 1, 3)) - paths[:, length, None]
         glow = rng.lognormal(0, self.spread(0.2, 1), (count, 1)) * np.ones(2 * length)
-        return self._drawn(paths.reshape(-1, 3), glow.ravel(), self.spread(0.6, 2.4))
+        return self._image_points(paths.reshape(-1, 3), glow.ravel(), self.spread(0.6, 2.4))
 
     def spots(self) -> np.ndarray:
         count = 2 + int(self.spread(0.0004, 0.08) * np.prod(self.shape[1:]))
         places = self.rng.uniform(-4, self.extent + 4, (count, 3))
         glow = self.rng.lognormal(0, self.spread(0.1, 1.2), count)
-        return self._drawn(places, glow, self.spread(0.6, 3))
+        return self._image_points(places, glow, self.spread(0.6, 3))
 
     def neuropil(self) -> np.ndarray:
         seed = int(self.rng.integers(2**62))
@@ -158,7 +158,7 @@ class _Scene:
             light = light + self.spread(0.05, 0.7) * light.std() * fine
         return light.astype(np.float32)
 
-    def _drawn(self, points: np.ndarray, glow: np.ndarray, width: float) -> np.ndarray:
+    def _image_points(self, points: np.ndarray, glow: np.ndarray, width: float) -> np.ndarray:
         """Image points of light with a point spread function that is longer along Z than wide."""
         depth, height, columns = self.shape
         inside = ((points[:, 1:] >= 0) & (points[:, 1:] < (height - 1, columns - 1))).all(1)

@@ -10,7 +10,7 @@ from voxmend.resampling import taller
 from voxmend.simulate.degradation import Degradation, Draws
 from voxmend.simulate.dice import Dice, Row, indices_of, table
 
-_ITEM, _SITES = (1, 2, 3, 4), 3
+_ITEM_AXES, _SITES = (1, 2, 3, 4), 3
 _SHORTEST_PERIOD = 4.5
 """In pixels. A shorter period is taken to come from the scanner or the camera."""
 
@@ -50,10 +50,10 @@ class Lattices(Degradation):
 
 
 def _with_lattice(volumes: Tensor, draw: Draws, dice: Dice) -> Tensor:
-    look = table([_look(dice) for _ in range(draw.items)], draw.device, 5)
+    look = table([_appearance(dice) for _ in range(draw.items)], draw.device, 5)
     pattern = _pattern(volumes.shape[2:], draw, dice)
-    deviation = volumes.std(_ITEM, keepdim=True, correction=0) + 0.004
-    texture = (volumes - volumes.mean(_ITEM, keepdim=True)).div_(deviation).clamp_(-3, 3)
+    deviation = volumes.std(_ITEM_AXES, keepdim=True, correction=0) + 0.004
+    texture = (volumes - volumes.mean(_ITEM_AXES, keepdim=True)).div_(deviation).clamp_(-3, 3)
     image = look.low.addcmul(look.span, pattern) * (1 + look.texture * texture)
     noise = draw.normal(*volumes.shape[1:]).mul_(look.noise)
     image = image.addcmul_(noise, image.clamp(min=0).sqrt_())
@@ -61,7 +61,7 @@ def _with_lattice(volumes: Tensor, draw: Draws, dice: Dice) -> Tensor:
     return volumes.lerp(image.to(volumes.dtype), inside.to(volumes.dtype))
 
 
-def _look(dice: Dice) -> Row:
+def _appearance(dice: Dice) -> Row:
     """Choose the grey values of one item, and whether the lattice fills it."""
     low = dice.spread(0.02, 0.6)
     span = (0.95 - low) * dice.spread(0.15, 1)
@@ -79,8 +79,10 @@ def _geometry(dice: Dice) -> Row:
     is_crystal = dice.chance(0.5)
     is_uneven = not is_crystal and dice.chance(0.25)
     period = dice.spread(_SHORTEST_PERIOD, 45 if is_crystal else 80)
-    luck = dice.random()
-    turn = 0 if luck < 0.45 else dice.gauss(0, 0.03) if luck < 0.8 else dice.uniform(0, math.pi)
+    uniform = dice.random()
+    turn = (
+        0 if uniform < 0.45 else dice.gauss(0, 0.03) if uniform < 0.8 else dice.uniform(0, math.pi)
+    )
     row = {
         "period": period,
         # The means of several rows, which a destriper sees, shorten the period along Y.
@@ -130,8 +132,8 @@ def _pattern(shape: tuple[int, ...], draw: Draws, dice: Dice) -> Tensor:
         across = _bells(u - sites[f"u{site}"], sites[f"across{site}"])
         along = _bells(v - sites[f"v{site}"], sites[f"along{site}"])
         pattern.addcmul_(across, along.mul_(cell.sign * sites[f"weight{site}"]))
-    pattern -= pattern.amin(_ITEM, keepdim=True)
-    return pattern.div_(pattern.amax(_ITEM, keepdim=True) + 1e-6)
+    pattern -= pattern.amin(_ITEM_AXES, keepdim=True)
+    return pattern.div_(pattern.amax(_ITEM_AXES, keepdim=True) + 1e-6)
 
 
 def _bells(turns: Tensor, sharpness: Tensor) -> Tensor:

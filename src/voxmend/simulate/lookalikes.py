@@ -248,9 +248,9 @@ class _Sketch:
         rows = [curve for bundle in bundles for curve in bundle]
         curves = table(rows, self.draw.device, 3)
         rng = np.random.default_rng(self.dice.getrandbits(64))
-        luck, phases = rng.random((2, 2, len(rows), 1, _SINES))
+        uniform, phases = rng.random((2, 2, len(rows), 1, _SINES))
         own = np.array([[row["log_shortest"], row["log_range"]] for row in rows]).T[..., None, None]
-        periods = np.stack([120 * (900 / 120) ** luck[0], np.exp(own[0] + own[1] * luck[1])])
+        periods = np.stack([120 * (900 / 120) ** uniform[0], np.exp(own[0] + own[1] * uniform[1])])
         sines = torch.from_numpy(2 * math.pi * np.stack([phases, 1 / periods]).astype(np.float32))
         phase, frequency = uploaded(sines, self.draw.device)
         wobble, noise = phase.addcmul(frequency, self.y).sin_().sum(-1, keepdim=True)

@@ -36,7 +36,7 @@ class RIDNet(Restorer):
         super().__init__(Context(halo=(0, None, None)))
         self.change = nn.Sequential(
             rectified(1, width),
-            *(_Attentive(width) for _ in range(modules)),
+            *(_AttentionModule(width) for _ in range(modules)),
             zeroed(nn.Conv2d(width, 1, 3, padding=1)),
         )
         use_channels_last(self)
@@ -45,7 +45,7 @@ class RIDNet(Restorer):
         return damaged + slicewise(self.change, damaged - 0.5)
 
 
-class _Attentive(nn.Module):
+class _AttentionModule(nn.Module):
     """Two branches of dilated convolutions, two residual blocks, and channel attention."""
 
     def __init__(self, width: int) -> None:

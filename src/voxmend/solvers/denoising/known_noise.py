@@ -11,7 +11,7 @@ from voxmend.diagnosis.noise.level import grain_level
 from voxmend.resampling import mirrored
 from voxmend.restorer import Context, Restorer, Sample
 
-_FAINTEST = 0.05
+_LEAST_SIGMA = 0.05
 
 
 class KnownNoiseDenoiser(Restorer, ABC):
@@ -34,7 +34,7 @@ class KnownNoiseDenoiser(Restorer, ABC):
 
     def for_stack(self, sample: Sample) -> Restorer:
         fixed = copy.copy(self)
-        fixed.sigma = self.sigma or sample.measured("sigma", float, lambda own: _measured(own()))
+        fixed.sigma = self.sigma or sample.measured("sigma", float, lambda own: _noise_sigma(own()))
         return fixed
 
     def forward(self, damaged: Tensor) -> Tensor:
@@ -42,12 +42,12 @@ class KnownNoiseDenoiser(Restorer, ABC):
         padded = mirrored(damaged, -2, 0, max(0, self.smallest - height))
         padded = mirrored(padded, -1, 0, max(0, self.smallest - width))
         images = [
-            self.denoise(image, (self.sigma or _measured(image)) / 255)[:height, :width]
+            self.denoise(image, (self.sigma or _noise_sigma(image)) / 255)[:height, :width]
             for image in padded.flatten(0, 2)
         ]
         return torch.stack(images).view(damaged.shape)
 
 
-def _measured(slices: Tensor) -> float:
+def _noise_sigma(slices: Tensor) -> float:
     """Return the noise level in 255ths of the intensity range. It is never 0."""
-    return max(_FAINTEST, 255 * float(grain_level(slices)))
+    return max(_LEAST_SIGMA, 255 * float(grain_level(slices)))
