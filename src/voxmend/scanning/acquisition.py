@@ -24,8 +24,8 @@ class Acquisition:
         detector: The trained detector. It sets the size of a patch and the largest number of scans.
 
     Attributes:
-        image: The mean of each pixel's scans so far, in the microscope's grey values, of shape (Y,
-            X).
+        image: The mean of each pixel's scans so far, in the microscope's grey values, of shape
+            (Y, X).
         scans: How often each patch has been scanned, of shape (rows, columns).
         posterior: The probability of a target in each patch, as the strategy last computed it.
 

@@ -66,9 +66,9 @@ class Draws:
 class Degradation(ABC):
     """Base class of simulated damage, such as noise or stripes.
 
-    Call an object as `degradation(clean, generator)`. `clean` is a float tensor of shape (N, 1, Z,
-    Y, X) with values of about 0 to 1, and `generator` is a `torch.Generator`. The result has the
-    same shape, and is not clipped.
+    Call an object as `degradation(clean, generator)`. `clean` is a float tensor of shape
+    (N, 1, Z, Y, X) with values of about 0 to 1, and `generator` is a `torch.Generator`. The result
+    has the same shape, and is not clipped.
 
     A subclass is a frozen dataclass that implements `apply`. Most numeric arguments of the built-in
     degradations are a fixed value, or a pair (low, high) from which a value is drawn for each item

@@ -23,6 +23,7 @@ class Anscombe:
 
     Example:
         >>> import numpy as np
+        >>> from voxmend.solvers.denoising.anscombe import Anscombe
         >>> counts = np.random.default_rng(0).poisson(50, 10_000)
         >>> round(float(Anscombe(gain=1.0, offset=0.0).forward(counts).std()), 1)
         1.0

@@ -57,7 +57,7 @@ class WNNM(KnownNoiseDenoiser):
         >>> import torch
         >>> from voxmend.solvers import WNNM
         >>> noisy = 0.5 + 25 / 255 * torch.randn(1, 1, 1, 24, 24)
-        >>> restored = WNNM(sigma=25, search=4, stride=6, iterations=2).restore(noisy)
+        >>> restored = WNNM(sigma=25, search=4, iterations=3).restore(noisy)
         >>> bool(restored.std() < 0.5 * noisy.std())
         True
 
