@@ -1,4 +1,4 @@
-"""The noise of any detector, for networks that must cope with all."""
+"""The noise of many kinds of detector, to train networks that must work on any data."""
 
 import math
 from collections.abc import Sequence
@@ -13,24 +13,39 @@ from voxmend.simulate.degradation import Degradation, Draws, Range, bounds
 from voxmend.simulate.dice import Dice, Row, indices_of, table
 from voxmend.uploading import uploaded
 
-_ITEM, _REACH = (1, 2, 3, 4), 4
+_ITEM_AXES, _REACH = (1, 2, 3, 4), 4
 _OFFSETS = np.arange(-_REACH, _REACH + 1)
 _POINT = (_OFFSETS == 0).astype(float)
 _SOFTNESS = 1.737
-"""With this, a softplus is within 0.01 σ of the mean of clipped Gaussian noise."""
+"""A softplus with this sharpness matches the mean of clipped Gaussian noise to within 0.01 σ."""
 
 
 @dataclass(frozen=True)
 class DetectorNoise(Degradation):
-    """Shot and read noise: white, smeared along X or along both axes, or resampled.
+    """Add the noise of a random kind of detector to each item, to train general denoisers.
 
-    Some is clipped or rounded to whole grey values, and some is a camera's fixed pattern, which all
-    slices share. Its mean is zero, even where it is clipped, so removing it keeps the recorded
-    brightness.
+    It is a mix of shot noise and read noise. It may be white, smeared along X or along both axes,
+    or resampled. Some is clipped or rounded to whole grey values, and some includes a camera's
+    fixed pattern, which all slices share. Its mean is zero even where it is clipped, so removing it
+    keeps the recorded brightness.
+
+    Each numeric argument is a fixed value, or a pair (low, high) from which a value is drawn for
+    each item of a batch.
 
     Args:
-        sigma: The median strength, over the item's own standard deviation plus 0.04.
-        spread: The standard deviation of that strength's logarithm.
+        sigma: The median standard deviation of the noise, as a multiple of the item's contrast. The
+            contrast is the item's own standard deviation plus 0.04.
+        spread: How much the strength varies between items, as the standard deviation of its
+            logarithm.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.simulate import DetectorNoise
+        >>> grey = torch.full((1, 1, 4, 64, 64), 0.5)  # (N, 1, Z, Y, X)
+        >>> generator = torch.Generator().manual_seed(0)
+        >>> noisy = DetectorNoise()(grey, generator)
+        >>> round(float(noisy.mean()), 2), bool(noisy.std() > 0)  # The brightness is kept.
+        (0.5, True)
     """
 
     sigma: Range = 0.45
@@ -41,10 +56,13 @@ class DetectorNoise(Degradation):
         is_counted = [dice.chance(0.45) for _ in range(draw.items)]
         detectors = [self._detector(each, dice) for each in is_counted]
         each = table(detectors, draw.device, 5)
-        contrast = clean.std(_ITEM, keepdim=True, correction=0) + 0.04
-        sigma, above_darkest = contrast * each.strength, clean - clean.amin(_ITEM, keepdim=True)
+        contrast = clean.std(_ITEM_AXES, keepdim=True, correction=0) + 0.04
+        sigma, above_darkest = (
+            contrast * each.strength,
+            clean - clean.amin(_ITEM_AXES, keepdim=True),
+        )
         light = above_darkest.addcmul(contrast, each.background) ** each.power
-        light = light / light.mean(_ITEM, keepdim=True)
+        light = light / light.mean(_ITEM_AXES, keepdim=True)
         deviation = sigma * each.read.addcmul(each.shot, light).sqrt()
         normal = _with_fixed_pattern(draw.normal(*clean.shape[1:]), dice)
         is_resampled = [not flag and dice.chance(0.18) for flag in is_counted]
@@ -54,10 +72,10 @@ class DetectorNoise(Degradation):
         noise = deviation * normal
         if any(is_counted):
             items = indices_of(is_counted, draw.device)
-            signal = above_darkest.mean(_ITEM, keepdim=True).add(contrast, alpha=0.1)
+            signal = above_darkest.mean(_ITEM_AXES, keepdim=True).add(contrast, alpha=0.1)
             photons = ((signal / sigma).square() / each.shot.clamp(min=0.1)).clamp(0.15, 1e4)
             counted = [row for row, flag in zip(detectors, is_counted, strict=True) if flag]
-            unit = _counted(light[items], photons[items], normal[items], counted, draw)
+            unit = _counting_noise(light[items], photons[items], normal[items], counted, draw)
             noise[items] = sigma[items] * unit
         noisy = clean + _smeared(noise, is_resampled, draw, dice)
         for sign, chance in ((1, 0.3), (-1, 0.2)):
@@ -68,13 +86,13 @@ class DetectorNoise(Degradation):
         return _rounded(noisy, sigma, draw, dice)
 
     def _detector(self, is_counted: bool, dice: Dice) -> Row:
-        """Choose one item's detector. `read` and `shot` are shares of the variance."""
-        luck = min(max(dice.gauss(0, 1), -3.5), 2.3) * dice.uniform(*bounds(self.spread))
+        """Choose one item's detector. `read` and `shot` are fractions of the variance."""
+        log_factor = min(max(dice.gauss(0, 1), -3.5), 2.3) * dice.uniform(*bounds(self.spread))
         read = 1 if not is_counted and dice.chance(0.35) else dice.spread(0.003, 0.7)
         return {
-            "strength": dice.uniform(*bounds(self.sigma)) * math.exp(luck),
+            "strength": dice.uniform(*bounds(self.sigma)) * math.exp(log_factor),
             "background": dice.spread(0.01, 6),
-            # Gamma curves, multiplicative speckle and inverted contrast bend the variance's line.
+            # Gamma, speckle and inverted contrast make the variance a power of the brightness.
             "power": dice.uniform(-0.4, 2) if not is_counted and dice.chance(0.5) else 1,
             "read": read,
             "shot": 1 - read,
@@ -83,10 +101,10 @@ class DetectorNoise(Degradation):
         }
 
 
-def _counted(
+def _counting_noise(
     light: Tensor, photons: Tensor, normal: Tensor, detectors: Sequence[Row], draw: Draws
 ) -> Tensor:
-    """Poisson noise plus read noise, with a mean variance of 1. `light` has a mean of 1."""
+    """Return Poisson noise plus read noise, with a mean variance of 1. `light` has a mean of 1."""
     each, rates = table(detectors, draw.device, 5), light * photons
     counts = draw.poisson(rates)
     shot = (counts - rates).addcmul_(counts.sqrt_().mul_(each.excess), normal)
@@ -95,7 +113,7 @@ def _counted(
 
 
 def _with_fixed_pattern(normal: Tensor, dice: Dice) -> Tensor:
-    """Make a share of some items' noise the same in all slices."""
+    """Make a fraction of some items' noise the same in all slices."""
     if normal.shape[2] == 1:
         return normal
     shares = [{"fixed": dice.uniform(0, 0.5) * dice.chance(0.12)} for _ in range(len(normal))]
@@ -104,7 +122,7 @@ def _with_fixed_pattern(normal: Tensor, dice: Dice) -> Tensor:
 
 
 def _resampled(normal: Tensor, dice: Dice) -> Tensor:
-    """Turn and enlarge white noise. Its variance then differs from one pixel to the next."""
+    """Rotate and enlarge white noise. Its variance then differs from one pixel to the next."""
     rows = []
     for _ in range(len(normal)):
         angle = dice.gauss(0, dice.spread(0.01, 1)) * dice.chance(0.6)
@@ -115,12 +133,12 @@ def _resampled(normal: Tensor, dice: Dice) -> Tensor:
     maps = torch.stack([each.cos, -each.sin, each.x, each.sin, each.cos, each.y], 1).view(-1, 2, 3)
     grid = affine_grid(maps, list(normal[:, 0].shape), align_corners=False)
     moved = grid_sample(normal[:, 0], grid, padding_mode="reflection", align_corners=False)[:, None]
-    return moved / moved.square().mean(_ITEM, keepdim=True).sqrt()
+    return moved / moved.square().mean(_ITEM_AXES, keepdim=True).sqrt()
 
 
-def _smear(dice: Dice) -> tuple[np.ndarray, np.ndarray, float]:
-    """The taps along X and along Y, and the share of white noise that is added after them."""
-    along, across, white = _detectors_smear(dice)
+def _smear_taps(dice: Dice) -> tuple[np.ndarray, np.ndarray, float]:
+    """Choose filter taps along X and along Y, and the fraction of white noise added afterwards."""
+    along, across, white = _detector_taps(dice)
     if not dice.chance(0.16):
         return along, across, white
     # The image was aligned afterwards, which is a linear shift by a part of a pixel.
@@ -131,7 +149,8 @@ def _smear(dice: Dice) -> tuple[np.ndarray, np.ndarray, float]:
     return along, across, white / 10
 
 
-def _detectors_smear(dice: Dice) -> tuple[np.ndarray, np.ndarray, float]:
+def _detector_taps(dice: Dice) -> tuple[np.ndarray, np.ndarray, float]:
+    """Choose the part of these taps and of the white noise that the detector itself causes."""
     kind, side = dice.random(), 1 if dice.chance(0.5) else -1
     white = dice.spread(0.01, 0.5) * dice.chance(0.4)
     if kind < 0.44:
@@ -156,8 +175,12 @@ def _bell(width: float, power: float) -> np.ndarray:
 
 
 def _smeared(noise: Tensor, is_spared: Sequence[bool], draw: Draws, dice: Dice) -> Tensor:
-    """By a slow amplifier along the scan line, or by a scintillator or resampling both ways."""
-    smears = [(_POINT, _POINT, 0) if flag else _smear(dice) for flag in is_spared]
+    """Filter each item's noise, except where `is_spared` is true.
+
+    A slow amplifier smears noise along the scan line. A scintillator or a resampling smears it
+    along both axes.
+    """
+    smears = [(_POINT, _POINT, 0) if flag else _smear_taps(dice) for flag in is_spared]
     *both, whites = zip(*smears, strict=True)
     taps = np.array(both)
     taps = (taps / np.linalg.norm(taps, axis=-1, keepdims=True)).round(4).astype(np.float32)
@@ -171,14 +194,14 @@ def _smeared(noise: Tensor, is_spared: Sequence[bool], draw: Draws, dice: Dice) 
     white = table([{"share": each} for each in whites], draw.device, 5).share
     # Half of it is as strong as the noise at that pixel, and so follows the brightness.
     normal = draw.normal(*noise.shape[1:])
-    size = (white / 2 * (noise.square() + noise.square().mean(_ITEM, keepdim=True))).sqrt()
+    size = (white / 2 * (noise.square() + noise.square().mean(_ITEM_AXES, keepdim=True))).sqrt()
     return smeared.addcmul(size, normal)
 
 
 def _rounded(noisy: Tensor, sigma: Tensor, draw: Draws, dice: Dice) -> Tensor:
     """Round some items to grey values that lie up to two standard deviations apart."""
     rows = [{"step": dice.spread(0.2, 2) * dice.chance(0.25)} for _ in range(len(noisy))]
-    step, darkest = sigma * table(rows, noisy.device, 5).step, noisy.amin(_ITEM, keepdim=True)
+    step, darkest = sigma * table(rows, noisy.device, 5).step, noisy.amin(_ITEM_AXES, keepdim=True)
     # Rounding up or down by chance keeps the mean, even where the noise is less than a step.
     counts = ((noisy - darkest) / step + draw.uniform((0, 1), *noisy.shape[1:])).floor()
     return torch.where(step > 0, darkest + step * counts, noisy)
@@ -188,7 +211,7 @@ def _clipped_below(noisy: Tensor, truth: Tensor, deviation: Tensor, dice: Dice) 
     """Clip a little below each item's darkest value, without changing the mean."""
     margins = [{"margin": dice.spread(0.03, 1.5)} for _ in range(len(noisy))]
     margin, unit = table(margins, noisy.device, 5).margin, deviation / _SOFTNESS
-    limit = truth.addcmul(margin, unit, value=-1).amin(_ITEM, keepdim=True)
+    limit = truth.addcmul(margin, unit, value=-1).amin(_ITEM_AXES, keepdim=True)
     # The signal is moved towards the limit by as much as clipping will move its mean back.
     shift = torch.log(-torch.expm1((limit - truth) / unit).clamp(max=-1e-3))
     return torch.maximum(noisy.addcmul(unit, shift), limit)

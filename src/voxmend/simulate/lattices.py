@@ -1,4 +1,4 @@
-"""Periodic specimens, whose rows and bands a destriper must not take for stripes."""
+"""Periodic specimens, whose rows and bands a destriper must not mistake for stripes."""
 
 import math
 from dataclasses import dataclass
@@ -10,19 +10,31 @@ from voxmend.resampling import taller
 from voxmend.simulate.degradation import Degradation, Draws
 from voxmend.simulate.dice import Dice, Row, indices_of, table
 
-_ITEM, _SITES = (1, 2, 3, 4), 3
+_ITEM_AXES, _SITES = (1, 2, 3, 4), 3
 _SHORTEST_PERIOD = 4.5
-"""Finer periods than this are the pattern of a scanner or a camera."""
+"""In pixels. A shorter period is taken to come from the scanner or the camera."""
 
 
 @dataclass(frozen=True)
 class Lattices(Degradation):
-    """Turn some items into a crystal, a grating, muscle bands, lamellae or uneven layers.
+    """Turn items into periodic specimens, so that a destriper learns to keep such structures.
 
-    Most of them run along Y, as the stripes do. The item's own image stays as their texture.
+    An item becomes a crystal, a grating, muscle bands, lamellae or uneven layers. Most of these run
+    along Y, as stripes do. The item's own image remains as their texture. Apply it to the clean
+    image, before any stripes are added.
 
-    Attributes:
-        chance: The share of items that are changed.
+    Args:
+        chance: The probability that an item is changed, from 0 to 1.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.simulate import Lattices
+        >>> grey = torch.full((1, 1, 4, 64, 64), 0.5)  # (N, 1, Z, Y, X)
+        >>> generator = torch.Generator().manual_seed(0)
+        >>> bool(Lattices(chance=1)(grey, generator).std() > 0.01)
+        True
+        >>> torch.equal(Lattices(chance=0)(grey, generator), grey)
+        True
     """
 
     chance: float = 1
@@ -38,10 +50,10 @@ class Lattices(Degradation):
 
 
 def _with_lattice(volumes: Tensor, draw: Draws, dice: Dice) -> Tensor:
-    look = table([_look(dice) for _ in range(draw.items)], draw.device, 5)
+    look = table([_appearance(dice) for _ in range(draw.items)], draw.device, 5)
     pattern = _pattern(volumes.shape[2:], draw, dice)
-    deviation = volumes.std(_ITEM, keepdim=True, correction=0) + 0.004
-    texture = (volumes - volumes.mean(_ITEM, keepdim=True)).div_(deviation).clamp_(-3, 3)
+    deviation = volumes.std(_ITEM_AXES, keepdim=True, correction=0) + 0.004
+    texture = (volumes - volumes.mean(_ITEM_AXES, keepdim=True)).div_(deviation).clamp_(-3, 3)
     image = look.low.addcmul(look.span, pattern) * (1 + look.texture * texture)
     noise = draw.normal(*volumes.shape[1:]).mul_(look.noise)
     image = image.addcmul_(noise, image.clamp(min=0).sqrt_())
@@ -49,7 +61,7 @@ def _with_lattice(volumes: Tensor, draw: Draws, dice: Dice) -> Tensor:
     return volumes.lerp(image.to(volumes.dtype), inside.to(volumes.dtype))
 
 
-def _look(dice: Dice) -> Row:
+def _appearance(dice: Dice) -> Row:
     """Choose the grey values of one item, and whether the lattice fills it."""
     low = dice.spread(0.02, 0.6)
     span = (0.95 - low) * dice.spread(0.15, 1)
@@ -63,12 +75,14 @@ def _look(dice: Dice) -> Row:
 
 
 def _geometry(dice: Dice) -> Row:
-    """Choose the cell of one lattice, how it is turned and how it bends. Lengths are pixels."""
+    """Choose the unit cell of one lattice, its rotation and its bending. Lengths are pixels."""
     is_crystal = dice.chance(0.5)
     is_uneven = not is_crystal and dice.chance(0.25)
     period = dice.spread(_SHORTEST_PERIOD, 45 if is_crystal else 80)
-    luck = dice.random()
-    turn = 0 if luck < 0.45 else dice.gauss(0, 0.03) if luck < 0.8 else dice.uniform(0, math.pi)
+    uniform = dice.random()
+    turn = (
+        0 if uniform < 0.45 else dice.gauss(0, 0.03) if uniform < 0.8 else dice.uniform(0, math.pi)
+    )
     row = {
         "period": period,
         # The means of several rows, which a destriper sees, shorten the period along Y.
@@ -118,12 +132,12 @@ def _pattern(shape: tuple[int, ...], draw: Draws, dice: Dice) -> Tensor:
         across = _bells(u - sites[f"u{site}"], sites[f"across{site}"])
         along = _bells(v - sites[f"v{site}"], sites[f"along{site}"])
         pattern.addcmul_(across, along.mul_(cell.sign * sites[f"weight{site}"]))
-    pattern -= pattern.amin(_ITEM, keepdim=True)
-    return pattern.div_(pattern.amax(_ITEM, keepdim=True) + 1e-6)
+    pattern -= pattern.amin(_ITEM_AXES, keepdim=True)
+    return pattern.div_(pattern.amax(_ITEM_AXES, keepdim=True) + 1e-6)
 
 
 def _bells(turns: Tensor, sharpness: Tensor) -> Tensor:
-    """Return a row of bells with a height of 1, one at each whole number."""
+    """Return periodic bell-shaped peaks of height 1, one at each whole number."""
     return turns.mul_(2 * math.pi).cos_().sub_(1).mul_(sharpness).clamp_(min=-20).exp_()
 
 

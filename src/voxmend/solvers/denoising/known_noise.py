@@ -1,4 +1,4 @@
-"""Classical denoisers, which are told the strength of the noise or else measure it."""
+"""The base class of classical denoisers that need to know the strength of the noise."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -11,16 +11,16 @@ from voxmend.diagnosis.noise.level import grain_level
 from voxmend.resampling import mirrored
 from voxmend.restorer import Context, Restorer, Sample
 
-_FAINTEST = 0.05
+_LEAST_SIGMA = 0.05
 
 
 class KnownNoiseDenoiser(Restorer, ABC):
-    """Denoises whole slices.
+    """Base class of denoisers that process whole slices, given the strength of the noise.
 
     Args:
-        sigma: That of the noise, in 255ths of the intensity range: grey levels for 8-bit data.
-            By default it is measured once for each stack.
-        smallest: Slices are mirrored up to this side.
+        sigma: Standard deviation of the noise, in 255ths of the intensity range. For 8-bit data
+            these are grey values. If None, it is measured once for each stack.
+        smallest: Smaller slices are extended to this side by mirroring, in pixels.
     """
 
     def __init__(self, sigma: float | None, smallest: int) -> None:
@@ -30,11 +30,11 @@ class KnownNoiseDenoiser(Restorer, ABC):
 
     @abstractmethod
     def denoise(self, image: Tensor, sigma: float) -> Tensor:
-        """A (Y, X) image and its σ, both on the scale of 0 to 1."""
+        """Return the denoised (Y, X) image. `image` and `sigma` are on the scale of 0 to 1."""
 
     def for_stack(self, sample: Sample) -> Restorer:
         fixed = copy.copy(self)
-        fixed.sigma = self.sigma or sample.measured("sigma", float, lambda own: _measured(own()))
+        fixed.sigma = self.sigma or sample.measured("sigma", float, lambda own: _noise_sigma(own()))
         return fixed
 
     def forward(self, damaged: Tensor) -> Tensor:
@@ -42,11 +42,12 @@ class KnownNoiseDenoiser(Restorer, ABC):
         padded = mirrored(damaged, -2, 0, max(0, self.smallest - height))
         padded = mirrored(padded, -1, 0, max(0, self.smallest - width))
         images = [
-            self.denoise(image, (self.sigma or _measured(image)) / 255)[:height, :width]
+            self.denoise(image, (self.sigma or _noise_sigma(image)) / 255)[:height, :width]
             for image in padded.flatten(0, 2)
         ]
         return torch.stack(images).view(damaged.shape)
 
 
-def _measured(slices: Tensor) -> float:
-    return max(_FAINTEST, 255 * float(grain_level(slices)))
+def _noise_sigma(slices: Tensor) -> float:
+    """Return the noise level in 255ths of the intensity range. It is never 0."""
+    return max(_LEAST_SIGMA, 255 * float(grain_level(slices)))
