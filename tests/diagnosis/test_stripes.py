@@ -40,7 +40,7 @@ def periodic(kind, period, degrees=0):
     pattern = {
         "hexagonal": sum(waves) / 3,
         "grating": np.tanh(3 * waves[0]),
-        "bands": (abs((u + 0.05 * np.sin(Y / 23)) % 1 - 0.5) < 0.15) * -1.0,
+        "bands": (abs((u + 0.05 * np.sin(v * period / 23)) % 1 - 0.5) < 0.15) * -1.0,
     }[kind]
     return 0.5 + 0.25 * ndimage.gaussian_filter(pattern, 0.7) + rng.normal(0, 0.03, X.shape)
 

@@ -25,10 +25,9 @@ _CLEAR = 0.1
 
 @dataclass(frozen=True)
 class Direction:
-    """
-    Attributes:
-        angle: At the centre, in degrees from vertical; positive if a lower end lies to the right.
-        fan: How many degrees that grows by with each pixel across the stripes.
+    """Attributes:
+    angle: At the centre, in degrees from vertical; positive if a lower end lies to the right.
+    fan: How many degrees that grows by with each pixel across the stripes.
     """
 
     angle: float

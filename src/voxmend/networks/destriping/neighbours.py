@@ -23,10 +23,9 @@ _FRESH, _LASTING = 0.55, 0.8
 
 @dataclass(frozen=True)
 class Neighbours:
-    """
-    Attributes:
-        are_alike: The network sees the stack as it is.
-        lasting: Or else, the share of the correction that comes from means of slices.
+    """Attributes:
+    are_alike: The network sees the stack as it is.
+    lasting: Or else, the share of the correction that comes from means of slices.
     """
 
     are_alike: bool = True
