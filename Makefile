@@ -3,12 +3,15 @@ EXTRAS ?= all
 BIN := .venv/bin
 INSTALLED := .venv/.installed-$(EXTRAS)
 
-.PHONY: install demo test test-slow test-all lint
+.PHONY: install demo docs test test-slow test-all lint
 
 install: $(INSTALLED)
 
 demo: $(INSTALLED)
 	$(BIN)/python evaluate.py experiment=demo
+
+docs: $(INSTALLED)
+	$(BIN)/python -m mkdocs build --strict
 
 test: $(INSTALLED)
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
