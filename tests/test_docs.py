@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from voxmend import Volume, write_volume
+from voxmend import Volume, list_methods, write_volume
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -90,6 +90,19 @@ def test_every_recorded_result_is_linked():
     manual = "\n".join(page.read_text("utf-8") for page in PAGES)
     files = ROOT.glob("experiments/results/*")
     assert not [file.name for file in files if f"results/{file.name})" not in manual]
+
+
+def test_each_method_that_needs_no_training_has_a_small_picture():
+    pictures = {file.stem: file.stat().st_size for file in ROOT.glob("docs/pictures/*.png")}
+    ready = {method.name for method in list_methods() if not method.needs_training}
+    assert ready - set(pictures) == {"identity"}
+    assert max(pictures.values()) < 100_000
+
+
+def test_every_picture_is_shown():
+    manual = "\n".join(page.read_text("utf-8") for page in PAGES)
+    files = ROOT.glob("docs/pictures/*")
+    assert not [file.name for file in files if f"pictures/{file.name})" not in manual]
 
 
 @pytest.fixture(scope="module")
