@@ -39,7 +39,10 @@ plugins:
           options:
             allow_inspection: false
             docstring_style: google
+            # Static analysis does not see all arguments, such as those of a NamedTuple.
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
             docstring_section_style: list
+            extensions: ["docs/hooks.py:ExampleSections"]
             filters: ["!^_"]
             members_order: source
             merge_init_into_class: true

@@ -10,6 +10,7 @@ import runpy
 from collections.abc import Iterator
 from pathlib import Path
 
+import griffe
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
@@ -21,6 +22,17 @@ PICTURES = (".png", ".jpg", ".svg")
 LINK = re.compile(r"(`+).*?\1|(?<=\]\()(?P<path>(?!\w+:)[^)#\s]+)", re.DOTALL)
 PUBLIC_ROW = re.compile(r"^\| `(voxmend[\w.]*)` \| (.*) \|$", re.MULTILINE)
 NAME = re.compile(r"`(\w+)`")
+# Users build the classes of these modules, but do not call their methods.
+ARGUMENTS_ONLY = ("networks", "solvers", "inference", "analysis", "benchmark")
+
+
+class ExampleSections(griffe.Extension):
+    """Show an `Example:` section of a docstring as code. Griffe does so only for `Examples:`."""
+
+    def on_instance(self, *, obj: griffe.Object, **_: object) -> None:
+        """Rename the section before the docstring is parsed."""
+        if obj.docstring:
+            obj.docstring.value = re.sub(r"(?m)^Example:$", "Examples:", obj.docstring.value)
 
 
 def on_config(config: MkDocsConfig) -> None:
@@ -128,8 +140,14 @@ def _identifier(module: str, name: str) -> str:
 
 
 def _api_page(module: str, names: list[str]) -> str:
-    entries = [f"::: {_identifier(module, name)}" for name in names]
-    return "\n\n".join([f"# {module}", f"Import these names from `{module}`.", *entries])
+    hides_methods = module.removeprefix("voxmend.") in ARGUMENTS_ONLY
+    options = "\n    options: {members: false}" if hides_methods else ""
+    entries = [f"::: {_identifier(module, name)}{options}" for name in names]
+    opening = (
+        f"Import these names from `{module}`. "
+        "[The list of public names](../reference.md#python) says which are meant only for configs."
+    )
+    return "\n\n".join([f"# {module}", opening, *entries])
 
 
 def _with_api_links(row: re.Match) -> str:
