@@ -100,7 +100,7 @@ def draw_foreground(method: str) -> None:
 
 def draw_steadying(method: str) -> None:
     """Remove jitter or flicker, and show a cut through all slices."""
-    fault = simulate.Jitter(sigma=2) if method == "align" else simulate.Flicker(gain=0.12)
+    fault = simulate.Jitter(sigma=2) if method == "align" else simulate.Flicker()
     clean = tissue(64, SIDE // 2)
     before = damaged(clean, fault)
     after = voxmend.restore(before, method, progress=False)
