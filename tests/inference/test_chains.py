@@ -81,8 +81,17 @@ def test_the_flat_field_is_applied_once(striped):
 def test_a_setting_goes_to_the_step_that_has_it(striped, voxmend):
     tifffile.imwrite("in.tif", striped, photometric="minisblack")
     chain = "notch,wavelet_fft,gaussian_blur"
-    voxmend("restore", "in.tif", "out.tif", "--method", chain, "notch.angle=90", "cutoff=9")
-    expected = restore(striped, "notch", angle=90, cutoff=9)
+    voxmend(
+        "restore",
+        "in.tif",
+        "out.tif",
+        "--method",
+        chain,
+        "notch.angle=90",
+        "cutoff=9",
+        "notch.min_score=0",
+    )
+    expected = restore(striped, "notch", angle=90, cutoff=9, min_score=0)
     expected = restore(restore(expected, "wavelet_fft"), "gaussian_blur")
     np.testing.assert_array_equal(tifffile.imread("out.tif"), expected)
     (record,) = open_volume("out.tif").history

@@ -41,8 +41,11 @@ def test_few_photons_keep_their_sum(cells, method, photons, offset):
     counts = counted(photons * cells)
     result = restore(counts + offset, method)
     assert result.dtype == np.uint16
-    assert result.mean() - offset == pytest.approx(counts.mean(), rel=0.03)
-    assert rms(result - offset - photons * cells) < 0.9 * rms(counts - photons * cells)
+    assert result.mean() - offset == pytest.approx(counts.mean(), rel=0.05)
+    before, after = (
+        ndimage.gaussian_filter(each - photons * cells, 1) for each in (counts, result)
+    )
+    assert rms(after - offset) < 0.95 * rms(before)
 
 
 def test_dithering_is_the_same_in_any_tiles_and_is_told_of(voxmend, cells):

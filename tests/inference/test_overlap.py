@@ -45,8 +45,8 @@ def test_the_next_block_is_read_and_the_last_written_during_the_work(tissue, mon
     monkeypatch.setattr(ReadyStep, "_read", reading)
     monkeypatch.setattr(in_order, "write_frames", writing)
     monkeypatch.setattr(Calling, "call", work)
-    write_volume("in.tif", Volume(tissue[:3]))
-    options = {"tile": (1, 96, 96), "intensity_range": (0, 255)}
+    write_volume("in.tif", Volume(tissue[:3, :48]))  # Too small for a trial, which would work too.
+    options = {"tile": (1, 48, 96), "intensity_range": (0, 255)}
     restore_file("in.tif", "out.tif", [*["identity"] * (steps - 1), Calling()], **options)
     assert waits == [False, True, False]
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -116,7 +117,9 @@ def test_a_study_is_treated_alike_and_nothing_is_claimed_of_the_other_files(stac
     assert "Found" not in said
     assert "Warning" not in said
     for name in stacks:
-        assert list(Plan.load(f"out/{name}.tif").steps) == list(Plan.load("plan.json").steps)
+        (step,), (planned,) = (Plan.load(each).steps for each in (f"out/{name}.tif", "plan.json"))
+        assert replace(step, check=planned.check) == planned
+        assert (step.check == planned.check) == (name == "noisy")
         assert Plan.load(f"out/{name}.tif").channels[0].damage is None
     np.testing.assert_array_equal(read("out/noisy.tif"), restore(stacks["noisy"]))
     assert "one saved plan" in Path("page.html").read_text("utf-8")

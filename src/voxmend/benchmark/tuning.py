@@ -76,6 +76,7 @@ def unfairness(
     """Yield warnings about best settings at the edge of a grid, and about unequal tuning.
 
     Args:
+        searches: The searches for settings that the experiment has run.
         untrained: The (row, dataset) pairs that learn nothing from data except by a search.
     """
     trials: dict[str, dict[str, int]] = defaultdict(dict)

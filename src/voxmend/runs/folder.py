@@ -41,6 +41,8 @@ def claimed(
     """Lock a folder for this work, which may be new or may have been started there before.
 
     Args:
+        folder: The run folder.
+        work: The settings, data and code of the run.
         outputs: The names that the run writes. A folder that has one but no record is refused.
         wait: Wait for another process that holds the folder, instead of refusing.
         ignoring: What may differ from the folder's record. See `Work.changes_since`.

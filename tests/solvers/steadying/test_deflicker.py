@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+import torch
 
 from voxmend import make_plan, restore
+from voxmend.simulate import Flicker, em_phantom
 
 
 @pytest.fixture(scope="module")
@@ -50,3 +52,13 @@ def test_one_dim_slice_is_mended_and_the_others_stay(steady):
     restored = restore(stack, "deflicker")
     np.testing.assert_allclose(restored[8], steady[8], rtol=0.01)
     np.testing.assert_array_equal(np.delete(restored, 8, 0), np.delete(steady, 8, 0))
+
+
+@pytest.mark.parametrize(("gain", "seed"), [(0.12, 0), (0.05, 4), (0.12, 1)])
+def test_strong_flicker_does_not_become_a_drift(gain, seed):
+    truth = em_phantom((64, 128, 128), seed=11).image / np.float32(330)
+    seen = Flicker(gain=gain)(
+        torch.from_numpy(truth)[None, None], torch.Generator().manual_seed(seed)
+    )
+    result = restore(np.rint(255 * seen[0, 0].clamp(0, 1).numpy()).astype(np.uint8), "deflicker")
+    assert np.abs(result.mean((1, 2)) / truth.mean((1, 2)) / 255 - 1).max() < gain + 0.03

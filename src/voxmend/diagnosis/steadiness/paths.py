@@ -27,6 +27,8 @@ PARTS_PER_SIDE = 4
 _ROUNDS, _FEWEST_BENDS, _QUICKEST_TREND, _ABOUT_AS_WELL = 5, 5, 2, 1.3
 UNSTEADY, _JUMP = 3, 6
 """Thresholds in standard errors: for the typical change of an unsteady stack, and for one jump."""
+_LASTING = 7
+"""A jump must show in this many slices on each side."""
 _UNRELIABLE = 4
 """A comparison is left out if its standard error is this many times the usual one."""
 
@@ -136,10 +138,27 @@ def _jumps(values: np.ndarray, deviations: np.ndarray, least: float) -> np.ndarr
     usual = np.maximum(ndimage.median_filter(sizes, 9, mode="mirror"), np.median(sizes))
     smallest = max(_JUMP * np.median(errors), 3 * least)
     is_jump = sizes > np.maximum(_JUMP * np.maximum(errors, usual), smallest)
+    is_jump &= _are_lasting(values, sudden, is_jump)
     jumps = np.cumsum(np.pad(sudden * is_jump[:, None], ((1, 0), (0, 0))), axis=0)
     jumps -= np.median(jumps, axis=0)
     # After a jump away and back again, only measurement error remains. Set that to 0.
     return jumps * (np.linalg.norm(jumps, axis=1) > smallest)[:, None]
+
+
+def _are_lasting(values: np.ndarray, sudden: np.ndarray, is_large: np.ndarray) -> np.ndarray:
+    """Say of each large step whether the path stays where it went, or jumps back as suddenly.
+
+    Strong jitter or flicker makes a large step now and then by chance. Taking that for a jump would
+    move all the slices after it.
+    """
+    are_lasting = np.zeros(len(sudden), bool)
+    for at in np.flatnonzero(is_large):
+        first, step = max(0, at + 1 - _LASTING), sudden[at]
+        before, after = values[first : at + 1], values[at + 1 : at + 1 + _LASTING]
+        stays = (np.median(after, 0) - np.median(before, 0)) @ step > step @ step / 2
+        nearby = slice(first, at + _LASTING)
+        are_lasting[at] = stays or (sudden[nearby][is_large[nearby]] @ step < 0).any()
+    return are_lasting
 
 
 def _back_and_forth(values: np.ndarray) -> float:

@@ -25,9 +25,11 @@ _CLEAR = 0.1
 
 @dataclass(frozen=True)
 class Direction:
-    """Attributes:
-    angle: At the centre, in degrees from vertical; positive if a lower end lies to the right.
-    fan: How many degrees that grows by with each pixel across the stripes.
+    """The direction of stripes.
+
+    Attributes:
+        angle: Degrees from vertical at the centre. It is positive if a lower end lies to the right.
+        fan: How many degrees the angle grows with each pixel across the stripes.
     """
 
     angle: float
@@ -36,13 +38,13 @@ class Direction:
 
 @torch.no_grad()
 def find_direction(slices: Tensor) -> Direction:
-    """That of (K, Y, X) slices. Without clear stripes it is the likelier axis."""
+    """Return the stripe direction of (K, Y, X) slices, or else the likelier axis."""
     return _by_shape(slices) or _likeliest(_scores(slices), _fans(slices), _FAN_HANDICAP)[0]
 
 
 @torch.no_grad()
 def likely_directions(slices: Tensor) -> list[tuple[Direction, float]]:
-    """That, and others that stand clear of it, each with the height of its ridge."""
+    """Return the likeliest direction and up to three others, each with the height of its ridge."""
     if direction := _by_shape(slices):
         return [(direction, math.inf)]
     scores = _scores(slices)
@@ -83,7 +85,7 @@ def _fans(slices: Tensor) -> Tensor:
 
 
 def _scores(slices: Tensor) -> Tensor:
-    """(fans, angles): the mean of the tiles' votes."""
+    """Return the mean of the tiles' votes, of shape (fans, angles)."""
     tiles, centres = _tiles(slices.float())
     votes = torch.cat([_ridges(few) for few in tiles.split(_TILES_AT_ONCE)])
     fans = _fans(slices)
@@ -139,7 +141,7 @@ def _tiles(slices: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _ridges(tiles: Tensor) -> Tensor:
-    """(tiles, angles): how much more power lies on each line of the spectrum than beside it."""
+    """Return (tiles, angles): the excess of power on each line through the spectrum's origin."""
     side, device = tiles.shape[-1], tiles.device
     slopes = torch.stack([pad(tiles.diff(dim=2), (0, 1)), pad(tiles.diff(dim=1), (0, 0, 0, 1))], 1)
     # Subdued, so that neither an edge nor a bright fibre outweighs stripes that are everywhere.

@@ -16,6 +16,8 @@ def upright_tiles(slices: Tensor, direction: Direction, size: tuple[int, int], m
     """Return (N, length, width) tiles of (K, Y, X) slices.
 
     Args:
+        slices: The slices to cut from.
+        direction: That of the supposed stripes.
         size: The length of a tile along the stripes and its width, unless the slices are smaller.
         most: The largest N. There are fewer if fewer cover the slices.
     """

@@ -79,6 +79,7 @@ def judged(slices: Tensor, least_share: float = LEAST_SHARE, angle: float | None
     """Judge (K, Y, X) slices whose values are about 0 to 1.
 
     Args:
+        slices: A sample of one stack or film.
         least_share: The verdict rests on this share of the tiles, those that look most striped.
         angle: Look only in this direction.
     """

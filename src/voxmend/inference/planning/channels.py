@@ -130,7 +130,7 @@ class ScreenedSlices:
 def has_few_counts(stack: Screened) -> bool:
     """Whether its specimen is on average only a few grey values above its darkest parts."""
     readings = map(stack.read, stack.regions_with_specimen(_COUNTED_SLICES, _COUNTED_SIDE))
-    parts = [values[is_specimen(kinds)][::3] for values, kinds in readings]
+    parts = [values[is_specimen(kinds)][:: 1 + values.size // 2**16] for values, kinds in readings]
     values = np.concatenate(parts or [np.zeros(0)]).astype(float)
     return bool(values.size and values.mean() - np.percentile(values, 0.1) < FEW_COUNTS)
 

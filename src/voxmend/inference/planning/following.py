@@ -32,7 +32,8 @@ def method_of_plan(
 
     Args:
         plan: The saved Plan. It is returned too, with the names of the files that are used now.
-        method, weights: The model files or Restorers that the Plan needs, if any.
+        method: The model files or Restorers that the Plan needs, if any.
+        weights: Or the one model file that it needs.
         settings: May only give the pipeline's `mask` and `flat_field`.
         trust: Let those model files name classes from outside voxmend.
     """

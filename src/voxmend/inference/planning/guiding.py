@@ -40,6 +40,8 @@ def guide_for(
     """Return the guide of a channel, or None if no other channel shares its stripes.
 
     Args:
+        channel: The channel that is being planned.
+        pipeline: Says which voxels are specimen.
         known: What has been found for all the channels of a place. It is added to.
         recorded: The channel's group in an earlier Plan, which is then not sought again.
     """

@@ -250,6 +250,7 @@ class PlannedChannel:
         """Add one step.
 
         Args:
+            method: The method of the step.
             recorded: The step in an earlier Plan.
             diagnosed: A sample of its input that `auto` has measured.
             may_leave_out: `auto` chose it, and so leaves it out if it removes specimen.

@@ -24,11 +24,22 @@ _ABOUT_NEIGHBOURS = {
 
 
 class AutoDenoise(Restorer):
-    """A `NoiseNet` that is told the noise of the whole stack.
+    """Measure the noise of a stack and remove it, with no settings.
+
+    A U-Net is told the noise's strength at each pixel and its correlations, and predicts the noise.
+    The method `auto_denoise` is this class with the weights that come with voxmend.
 
     Args:
+        widths: The channels of the U-Net at a half, a quarter, ... of the resolution.
         strength: The share of the noise that is removed. Below 1, some grain is kept.
         neighbours: Use two slices on each side if they show the same specimen, or else two frames.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import AutoDenoise
+        >>> image = torch.rand(1, 1, 1, 32, 32)
+        >>> torch.equal(AutoDenoise([8, 16]).restore(image), image)  # It is not trained yet.
+        True
     """
 
     def __init__(self, widths: Sequence[int], strength: float = 1, neighbours: bool = True) -> None:

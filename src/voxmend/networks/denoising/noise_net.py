@@ -53,6 +53,7 @@ class NoiseNet(nn.Module):
         """The (N, 1, Y, X) noise of (N, 5, Y, X) slabs.
 
         Args:
+            slabs: The slice to restore, between its two neighbours on each side.
             variance_at: The noise's variance at each of (N, 1, ...) brightnesses.
             correlations: (N, 4), of pixels one and two apart along X, and then along Y. The
                 stronger correlation must be that along X.

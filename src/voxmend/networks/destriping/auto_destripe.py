@@ -28,19 +28,38 @@ _ROWS_FROM_LENGTH = {0: (1, 4), 1024: (2, 4), 1536: (4, 8), 2000: (8, 16)}
 
 
 class AutoDestripe(Directional):
-    """A `StripeNet` along the stripes' own direction.
+    """Remove streaks, curtains, shadows and bands, with no settings.
+
+    The judge of stripes finds their direction. A small U-Net then predicts a gain and an offset
+    that change only slowly along the stripes, so it cannot draw detail. The method
+    `auto_destripe` is this class with the weights that come with voxmend.
 
     Args:
+        widths: The channels of each level of the U-Net, finest first.
+        strides: For each further level, the factors by which it shrinks Y and X.
+        across_slices: The levels at which neighbouring slices exchange features.
+        angle: Degrees from vertical, positive when a stripe's lower end lies to the right. If it
+            is given, the stack counts as striped. By default the judge decides.
         second_pass: Broad bands are then sought in a copy this many times smaller. 0 leaves it out.
         faintest: For each pass, the weakest stripes that are removed, over the local contrast.
             Weaker ones cannot be told from the specimen, so clean regions come back unchanged.
-        adapt, adapt_steps: First train on the stack itself, for this many seconds or steps.
-        least_share: A stack counts as striped in a direction if stripes cover this share of it.
-            With 0, any stack does, in its likeliest direction.
-        rows: The network sees means of this many pixels along the stripes. `None` takes more in
-            longer slices, and gives the shortest a second look, with 2.
-        fast: Take more still, see one slice at a time, and leave out the second pass.
-        sees_shade: See `StripeNet`. It changes the layers, so a model file fixes it.
+        adapt: First train on the stack itself, for this many seconds.
+        adapt_steps: First train on the stack itself, for this many steps.
+        least_share: The judge's verdict rests on this share of the stack, where it looks most
+            striped. With 0, any stack counts as striped, in its likeliest direction.
+        rows: The network sees means of this many pixels along the stripes. By default it is more
+            in longer slices, and the shortest slices get a second look with 2.
+        fast: Average still more rows, see one slice at a time, and leave out the second pass.
+        sees_shade: The network also sees the logarithm of the light, and may answer with a factor
+            on the light. This changes its layers, so a model file fixes it.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.networks import AutoDestripe
+        >>> untrained = AutoDestripe([8, 16], [[2, 2]], [1], angle=0).eval()
+        >>> image = torch.rand(1, 1, 2, 64, 64)
+        >>> torch.equal(untrained.restore(image), image)
+        True
     """
 
     def __init__(

@@ -23,9 +23,11 @@ _FRESH, _LASTING = 0.55, 0.8
 
 @dataclass(frozen=True)
 class Neighbours:
-    """Attributes:
-    are_alike: The network sees the stack as it is.
-    lasting: Or else, the share of the correction that comes from means of slices.
+    """How the neighbouring slices of one stack are used.
+
+    Attributes:
+        are_alike: They show nearly the same specimen, so the network sees the stack as it is.
+        lasting: If they do not, the share of the correction that comes from means of slices.
     """
 
     are_alike: bool = True
@@ -33,7 +35,7 @@ class Neighbours:
 
     @classmethod
     def measure(cls, network: Network, upright: Tensor) -> "Neighbours":
-        """From (N, 1, Z, Y, X) volumes with vertical stripes."""
+        """Measure both attributes in (N, 1, Z, Y, X) volumes with vertical stripes."""
         # Differences along the stripes hold the specimen alone.
         if not _correlation(averaged(upright, (4, 4)).diff(dim=-2)) < _SAME_SPECIMEN:
             return cls()
@@ -59,7 +61,7 @@ def _singly(network: Network, volumes: Tensor) -> Tensor:
 
 
 def _correlation(volumes: Tensor) -> float:
-    """Between each slice and the next. NaN if there is no next."""
+    """Return the correlation of each slice with the next, or NaN for a single slice."""
     return float(
         (volumes[:, :, 1:] * volumes[:, :, :-1]).mean() / (volumes.square().mean() + 1e-20)
     )

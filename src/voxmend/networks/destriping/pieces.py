@@ -84,6 +84,8 @@ def in_strips(
     """Apply a function of images of one width, strip by strip.
 
     Args:
+        function: Takes a strip of each image, and returns one strip.
+        *images: They may have different heights.
         margin: How many columns the function looks to either side.
         rows: How many rows it makes of each row of the first image.
     """

@@ -78,6 +78,7 @@ class StripeNet(nn.Module):
         """Return (N, 2, Z, Y, X) offsets and gains. A voxel's change is offset + gain * value.
 
         Args:
+            volumes: (N, 1, Z, Y, X) values of any size, whose stripes are vertical.
             faintest: Where the answer's RMS is below this times the contrast, it is dropped.
             black: The value of a voxel without any light.
         """

@@ -66,11 +66,27 @@ class SpectralStripes:
 def detect_stripes(
     image: Tensor, angle: float | None = None, significance: float = SIGNIFICANCE
 ) -> SpectralStripes:
-    """Find the likeliest stripes in a (Y, X) slice whose values are about 0 to 1.
+    """Find the likeliest stripes in one slice, and ask the judge whether they are real.
 
     Args:
-        angle: Look only at this one.
-        significance: The p-value below which a coefficient is an outlier; the paper's ε.
+        image: A (Y, X) slice whose values are about 0 to 1.
+        angle: Look only at this angle, in degrees from vertical. By default it is detected.
+        significance: The p-value below which a coefficient is an outlier. It is the paper's ε.
+
+    Returns:
+        The stripes' `angle`, `score`, `strength` and `mask`. `are_real()` says if there are any.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.solvers import detect_stripes
+        >>> random = torch.Generator().manual_seed(0)
+        >>> rows = torch.rand(256, 1, generator=random)
+        >>> found = detect_stripes((rows + torch.rand(256, 256, generator=random)) / 2)
+        >>> round(found.angle), found.are_real()
+        (90, True)
+
+    References:
+        Khalilian-Gourtani et al. 2019, Algorithm 1.
     """
     angles = [each.angle for each in judged(image[None], angle=angle).directions]
     found = spectral_stripes(image, angle, significance, near=angles[:1])
@@ -84,6 +100,9 @@ def spectral_stripes(
     """Find stripes by the paper's test alone.
 
     Args:
+        image: One (Y, X) slice.
+        angle: Look only at this angle, if it is given.
+        significance: The p-value below which a coefficient is an outlier.
         near: Without an `angle`, look only near these angles, and take the clearest stripes.
     """
     spectra = _Spectra(image, significance)
