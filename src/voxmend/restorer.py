@@ -354,6 +354,8 @@ class Restorer(nn.Module, RemembersArguments):
             then corrected together.
         stripe_angle: Stripe angle in degrees from vertical. If `for_stack` sets it, the result is
             checked with a simulated fibre in this direction.
+        insisting: If `for_stack` sets it, the method has decided by itself to change the stack, and
+            is left out if a trial shows harm. It is the setting with which a user overrules that.
         time_reach: Number of time points that the method needs before and after the current one. If
             `for_stack` sets it, `forward` gets a tensor of shape (N, 1 + 2 * time_reach, Z, Y, X):
             first the current stack, and then the other time points in order. A time point that does
@@ -383,6 +385,7 @@ class Restorer(nn.Module, RemembersArguments):
     whole_shifts: np.ndarray | None = None
     removes_stripes = False
     stripe_angle: float | None = None
+    insisting = ""
     time_reach = 0
 
     def __init__(self, context: Context, scaling: Scaling | None = None) -> None:

@@ -25,6 +25,8 @@ class Lattices(Degradation):
 
     Args:
         chance: The probability that an item is changed, from 0 to 1.
+        broad: The fraction of those items that get broad, slightly wavy bands with sharp edges, as
+            in muscle at a high magnification. A tile holds only a few of their periods.
 
     Example:
         >>> import torch
@@ -38,6 +40,7 @@ class Lattices(Degradation):
     """
 
     chance: float = 1
+    broad: float = 0
 
     def apply(self, clean: Tensor, draw: Draws) -> Tensor:
         dice = draw.dice()
@@ -45,13 +48,14 @@ class Lattices(Degradation):
             return clean
         items = indices_of(flags, draw.device)
         volumes = clean.index_select(0, items)
-        drawn = _with_lattice(volumes, Draws(draw.generator, volumes), dice)
+        drawn = _with_lattice(volumes, Draws(draw.generator, volumes), dice, self.broad)
         return clean.index_copy(0, items, drawn.to(clean.dtype))
 
 
-def _with_lattice(volumes: Tensor, draw: Draws, dice: Dice) -> Tensor:
+def _with_lattice(volumes: Tensor, draw: Draws, dice: Dice, broad: float) -> Tensor:
     look = table([_appearance(dice) for _ in range(draw.items)], draw.device, 5)
-    pattern = _pattern(volumes.shape[2:], draw, dice)
+    kinds = [_broad_bands if broad and dice.chance(broad) else _geometry for _ in volumes]
+    pattern = _pattern(volumes.shape[2:], [kind(dice) for kind in kinds], draw)
     deviation = volumes.std(_ITEM_AXES, keepdim=True, correction=0) + 0.004
     texture = (volumes - volumes.mean(_ITEM_AXES, keepdim=True)).div_(deviation).clamp_(-3, 3)
     image = look.low.addcmul(look.span, pattern) * (1 + look.texture * texture)
@@ -106,15 +110,34 @@ def _geometry(dice: Dice) -> Row:
             f"weight{site}": (site < sites) * (dice.uniform(0.15, 1) if site else 1),
             f"across{site}": sharpness,
             f"along{site}": is_crystal * min(sharpness, (row["other_period"] / 5) ** 2),
+            f"edge{site}": 0,
             f"u{site}": site and dice.choice([0.5, 1 / 3, dice.random()]),
             f"v{site}": site and dice.choice([0, 0.5, dice.random()]),
         }
     return row
 
 
-def _pattern(shape: tuple[int, ...], draw: Draws, dice: Dice) -> Tensor:
+def _broad_bands(dice: Dice) -> Row:
+    """Choose bands like those of a sarcomere: a flat one, and thin lines in or beside it."""
+    row, period = dict(_geometry(dice)), dice.spread(16, 100)
+    turn = dice.gauss(0, 0.02) * dice.chance(0.5)
+    row |= {"period": period, "cos": math.cos(turn), "sin": math.sin(turn), "unevenness": 0}
+    row |= {"bend": dice.spread(0.3, 5), "roughness": dice.spread(0.05, 0.8), "slip": 0}
+    for site in range(_SITES):
+        is_flat = dice.chance(0.2 if site else 0.7)
+        width = period * dice.uniform(0.1, 0.3) if is_flat else dice.spread(0.8, period / 8)
+        row |= {
+            f"weight{site}": dice.uniform(-0.5, 1) * dice.chance(0.6) if site else 1,
+            f"across{site}": (period / width / (2 * math.pi)) ** 2,
+            f"along{site}": 0,
+            f"edge{site}": dice.spread(8, 100) * is_flat,
+        }
+    return row
+
+
+def _pattern(shape: tuple[int, ...], cells: list[Row], draw: Draws) -> Tensor:
     """Return (N, 1, Z, Y, X) lattices from 0 to 1. Each cell has up to three bell-shaped sites."""
-    cell = table([_geometry(dice) for _ in range(draw.items)], draw.device, 5)
+    cell = table(cells, draw.device, 5)
     depth, *sides = shape
     y, x = (torch.arange(float(side), device=draw.device) for side in sides)
     y = y[:, None]
@@ -130,6 +153,11 @@ def _pattern(shape: tuple[int, ...], draw: Draws, dice: Dice) -> Tensor:
     pattern, sites = torch.zeros_like(u), vars(cell)
     for site in range(_SITES):
         across = _bells(u - sites[f"u{site}"], sites[f"across{site}"])
+        if any(each[f"edge{site}"] for each in cells):
+            edge = sites[f"edge{site}"]
+            across = torch.where(
+                edge > 0, ((across - 0.5) * edge).clamp_(min=-20).sigmoid_(), across
+            )
         along = _bells(v - sites[f"v{site}"], sites[f"along{site}"])
         pattern.addcmul_(across, along.mul_(cell.sign * sites[f"weight{site}"]))
     pattern -= pattern.amin(_ITEM_AXES, keepdim=True)

@@ -86,14 +86,14 @@ def judged(slices: Tensor, least_share: float = LEAST_SHARE, angle: float | None
     if min(slices.shape[1:]) < NARROWEST:
         return Verdict()
     found = list(odds_by_direction(slices, least_share, angle))
-    # Among clear verdicts the spectrum's order stays, since it measures the angle more exactly.
-    found.sort(key=lambda each: -min(each[1], SURE + 1))
+    # They are in the spectrum's order, which measures an angle more exactly than the judge does.
     accepted: dict[Direction, float] = {}
     for direction, odds, share in found:
         if odds >= SURE and len(accepted) < 2 and _is_new(direction, [*accepted], slices):
             accepted[direction] = share
-    is_doubtful = not accepted and found[0][1] >= DOUBTFUL
-    return Verdict((*accepted,), (*accepted.values(),), found[0][0] if is_doubtful else None)
+    likeliest, odds, _ = max(found, key=lambda each: each[1])
+    doubtful = likeliest if DOUBTFUL <= odds < SURE else None
+    return Verdict((*accepted,), (*accepted.values(),), doubtful)
 
 
 def odds_by_direction(

@@ -35,7 +35,6 @@ class Auto(MethodChain):
         super().__init__(
             from_name(name, {key: given[key] for key in keys}) for name, keys in SETTINGS.items()
         )
-        self.is_told_the_angle = angle is not None
 
     def diagnose(self, samples: Sequence[Sample], guide: Sample | None = None) -> Damage:
         """Find the stripes and the noise in a stack or a time series.

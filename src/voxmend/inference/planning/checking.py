@@ -9,14 +9,31 @@ import torch
 
 from voxmend.diagnosis.result import Check, checked
 from voxmend.diagnosis.specimen.voxel_kinds import is_specimen
+from voxmend.inference.plan import Step
 from voxmend.inference.scaling import DeviceBlock, as_seen
 from voxmend.inference.steps import ReadyStep
 from voxmend.io.arrays import Region, whole
-from voxmend.messages import listening
+from voxmend.messages import listening, tell, warn
+from voxmend.restorer import Identity, Restorer
 
 _SHARE = 1 / 32
 """The sample has this share of the voxels, and is restored twice."""
 _LEAST_SIDE, _LEAST_SIDE_FOR_STRIPES, _LARGEST_SIDE, _DEEPEST = 128, 256, 512, 5
+
+
+def is_worth_checking(step: Step, restorer: Restorer) -> bool:
+    """Whether a step is meant to keep the specimen as it is, and where it is."""
+    is_idle = step.is_skipped or type(restorer) is Identity
+    return not (is_idle or step.per_slice or restorer.scaling.keep_zero)
+
+
+def tell_of_harm(check: Check, method: str, insisting: str) -> None:
+    """Say that a step is left out, if the user can insist on it, or else warn of its result."""
+    found = f"In a trial, {check.specimen_in_removed:.0%} of the detail that {method} removes"
+    if insisting:
+        tell(f"{found} was specimen, so that step is left out. To insist, give {insisting}.")
+    else:
+        warn(f"{found} was specimen. Look at what --removed writes.")
 
 
 def check_step(step: ReadyStep, time_points: int, device: torch.device) -> Check | None:

@@ -81,7 +81,7 @@ class Guided(Restorer):
     def __init__(self, destriper: Restorer, black: float) -> None:
         super().__init__(destriper.context, destriper.scaling)
         self.destriper, self.black, self.pipeline = destriper, black, destriper.pipeline
-        self.stripe_angle = destriper.stripe_angle
+        self.stripe_angle, self.insisting = destriper.stripe_angle, destriper.insisting
         self.findings = f"{destriper.findings or 'stripes'}, which other channels share"
 
     def restore(self, damaged: Tensor) -> Tensor:

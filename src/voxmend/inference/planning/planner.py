@@ -25,7 +25,7 @@ from voxmend.inference.planning.channels import (
     name_of,
     not_specimen_in,
 )
-from voxmend.inference.planning.checking import check_step
+from voxmend.inference.planning.checking import check_step, is_worth_checking, tell_of_harm
 from voxmend.inference.planning.guiding import Guide, Guided, guide_for
 from voxmend.inference.planning.request import Request
 from voxmend.inference.planning.samples import FilmSample, MeasureSlices, sample_of
@@ -199,12 +199,8 @@ class PlannedChannel:
             self._unsteadiness = unsteadiness_of(ScreenedSlices(self._stacks[0]))
         for step in auto.steps_against(self._damage):
             film = guided if guided and step is destriper else diagnosed
-            is_insisted_on = step is destriper and auto.is_told_the_angle
-            self._add_step(
-                step,
-                diagnosed=film if len(self._links) == count else None,
-                may_leave_out=not is_insisted_on,
-            )
+            insisting = "" if step is destriper else f"--method {step.name}"
+            self._add_step(step, None, film if len(self._links) == count else None, insisting)
 
     def _follow(self, recorded: ChannelPlan) -> None:
         if recorded.is_blank:
@@ -245,7 +241,7 @@ class PlannedChannel:
         method: NamedMethod,
         recorded: Step | None = None,
         diagnosed: FilmSample | None = None,
-        may_leave_out: bool = False,
+        insisting: str = "",
     ) -> None:
         """Add one step.
 
@@ -253,7 +249,7 @@ class PlannedChannel:
             method: The method of the step.
             recorded: The step in an earlier Plan.
             diagnosed: A sample of its input that `auto` has measured.
-            may_leave_out: `auto` chose it, and so leaves it out if it removes specimen.
+            insisting: If `auto` chose the step, how a user can insist on it. See `Restorer`.
         """
         restorer = method.restorer
         self._even_out(restorer.pipeline)
@@ -268,20 +264,16 @@ class PlannedChannel:
             film = self._sample(self._stacks, restorer.scaling, known or _step_of(method, film))
         ready = self._make_ready(restorer, self._stacks, film, guide, len(self._links))
         middle = sorted(ready)[len(ready) // 2]
-        step = replace(
-            _step_of(method, film, ready), shared_stripes=guide.shared if guide else None
-        )
-        if (may_leave_out or self.request.checks) and _mends(step, ready[middle].restorer):
-            step = replace(step, check=check_step(ready[middle], self.channel.length, self.device))
-        if step.check and step.check.did_harm:
-            share = f"{step.check.specimen_in_removed:.0%} of the detail that {method.name} removes"
-            if may_leave_out:
-                tell(
-                    f"In a trial, {share} was specimen, so that step is left out. "
-                    f"--method {method.name} runs it all the same."
-                )
+        step = _step_of(method, film, ready)
+        insisting = "" if recorded else insisting or ready[middle].restorer.insisting
+        check = None
+        if (insisting or self.request.checks) and is_worth_checking(step, ready[middle].restorer):
+            check = check_step(ready[middle], self.channel.length, self.device)
+        if check and check.did_harm:
+            tell_of_harm(check, method.name, insisting)
+            if insisting:
                 return
-            warn(f"In a trial, {share} was specimen. Look at what --removed writes.")
+        step = replace(step, shared_stripes=guide.shared if guide else None, check=check)
         fields = {name: getattr(self._stacks[middle], name) for name in _INPUT_FIELDS}
         self._links.append(_Link(restorer, step, fields, guide))
         self._ready = ready
@@ -344,12 +336,6 @@ class PlannedChannel:
                 fixed, companions = Guided(fixed, -scale.low / scale.span), [sample.stack]
             ready[time] = ReadyStep.of(stack, fixed, scale, tile, self.blocks, companions, dtype)
         return ready
-
-
-def _mends(step: Step, restorer: Restorer) -> bool:
-    """Whether a step is meant to keep the specimen as it is, and where it is."""
-    is_idle = step.is_skipped or type(restorer) is Identity
-    return not (is_idle or step.per_slice or restorer.scaling.keep_zero)
 
 
 def _by_whole_pixels(restorer: Restorer) -> Restorer:

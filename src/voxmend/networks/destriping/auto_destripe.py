@@ -18,7 +18,7 @@ from voxmend.networks.destriping.neighbours import Neighbours
 from voxmend.networks.destriping.pieces import changes, may_cut, means_of_rows
 from voxmend.networks.destriping.stripe_net import StripeNet
 from voxmend.resampling import averaged, enlarged, in_multiples
-from voxmend.restorer import Context, Sample
+from voxmend.restorer import Context, Restorer, Sample
 
 _ADAPT_ON_SLICES = 4
 _SMALLEST_COPY = 128
@@ -132,6 +132,12 @@ class AutoDestripe(Directional):
     def _factors(self, volumes: Tensor, faintest: float) -> Tensor:
         network = partial(self.network.factors, faintest=faintest, black=self.black)
         return self.neighbours.factors(network, volumes)
+
+    def for_stack(self, sample: Sample) -> Restorer:
+        fixed = super().for_stack(sample)
+        if self.angle is None and self.least_share and fixed.stripe_angle is not None:
+            fixed.insisting = f"angle={fixed.stripe_angle:zg}"
+        return fixed
 
     def along(self, direction: Direction, sample: Sample) -> Self:
         fixed, sides = self.turned(direction), slice_size(sample)
