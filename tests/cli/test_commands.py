@@ -10,7 +10,7 @@ import pytest
 import tifffile
 from torch.nn.functional import pad
 
-from voxmend import Context, Restorer, Volume, VoxmendError, restore, write_volume
+from voxmend import Context, Restorer, Volume, VoxmendError, open_volume, restore, write_volume
 from voxmend.config import method_config, options
 
 OFFSET = """
@@ -156,9 +156,11 @@ def test_a_mistake_gets_one_line_and_leaves_nothing(voxmend, tmp_path, command, 
 
 def test_a_terminated_restore_leaves_no_output(configs, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(configs))
+    # Too small for a trial, in which the method would pause before the output is begun.
+    write_volume("small.tif", Volume(open_volume("in.tif").array[:, :48]))
     words = [
         "restore",
-        "in.tif",
+        "small.tif",
         "out/a.tif",
         "--config-dir",
         configs,

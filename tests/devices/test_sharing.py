@@ -17,6 +17,7 @@ from voxmend.data.loaders import TrainingLoader
 from voxmend.inference import devices
 from voxmend.inference.cluster import worker_device
 from voxmend.restorer import Identity
+from voxmend.solvers import Notch
 from voxmend.training.assembly import build_recipe
 from voxmend.training.callbacks import SeedEachStep
 
@@ -151,7 +152,11 @@ class Measuring(Exact):
 
 @pytest.mark.parametrize(
     ("method", "lacks"),
-    [(Exact(), []), (Measuring(), [torch.ops.aten.median]), ("notch", [torch.ops.aten._fft_r2c])],
+    [
+        (Exact(), []),
+        (Measuring(), [torch.ops.aten.median]),
+        (Notch(min_score=0), [torch.ops.aten._fft_r2c]),
+    ],
     ids=["float64", "while planning", "while restoring"],
 )
 def test_what_mps_cannot_do_is_done_on_the_cpu(method, lacks, pretend, tissue, caplog):

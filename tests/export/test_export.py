@@ -130,7 +130,9 @@ def test_a_method_that_needs_a_stack_asks_for_one(voxmend, model, method):
 def test_a_step_that_no_graph_has_is_refused_in_one_message(voxmend, model):
     write_volume("in.tif", Volume(np.random.default_rng(0).random((4, 40, 40))))
     weights = model("fft_ring_unrolled")
-    done = voxmend("export", weights, "out.onnx", "--like", "in.tif", fails="cannot be exported")
+    done = voxmend(
+        "export", weights, "out.onnx", "--like", "in.tif", "min_score=0", fails="cannot be exported"
+    )
     assert len((done.out + done.err).splitlines()) == 1
 
 

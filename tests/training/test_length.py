@@ -144,7 +144,7 @@ def test_a_sweep_over_the_patience_has_a_run_for_each(voxmend):
 
 def test_data_without_a_truth_has_no_best_checkpoint_and_cannot_stop_early(voxmend, tissue):
     write_volume("noisy.tif", Volume(tissue))
-    words = (*TRAIN, "method=n2v", "data=files", "data.noisy=noisy.tif")
+    words = (*TRAIN, "method=struct_n2v", "data=files", "data.noisy=noisy.tif")
     voxmend(*words, "run_dir=run")
     assert [path.name for path in Path("run").glob("*.ckpt")] == ["last.ckpt"]
     voxmend(*words, *EARLY, fails="`val/psnr` which is not available")

@@ -128,10 +128,12 @@ class _Camera:
 
 def _on_8bit_scale(images: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Rescale to floats of about 0 to 255. Half get a square root, which keeps dark detail."""
-    darkest, brightest = np.percentile(images[:, ::3, ::3], (0.1, 99.9))
-    black = darkest * rng.random() if darkest > 0 else darkest
+    darkest, typical, brightest = np.percentile(images[:, ::3, ::3], (0.1, 50, 99.9))
+    black, has_dark_ground = min(0, darkest), typical - darkest < 0.05 * (brightest - darkest)
+    if has_dark_ground and darkest > 0:
+        black = darkest * rng.random()
     shares = (images - black).clip(min=0) / ((brightest - black) * rng.uniform(0.9, 1.6) or 1)
-    return (255 * shares ** rng.choice([0.5, 1])).astype(np.float32)
+    return (255 * shares ** (rng.choice([0.5, 1]) if has_dark_ground else 1)).astype(np.float32)
 
 
 def _sampled(

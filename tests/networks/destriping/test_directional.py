@@ -74,11 +74,14 @@ def test_horizontal_stripes_are_vertical_ones_transposed(clean, scrambled):
 
 
 @pytest.mark.parametrize("transposed", [False, True])
-def test_broad_shadows_count_for_more_than_a_cameras_faint_lines(transposed):
+def test_broad_shadows_are_not_hidden_by_a_cameras_faint_lines(transposed):
     rng = np.random.default_rng(0)
-    lines = rng.normal(100, 3, (300, 300)) + rng.normal(0, 1, (300, 1))
-    shadows = ndimage.gaussian_filter1d(30.0 * (np.arange(300) % 110 < 45), 2)
-    image, plain = (np.float32(each.T if transposed else each) for each in (lines - shadows, lines))
+    lines = (grain := rng.normal(100, 3, (300, 300))) + rng.normal(0, 1, (300, 1))
+    bands = np.arange(300)[:, None] - rng.uniform(0, 300, 25)
+    shadows = np.exp(-((bands / rng.uniform(3, 8, 25)) ** 2)) @ rng.uniform(5, 25, 25)
+    image, plain, grain = (
+        np.float32(each.T if transposed else each) for each in (lines - shadows, lines, grain)
+    )
     assert find_direction(torch.from_numpy(image)[None]).angle == (0 if transposed else 90)
-    assert (restore(image, FlattenColumns()) - plain).std() < 1
+    assert (restore(image, FlattenColumns()) - grain).std() < 1
     assert restore(plain, FlattenColumns()).std() == pytest.approx(3, abs=0.05)

@@ -43,7 +43,9 @@ def test_blind_spot_methods_refuse_correlated_noise(voxmend, scan, name, lag):
     assert bool(re.search("along X .*allow_correlated=true", done.err)) == bool(lag)
     assert Path("run/model.safetensors").exists() != bool(lag)
     if lag:
-        voxmend(*TRAIN, f"method={name}", "+method.recipe.allow_correlated=true")
+        voxmend(
+            *TRAIN[:-1], "run_dir=other", f"method={name}", "+method.recipe.allow_correlated=true"
+        )
 
 
 def test_struct_n2v_finds_its_mask(voxmend, scan):

@@ -26,6 +26,7 @@ SURE, DOUBTFUL = 2.0, 0.0
 _FINE_TILES, _BROAD_TILES, _MOST_SHRINKING = 16, 6, 4
 _LEAST_RIDGE = 0.05
 """Lower ridges in the spectrum are chance, and not worth the time that judging them takes."""
+_RECHECKED, _CLOSE = 4, 1.5
 _APART = 10
 """The judge cannot tell apart two directions that differ by fewer degrees than this."""
 _FEWEST_SLICES, _MOST_SLICES, _LARGEST_SIDE, _SAMPLED_PIXELS = 3, 8, 4096, 2**23
@@ -69,9 +70,11 @@ def stripes_in(
 
 def slices_to_judge(sample: Sample) -> Tensor:
     """Return (K, Y, X) slices from all depths. There are more of them if they are small."""
-    slices = sample(_FEWEST_SLICES, _LARGEST_SIDE)
+    slices = sample(count=_FEWEST_SLICES, side=_LARGEST_SIDE)
     count = min(_MOST_SLICES, _SAMPLED_PIXELS // slices[0].numel())
-    return sample(count, _LARGEST_SIDE) if count > len(slices) == _FEWEST_SLICES else slices
+    return (
+        sample(count=count, side=_LARGEST_SIDE) if count > len(slices) == _FEWEST_SLICES else slices
+    )
 
 
 @torch.no_grad()
@@ -123,8 +126,16 @@ def _candidates(slices: Tensor) -> list[Direction]:
 
 
 def _odds(tiles: Tensor) -> Tensor:
+    """Return each tile's log odds. Those that may decide the verdict are judged in mirrors too."""
+    judge = shipped_judge()
     with torch.autocast("cpu", enabled=False):
-        return torch.cat([shipped_judge()(few) for few in tiles.split(4)])
+        odds = torch.cat([judge(few) for few in tiles.split(4)])
+        highest = odds.topk(min(len(odds), _RECHECKED))
+        if abs(highest.values[:2].mean() - SURE) < _CLOSE:
+            chosen = tiles[highest.indices]
+            mirrored = sum(judge(chosen.flip(axes)) for axes in ([1], [2], [1, 2]))
+            odds[highest.indices] = (highest.values + mirrored) / 4
+    return odds
 
 
 def _mean_of_highest(odds: Tensor, share: float) -> float:

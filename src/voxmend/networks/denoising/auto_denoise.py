@@ -12,10 +12,17 @@ from voxmend.diagnosis.noise import Noise, interpolated, measure_noise, noise_in
 from voxmend.diagnosis.noise.blocks import SIDE
 from voxmend.messages import warn
 from voxmend.networks.denoising.noise_net import REACH, NoiseNet
+from voxmend.networks.denoising.significance import (
+    HALO,
+    light_of_changes,
+    light_of_spots,
+    local_means,
+)
 from voxmend.restorer import Context, Identity, Restorer, Sample
 
 _PIXELS_ON_A_CPU, _PIXELS_ON_A_GPU = 2**18, 2**22
 """More at once would fall out of a CPU's cache, and would only cost a GPU memory."""
+_FRAME_CELLS = 15
 _ABOUT_NEIGHBOURS = {
     "alike": "; neighbouring slices are used",
     "different": "; neighbouring slices differ, and are not used",
@@ -48,7 +55,7 @@ class AutoDenoise(Restorer):
         if not isinstance(neighbours, bool):
             raise ValueError(f"neighbours must be true or false, not {neighbours!r}")
         network = NoiseNet(widths)
-        halo, multiple = network.halo, network.multiple
+        halo, multiple = network.halo + HALO, network.multiple
         super().__init__(Context((REACH * neighbours, halo, halo), (1, multiple, multiple)))
         self.network, self.strength = network, strength
         self.noise: Noise | None = None
@@ -114,7 +121,15 @@ class AutoDenoise(Restorer):
             if factors is not None:
                 heights = variances.view(-1, 1, 1, 1, 1) * factors[each[:, REACH]] ** 2
             variance_at = partial(interpolated, levels=levels, heights=heights)
-            found.append(self.network(slices[each], variance_at, correlations))
+            slab = slices[each]
+            removed = self.network(slab, variance_at, correlations)
+            kept = light_of_spots(slab[:, REACH, None], removed, variance_at, noise)
+            if self.time_reach or self.context.halo[0]:
+                changes = light_of_changes(slab, removed, variance_at, noise)
+                kept = torch.where(changes.abs() > kept.abs(), changes, kept)
+            if self.time_reach:  # Frames that bleach or flicker would shift the local mean.
+                kept = kept + local_means(removed, _FRAME_CELLS)
+            found.append(removed - kept)
         return torch.cat(found).reshape(volumes[:, :1].shape)
 
 

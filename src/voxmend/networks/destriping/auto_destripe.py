@@ -50,8 +50,6 @@ class AutoDestripe(Directional):
         rows: The network sees means of this many pixels along the stripes. By default it is more
             in longer slices, and the shortest slices get a second look with 2.
         fast: Average still more rows, see one slice at a time, and leave out the second pass.
-        sees_shade: The network also sees the logarithm of the light, and may answer with a factor
-            on the light. This changes its layers, so a model file fixes it.
 
     Example:
         >>> import torch
@@ -75,7 +73,6 @@ class AutoDestripe(Directional):
         least_share: float = LEAST_SHARE,
         rows: int | None = None,
         fast: bool = False,
-        sees_shade: bool = False,
     ) -> None:
         if not isinstance(faintest, list | tuple) or len(faintest) != 2:
             raise ValueError(f"faintest must be two numbers, as in [0,0], not {faintest!r}")
@@ -88,14 +85,14 @@ class AutoDestripe(Directional):
         if not isinstance(fast, bool):
             raise ValueError(f"fast must be true or false, not {fast!r}")
         network, second_pass = (
-            StripeNet(widths, strides, across_slices, sees_shade),
+            StripeNet(widths, strides, across_slices),
             0 if fast else second_pass,
         )
         super().__init__(_context(network, int(rows or 2), second_pass), angle)
         self.network, self.adapt, self.adapt_steps = network, adapt, adapt_steps
         self.second_pass, self.faintest, self.least_share = second_pass, faintest, least_share
         self.rows, self.chooses_rows, self.fast = int(rows or 1), rows is None, fast
-        self.neighbours, self.black = Neighbours(), 0.0
+        self.neighbours = Neighbours()
 
     def correction(self, upright: Tensor) -> Tensor:
         if self.training:  # Its Recipe has averaged the rows.
@@ -130,7 +127,7 @@ class AutoDestripe(Directional):
         ).flip(-1)
 
     def _factors(self, volumes: Tensor, faintest: float) -> Tensor:
-        network = partial(self.network.factors, faintest=faintest, black=self.black)
+        network = partial(self.network.factors, faintest=faintest)
         return self.neighbours.factors(network, volumes)
 
     def for_stack(self, sample: Sample) -> Restorer:
@@ -141,7 +138,6 @@ class AutoDestripe(Directional):
 
     def along(self, direction: Direction, sample: Sample) -> Self:
         fixed, sides = self.turned(direction), slice_size(sample)
-        fixed.black = min(0.0, -sample.low / sample.span)
         if min(sides) < self.second_pass * _SMALLEST_COPY:
             fixed.second_pass = 0
         if self.chooses_rows:
@@ -163,7 +159,7 @@ class AutoDestripe(Directional):
     @torch.no_grad()
     def _measure_neighbours(self, sample: Sample) -> Neighbours:
         upright = self.straightened(sample(count=1, side=256, run=3)[None, None])
-        return Neighbours.measure(partial(self.network, black=self.black), upright)
+        return Neighbours.measure(self.network, upright)
 
     def _forget_neighbours(self) -> None:
         """Tiles are then single slices, which is quicker."""

@@ -154,7 +154,9 @@ class InTurn(Restorer):
 
 def slice_size(sample: Sample) -> list[int]:
     """Return the height and the width of the specimen in a slice, up to 4096."""
-    return sample.decided("sampled_size", list[int], lambda own: [*own(3, 4096).shape[1:]])
+    return sample.decided(
+        "sampled_size", list[int], lambda own: [*own(count=3, side=4096).shape[1:]]
+    )
 
 
 def two_pass_context(network: Context, rows: int, second_pass: int) -> Context:

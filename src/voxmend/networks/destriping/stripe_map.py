@@ -3,6 +3,7 @@
 from torch import Tensor
 
 from voxmend.diagnosis.stripes.judge import TILE, Judge
+from voxmend.networks.layers import use_channels_last
 from voxmend.restorer import Context, Restorer, Scaling
 
 
@@ -24,6 +25,8 @@ class StripeMap(Restorer):
     def __init__(self) -> None:
         super().__init__(Context((0, 0, 0), (1, TILE, TILE)), Scaling(mask=False))
         self.judge = Judge()
+        use_channels_last(self.judge.fine)
+        use_channels_last(self.judge.coarse)
 
     def forward(self, damaged: Tensor) -> Tensor:
         tiles = damaged.unfold(3, TILE, TILE).unfold(4, TILE, TILE)

@@ -18,8 +18,6 @@ _BAND, _ROWS = 4, 8
 """The first layer takes `_BAND` rows as one, and the answer has one row for every `_ROWS`."""
 _CELL, _WINDOW, _LAG = 32, 5, 4
 _LEAST_CONTRAST, _GAIN = 1e-3, 0.2
-_LEAST_LIGHT = 0.004
-"""This is added to the light before its logarithm is taken."""
 
 
 class StripeNet(nn.Module):
@@ -32,8 +30,6 @@ class StripeNet(nn.Module):
         widths: The channels of each level, finest first.
         strides: How much each further level shrinks Y and X.
         across_slices: The levels at which neighbouring slices exchange features. Not the first, 0.
-        sees_shade: It also sees the logarithm of the light, and may answer with a factor on the
-            light. A shadow on a dark ground then tells it how much a bright cell has lost.
     """
 
     def __init__(
@@ -41,15 +37,13 @@ class StripeNet(nn.Module):
         widths: Sequence[int],
         strides: Sequence[Sequence[int]],
         across_slices: Sequence[int],
-        sees_shade: bool = False,
     ) -> None:
         super().__init__()
         if len(widths) < 2 or 0 in across_slices:
             raise ValueError("there must be two levels or more, and the first sees single slices")
         steps = list(zip(pairwise(widths), [(y, x) for y, x in strides], strict=True))
-        self.sees_shade, inputs = sees_shade, (4 if sees_shade else 2) * _BAND
         self.stem = nn.Sequential(
-            he_initialised(nn.Conv2d(inputs, 2 * widths[0], (1, 3), padding=(0, 1))),
+            he_initialised(nn.Conv2d(2 * _BAND, 2 * widths[0], (1, 3), padding=(0, 1))),
             nn.ReLU(inplace=True),
             nn.Conv2d(2 * widths[0], widths[0], (2, 1), (2, 1)),
         )
@@ -61,7 +55,7 @@ class StripeNet(nn.Module):
             nn.ConvTranspose2d(b, a, step, step) for (a, b), step in steps
         )
         self.decoders = nn.ModuleList(_Block(width, False) for width in widths[:-1])
-        self.head = zeroed(nn.Conv2d(widths[0], 2 + sees_shade, 3, padding=1))
+        self.head = zeroed(nn.Conv2d(widths[0], 2, 3, padding=1))
         use_channels_last(self)
 
         cells = torch.tensor([(_ROWS, 1), *strides]).cumprod(0)
@@ -69,40 +63,37 @@ class StripeNet(nn.Module):
         tall, wide = cells[-1].clamp(min=_CELL).tolist()
         self.context = Context((len(across_slices), rows, columns), (1, tall, wide))
 
-    def forward(self, volumes: Tensor, faintest: float = 0, black: float = 0) -> Tensor:
+    def forward(self, volumes: Tensor, faintest: float = 0) -> Tensor:
         """Return what to add to volumes of any size. The arguments are those of `factors`."""
-        offset, gain = self.factors(volumes, faintest, black).split(1, dim=1)
+        offset, gain = self.factors(volumes, faintest).split(1, dim=1)
         return torch.addcmul(offset, gain, volumes)
 
-    def factors(self, volumes: Tensor, faintest: float = 0, black: float = 0) -> Tensor:
+    def factors(self, volumes: Tensor, faintest: float = 0) -> Tensor:
         """Return (N, 2, Z, Y, X) offsets and gains. A voxel's change is offset + gain * value.
 
         Args:
             volumes: (N, 1, Z, Y, X) values of any size, whose stripes are vertical.
             faintest: Where the answer's RMS is below this times the contrast, it is dropped.
-            black: The value of a voxel without any light.
         """
         found = (
             seen.factors(answer * _clarity(answer, faintest) if faintest else answer)
             for parts in slices_of(volumes)
-            for seen, answer in self._answers(parts, black if self.sees_shade else None)
+            for seen, answer in self._answers(parts)
         )
         return joined(found, (volumes.shape[0], 2, *volumes.shape[2:]), like=volumes)
 
-    def _answers(
-        self, parts: Sequence[Tensor], black: float | None
-    ) -> Iterator[tuple["_Seen", Tensor]]:
+    def _answers(self, parts: Sequence[Tensor]) -> Iterator[tuple["_Seen", Tensor]]:
         """Slices stream through the levels, so only a few are held at any time."""
         waiting: deque[_Seen] = deque()
 
         def entered() -> Iterator[Tensor]:
             for part in parts:
-                waiting.append(seen := _Seen(part, self.context.multiple, black))
+                waiting.append(seen := _Seen(part, self.context.multiple))
                 yield seen.through(self.stem)
 
         for features in self._descend(entered(), 0, parts[0].shape[0]):
             seen = waiting.popleft()
-            yield seen, self.head(features).to(seen.shown[0].dtype).contiguous()
+            yield seen, self.head(features).to(seen.images.dtype).contiguous()
 
     def _descend(self, parts: Iterator[Tensor], level: int, volumes: int) -> Iterator[Tensor]:
         encoded = cast(_Block, self.encoders[level]).each(parts, volumes)
@@ -161,59 +152,38 @@ class _Block(nn.Module):
 
 
 class _Seen:
-    """Slices as the layers see them: relative to the local mean and contrast.
+    """Slices as the layers see them: relative to the local mean and contrast."""
 
-    Args:
-        black: If given, the layers also see the logarithm of the light above this value.
-    """
-
-    def __init__(self, volumes: Tensor, multiple: Sequence[int], black: float | None) -> None:
-        self.shape, self.black = volumes.shape, black
-        images = volumes.flatten(0, 2).contiguous()[:, None]
+    def __init__(self, volumes: Tensor, multiple: Sequence[int]) -> None:
+        self.shape, images = volumes.shape, volumes.flatten(0, 2).contiguous()[:, None]
         for axis in (2, 3):
             images = mirrored(images, axis, 0, -images.shape[axis] % multiple[axis - 1])
-        self.shown = [images, _local_means(images), _local_contrast(images)]
-        if black is not None:
-            logarithms = (images - black).clamp_(min=0).add_(_LEAST_LIGHT).log_()
-            self.shown += [logarithms, _local_means(logarithms), _local_contrast(logarithms)]
+        self.images, self.level = images, _local_means(images)
+        self.contrast = _local_means(_slope(images, _LAG).abs_()) + _LEAST_CONTRAST
 
     def through(self, stem: nn.Module) -> Tensor:
-        def features(*shown: Tensor) -> Tensor:
-            views = [_relative(*shown[first : first + 3]) for first in range(0, len(shown), 3)]
-            return stem(_banded(views))
+        def features(images: Tensor, level: Tensor, contrast: Tensor) -> Tensor:
+            return stem(_banded((images - taller(level, _CELL)).div_(taller(contrast, _CELL))))
 
-        return in_strips(features, *self.shown, margin=2)
+        return in_strips(features, self.images, self.level, self.contrast, margin=2)
 
     def factors(self, answer: Tensor) -> Tensor:
         """Turn the answer, which is relative to the level and the contrast, into plain factors."""
 
-        def scaled(answer: Tensor, *cells: Tensor) -> Tensor:
-            offset, gain, *shade = (taller(each, _ROWS) for each in answer.split(1, dim=1))
-            level, contrast, *log_contrast = (taller(each, _CELL) for each in cells)
-            offset, gain = torch.addcmul(offset * contrast, gain, level, value=-_GAIN), _GAIN * gain
-            if self.black is not None:
-                factor = shade[0] * log_contrast[0]
-                offset, gain = offset.sub(factor, alpha=self.black), gain + factor
-            return torch.cat([offset, gain], 1)
+        def scaled(answer: Tensor, level: Tensor, contrast: Tensor) -> Tensor:
+            offset, gain = (taller(each, _ROWS) for each in answer.chunk(2, dim=1))
+            offset, gain = offset * taller(contrast, _CELL), _GAIN * gain
+            return torch.cat([torch.addcmul(offset, gain, taller(level, _CELL), value=-1), gain], 1)
 
-        both = in_strips(scaled, answer, *self.shown[1:3], *self.shown[5:], rows=_ROWS)
+        both = in_strips(scaled, answer, self.level, self.contrast, rows=_ROWS)
         both = both[..., : self.shape[3], : self.shape[4]]
         return both.reshape(self.shape[0], self.shape[2], *both.shape[1:]).transpose(1, 2)
 
 
 def _clarity(answer: Tensor, faintest: float) -> Tensor:
-    """0 where the answer is faint all around, and 1 from half as strong again."""
-    total = answer[:, ::2].sum(1, keepdim=True)  # The offset, and the shade if there is one.
-    strength = taller(_local_means(total.square(), _CELL // _ROWS), _CELL // _ROWS).sqrt()
+    """Return 0 where the answer is faint all around, and 1 from half as strong again."""
+    strength = taller(_local_means(answer[:, :1].square(), _CELL // _ROWS), _CELL // _ROWS).sqrt()
     return (2 * (strength / faintest - 1)).clamp_(0, 1)
-
-
-def _local_contrast(images: Tensor) -> Tensor:
-    return _local_means(_slope(images, _LAG).abs_()) + _LEAST_CONTRAST
-
-
-def _relative(images: Tensor, level: Tensor, contrast: Tensor) -> Tensor:
-    return (images - taller(level, _CELL)).div_(taller(contrast, _CELL))
 
 
 def _slope(images: Tensor, lag: int) -> Tensor:
@@ -227,8 +197,8 @@ def _local_means(images: Tensor, rows: int = _CELL) -> Tensor:
     return interpolate(smooth, scale_factor=(1, _CELL), mode="bilinear")
 
 
-def _banded(views: Sequence[Tensor]) -> Tensor:
+def _banded(relative: Tensor) -> Tensor:
     """Values and slopes, with outliers subdued, and each band of rows as channels."""
-    both = torch.cat([each for view in views for each in (0.5 * view, _slope(view, 1))], dim=1)
+    both = torch.cat([0.5 * relative, _slope(relative, 1)], dim=1)
     both = both * both.abs().mul_(0.3).add_(1).rsqrt_()
     return both.unflatten(2, (-1, _BAND)).transpose(2, 3).flatten(1, 2)

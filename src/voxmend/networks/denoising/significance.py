@@ -1,0 +1,79 @@
+"""Keeping what stands clearly above the noise, where a denoiser would shrink it.
+
+A denoiser returns the mean of all that an image could show. That gives the best PSNR, but it takes
+light from faint spots, and spreads a flash over the frames beside it. People measure those things.
+So whatever passes a test of significance in the recorded image is kept as it was recorded.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import avg_pool2d, interpolate, max_pool2d
+
+from voxmend.diagnosis.noise import Noise
+from voxmend.networks.denoising.noise_net import REACH
+from voxmend.resampling import blurred
+
+HALO = 44
+"""How much further than the network these steps look, in pixels."""
+
+_SPOT, _CHANGE = 1.5, 2.5
+"""The σ of a spot, and of an area that changes between slices, in pixels."""
+_CLEAR_SPOT, _CLEAR_CHANGE = (3.2, 4.0), (2.8, 3.6)
+"""Between these multiples of the noise, something begins to count, and counts fully."""
+_CROWDED = (0.7, 1.0)
+"""Where the RMS of the detail all around is this many times the noise, spots are texture."""
+_CELL = 4
+
+VarianceAt = Callable[[Tensor], Tensor]
+
+
+def light_of_changes(
+    slabs: Tensor, removed: Tensor, variance_at: VarianceAt, noise: Noise
+) -> Tensor:
+    """Return the part of the removed (N, 1, Y, X) noise that belongs to sudden changes.
+
+    A change is sudden if the middle one of (N, 5, Y, X) slabs clearly differs from the mean of its
+    two neighbours. A structure that passes smoothly through a stack does not.
+    """
+    own, beside = slabs[:, REACH, None], slabs[:, REACH - 1, None] + slabs[:, REACH + 1, None]
+    halved = avg_pool2d(torch.cat([own, own - beside / 2, removed], 1), 2)
+    level, change, light = blurred(halved, _CHANGE / 2).split(1, dim=1)
+    error = (1.5 * _share_after_blur(noise, _CHANGE) * variance_at(level) + 1e-20).sqrt()
+    is_clear = max_pool2d(_ramp(change.abs() / error, _CLEAR_CHANGE), 5, 1, 2)
+    # A blur makes a small area fainter. Adding what a second blur takes away undoes most of that.
+    light = (2 * light - blurred(light, _CHANGE / 2)) * is_clear
+    return interpolate(light, scale_factor=2, mode="bilinear")
+
+
+def light_of_spots(own: Tensor, removed: Tensor, variance_at: VarianceAt, noise: Noise) -> Tensor:
+    """Return the part of the removed (N, 1, Y, X) noise that belongs to faint, separate spots."""
+    recorded, kept = blurred(torch.cat([own, own - removed], 1), _SPOT).split(1, dim=1)
+    ground = local_means(kept, 5)
+    error = (_share_after_blur(noise, _SPOT) * variance_at(ground) + 1e-20).sqrt()
+    crowding = local_means(((kept - ground) / error).square().clamp(max=25), 7).sqrt()
+    is_spot = _ramp((recorded - ground) / error, _CLEAR_SPOT) * (1 - _ramp(crowding, _CROWDED))
+    return blurred(removed, 1) * max_pool2d(is_spot, 7, 1, 3)
+
+
+def local_means(images: Tensor, cells: int) -> Tensor:
+    """Return smooth local means over a square of this many cells of 4 x 4 pixels."""
+    means = avg_pool2d(avg_pool2d(images, _CELL), cells, 1, cells // 2, count_include_pad=False)
+    return interpolate(means, scale_factor=_CELL, mode="bilinear")
+
+
+def _ramp(values: Tensor, ends: Sequence[float]) -> Tensor:
+    return ((values - ends[0]) / (ends[1] - ends[0])).clamp(0, 1)
+
+
+def _share_after_blur(noise: Noise, sigma: float) -> float:
+    """Return the share of the noise's variance that a Gaussian blur leaves."""
+    taps = np.exp(-((np.arange(-10, 11) / sigma) ** 2) / 2)
+    overlaps = np.correlate(taps, taps, "full")[20:] / taps.sum() ** 2
+    shares = (
+        overlaps[0] + 2 * overlaps[1 : len(lags) + 1] @ np.clip(lags, 0, 1)
+        for lags in (noise.along_lags, noise.across_lags)
+    )
+    return float(np.prod(list(shares)))
