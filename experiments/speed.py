@@ -48,6 +48,9 @@ TABLES = {
         ["pystripe"],
         DESTRIPERS,
     ),
+    "real": Table(
+        "Real light-sheet frames", subjects.real_frames, [12, 2048, 2048], ["pystripe"], DESTRIPERS
+    ),
     "files": Table(
         "File to file", subjects.light_sheet_frames, [64, 2048, 2048], ["pystripe"], DESTRIPERS
     ),
@@ -143,7 +146,9 @@ def report(name: str, given: argparse.Namespace) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--tables", nargs="+", choices=TABLES, default=list(TABLES))
+    parser.add_argument(
+        "--tables", nargs="+", choices=TABLES, default=[name for name in TABLES if name != "real"]
+    )
     parser.add_argument("--only", nargs="+", metavar="ROW")
     parser.add_argument("--cores", type=int, default=1, help="file to file always uses all")
     parser.add_argument("--shape", type=int, nargs=3)
@@ -155,7 +160,8 @@ def main() -> None:
     failures = [failure for name in given.tables for failure in apart(report, name, given)]
     missing = [name for name in subjects.PEERS if not util.find_spec(name)]
     print_notes(
-        "Data: phantoms. Frames have pillars; sections have Gabor stripes, or noise for denoising.",
+        "Data: phantoms, except in `--tables real`. Frames have pillars or shadows. Sections have "
+        "Gabor stripes, or noise for denoising.",
         "Scale: cpu. Networks that ship without weights are timed untrained.",
         "In memory, the fastest of several runs. Ours include detection and scaling.",
         "File to file is one run of each command line, start-up included, on folders of plain "

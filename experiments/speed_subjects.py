@@ -110,6 +110,19 @@ def light_sheet_frames(shape: list[int]) -> np.ndarray:
     return frames + rng.integers(100, 108, shape, np.uint16)
 
 
+def real_frames(shape: list[int]) -> np.ndarray:
+    """uint16 slices of the dataset `axons-lsfm`, mirrored out, with horizontal shadows."""
+    from voxmend import open_volume
+    from voxmend.data.download import dataset_folder
+    from voxmend.simulate import Shadows
+
+    slices = open_volume(dataset_folder("axons-lsfm") / "volume.tif").array[-shape[0] :]
+    margins = [(0, size - part) for size, part in zip(shape, slices.shape, strict=True)]
+    shadows = Shadows(length=(400, 2000))
+    frames = _damaged(np.pad(slices, margins, "symmetric").mT, shadows).mT
+    return frames.astype(np.uint16, order="C")
+
+
 def _damaged(clean: np.ndarray, degradation: Callable) -> np.ndarray:
     from voxmend.data.items import damage, truth_range
 

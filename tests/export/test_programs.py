@@ -110,11 +110,10 @@ def test_a_shipped_package_restores_nearly_as_well_in_those_tiles(shipped, progr
 
 @pytest.mark.slow
 def test_a_shipped_package_says_what_it_gives_up(shipped):
-    method, *_, package = shipped
-    readme = package.files["README.md"].decode()
+    readme = shipped[-1].files["README.md"].decode()
     assert "It restores each slice alone" in readme
     assert "neighbouring slices are used" not in readme
-    assert ("halo of 96 x 96" in readme) == (method == "auto_destripe")
+    assert "halo of 96 x 96" in readme
 
 
 @pytest.mark.slow
