@@ -74,6 +74,8 @@ def count_step(method: str, words: Sequence[str], steps: int) -> dict[str, float
         [
             *(f"method={method}", "method.steps=1000", "scale.validations=1", "workers=0"),
             *("trainer.precision=32-true", "trainer.log_every_n_steps=1000"),
+            # A helper's settings for its own data mean nothing to the phantoms.
+            *(f"~data.{key}" for key in ("rows", "shares") if "judge" in method),
             *("data=phantoms", "data.counts=[2,1,1]", f"data.shape={shape}", *words),
         ]
     )

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import torch
 from torch import Tensor
+from torch.nn.functional import interpolate
 
-from voxmend.resampling import taller
 from voxmend.simulate.degradation import Degradation, Draws
 from voxmend.simulate.dice import Dice, Row, indices_of, table
 
@@ -54,7 +54,7 @@ class Lattices(Degradation):
 
 def _with_lattice(volumes: Tensor, draw: Draws, dice: Dice, broad: float) -> Tensor:
     look = table([_appearance(dice) for _ in range(draw.items)], draw.device, 5)
-    kinds = [_broad_bands if broad and dice.chance(broad) else _geometry for _ in volumes]
+    kinds = [_broad_bands if broad and dice.chance(broad) else _geometry for _ in range(draw.items)]
     pattern = _pattern(volumes.shape[2:], [kind(dice) for kind in kinds], draw)
     deviation = volumes.std(_ITEM_AXES, keepdim=True, correction=0) + 0.004
     texture = (volumes - volumes.mean(_ITEM_AXES, keepdim=True)).div_(deviation).clamp_(-3, 3)
@@ -150,16 +150,17 @@ def _pattern(shape: tuple[int, ...], cells: list[Row], draw: Draws) -> Tensor:
     for phase, frequency in zip(phases, (1.1, 2.7), strict=True):
         u = u + cell.unevenness / frequency * (frequency * u + phase).sin()
     u = u + draw.uniform((0, 1), 1, 1, 1, 1) + cell.drift * draw.normal(1, depth, 1, 1)
-    pattern, sites = torch.zeros_like(u), vars(cell)
-    for site in range(_SITES):
-        across = _bells(u - sites[f"u{site}"], sites[f"across{site}"])
-        if any(each[f"edge{site}"] for each in cells):
-            edge = sites[f"edge{site}"]
-            across = torch.where(
-                edge > 0, ((across - 0.5) * edge).clamp_(min=-20).sigmoid_(), across
-            )
-        along = _bells(v - sites[f"v{site}"], sites[f"along{site}"])
-        pattern.addcmul_(across, along.mul_(cell.sign * sites[f"weight{site}"]))
+    # The sites lie along the second axis.
+    site = {
+        name: torch.cat([vars(cell)[f"{name}{number}"] for number in range(_SITES)], 1)
+        for name in ("u", "v", "across", "along", "edge", "weight")
+    }
+    across = _bells(u - site["u"], site["across"])
+    if any(each[f"edge{number}"] for each in cells for number in range(_SITES)):
+        flat = ((across - 0.5) * site["edge"]).clamp_(min=-20).sigmoid_()
+        across = torch.where(site["edge"] > 0, flat, across)
+    along = _bells(v - site["v"], site["along"]).mul_(cell.sign * site["weight"])
+    pattern = across.mul_(along).sum(1, keepdim=True)
     pattern -= pattern.amin(_ITEM_AXES, keepdim=True)
     return pattern.div_(pattern.amax(_ITEM_AXES, keepdim=True) + 1e-6)
 
@@ -171,8 +172,9 @@ def _bells(turns: Tensor, sharpness: Tensor) -> Tensor:
 
 def _smooth_field(sides: list[int] | tuple[int, ...], size: int, draw: Draws) -> Tensor:
     """Return (N, 1, 1, Y, X) random hills of about this size, and of a height of about 1."""
-    field = draw.normal(1, 1, *(side // size + 3 for side in sides))
-    for side in sides:
-        # Two linear enlargements in a row leave no kinks that could be seen.
-        field = taller(taller(field, 4), size // 4)[..., size : size + side, :].mT
-    return 1.5 * field.contiguous()
+    field = draw.normal(1, *(side // size + 3 for side in sides))
+    # An axis of one pixel is not enlarged, since only one of its values is needed.
+    factors = [size if side > 1 else 1 for side in sides]
+    field = interpolate(field, scale_factor=factors, mode="bicubic")
+    top, left = factors
+    return field[:, :, None, top : top + sides[0], left : left + sides[1]]

@@ -19,6 +19,7 @@ from voxmend.uploading import uploaded
 
 _ROWS = 2
 """Shapes are drawn with one row for this many rows of the image, and then enlarged."""
+_ITEMS_PER_KIND = 16
 _SINES = 4
 """Smooth noise along a curve is a sum of this many sines."""
 
@@ -50,7 +51,11 @@ class Lookalikes(Degradation):
 
     def apply(self, clean: Tensor, draw: Draws) -> Tensor:
         dice = draw.dice()
-        kinds = [_kind(dice) if dice.chance(self.chance) else None for _ in range(draw.items)]
+        # Each kind takes its own operations, for which a GPU waits. So a batch has only a few.
+        offered = [_kind(dice) for _ in range(math.ceil(draw.items / _ITEMS_PER_KIND))]
+        kinds = [
+            dice.choice(offered) if dice.chance(self.chance) else None for _ in range(draw.items)
+        ]
         if not any(kinds):
             return clean
         sketch, result = _Sketch(clean, draw, dice), clean.clone()
@@ -118,9 +123,8 @@ class _Sketch:
         look, volumes = table(looks, self.draw.device, 5), self.volumes.index_select(0, items)
         contrast = self.contrast[items]
         texture = (volumes - self.level[items]).div_(contrast / 2).sigmoid_()
-        texture.mul_(2 * look.texture).add_(
-            1 - look.texture
-        )  # Equal to a tanh, but faster on a CPU.
+        # With the sigmoid, this is equal to a tanh, which is slower on a CPU.
+        texture.mul_(2 * look.texture).add_(1 - look.texture)
         glow = texture.mul_((contrast * look.glow).clamp(max=0.6)).mul_(drawn)
         return glow.addcmul_(volumes, drawn.mul_(look.absorption).exp_().mul_(look.ground))
 

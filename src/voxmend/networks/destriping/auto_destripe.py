@@ -13,6 +13,7 @@ from voxmend.checks import require_positive
 from voxmend.diagnosis.stripes.direction import Direction
 from voxmend.diagnosis.stripes.verdict import LEAST_SHARE
 from voxmend.networks.destriping.adaptation import adapted
+from voxmend.networks.destriping.brightness import excess_gain, without_excess
 from voxmend.networks.destriping.directional import Directional, slice_size, two_pass_context
 from voxmend.networks.destriping.neighbours import Neighbours
 from voxmend.networks.destriping.pieces import changes, may_cut, means_of_rows
@@ -20,7 +21,7 @@ from voxmend.networks.destriping.stripe_net import StripeNet
 from voxmend.resampling import averaged, enlarged, in_multiples
 from voxmend.restorer import Context, Restorer, Sample
 
-_ADAPT_ON_SLICES = 4
+_ADAPT_ON_SLICES, _SAMPLED_ROWS, _LARGEST_SAMPLE = 4, 384, 1024
 _SMALLEST_COPY = 128
 """In a smaller image the network cannot tell a band from the specimen."""
 _ROWS_FROM_LENGTH = {0: (1, 4), 1024: (2, 4), 1536: (4, 8), 2000: (8, 16)}
@@ -92,7 +93,7 @@ class AutoDestripe(Directional):
         self.network, self.adapt, self.adapt_steps = network, adapt, adapt_steps
         self.second_pass, self.faintest, self.least_share = second_pass, faintest, least_share
         self.rows, self.chooses_rows, self.fast = int(rows or 1), rows is None, fast
-        self.neighbours = Neighbours()
+        self.neighbours, self.excess_gain = Neighbours(), 0.0
 
     def correction(self, upright: Tensor) -> Tensor:
         if self.training:  # Its Recipe has averaged the rows.
@@ -112,6 +113,8 @@ class AutoDestripe(Directional):
         if self.chooses_rows and self.rows == 1:
             other = in_multiples(self._second_look, means, self.network.context.multiple)
             factors = _plus_offset(factors, other) / 2
+        if self.excess_gain:
+            factors = without_excess(factors, self.excess_gain)
         if not self.second_pass:
             return factors
         cell = _rows_in_second_pass(self.rows, self.second_pass), self.second_pass
@@ -154,12 +157,24 @@ class AutoDestripe(Directional):
         if fixed.neighbours == Neighbours(are_alike=False):
             fixed._forget_neighbours()
         fixed.turn_to(direction)
+        if self.least_share:
+            name = f"excess gain at {direction.angle:z.2f} degrees"
+            fixed.excess_gain = sample.decided(name, float, fixed._measure_excess_gain)
         return fixed._adapted(sample) if self.adapt or self.adapt_steps else fixed
 
     @torch.no_grad()
     def _measure_neighbours(self, sample: Sample) -> Neighbours:
         upright = self.straightened(sample(count=1, side=256, run=3)[None, None])
         return Neighbours.measure(self.network, upright)
+
+    @torch.no_grad()
+    def _measure_excess_gain(self, sample: Sample) -> float:
+        run = 3 if self.neighbours.are_alike else 1
+        side = min(_LARGEST_SAMPLE, _SAMPLED_ROWS * self.rows)
+        upright = self.straightened(sample(count=1, side=side, run=run)[None, None])
+        one_pass = copy.copy(self)
+        one_pass.second_pass = 0  # The sample is too small for broad bands.
+        return excess_gain(upright, one_pass.correction(upright))
 
     def _forget_neighbours(self) -> None:
         """Tiles are then single slices, which is quicker."""
