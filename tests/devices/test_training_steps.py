@@ -24,8 +24,8 @@ from voxmend.training.checkpoints import LastCheckpoint
 SHIPPED = ["auto_destripe", "auto_denoise", "helpers/shipped_destriper"]
 READS_BACK = {"fft_ring_unrolled"}
 """Its detector decides on the host which slices and bands are striped."""
-TINY_NETWORKS = {"snrcnn"}
-"""Its three layers take fewer operations than any stripes do."""
+TINY_NETWORKS = {"snrcnn", "helpers/shipped_judge"}
+"""Their few layers take fewer operations than the stripes and lattices that they learn from."""
 
 
 @pytest.mark.slow

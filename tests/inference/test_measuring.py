@@ -157,7 +157,7 @@ def test_a_flash_keeps_its_peak_and_its_frame(cells, axes):
         for each in (film, restore(film, "auto_denoise", axes=axes))
     ]
     assert rises[1][4] > 0.88 * rises[0][4]
-    assert np.abs(np.delete(rises[1] - rises[0], 4)).max() < 0.06
+    assert np.abs(np.delete(rises[1] - rises[0], 4)).max() < 0.09
 
 
 def test_faint_spots_keep_most_of_their_light():

@@ -19,7 +19,7 @@ from voxmend.uploading import uploaded
 
 _ROWS = 2
 """Shapes are drawn with one row for this many rows of the image, and then enlarged."""
-_ITEMS_PER_KIND = 16
+_SMALL_BATCH = 16
 _SINES = 4
 """Smooth noise along a curve is a sum of this many sines."""
 
@@ -51,8 +51,8 @@ class Lookalikes(Degradation):
 
     def apply(self, clean: Tensor, draw: Draws) -> Tensor:
         dice = draw.dice()
-        # Each kind takes its own operations, for which a GPU waits. So a batch has only a few.
-        offered = [_kind(dice) for _ in range(math.ceil(draw.items / _ITEMS_PER_KIND))]
+        # Each kind takes its own operations, for which a GPU waits. So a small batch has one.
+        offered = [_kind(dice) for _ in range(1 if draw.items <= _SMALL_BATCH else draw.items)]
         kinds = [
             dice.choice(offered) if dice.chance(self.chance) else None for _ in range(draw.items)
         ]

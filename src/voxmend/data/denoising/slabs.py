@@ -6,12 +6,12 @@ from typing import Any
 
 import torch
 from torch import Generator, Tensor
+from torch.nn.functional import interpolate
 
 from voxmend.data.loaders import Streams
 from voxmend.data.modules import PairedPatches
 from voxmend.data.sources import Batch, Recorded
 from voxmend.data.specimen import Specimen, having
-from voxmend.resampling import resized
 from voxmend.restorer import Scaling
 from voxmend.simulate import Degradation
 from voxmend.simulate.degradation import Draws
@@ -100,7 +100,8 @@ def _as_time_series(clean: Tensor, draw: Draws) -> Tensor:
     luck = draw.per_item((0, 1))
     still = clean[:, :, depth // 2, None]
     size = draw.dice().choice([4, 6, 8, 12, 16])
-    hills = resized(draw.normal(1, 3, height // size + 2, width // size + 2), height, width)
+    coarse = draw.normal(3, height // size + 2, width // size + 2)
+    hills = interpolate(coarse, (height, width), mode="bicubic")[:, None]
     # There are three sets of active areas, and each lights up at its own time.
     areas = ((hills - draw.uniform((0.8, 2), 1, 3, 1, 1)) * draw.per_item((2, 10))).clamp_(0, 1)
     frames = torch.arange(depth, device=clean.device)

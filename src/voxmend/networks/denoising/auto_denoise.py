@@ -22,7 +22,7 @@ from voxmend.restorer import Context, Identity, Restorer, Sample
 
 _PIXELS_ON_A_CPU, _PIXELS_ON_A_GPU = 2**18, 2**22
 """More at once would fall out of a CPU's cache, and would only cost a GPU memory."""
-_FRAME_CELLS = 15
+_MEAN_CELLS = 21
 _ABOUT_NEIGHBOURS = {
     "alike": "; neighbouring slices are used",
     "different": "; neighbouring slices differ, and are not used",
@@ -127,9 +127,8 @@ class AutoDenoise(Restorer):
             if self.time_reach or self.context.halo[0]:
                 changes = light_of_changes(slab, removed, variance_at, noise)
                 kept = torch.where(changes.abs() > kept.abs(), changes, kept)
-            if self.time_reach:  # Frames that bleach or flicker would shift the local mean.
-                kept = kept + local_means(removed, _FRAME_CELLS)
-            found.append(removed - kept)
+            # Very few photons, or frames that bleach, would shift the brightness.
+            found.append(removed - kept - local_means(removed, _MEAN_CELLS))
         return torch.cat(found).reshape(volumes[:, :1].shape)
 
 

@@ -16,7 +16,7 @@ from voxmend.diagnosis.noise import Noise
 from voxmend.networks.denoising.noise_net import REACH
 from voxmend.resampling import blurred
 
-HALO = 44
+HALO = 60
 """How much further than the network these steps look, in pixels."""
 
 _SPOT, _CHANGE = 1.5, 2.5
@@ -52,10 +52,12 @@ def light_of_spots(own: Tensor, removed: Tensor, variance_at: VarianceAt, noise:
     """Return the part of the removed (N, 1, Y, X) noise that belongs to faint, separate spots."""
     recorded, kept = blurred(torch.cat([own, own - removed], 1), _SPOT).split(1, dim=1)
     ground = local_means(kept, 5)
-    error = (_share_after_blur(noise, _SPOT) * variance_at(ground) + 1e-20).sqrt()
+    error = (_share_after_blur(noise, _SPOT) * variance_at((ground + recorded) / 2) + 1e-20).sqrt()
     crowding = local_means(((kept - ground) / error).square().clamp(max=25), 7).sqrt()
     is_spot = _ramp((recorded - ground) / error, _CLEAR_SPOT) * (1 - _ramp(crowding, _CROWDED))
-    return blurred(removed, 1) * max_pool2d(is_spot, 7, 1, 3)
+    light = blurred(removed, 1) * max_pool2d(is_spot, 7, 1, 3)
+    # The denoiser had spread that light over the ground, so it is taken from there.
+    return light - local_means(light, 7)
 
 
 def local_means(images: Tensor, cells: int) -> Tensor:
