@@ -10,7 +10,7 @@ from voxmend import VoxmendError, load_model, restore, save_model
 from voxmend.config import compose, options, plain
 from voxmend.inference.models.building import build_restorer
 from voxmend.inference.models.model_file import ModelInfo, write_model
-from voxmend.networks import AutoDestripe, DnCNN
+from voxmend.networks import SNRCNN, AutoDestripe, DnCNN
 from voxmend.restorer import Pipeline
 
 SMALL = {"_target_": "voxmend.networks.DnCNN", "depth": 3, "width": 4}
@@ -103,6 +103,15 @@ def test_only_format_1_means_the_first_defaults(version, least_share):
     safetensors.torch.save_file(weights, "file", {"voxmend": json.dumps(header)})
     loaded = load_model("file")
     assert (loaded.least_share, loaded.chooses_rows) == (least_share, version == 2)
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_a_destriper_from_before_the_judge_still_treats_a_clean_stack(scrambled, tissue, version):
+    restorer = {"_target_": "voxmend.networks.SNRCNN", "width": 4}
+    header = {"format_version": version, "method": "a", "restorer": restorer, "training": {}}
+    weights = {name: each.contiguous() for name, each in scrambled(SNRCNN(4)).state_dict().items()}
+    safetensors.torch.save_file(weights, "file", {"voxmend": json.dumps(header)})
+    assert np.array_equal(restore(tissue, weights="file"), tissue) == (version == 3)
 
 
 def test_a_network_from_a_script_is_saved_with_its_arguments(scrambled, tissue):

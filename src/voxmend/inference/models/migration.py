@@ -1,4 +1,4 @@
-"""Reading the Restorer's config in a model file or a run folder of format 1."""
+"""Reading the Restorer's config in a model file or a run folder of an earlier format."""
 
 from typing import Any
 
@@ -8,6 +8,13 @@ _FIRST_DEFAULTS: dict[str, dict[str, Any]] = {
     "voxmend.solvers.RSSMUnrolled": {"scales": None},
 }
 """The values that format 1 implied when it left out an argument."""
+_WITHOUT_JUDGE = ("voxmend.networks.USRL", "voxmend.networks.SNRCNN", "voxmend.networks.SNRWDNN")
+"""Up to format 2 of the model file, these treated every stack, striped or not."""
+
+
+def with_second_defaults(restorer: dict[str, Any]) -> dict[str, Any]:
+    """Return the config with what a model file of format 1 or 2 implied about the judge."""
+    return ({"least_share": 0} if restorer.get("_target_") in _WITHOUT_JUDGE else {}) | restorer
 
 
 def with_first_defaults(restorer: dict[str, Any]) -> dict[str, Any]:

@@ -13,13 +13,13 @@ from voxmend import __version__
 from voxmend.atomic import refuse_existing, staged
 from voxmend.errors import VoxmendError, check_format_version
 from voxmend.inference.models.building import build_restorer
-from voxmend.inference.models.migration import with_first_defaults
+from voxmend.inference.models.migration import with_first_defaults, with_second_defaults
 from voxmend.inference.models.trust import OWN_NETWORKS
 from voxmend.io.location import PathLike
 from voxmend.io.shell import pasteable
 from voxmend.restorer import Restorer
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,8 @@ def read_model_info(path: PathLike) -> ModelInfo:
         restorer = dict(header["restorer"])
         if header["format_version"] == 1:
             restorer = with_first_defaults(restorer)
+        if header["format_version"] <= 2:
+            restorer = with_second_defaults(restorer)
         return ModelInfo(header["method"], restorer, header["training"])
     except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
         raise VoxmendError(

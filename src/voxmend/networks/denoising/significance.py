@@ -21,7 +21,7 @@ HALO = 60
 
 _SPOT, _CHANGE = 1.5, 2.5
 """The σ of a spot, and of an area that changes between slices, in pixels."""
-_CLEAR_SPOT, _CLEAR_CHANGE = (3.2, 4.0), (2.8, 3.6)
+_CLEAR_SPOT, _CLEAR_CHANGE = (3.4, 4.0), (2.8, 3.6)
 """Between these multiples of the noise, something begins to count, and counts fully."""
 _CROWDED = (0.7, 1.0)
 """Where the RMS of the detail all around is this many times the noise, spots are texture."""

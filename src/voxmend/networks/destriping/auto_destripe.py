@@ -77,10 +77,8 @@ class AutoDestripe(Directional):
     ) -> None:
         if not isinstance(faintest, list | tuple) or len(faintest) != 2:
             raise ValueError(f"faintest must be two numbers, as in [0,0], not {faintest!r}")
-        budgets = {"adapt": adapt, "adapt_steps": adapt_steps, "least_share": least_share}
+        budgets = {"adapt": adapt, "adapt_steps": adapt_steps}
         require_positive(or_zero={"second_pass": second_pass, "faintest": min(faintest), **budgets})
-        if least_share > 1:
-            raise ValueError(f"least_share must be from 0 to 1, not {least_share}")
         if rows not in (None, *range(1, 17)):
             raise ValueError(f"rows must be a whole number from 1 to 16, not {rows!r}")
         if not isinstance(fast, bool):
@@ -89,9 +87,9 @@ class AutoDestripe(Directional):
             StripeNet(widths, strides, across_slices),
             0 if fast else second_pass,
         )
-        super().__init__(_context(network, int(rows or 2), second_pass), angle)
+        super().__init__(_context(network, int(rows or 2), second_pass), angle, least_share)
         self.network, self.adapt, self.adapt_steps = network, adapt, adapt_steps
-        self.second_pass, self.faintest, self.least_share = second_pass, faintest, least_share
+        self.second_pass, self.faintest = second_pass, faintest
         self.rows, self.chooses_rows, self.fast = int(rows or 1), rows is None, fast
         self.neighbours, self.excess_gain = Neighbours(), 0.0
 

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import grid_sample
 
-from voxmend.checks import require_angle
+from voxmend.checks import require_angle, require_positive
 from voxmend.diagnosis.stripes.direction import Direction, find_direction
 from voxmend.diagnosis.stripes.verdict import (
     LEAST_SHARE,
@@ -35,15 +35,20 @@ class Directional(Restorer, ABC):
         upright: The context for vertical stripes.
         angle: Degrees from vertical, positive when a stripe's lower end lies to the right. By
             default the judge of stripes finds it once for each stack, and it is 0 in training.
+        least_share: The judge's verdict rests on this share of the stack. 0 treats any stack.
     """
 
     removes_stripes = True
-    least_share = LEAST_SHARE
 
-    def __init__(self, upright: Context, angle: float | None) -> None:
+    def __init__(
+        self, upright: Context, angle: float | None, least_share: float = LEAST_SHARE
+    ) -> None:
         require_angle(angle)
+        require_positive(or_zero={"least_share": least_share})
+        if least_share > 1:
+            raise ValueError(f"least_share must be from 0 to 1, not {least_share}")
         super().__init__(upright)
-        self.upright, self.angle = upright, angle
+        self.upright, self.angle, self.least_share = upright, angle, least_share
         self.turn_to(Direction(angle or 0))
 
     @abstractmethod

@@ -2,6 +2,7 @@
 
 from torch import Tensor, nn
 
+from voxmend.diagnosis.stripes.verdict import LEAST_SHARE
 from voxmend.networks.destriping.directional import Directional
 from voxmend.networks.layers import he_initialised, use_channels_last, zeroed
 from voxmend.restorer import Context, slicewise
@@ -18,6 +19,8 @@ class SNRCNN(Directional):
             image itself.
         angle: Degrees from vertical of the stripes, positive when a stripe's lower end lies to the
             right. 90 is horizontal. Detected if None.
+        least_share: The verdict of the judge of stripes rests on this share of the stack. With 0,
+            any stack is treated, in its likeliest direction.
 
     Example:
         >>> import torch
@@ -34,8 +37,14 @@ class SNRCNN(Directional):
         convolutional networks. IEEE Photonics Journal 9(4), 1–13. doi:10.1109/JPHOT.2017.2717948
     """
 
-    def __init__(self, width: int = 64, residual: bool = False, angle: float | None = None) -> None:
-        super().__init__(Context(halo=(0, 4, 8)), angle)
+    def __init__(
+        self,
+        width: int = 64,
+        residual: bool = False,
+        angle: float | None = None,
+        least_share: float = LEAST_SHARE,
+    ) -> None:
+        super().__init__(Context(halo=(0, 4, 8)), angle, least_share)
 
         def convolution(before: int, after: int, size: tuple[int, int]) -> nn.Module:
             return nn.Conv2d(before, after, size, padding="same", padding_mode="replicate")

@@ -4,6 +4,7 @@ from functools import partial
 
 from torch import Tensor, nn
 
+from voxmend.diagnosis.stripes.verdict import LEAST_SHARE
 from voxmend.networks.destriping.directional import Directional
 from voxmend.networks.haar import haar, inverse_haar
 from voxmend.networks.layers import rectified, use_channels_last, zeroed
@@ -19,6 +20,8 @@ class SNRWDNN(Directional):
         width: The number of channels of the hidden layers.
         angle: Degrees from vertical of the stripes, positive when a stripe's lower end lies to the
             right. 90 is horizontal. Detected if None.
+        least_share: The verdict of the judge of stripes rests on this share of the stack. With 0,
+            any stack is treated, in its likeliest direction.
 
     Example:
         >>> import torch
@@ -33,10 +36,18 @@ class SNRWDNN(Directional):
         Access 7, 44544–44554. doi:10.1109/ACCESS.2019.2908720
     """
 
-    def __init__(self, depth: int = 10, width: int = 64, angle: float | None = None) -> None:
+    def __init__(
+        self,
+        depth: int = 10,
+        width: int = 64,
+        angle: float | None = None,
+        least_share: float = LEAST_SHARE,
+    ) -> None:
         if depth < 2 or width < 1:
             raise ValueError(f"depth must be 2 or more and width 1 or more, not {depth}, {width}")
-        super().__init__(Context(halo=(0, 2 * depth, 2 * depth), multiple=(1, 2, 2)), angle)
+        super().__init__(
+            Context(halo=(0, 2 * depth, 2 * depth), multiple=(1, 2, 2)), angle, least_share
+        )
         self.layers = nn.Sequential(
             rectified(4, *[width] * (depth - 1)), zeroed(nn.Conv2d(width, 4, 3, padding=1))
         )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
+from voxmend.diagnosis.stripes.verdict import LEAST_SHARE
 from voxmend.networks.destriping.directional import Directional, two_pass_context
 from voxmend.networks.layers import zeroed
 from voxmend.networks.unet import UNet
@@ -36,6 +37,8 @@ class USRL(Directional):
             network is applied to overlapping bands of rows, each as high as two cells of its lowest
             level.
         padding: "zeros", or "replicate" to repeat the border voxels. See `UNet`.
+        least_share: The verdict of the judge of stripes rests on this share of the stack. With 0,
+            any stack is treated, in its likeliest direction.
 
     Example:
         >>> import torch
@@ -65,11 +68,12 @@ class USRL(Directional):
         keep_rows: bool = False,
         flat_from: int | None = None,
         padding: str = "zeros",
+        least_share: float = LEAST_SHARE,
     ) -> None:
         if rows < 1 or second_pass < 0:
             raise ValueError("rows must be 1 or more, and second_pass 0 or more")
         network = UNet(3, widths, 1, 1, batch_norm, strides, skips, True, flat_from, padding)
-        super().__init__(two_pass_context(network.context, rows, second_pass), angle)
+        super().__init__(two_pass_context(network.context, rows, second_pass), angle, least_share)
         self.network, self.rows, self.second_pass = network, rows, second_pass
         self.train_second_pass, self.brighten_only = train_second_pass, brighten_only
         self.keep_rows, self.is_flat = keep_rows, flat_from is not None
