@@ -160,7 +160,7 @@ def main() -> None:
     failures = [failure for name in given.tables for failure in apart(report, name, given)]
     missing = [name for name in subjects.PEERS if not util.find_spec(name)]
     print_notes(
-        "Data: phantoms, except in `--tables real`. Frames have pillars or shadows. Sections have "
+        "Data: phantoms, except in `--tables real`. Frames have pillars. Sections have "
         "Gabor stripes, or noise for denoising.",
         "Scale: cpu. Networks that ship without weights are timed untrained.",
         "In memory, the fastest of several runs. Ours include detection and scaling.",

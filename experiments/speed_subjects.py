@@ -111,15 +111,14 @@ def light_sheet_frames(shape: list[int]) -> np.ndarray:
 
 
 def real_frames(shape: list[int]) -> np.ndarray:
-    """uint16 slices of the dataset `axons-lsfm`, mirrored out, with horizontal shadows."""
+    """uint16 slices of the dataset `axons-lsfm`, mirrored out, with horizontal pillars."""
     from voxmend import open_volume
     from voxmend.data.download import dataset_folder
-    from voxmend.simulate import Shadows
+    from voxmend.simulate import Pillars
 
     slices = open_volume(dataset_folder("axons-lsfm") / "volume.tif").array[-shape[0] :]
     margins = [(0, size - part) for size, part in zip(shape, slices.shape, strict=True)]
-    shadows = Shadows(length=(400, 2000))
-    frames = _damaged(np.pad(slices, margins, "symmetric").mT, shadows).mT
+    frames = _damaged(np.pad(slices, margins, "symmetric").mT, Pillars(strength=0.3)).mT
     return frames.astype(np.uint16, order="C")
 
 

@@ -9,7 +9,7 @@ darken some places.
 import torch
 from torch import Tensor
 
-from voxmend.resampling import averaged, enlarged
+from voxmend.resampling import averaged, enlarged, in_multiples
 
 _TWO_SIDED = 0.12
 """Stripes are not shadows if their correction darkens by this share of what it brightens."""
@@ -37,5 +37,9 @@ def without_excess(factors: Tensor, excess: float) -> Tensor:
     """Lower the gains of (N, 2, Z, Y, X) offsets and gains, where they change the image at all."""
     offsets, gains = factors.split(1, dim=1)
     is_treated = (gains != 0).to(gains.dtype)
-    share = enlarged(averaged(is_treated, _CELL), _CELL, gains.shape)
+    share = in_multiples(_smoothed, is_treated, (1, *_CELL))
     return torch.cat([offsets, gains - excess * is_treated * share], 1)
+
+
+def _smoothed(volumes: Tensor) -> Tensor:
+    return enlarged(averaged(volumes, _CELL), _CELL, volumes.shape)
