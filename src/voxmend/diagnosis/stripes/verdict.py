@@ -26,6 +26,8 @@ SURE, DOUBTFUL = 2.0, 0.0
 _FINE_TILES, _BROAD_TILES, _MOST_SHRINKING = 16, 6, 4
 _LEAST_RIDGE = 0.05
 """Lower ridges in the spectrum are chance, and not worth the time that judging them takes."""
+_RARER = 1.5
+"""Stripes in a second direction are rare, so their log odds must be this much higher."""
 _RECHECKED, _CLOSE = 4, 1.5
 _APART = 10
 """The judge cannot tell apart two directions that differ by fewer degrees than this."""
@@ -94,6 +96,10 @@ def judged(slices: Tensor, least_share: float = LEAST_SHARE, angle: float | None
     for direction, odds, share in found:
         if odds >= SURE and len(accepted) < 2 and _is_new(direction, [*accepted], slices):
             accepted[direction] = share
+    if len(accepted) == 2:
+        weaker, odds, _ = min((each for each in found if each[0] in accepted), key=lambda e: e[1])
+        if odds < SURE + _RARER:
+            del accepted[weaker]
     likeliest, odds, _ = max(found, key=lambda each: each[1])
     doubtful = likeliest if DOUBTFUL <= odds < SURE else None
     return Verdict((*accepted,), (*accepted.values(),), doubtful)
