@@ -1,6 +1,7 @@
 """What the benchmark scripts beside this file share."""
 
 import multiprocessing
+import os
 import resource
 import shlex
 import sys
@@ -8,6 +9,8 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
+
+SCORES_VARIABLE = "VOXMEND_SCORES_FILE"
 
 
 def apart(function: Callable, *arguments: object) -> Any:
@@ -31,13 +34,20 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
 def print_notes(*notes: str) -> None:
     script = f"experiments/{Path(sys.argv[0]).name}"
     command = shlex.join(["python", script, *sys.argv[1:]])
-    for note in (f"Command: {command}", *notes, f"Hardware: {apart(_hardware)}."):
+    for note in (f"Command: {command}", *notes, *apart(_machine_notes)):
         print(f"- {note}")
 
 
-def _hardware() -> str:
+def save_scores(scores: Any) -> None:
+    """Give `record.py` the DataFrame of single measurements that stands behind a table."""
+    if path := os.environ.get(SCORES_VARIABLE):
+        scores.to_csv(path, index=False, float_format="%.6g")
+
+
+def _machine_notes() -> list[str]:
     import torch
 
     from voxmend.benchmark.provenance import hardware
+    from voxmend.runs.records import commit_name
 
-    return hardware(torch.device("cpu"))
+    return [f"Hardware: {hardware(torch.device('cpu'))}.", f"Commit: {commit_name()}."]

@@ -16,6 +16,8 @@ from voxmend.config import shipped_folder
 from voxmend.errors import reading
 
 ENVIRONMENT = "environment.json"
+_NO_RECORDS = (":!experiments/results", ":!docs")
+"""Recording a table changes these folders, and they decide no result."""
 
 
 def record_environment(folder: Path) -> None:
@@ -38,6 +40,13 @@ def _environment() -> dict[str, Any]:
     }
 
 
+def commit_name() -> str:
+    """Return the start of voxmend's git commit, and say so if files differ from that commit."""
+    found = _environment()
+    name = (found["commit"] or "unknown")[:10]
+    return f"{name} with uncommitted changes" if found["modified"] else name
+
+
 def _commit() -> dict[str, Any]:
     """Return the git commit of voxmend's checkout, or the commit that pip installed."""
     root = shipped_folder("configs").parent
@@ -46,7 +55,7 @@ def _commit() -> dict[str, Any]:
             subprocess.run([git, "-C", root, *words], capture_output=True, text=True).stdout.strip()
             for words in (
                 ["rev-parse", "HEAD"],
-                ["--no-optional-locks", "status", "--porcelain", "-uno"],
+                ["--no-optional-locks", "status", "--porcelain", "-uno", "--", *_NO_RECORDS],
             )
         )
         return {"commit": commit or None, "modified": bool(changes)}
