@@ -26,6 +26,8 @@ experiment:
   only: null
   # The row that comparisons.csv compares the others with. By default the input.
   baseline: null
+  # A row that any serious method should beat. A win over a row that is worse decides no claim.
+  floor: null
   claims: []
   metrics:
     psnr: {_target_: voxmend.metrics.PSNR, data_range: 1}

@@ -1,14 +1,10 @@
 """Build docs/claims.md from the experiments' files and their recorded verdicts.
 
-    python experiments/claims.py                   rewrite the page
-    python experiments/claims.py RUN_DIR ...       first record these runs of `voxmend evaluate`
-
+`record.py` does this after each run. After a change of the template, run this script.
 A claim that has no line in `results/NAME.claims.csv` is shown as not yet run.
 """
 
-import json
 import re
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -29,54 +25,68 @@ NOT_RUN = "not yet run"
 
 
 class Line(NamedTuple):
+    """One row of the page. `with_additions` is the outcome for the claim's row `also`."""
+
     experiment: str
     source: str
     claim: str
     paper: str
-    ours: str
-    verdict: str
-
-
-def record(run: Path, results: Path) -> None:
-    settings = json.loads((run / "run.json").read_text("utf-8"))["settings"]
-    if settings["scale"] == "smoke":
-        raise SystemExit(f"{run} is a smoke run, whose verdicts mean nothing.")
-    for file, suffix in (("table.md", "md"), ("claims.csv", "claims.csv")):
-        (results / f"{settings['experiment']}.{suffix}").write_bytes((run / file).read_bytes())
+    ours: str = ""
+    verdict: str = NOT_RUN
+    has_weak_rival: bool = False
+    with_additions: str = ""
 
 
 def lines_of(experiment: Path) -> Iterator[Line]:
     name = experiment.stem
-    recorded = experiment.parent / f"results/{name}.claims.csv"
-    verdicts = pd.read_csv(recorded).to_dict("records") if recorded.exists() else []
+    file = experiment.parent / f"results/{name}.claims.csv"
+    recorded = pd.read_csv(file).fillna({"remark": ""}).to_dict("records") if file.exists() else []
     for stated in yaml.safe_load(experiment.read_text("utf-8")).get("claims", []):
-        claim = Claim(**stated)
-        metric = claim.metric or "psnr"
-        is_higher = Neurons.higher_is_better.get(metric, True)
-        measure = Measure(metric, is_higher, title=HEADINGS[metric] if "scan" in metric else "")
-        margin = claim.margin and (claim.margin if is_higher else -claim.margin)
+        claim, *variants = Claim(**stated).with_variant()
+        measure = measure_of(claim)
+        margin = claim.margin and (claim.margin if measure.higher_is_better else -claim.margin)
         paper = "no figure" if margin is None else measure.text(margin, "+")
-        own = [
-            each
-            for each in verdicts
-            if each["claim"].startswith(f"{claim.comparison} in ")
-            and each["metric"] == metric
-            and claim.dataset in (None, each["dataset"])
-        ]
-        for each in own:
-            entry = measure.entry(Estimate(each["difference"], each["low"], each["high"]))
-            ours = f"{entry.text} {entry.spread}".strip()
-            yield Line(name, claim.source, each["claim"], paper, ours, each["verdict"])
+        additions = {
+            dataset: f"{difference(each, measure)}, {each['verdict']}"
+            for variant in variants
+            for dataset, each in verdicts_on(variant, recorded).items()
+        }
+        for dataset, each in (own := verdicts_on(claim, recorded)).items():
+            outcome = difference(each, measure), each["verdict"], bool(each["remark"])
+            yield Line(
+                name, claim.source, each["claim"], paper, *outcome, additions.get(dataset, "")
+            )
         if not own:
             place = f" on {claim.dataset}" if claim.dataset else ""
-            statement = f"{claim.comparison} in {measure.label}{place}"
-            yield Line(name, claim.source, statement, paper, "", NOT_RUN)
+            yield Line(name, claim.source, f"{claim.comparison} in {measure.label}{place}", paper)
+
+
+def measure_of(claim: Claim) -> Measure:
+    metric = claim.metric or "psnr"
+    is_higher = Neurons.higher_is_better.get(metric, True)
+    return Measure(metric, is_higher, title=HEADINGS[metric] if "scan" in metric else "")
+
+
+def verdicts_on(claim: Claim, recorded: list[dict]) -> dict[str, dict]:
+    """Return the recorded verdicts on exactly this claim, by their datasets."""
+    return {
+        each["dataset"]: each
+        for each in recorded
+        if each["claim"].startswith(f"{claim.comparison} in ")
+        and each["metric"] == (claim.metric or "psnr")
+        and claim.dataset in (None, each["dataset"])
+    }
+
+
+def difference(verdict: dict, measure: Measure) -> str:
+    entry = measure.entry(Estimate(verdict["difference"], verdict["low"], verdict["high"]))
+    return f"{entry.text} {entry.spread}".strip()
 
 
 def how_run(table: Path) -> dict[str, str]:
-    """As the notes under a recorded table have it."""
+    """Return the commit, the seeds and the scale from the notes under a recorded table."""
     notes = table.read_text("utf-8")
-    patterns = {"command": r"- Command: (.*)", "seeds": r"Seeds: (.*)\.", "scale": r"Scale: (\w+)"}
+    patterns = {"commit": r"- Commit: (\w+)", "seeds": r"Seeds: (.*)\.", "scale": r"Scale: (\w+)"}
     return {key: re.findall(pattern, notes)[0] for key, pattern in patterns.items()}
 
 
@@ -100,6 +110,4 @@ def page(experiments: Path = HERE) -> str:
 
 
 if __name__ == "__main__":
-    for folder in sys.argv[1:]:
-        record(Path(folder), HERE / "results")
     PAGE.write_text(page(), "utf-8")

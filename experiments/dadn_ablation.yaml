@@ -80,17 +80,13 @@ datasets:
       without the made pairs, dadn, without target denoising, without the measured noise,
       without centring]
   speckle:
-    data: vnc
+    data: medulla_fibsem
     fallback: wide_phantoms
     degradation: speckle
-    item_shape: ${by_scale:[1,64,64],[1,256,256],[1,1024,1024]}
-    items: ${by_scale:2,16,16}
-    # All but the two losses that the paper never leaves out.
-    rows: [
-      gaussian_blur, dadn_paper, without semantic consistency, without content alignment,
-      without source alignment, without source denoising, without adaptation,
-      a CNN for the invertible network, without the made pairs, dadn, without target denoising,
-      without the measured noise, without centring, without a matched source]
+    item_shape: ${by_scale:[1,64,64],[1,250,250],[1,250,250]}
+    items: ${by_scale:2,10,100}
+    # The paper's Table IX, and the one addition that matters most where noise shifts the tone.
+    rows: [gaussian_blur, dadn_paper, without semantic consistency, dadn, without a matched source]
 
 figures:
   made_pairs:
@@ -111,6 +107,6 @@ claims:
   - {<<: *table, beats: without source denoising, margin: 0.20}
   - {<<: *table, beats: a CNN for the invertible network, margin: 0.37, source: "Deng et al. 2024, Table XII"}
   - {<<: *table, beats: without semantic consistency, dataset: speckle, margin: 0.92, source: "Deng et al. 2024, Table IX"}
-  - {method: dadn_paper, beats: without the made pairs, metric: psnr}
-  - {method: dadn, beats: without target denoising, metric: psnr}
+  - {method: dadn_paper, beats: without the made pairs, metric: psnr, dataset: SEM}
+  - {method: dadn, beats: without target denoising, metric: psnr, dataset: SEM}
   - {method: dadn, beats: dadn_paper, metric: psnr}

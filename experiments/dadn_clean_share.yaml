@@ -1,9 +1,10 @@
-# Fig. 9 of Deng et al. 2024. cbdnet learns from true pairs.
+# Fig. 9 of Deng et al. 2024. cbdnet learns from true pairs, as RIDNet does there.
 defaults:
   - rows/blur
   - _self_
 
 title: Training with fewer clean images
+seeds: ${by_scale:[0],[0,1,2],[0,1,2]}
 
 # A minute of one core for each, with DADn's optimiser.
 overrides:
@@ -12,15 +13,21 @@ overrides:
   - method.recipe.optimizer._target_=${by_scale:voxmend.training.Muon,voxmend.training.Muon,torch.optim.Adam}
 
 methods:
+  dadn_paper 100%:
+    method: dadn_paper
+    overrides: [+method.data.clean_share=1.0, &encoder "method.helpers.encoder.steps=${by_scale:2,150,100000}"]
+  dadn_paper 1%:
+    method: dadn_paper
+    overrides: [+method.data.clean_share=0.01, *encoder]
   dadn 100%:
     method: dadn
-    overrides: [+method.data.clean_share=1.0]
+    overrides: [+method.data.clean_share=1.0, *encoder]
   dadn 10%:
     method: dadn
-    overrides: [+method.data.clean_share=0.1]
+    overrides: [+method.data.clean_share=0.1, *encoder]
   dadn 1%:
     method: dadn
-    overrides: [+method.data.clean_share=0.01]
+    overrides: [+method.data.clean_share=0.01, *encoder]
   cbdnet 100%:
     method: cbdnet
     overrides: [+method.data.clean_share=1.0, &rate "method.recipe.optimizer.lr=${by_scale:3e-3,4e-3,1e-3}"]
@@ -44,5 +51,13 @@ figures:
     setting: share of the clean images (%)
     logarithmic: true
     lines:
+      dadn_paper: {dadn_paper 1%: 1, dadn_paper 100%: 100}
       dadn: {dadn 1%: 1, dadn 10%: 10, dadn 100%: 100}
       cbdnet: {cbdnet 1%: 1, cbdnet 10%: 10, cbdnet 100%: 100}
+
+claims:
+  - method: dadn_paper 1%
+    also: dadn 1%
+    beats: cbdnet 1%
+    metric: ssim
+    source: Deng et al. 2024, Fig. 9

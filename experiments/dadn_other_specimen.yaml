@@ -10,12 +10,12 @@ analyses: {neurons: null}
 
 methods:
   clean from the same specimen:
-    method: dadn
+    method: dadn_paper
   clean from SEM scans:
-    method: dadn
+    method: dadn_paper
     overrides: [+data@method.data.clean_from=sem_pairs]
   clean from phantoms:
-    method: dadn
+    method: dadn_paper
     overrides: [+data@method.data.clean_from=phantoms]
 
 datasets:

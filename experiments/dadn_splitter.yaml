@@ -4,6 +4,7 @@ defaults:
   - _self_
 
 title: The Haar levels n and content channels r of DADn's invertible networks
+seeds: ${by_scale:[0],[0,1,2],[0,1,2]}
 
 methods:
   n=1 r=1:
@@ -49,3 +50,11 @@ figures:
       n=1: {n=1 r=1: 1, n=1 r=2: 2, n=1 r=3: 3}
       n=2: {n=2 r=1: 1, n=2 r=2: 2, n=2 r=3: 3}
       n=3: {n=3 r=1: 1, n=3 r=2: 2, n=3 r=3: 3}
+
+claims:
+  - &figure
+    method: n=2 r=1
+    beats: n=1 r=1
+    metric: psnr
+    source: Deng et al. 2024, Fig. 11
+  - {<<: *figure, beats: n=2 r=2}

@@ -1,40 +1,48 @@
-# The VOI and ARAND of Table I of Deng et al. 2024, on an isotropic volume that is segmented in 3D.
+# The VOI and ARAND of Table I of Deng et al. 2024, on an isotropic volume that is segmented in 3D,
+# and on serial sections that are segmented one by one.
 defaults:
   - rows/blur
   - _self_
 
-title: Segmenting neurons in 3D after denoising
+title: Segmenting neurons after denoising
 baseline: identity
+seeds: ${by_scale:[0],[0,1,2],[0,1,2]}
 
 # One or two rows of denoise_synthetic stand for each group, with the budgets that they have there.
 methods:
   gaussian_blur: {group: No learning}
   bm3d:
-    tune: {sigma: [null, 6, 10, 17, 28, 40, 60, 90]}
+    uses_seed: false
+    tune: {strength: [0.7, 0.85, 1, 1.2, 1.45, 1.7, 2, 2.5]}
   auto_denoise:
     group: Shipped weights, which saw other FIB-SEM of fly medulla
+    uses_seed: false
   cbdnet, true pairs:
     group: Supervised
     method: cbdnet
-    overrides: [&cbdnet "method.steps=${by_scale:2,2100,200000}"]
+    overrides:
+      - &cbdnet method.steps=${by_scale:2,700,200000}
+      - &muon method.recipe.optimizer._target_=${by_scale:voxmend.training.Muon,voxmend.training.Muon,torch.optim.Adam}
+      - &rate method.recipe.optimizer.lr=${by_scale:3e-3,4e-3,1e-3}
   cbdnet, σ 55:
     method: cbdnet
-    overrides: [*cbdnet, degradation=gaussian, method.data.simulate=true]
+    overrides: [*cbdnet, *muon, *rate, degradation=gaussian, method.data.simulate=true]
   struct_n2v:
     group: Self-supervised
     overrides: [&blind "method.steps=${by_scale:2,4000,40000}"]
   noise2stack:
     overrides: [*blind]
-  dadn:
+  dadn_paper:
     group: Unpaired
-    overrides:
-      - method.steps=${by_scale:2,1100,200000}
-      - method.recipe.optimizer._target_=torch.optim.Adam
-      - method.recipe.optimizer.lr=${by_scale:3e-3,2e-3,1e-4}
+    overrides: &brief
+      - method.steps=${by_scale:4,400,200000}
+      - scale.validations=${by_scale:1,2,100}
       - method.helpers.encoder.steps=${by_scale:2,150,100000}
+  dadn:
+    overrides: *brief
   matched_noise:
     group: Unpaired, starting from the shipped weights
-    overrides: ["method.steps=${by_scale:2,1500,50000}"]
+    overrides: ["method.steps=${by_scale:2,600,50000}"]
 
 datasets:
   film: &film
@@ -47,13 +55,23 @@ datasets:
   Poisson-Gaussian:
     <<: *film
     degradation: poisson_gaussian
+  Poisson-Gaussian on sections:
+    data: vnc
+    fallback: wide_phantoms
+    degradation: poisson_gaussian
+    item_shape: ${by_scale:[1,64,64],[1,256,256],[1,1024,1024]}
+    items: ${by_scale:2,12,16}
+    validation_items: ${by_scale:1,1,8}
+    rows: [gaussian_blur, bm3d, dadn_paper, dadn]
 
 claims:
   - &table
-    method: dadn
+    method: dadn_paper
+    also: dadn
     beats: bm3d
     metric: voi
     dataset: film
     margin: 0.036
     source: Deng et al. 2024, Table I
   - {<<: *table, dataset: Poisson-Gaussian, margin: 0.127}
+  - {<<: *table, dataset: Poisson-Gaussian on sections, margin: 0.127}

@@ -4,8 +4,9 @@ defaults:
   - rows/denoisers
   - _self_
 
-title: Denoising real SEM and confocal scans, after two to three minutes of training
+title: Denoising real SEM and confocal scans, after one to three minutes of training
 baseline: gaussian_blur
+seeds: ${by_scale:[0],[0,1,2],[0,1,2]}
 
 datasets:
   SEM:
@@ -14,7 +15,7 @@ datasets:
     item_shape: ${by_scale:[1,64,64],[1,256,256],[1,512,512]}
     items: ${by_scale:2,12,48}
     validation_items: ${by_scale:1,3,16}
-  # There are no clean confocal images to train on. Rows that need clean ones take others.
+  # There are no clean confocal images to train on, so rows that need them are left out.
   confocal:
     data: confocal_pairs
     fit_exposure: true
@@ -22,27 +23,12 @@ datasets:
     items: ${by_scale:2,10,10}
     # One from each of the five frames, whose noise differs widely.
     validation_items: ${by_scale:1,5,10}
-    # For time, dip and zs_n2n are left out.
-    rows:
-      gaussian_blur:
-      bm3d:
-      wnnm:
-      auto_denoise:
-      dncnn, σ 10 to 85: &sem [data=sem_pairs]
-      cbdnet, σ 10 to 85: *sem
-      didn, σ 10 to 85: *sem
-      ridnet, σ 10 to 85: *sem
-      n2v:
-      struct_n2v:
-      b2u:
-      dadn:
-        - +data@method.data.clean_from=fluorescence_phantoms
-        - +data@method.helpers.encoder.data.clean_from=fluorescence_phantoms
-      matched_noise: [+data@method.data.clean_from=fluorescence_phantoms]
+    rows: [gaussian_blur, bm3d, wnnm, auto_denoise, n2v, struct_n2v, b2u]
 
 claims:
   - &table
-    method: dadn
+    method: dadn_paper
+    also: dadn
     beats: bm3d
     metric: psnr
     dataset: SEM
@@ -51,3 +37,5 @@ claims:
   - {<<: *table, beats: "cbdnet, σ 10 to 85", margin: 2.31}
   - {<<: *table, beats: drgan, margin: 1.28}
   - {<<: *table, beats: dip, margin: 2.10}
+  - {method: auto_denoise, beats: bm3d, metric: psnr}
+  - {method: auto_denoise, beats: "cbdnet, σ 10 to 85", metric: psnr, dataset: SEM}

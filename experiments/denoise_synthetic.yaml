@@ -1,19 +1,22 @@
-# Table I of Deng et al. 2024, on other tissue. Only the rows marked "true pairs" know the noise.
-# denoise_neurons tests that table's claims on VOI, in 3D.
+# Table I of Deng et al. 2024, on slices of FIB-SEM, which has little grain of its own. Only the rows
+# marked "true pairs" know the noise. denoise_neurons tests that table's claims on VOI.
 defaults:
   - rows/denoisers
   - _self_
 
-title: Denoising three simulated noises, after two to three minutes of training
+title: Denoising three simulated noises, after one to three minutes of training
 baseline: gaussian_blur
+seeds: ${by_scale:[0],[0,1,2],[0,1,2]}
+
+analyses: {neurons: null}
 
 datasets:
   film: &film
-    data: vnc
+    data: medulla_fibsem
     fallback: wide_phantoms
     degradation: film
-    item_shape: ${by_scale:[1,64,64],[1,256,256],[1,1024,1024]}
-    items: ${by_scale:2,12,16}
+    item_shape: ${by_scale:[1,64,64],[1,250,250],[1,250,250]}
+    items: ${by_scale:2,10,100}
     validation_items: ${by_scale:1,1,8}
   Poisson-Gaussian: &white
     <<: *film
@@ -23,14 +26,16 @@ datasets:
     rows: [
       gaussian_blur, bm3d, wnnm, auto_denoise, "cbdnet, true pairs", "dncnn, σ 10 to 85",
       "cbdnet, σ 10 to 85", "didn, σ 10 to 85", "ridnet, σ 10 to 85", "dncnn, σ 55", "cbdnet, σ 55",
-      "didn, σ 55", "ridnet, σ 55", dip, zs_n2n, n2v, b2u, adn, c2n, drgan, dadn, matched_noise]
+      "didn, σ 55", "ridnet, σ 55", dip, zs_n2n, n2v, b2u, adn, c2n, drgan, dadn_paper, dadn,
+      matched_noise]
   speckle:
     <<: *white
     degradation: speckle
 
 claims:
   - &table
-    method: dadn
+    method: dadn_paper
+    also: dadn
     beats: bm3d
     metric: psnr
     dataset: film

@@ -10,7 +10,8 @@ baseline: gaussian_blur
 methods:
   gaussian_blur: {group: Tuned against the truth}
   bm3d:
-    tune: {sigma: [null, 6, 10, 17, 28, 40, 60, 90]}
+    uses_seed: false
+    tune: {strength: [0.7, 0.85, 1, 1.2, 1.45, 1.7, 2, 2.5]}
 
   auto_denoise:
     group: Shipped weights, which saw other FIB-SEM of fly medulla

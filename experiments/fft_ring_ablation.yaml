@@ -1,5 +1,6 @@
 # Table 1 of Khalilian-Gourtani et al. 2019 on isotropic FIB-SEM, as in the paper, so that
-# neighbouring slices can help. Every row has 12 trials.
+# neighbouring slices can help. The paper does not give its filter, so this one is ours. Every row is
+# told the direction of the stripes, and has 12 trials.
 title: FFT-Ring as published and as shipped, with and without its 3D term
 baseline: fft_ring_paper
 
@@ -7,63 +8,75 @@ analyses: {neurons: null}
 
 methods:
   wavelet_fft:
+    overrides: &told [&angle method.restorer.angle=0, &always method.restorer.min_score=0]
     tune:
-      levels: [4, 6]
+      levels: [4, 5]
       sigma: [1.2, 2, 3, 4.5, 7, 10]
   vsnr:
-    tune:
+    overrides: [*angle, *always, method.restorer.depth_weight=1]
+    tune: &pattern
       noise_level: [3, 10, 30, 100]
       length: [40, 60, 90]
+  vsnr in 2D:
+    method: vsnr
+    overrides: *told
+    tune: *pattern
   fft_ring_v1:
+    overrides: *told
     tune:
       significance: [0.0001, 0.001, 0.003, 0.01, 0.03, 0.1]
       iterations: [1, 100]
   fft_ring_paper:
+    overrides: *told
     tune: &literal
-      smoothness: [0.01, 0.1, 0.3, 1]
-      stripe_smoothness: [1.0e+3, 1.0e+4, 1.0e+5]
+      smoothness: [0.1, 1, 3, 10]
+      stripe_smoothness: [1.0e+4, 1.0e+5, 1.0e+6]
   fft_ring_paper in 2D:
     method: fft_ring_paper
-    overrides: [method.restorer.depth_weight=0]
+    overrides: &flat [*angle, *always, method.restorer.depth_weight=0]
     tune: *literal
   fft_ring_v2:
-    tune: &ours
+    overrides: *told
+    tune:
+      margin: [3, 12]
+      stripe_smoothness: [300, 1000, 3000]
+      adapt_depth: [true, false]
+  fft_ring_v2 in 2D:
+    method: fft_ring_v2
+    overrides: *flat
+    tune:
       margin: [3, 12]
       stripe_smoothness: [300, 1000, 3000]
       stripe_cost: [1.0e-5, 1.0e-4]
-  fft_ring_v2 in 2D:
-    method: fft_ring_v2
-    overrides: [method.restorer.depth_weight=0]
-    tune: *ours
 
 datasets:
-  FIB-SEM:
+  FIB-SEM: &volume
     data: medulla_fibsem
     fallback: phantoms
     degradation: gabor
     overrides:
-      - degradation.strength=20
-      - degradation.length=60
-      - degradation.width=1.5
-      - degradation.period=12
+      - &strength degradation.strength=20
+      - &length degradation.length=60
+      - &width degradation.width=1.5
+      - &period degradation.period=12
     item_shape: ${by_scale:[2,64,64],[8,250,250],[16,250,250]}
     items: ${by_scale:2,6,6}
     validation_items: 1
+  # Above, each slice has its own stripes. Here they last over several slices, as real curtains do.
+  lasting stripes:
+    <<: *volume
+    overrides: [*strength, *length, *width, *period, degradation.depth=2]
 
 claims:
   - &table
     method: fft_ring_paper
+    also: fft_ring_v2
     beats: vsnr
     metric: psnr
     margin: 0.3
     source: Khalilian-Gourtani et al. 2019, Table 1
   - {<<: *table, beats: fft_ring_v1, margin: 0.45}
   - {<<: *table, beats: wavelet_fft, margin: 1.4}
-  - {<<: *table, method: fft_ring_v1, beats: wavelet_fft, margin: 0.95}
-  - {<<: *table, method: fft_ring_v2}
-  - &depth
-    method: fft_ring_paper
-    beats: fft_ring_paper in 2D
-    metric: psnr
-    source: Khalilian-Gourtani et al. 2019, Eq. 8
-  - {<<: *depth, method: fft_ring_v2, beats: fft_ring_v2 in 2D}
+  - {<<: *table, method: fft_ring_v1, also: null, beats: wavelet_fft, margin: 0.95}
+  - {method: fft_ring_paper, beats: vsnr in 2D, metric: psnr}
+  - {method: fft_ring_paper, beats: fft_ring_paper in 2D, metric: psnr}

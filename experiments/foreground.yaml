@@ -6,6 +6,7 @@ baseline: top_hat
 metrics:
   psnr: null
   ssim: null
+  ri_psnr: null
   correlation: {_target_: voxmend.metrics.Correlation}
 
 methods:
@@ -41,20 +42,19 @@ datasets:
 
 # That one threshold after RSSM is about as good as one that is tuned for each raw stack.
 claims:
-  - &neurites
-    method: rssm_paper
+  - method: rssm_paper
+    also: rssm
     metric: neurite_f1
     beats: identity
     rival_metric: neurite_tuned_f1
     by: -0.02
     margin: -0.02
     source: &table Liu et al. 2021, Table 1
-  - &somata
-    method: rssm_paper
+  - method: rssm_paper
+    also: rssm
     metric: soma_f1
     beats: identity
     rival_metric: soma_tuned_f1
     margin: 0.04
     source: *table
-  - {<<: *neurites, method: rssm}
-  - {<<: *somata, method: rssm}
+  - {method: rssm, beats: top_hat, metric: neurite_f1}

@@ -39,9 +39,11 @@ def print_notes(*notes: str) -> None:
 
 
 def save_scores(scores: Any) -> None:
-    """Give `record.py` the DataFrame of single measurements that stands behind a table."""
+    """Give `record.py` the single measurements behind a table, as a DataFrame or as its rows."""
     if path := os.environ.get(SCORES_VARIABLE):
-        scores.to_csv(path, index=False, float_format="%.6g")
+        import pandas as pd
+
+        pd.DataFrame(scores).to_csv(path, index=False, float_format="%.6g")
 
 
 def _machine_notes() -> list[str]:

@@ -1,6 +1,6 @@
 """How well noise is measured, judged and removed, on sources that no shipped weights trained on.
 
-python experiments/noise_estimator.py > noise_estimator.md
+python experiments/noise_estimator.py
 """
 
 from collections.abc import Callable, Iterator
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from measuring import print_notes, print_table
+from measuring import print_notes, print_table, save_scores
 from scipy import ndimage, signal
 
 from voxmend import load_model, restore
@@ -114,6 +114,7 @@ def row(name: str, chosen: list[Trial]) -> list[str]:
 def main() -> None:
     images = list(truths())
     done = list(trials(images))
+    save_scores(done)
     rows = [row(kind, [each for each in done if each.kind == kind]) for kind in NOISES]
     rows += [
         row(f"All at {strength}", [each for each in done if each.strength == strength])

@@ -1,6 +1,6 @@
 """What each method keeps of the things that people measure.
 
-    python experiments/preserving.py [MODEL_FILE ...] > preserving.md
+    python experiments/preserving.py [MODEL_FILE ...]
 
 It has every method that needs no training, and any model files that you name. The figures are
 those of the check that `voxmend restore` puts into its report.
@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from measuring import print_notes, print_table
+from measuring import print_notes, print_table, save_scores
 
 from voxmend import VoxmendError, list_methods, make_plan
 from voxmend.diagnosis.result import Check
@@ -20,6 +20,8 @@ from voxmend.inference.models.model_file import read_model_info
 from voxmend.simulate import Curtains, em_phantom, fluorescence_phantom
 
 SHAPE, SEEDS, PHOTONS = (6, 256, 256), range(2), 15
+QUICKER = {"wnnm": {"search": 15, "stride": 6, "iterations": 4}}
+"""With its authors' settings, WNNM would take half an hour here."""
 FIGURES = {
     "Sum kept": "sum_kept",
     "Change of local means": "local_means_changed",
@@ -44,7 +46,8 @@ def striped(seed: int) -> np.ndarray:
 
 def checks(method: str | Path, stacks: list[np.ndarray]) -> Iterator[Check]:
     for stack in stacks:
-        yield from (step.check for step in make_plan(stack, method).steps if step.check)
+        plan = make_plan(stack, method, **QUICKER.get(str(method), {}))
+        yield from (step.check for step in plan.steps if step.check)
 
 
 def row(name: str, found: list[Check]) -> list[str]:
@@ -60,21 +63,26 @@ def main() -> None:
     methods = [(each.name, each.name) for each in list_methods() if not each.needs_training]
     methods += [(read_model_info(path).method, path) for path in parser.parse_args().models]
     print("# What each method keeps\n")
-    notes = []
+    notes, scores = [], []
     for task, title, make in ("denoise", "Denoisers", noisy), ("destripe", "Destripers", striped):
         stacks, rows = list(map(make, SEEDS)), []
         for name, method in methods:
             try:
                 if tasks.get(name) == task and (found := list(checks(method, stacks))):
                     rows.append(row(name, found))
+                    scores += [
+                        {"method": name, **{key: getattr(each, key) for key in FIGURES.values()}}
+                        for each in found
+                    ]
             except VoxmendError as error:
                 notes.append(f"`{name}` did not run: {error}")
         print(f"## {title}\n")
         print_table(["Method", *FIGURES, "Alarms"], rows)
+    save_scores(scores)
     print_notes(
         f"Data: the mean over {len(SEEDS)} phantoms. Denoisers get fluorescence with {PHOTONS} "
         "photons in a mean pixel, and destripers get EM with curtains.",
-        "Every method has its default settings.",
+        f"Every method has its default settings, except for these, which save time: {QUICKER}.",
         *notes,
     )
 

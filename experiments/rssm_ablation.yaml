@@ -1,21 +1,27 @@
-# Fig. 1 of Liu et al. 2021, with the paper's settings. The last row is voxmend's default.
+# Fig. 1 of Liu et al. 2021, with the paper's settings and its score, the correlation of a line profile.
+# The paper iterates until the result settles. The last two rows have voxmend's defaults.
 title: RSSM with and without each term, on rectangles
 baseline: rssm_paper
 
 metrics:
   psnr: null
   ssim: null
+  ri_psnr: null
+  profile: {_target_: voxmend.metrics.ProfileCorrelation}
   correlation: {_target_: voxmend.metrics.Correlation}
 
 methods:
   rssm_paper:
+    overrides: [&settled "method.restorer.iterations=${by_scale:10,1000,1000}"]
   without the smooth term:
     method: rssm_paper
     # Its bound then allows a full step.
-    overrides: [method.restorer.smoothness=0, "method.restorer.steps=[1,0.00111]"]
+    overrides: [*settled, method.restorer.smoothness=0, "method.restorer.steps=[1,0.00111]"]
   without the sparse term:
     method: rssm_paper
-    overrides: [method.restorer.sparsity=0, method.restorer.floor=0]
+    overrides: [*settled, method.restorer.sparsity=0, method.restorer.floor=0]
+  rssm_paper at its default of 50 iterations:
+    method: rssm_paper
   rssm:
 
 datasets:
@@ -40,6 +46,6 @@ claims:
   - &figure
     method: rssm_paper
     beats: without the smooth term
-    metric: correlation
+    metric: profile
     source: Liu et al. 2021, Fig. 1
   - {<<: *figure, beats: without the sparse term}

@@ -7,13 +7,14 @@ It needs the dataset medulla-fibsem, and for `peer` the package pystackreg.
 
 import argparse
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
-from measuring import print_notes, print_table
+from measuring import print_notes, print_table, save_scores
 from scipy import ndimage
 
 from voxmend import Plan, Restorer, load_model, make_plan, restore
@@ -36,6 +37,13 @@ ORDERS = (
     "deflicker,auto,align",
     "auto_destripe,align,deflicker,auto_denoise",
 )
+
+
+class Score(NamedTuple):
+    method: str
+    item: str
+    metric: str
+    value: float
 
 
 def items_of(split: str, shape: tuple[int, int, int], count: int) -> list[Item]:
@@ -87,7 +95,7 @@ def pystackreg(blur: float) -> Callable[[np.ndarray], np.ndarray]:
     return align
 
 
-def peer(_: argparse.Namespace) -> None:
+def peer(_: argparse.Namespace) -> Iterator[Score]:
     torch.set_num_threads(1)
     (item,) = items_of("test", (48, 250, 250), 1)
     fixed = np.random.default_rng(0).normal(0, 25, item.truth.shape[2])
@@ -107,10 +115,11 @@ def peer(_: argparse.Namespace) -> None:
     rows = []
     for name, (stack, shifts) in cases.items():
         rows.append([name, f"{jitter_in(shifts):.2f}"])
-        for tool in tools.values():
+        for method, tool in tools.items():
             start = time.perf_counter()
             left = jitter_in(shifts + tool(stack))
             rows[-1].append(f"{left:.3f} in {time.perf_counter() - start:.1f} s")
+            yield Score(method, name, "jitter", left)
     print("## Jitter that is left, in pixels\n")
     print_table(["Other damage", "Input", *tools], rows)
     print(
@@ -128,7 +137,7 @@ def mended(item: Item, seed: int, method: str) -> tuple[np.ndarray, np.ndarray]:
     return restore(stack, plan=plan, progress=False), shifts + shifts_in(plan)
 
 
-def order(_: argparse.Namespace) -> None:
+def order(_: argparse.Namespace) -> Iterator[Score]:
     items, rows = 3 * items_of("validation", (30, 250, 250), 1), []
     for method in progress_bar("Orders", ("identity", "auto", *ORDERS)):
         scores = []
@@ -136,6 +145,7 @@ def order(_: argparse.Namespace) -> None:
             result, left = mended(item, seed, method)
             error = (result - shifted(item.truth.astype(float), left, 3))[INSIDE]
             scores.append(10 * np.log10(255**2 / np.mean(error**2)))
+            yield Score(method, f"draw {seed}", "psnr", scores[-1])
         rows.append([f"`{method}`", f"{np.mean(scores):.2f}"])
     print("## The order of the steps\n")
     print_table(["Method", "PSNR, dB"], rows)
@@ -145,7 +155,7 @@ def order(_: argparse.Namespace) -> None:
     )
 
 
-def neurons(given: argparse.Namespace) -> None:
+def neurons(given: argparse.Namespace) -> Iterator[Score]:
     items, segmenter = items_of("test", (30, 125, 125), 12), Neurons()
 
     def trained(overrides: list[str]) -> tuple[Restorer, torch.device]:
@@ -165,6 +175,9 @@ def neurons(given: argparse.Namespace) -> None:
         ]
     raw, rows = np.array(scores["`identity`"]), []
     for name, each in scores.items():
+        yield from (
+            Score(name.strip("`"), i.name, "voi", v) for i, v in zip(items, each, strict=True)
+        )
         change = "{:+.2f} ± {:.2f}".format(*mean_and_interval((each - raw)[None]))
         rows.append([name, f"{np.mean(each):.2f}", change if name != "`identity`" else "–"])
     print("## Segmentation\n")
@@ -184,8 +197,7 @@ def main() -> None:
     parser.add_argument("--models", type=Path, default=Path("runs"))
     given = parser.parse_args()
     print("# Steadying a FIB-SEM stack\n")
-    for name in given.parts or parts:
-        parts[name](given)
+    save_scores([score for name in given.parts or parts for score in parts[name](given)])
     print_notes(
         "Data: medulla-fibsem, with simulated damage: curtains, jitter of σ 2 pixels, flicker of "
         "5% and 4 grey values, and noise of σ 25."

@@ -1,6 +1,6 @@
 """How often stripes are missed, and how often specimen is taken for them, on unseen sources.
 
-python experiments/stripe_judge.py [--validation] > stripe_judge.md
+python experiments/stripe_judge.py [--validation]
 """
 
 import argparse
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from measuring import print_notes, print_table
+from measuring import print_notes, print_table, save_scores
 from scipy import ndimage
 
 from voxmend import load_model, open_volume, restore
@@ -106,6 +106,7 @@ def main() -> None:
     parser.add_argument("--validation", action="store_true", help="use the validation images")
     truths = list(images(parser.parse_args().validation))
     done = list(trials(truths))
+    save_scores(done)
     print("# The judge of stripes and the destriper, on sources that they did not train on\n")
     rows = [row(kind, [each for each in done if each.kind == kind]) for kind in KINDS]
     rows += [

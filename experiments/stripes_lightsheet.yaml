@@ -1,5 +1,5 @@
-# Table 2 of Li et al. 2024. Every network gets USRL's training damage, shading and intensity map, and
-# at the cpu scale its clipping, its optimiser and the time of its 700 steps.
+# Table 2 of Li et al. 2024. As there, the networks learn from the kind of pillars that they are tested
+# on. Each gets USRL's intensity map, and at the cpu scale its clipping, its optimiser and its time.
 title: Pillar stripes on a light-sheet volume
 baseline: notch
 seeds: ${by_scale:[0],[0,1,2],[0,1,2]}
@@ -18,34 +18,47 @@ analyses:
 
 methods:
   notch:
+    group: Tuned against the truth
+    uses_seed: false
     overrides: [method.restorer.angle=0, method.restorer.min_score=0]
     tune:
       logarithm: [true, false]
-      radius: [0.5, 1, 2]
-      cutoff: [1, 2, 4, 8]
+      radius: [0.1, 0.5, 1]
+      cutoff: [0, 1, 2]
+      unshaded: [null, 0.03, 0.1, 0.3]
   snrcnn:
+    group: Trained on other slices of this volume
     overrides:
-      - &damage degradation=varied_pillars
-      - &shading +degradation@method.data.vary=shading
       - &upright method.restorer.angle=0
       - method.steps=${by_scale:4,1450,1000000}
   snrwdnn:
-    overrides: [*damage, *shading, *upright, "method.steps=${by_scale:4,1150,100000}"]
+    overrides: [*upright, "method.steps=${by_scale:4,1150,100000}"]
   dncnn:
-    overrides: [*damage, *shading, "method.steps=${by_scale:4,520,335000}"]
+    overrides: ["method.steps=${by_scale:4,520,335000}"]
   # With five levels and tall patches, to see as far along a stripe as it can.
   unet2d:
     overrides:
-      - *damage
-      - *shading
       - method.restorer.widths=${by_scale:[8,16],[8,16,24,32,48],[64,128,256,512,1024]}
       - method.data.patch=${by_scale:[1,32,32],[1,192,96],[1,256,256]}
       - method.data.batch_size=${by_scale:4,4,16}
       - method.steps=${by_scale:4,760,125000}
+  usrl as published:
+    method: usrl
+    overrides: &published
+      - *upright
+      - method.restorer.train_second_pass=false
+      - method.data.vary=null
+      - method.data.single_slices=0
+      - method.steps=${by_scale:4,820,125000}
+  usrl as published, first pass alone:
+    method: usrl
+    overrides: *published
+    settings: {second_pass: 0}
   usrl:
-    overrides: [*damage, *upright, "method.steps=${by_scale:4,700,125000}"]
-  # With the weights that ship, which trained for far longer.
+    overrides: [degradation=varied_pillars, *upright, "method.steps=${by_scale:4,700,125000}"]
   auto_destripe:
+    group: Shipped weights, which trained far longer, and saw other slices of this volume
+    uses_seed: false
 
 datasets:
   pillars:
@@ -57,7 +70,8 @@ datasets:
 
 claims:
   - &table
-    method: usrl
+    method: usrl as published
+    also: usrl
     beats: unet2d
     metric: psnr
     margin: 3.73

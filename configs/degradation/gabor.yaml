@@ -6,3 +6,5 @@ length: [25, 120]
 width: [0.8, 3]
 period: [5, 20]
 density: [5.0e-4, 5.0e-3]
+# The σ along Z, in slices. With null the stripes are new in each slice.
+depth: null

@@ -6,3 +6,4 @@ restorer:
   _target_: voxmend.solvers.BM3D
   sigma: null
   stabilise: false
+  strength: 1

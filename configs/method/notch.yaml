@@ -10,3 +10,4 @@ restorer:
   cutoff: 15
   softness: 0.7
   logarithm: true
+  unshaded: null

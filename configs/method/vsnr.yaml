@@ -13,3 +13,5 @@ restorer:
   penalty: 10
   tolerance: 5.0e-4
   iterations: 100
+  depth_weight: 0
+  block: 32

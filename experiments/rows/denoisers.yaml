@@ -1,20 +1,24 @@
 # @package experiment
-# The rows of Tables I and II of Deng et al. 2024. At the cpu scale each training gets two to three
-# minutes of one core, which is less than the methods' defaults. Each row that does not train gets
-# eight trials.
+# The rows of Tables I and II of Deng et al. 2024. At the cpu scale, DADn trains for a minute of one
+# core with Muon, and so does each rival that takes Muon. The other rivals get two to three minutes
+# with their own optimisers. Each row that does not train gets eight trials.
 defaults:
   - blur@_here_
   - _self_
 
 methods:
   gaussian_blur: {group: No learning}
+  # Both are told each item's true σ, and the factor on it is tuned.
   bm3d:
-    tune: &sigma {sigma: [null, 6, 10, 17, 28, 40, 60, 90]}
+    uses_seed: false
+    tune: &strength {strength: [0.7, 0.85, 1, 1.2, 1.45, 1.7, 2, 2.5]}
   wnnm:
-    tune: *sigma
+    uses_seed: false
+    tune: *strength
 
   auto_denoise:
     group: Shipped weights, which saw other FIB-SEM of fly medulla
+    uses_seed: false
 
   dncnn, true pairs:
     group: Supervised, on the true noise
@@ -22,7 +26,10 @@ methods:
     overrides: [&dncnn "method.steps=${by_scale:2,750,335000}"]
   cbdnet, true pairs:
     method: cbdnet
-    overrides: [&cbdnet "method.steps=${by_scale:2,2100,200000}"]
+    overrides:
+      - &cbdnet method.steps=${by_scale:2,700,200000}
+      - &muon method.recipe.optimizer._target_=${by_scale:voxmend.training.Muon,voxmend.training.Muon,torch.optim.Adam}
+      - &rate method.recipe.optimizer.lr=${by_scale:3e-3,4e-3,1e-3}
   didn, true pairs:
     method: didn
     overrides: [&didn "method.steps=${by_scale:2,2200,200000}"]
@@ -36,7 +43,7 @@ methods:
     overrides: [*dncnn, degradation=gaussian_blind, method.data.simulate=true]
   cbdnet, σ 10 to 85:
     method: cbdnet
-    overrides: [*cbdnet, degradation=gaussian_blind, method.data.simulate=true]
+    overrides: [*cbdnet, *muon, *rate, degradation=gaussian_blind, method.data.simulate=true]
   didn, σ 10 to 85:
     method: didn
     overrides: [*didn, degradation=gaussian_blind, method.data.simulate=true]
@@ -50,7 +57,7 @@ methods:
     overrides: [*dncnn, degradation=gaussian, method.data.simulate=true]
   cbdnet, σ 55:
     method: cbdnet
-    overrides: [*cbdnet, degradation=gaussian, method.data.simulate=true]
+    overrides: [*cbdnet, *muon, *rate, degradation=gaussian, method.data.simulate=true]
   didn, σ 55:
     method: didn
     overrides: [*didn, degradation=gaussian, method.data.simulate=true]
@@ -83,14 +90,14 @@ methods:
     overrides: ["method.steps=${by_scale:2,2100,100000}"]
   drgan:
     overrides: ["method.steps=${by_scale:2,1900,100000}"]
-  dadn:
-    overrides:
-      - method.steps=${by_scale:2,1100,200000}
-      # Like the rows that it is compared with.
-      - method.recipe.optimizer._target_=torch.optim.Adam
-      - method.recipe.optimizer.lr=${by_scale:3e-3,2e-3,1e-4}
+  dadn_paper:
+    overrides: &brief
+      - method.steps=${by_scale:4,400,200000}
+      - scale.validations=${by_scale:1,2,100}
       - method.helpers.encoder.steps=${by_scale:2,150,100000}
+  dadn:
+    overrides: *brief
 
   matched_noise:
     group: Unpaired, starting from the shipped weights
-    overrides: ["method.steps=${by_scale:2,1500,50000}"]
+    overrides: ["method.steps=${by_scale:2,600,50000}"]

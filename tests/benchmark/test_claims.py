@@ -81,6 +81,27 @@ def test_verdicts(gain, higher_is_better, by, verdict):
     assert (row.verdict, row.paper_difference) == (verdict, 2 if higher_is_better else -2)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("ours", "rival", "verdict", "is_remarked"),
+    [(0.2, 0.1, "holds", False), (0.2, -0.1, "undecided", True), (-0.2, -0.1, "fails", False)],
+)
+def test_a_win_over_a_rival_below_the_floor_is_no_evidence(ours, rival, verdict, is_remarked, sign):
+    measure = Measure("m", sign > 0)
+    scores = {"a": ITEMS + ours + WOBBLE, "b": ITEMS + rival, "blur": ITEMS}
+    column = Column("d", measure, {row: sign * each for row, each in scores.items()})
+    claims = spelt_out([Claim("a", "b")], {"d": scores}, {"d": "m"})
+    (row,) = claims_frame(judge(claims, [column], [measure], "blur")).itertuples()
+    assert (row.verdict, bool(row.remark)) == (verdict, is_remarked)
+
+
+def test_a_variant_is_judged_beside_the_claim_without_the_papers_figure():
+    stated = Claim("a", "b", margin=2, source="Table 1", also="c")
+    own, variant = spelt_out([stated], {"d": "abc"}, {"d": "m"})
+    assert (own.rows, own.margin, own.source) == (("a", "b"), 2, "Table 1")
+    assert (variant.rows, variant.margin, variant.source) == (("c", "b"), None, "")
+
+
 def test_a_rival_may_be_scored_by_another_metric():
     fixed, tuned = Measure("f1", True), Measure("tuned_f1", True)
     columns = [

@@ -51,6 +51,26 @@ def test_shipped_rivals_get_equal_numbers_of_trials(name):
     assert len({len(grid(row.tune)) for row in rows if row and "tune" in row}) == 1
 
 
+def test_scores_below_the_floor_are_marked(evaluate):
+    rows = """floor: mild
+methods:
+  mild: {method: gaussian_blur, settings: {sigma: 1}}
+  smeared: {method: gaussian_blur, settings: {sigma: 9}}
+"""
+    evaluate(rows + NOISE)
+    lines = Path("out/table.md").read_text("utf-8").splitlines()
+    assert {line.split()[1] for line in lines if "‡" in line and line[0] == "|"} == {"smeared"}
+    assert any("‡ marks a score that is worse than that of mild" in line for line in lines)
+    assert r"$\ddagger$" in Path("out/table.tex").read_text("utf-8")
+
+
+def test_a_row_without_random_numbers_is_scored_once(evaluate):
+    evaluate("seeds: [0, 1]\nmethods: {gaussian_blur: {uses_seed: false}}\n" + NOISE)
+    assert len(list(Path("out/scores").glob("gaussian_blur-*.npz"))) == 1
+    assert len(pd.read_csv("out/results.csv").query("method == 'gaussian_blur'")) == 4
+    evaluate("methods: {dncnn: {uses_seed: false}}\n" + NOISE, fails="is trained")
+
+
 def test_a_network_far_smaller_than_its_papers_is_marked_with_both_sizes(evaluate):
     full = "{method: dncnn, overrides: [method.paper_parameters=1400, method.steps=1]}"
     evaluate(f"methods: {{dncnn: null, full: {full}}}\n{NOISE}")

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from skimage import metrics as reference
 
-from voxmend.metrics import PSNR, SSIM, VOI, AdaptedRand, VOIMerge, VOISplit
+from voxmend.metrics import PSNR, SSIM, VOI, AdaptedRand, ProfileCorrelation, VOIMerge, VOISplit
 
 SEEDS = st.integers(0, 2**32)
 
@@ -93,3 +93,9 @@ def test_merging_a_table_of_overlaps_is_merging_the_segments(seed):
     merged = table.merged(torch.from_numpy(new_ids))
     expected = reference.variation_of_information(true, new_ids[found], ignore_labels=[0])
     assert [VOISplit().score(merged), VOIMerge().score(merged)] == pytest.approx(expected)
+
+
+def test_the_profile_correlation_is_numpys_on_the_middle_row():
+    result, truth = torch.rand(2, 1, 1, 1, 11, 20, generator=torch.Generator().manual_seed(0))
+    expected = np.corrcoef(result[0, 0, 0, 5], truth[0, 0, 0, 5])[0, 1]
+    assert ProfileCorrelation()(result, truth) == pytest.approx(expected, abs=1e-6)

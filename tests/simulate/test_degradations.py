@@ -151,3 +151,14 @@ def test_jitter_and_flicker_have_their_stated_spreads():
         ].std() == pytest.approx(2, rel=0.1)
     dark, bright = (change(Flicker(0.1, 51), (1, 600, 1, 1), grey) for grey in (0.0, 1.0))
     assert (dark.std(), np.log1p(bright - dark).std()) == pytest.approx((0.2, 0.1), rel=0.1)
+
+
+@pytest.mark.parametrize("depth", [None, 1, 2])
+def test_gabor_stripes_last_as_deep_as_asked_and_keep_their_strength(depth):
+    stripes = GaborStripes(strength=20, length=10, width=1, period=6, density=5e-3, depth=depth)
+    pattern = stripes(torch.zeros(1, 1, 24, 128, 128), torch.Generator().manual_seed(0))[0, 0]
+    assert 255 * pattern.square().mean().sqrt() == pytest.approx(20, rel=0.05)
+    # The autocorrelation of a Gaussian is a Gaussian that is wider by the root of 2.
+    expected = np.exp(-1 / (4 * depth**2)) if depth else 0
+    found = (pattern[1:] * pattern[:-1]).mean() / pattern.square().mean()
+    assert found == pytest.approx(expected, abs=0.03)

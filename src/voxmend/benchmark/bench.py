@@ -143,6 +143,7 @@ class Bench:
             fetch = Fetching(given.results_path / file_name(column), self.items(column))
             files = [file_digest(fetch.path_of(item)) for item in fetch.items]
             return identity | {"files": files}, None, lambda: fetch
+        seed = seed if given.uses_seed else self.experiment.seeds[0]
         own, cell = self.row(row, column), self.config(row, column, seed, tuned)
         config, model = plain(cell.method.restorer), shipped_weights(cell.method)
         if given.weights:

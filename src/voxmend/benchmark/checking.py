@@ -59,6 +59,8 @@ def _check_row(bench: Bench, row: str, column: str) -> None:
     cell = bench.config(row, column, experiment.seeds[0], first)
     settings = plain(cell)
     if bench.row(row, column).trains:
+        if not method.uses_seed:
+            raise VoxmendError(f"The row {row} is trained, so it cannot have uses_seed: false.")
         refuse_unread([*own, *first], cell, TRAINING, f" in the row {row}")
         given = experiment.cell_overrides(row, column, 0)
         if any("weights" in word for word in given):

@@ -20,7 +20,11 @@ _NOTE = (
     "if all of that interval bears it out, and fails if none does. "
     "The paper's figure decides nothing."
 )
-_FIELDS = "claim dataset metric method baseline difference low high verdict paper_difference source"
+_WEAK_RIVAL = "The rival is worse than the floor, so this win is no evidence."
+_FIELDS = (
+    "claim dataset metric method baseline difference low high verdict paper_difference source "
+    "remark"
+)
 
 
 @dataclass
@@ -35,6 +39,8 @@ class Claim:
         by: The advantage that is required. A negative number claims that `method` is nearly as
             good.
         rival_metric: The metric for `beats`, if it differs from `metric`.
+        also: Another row to compare with `beats`, such as `method` with your own additions. It
+            gets a verdict of its own, without the paper's margin and source.
     """
 
     method: str
@@ -45,6 +51,12 @@ class Claim:
     source: str = ""
     by: float = 0
     rival_metric: str | None = None
+    also: str | None = None
+
+    def with_variant(self) -> list["Claim"]:
+        """Return this claim, followed by the claim about the row `also` if there is one."""
+        own = replace(self, also=None)
+        return [own, replace(own, method=self.also, margin=None, source="")] if self.also else [own]
 
     @property
     def rows(self) -> tuple[str, str]:
@@ -62,14 +74,31 @@ class Claim:
 
 @dataclass(frozen=True)
 class Verdict:
+    """The outcome of one claim.
+
+    Attributes:
+        has_weak_rival: The rival scores worse than the experiment's floor, such as a plain blur.
+    """
+
     claim: Claim
     measure: Measure
     difference: Estimate
+    has_weak_rival: bool = False
+
+    @property
+    def is_win(self) -> bool:
+        return self.measure.advantage(self.difference).low > self.claim.by
 
     @property
     def word(self) -> str:
-        _, low, high = self.measure.advantage(self.difference)
-        return "holds" if low > self.claim.by else "fails" if high <= self.claim.by else "undecided"
+        if self.is_win:
+            return "undecided" if self.has_weak_rival else "holds"
+        is_loss = self.measure.advantage(self.difference).high <= self.claim.by
+        return "fails" if is_loss else "undecided"
+
+    @property
+    def remark(self) -> str:
+        return _WEAK_RIVAL if self.is_win and self.has_weak_rival else ""
 
     @property
     def statement(self) -> str:
@@ -95,7 +124,7 @@ def spelt_out(
         dict.fromkeys(name for each in names.values() for name in each) for names in (rows, metrics)
     )
     whole = []
-    for claim in claims:
+    for claim in (each for stated in claims for each in stated.with_variant()):
         metric = (claim.metric or next(iter(all_metrics))).lower()
         rival_metric = (claim.rival_metric or metric).lower()
         missing = {metric, rival_metric} - all_metrics.keys()
@@ -131,9 +160,15 @@ def _is_near(name: str, known: Collection[str]) -> bool:
 
 
 def judge(
-    claims: Sequence[Claim], columns: Sequence[Column], measures: Sequence[Measure]
+    claims: Sequence[Claim],
+    columns: Sequence[Column],
+    measures: Sequence[Measure],
+    floor: str | None = None,
 ) -> list[Verdict]:
-    """Return the verdict on each claim from `spelt_out`. A claim without scores is undecided."""
+    """Return the verdict on each claim from `spelt_out`.
+
+    A claim without scores is undecided. So is a win over a rival that scores below `floor`.
+    """
     by_name = {measure.name: measure for measure in measures}
     found = {(column.dataset, column.measure.name): column for column in columns}
     verdicts = []
@@ -142,7 +177,8 @@ def judge(
         ours, theirs = (found.get((dataset, str(m))) for m in (claim.metric, claim.rival_metric))
         if ours and theirs and claim.method in ours.scores and claim.beats in theirs.scores:
             difference = ours.difference(claim.method, theirs.scores[claim.beats])
-        verdicts.append(Verdict(claim, by_name[str(claim.metric)], difference))
+        is_weak = bool(theirs and claim.method != floor and claim.beats in theirs.rows_below(floor))
+        verdicts.append(Verdict(claim, by_name[str(claim.metric)], difference, is_weak))
     return verdicts
 
 
@@ -152,7 +188,7 @@ def claims_frame(verdicts: Sequence[Verdict]) -> pd.DataFrame:
             each.statement,
             *(each.claim.dataset, each.claim.metric, *each.claim.rows),
             *each.difference,
-            *(each.word, each.paper_difference, each.claim.source),
+            *(each.word, each.paper_difference, each.claim.source, each.remark),
         )
         for each in verdicts
     ]
@@ -161,9 +197,10 @@ def claims_frame(verdicts: Sequence[Verdict]) -> pd.DataFrame:
 
 def claims_table(verdicts: Sequence[Verdict], notes: Sequence[str] = ()) -> Table | None:
     columns: dict[tuple[str, str], dict[str, Entry]] = {
-        ("", heading): {} for heading in ("Verdict", "Difference", "The paper's", "Source")
+        ("", heading): {}
+        for heading in ("Verdict", "Difference", "The paper's", "Source", "Remark")
     }
-    words, ours, papers, sources = columns.values()
+    words, ours, papers, sources, remarks = columns.values()
     for each in verdicts:
         words[each.statement] = Entry(each.word, is_best=True)
         if not math.isnan(each.difference.mean):
@@ -172,6 +209,10 @@ def claims_table(verdicts: Sequence[Verdict], notes: Sequence[str] = ()) -> Tabl
             papers[each.statement] = Entry(each.measure.text(each.paper_difference, "+"))
         if each.claim.source:
             sources[each.statement] = Entry(each.claim.source)
+        if each.remark:
+            remarks[each.statement] = Entry("weak rival")
     filled = {heading: entries for heading, entries in columns.items() if entries}
-    table = Table.of("Claims", filled, words, [_NOTE, *notes])
+    table = Table.of(
+        "Claims", filled, words, [_NOTE, *notes] + [f"Weak rival: {_WEAK_RIVAL}"] * bool(remarks)
+    )
     return replace(table, corner="Claim") if verdicts else None

@@ -104,6 +104,12 @@ class Column:
             row for row in others if self.measure.advantage(self.difference(row, best)).high >= 0
         }
 
+    def rows_below(self, floor: str | None) -> set[str]:
+        """Return the rows, other than the input, whose mean is worse than that of `floor`."""
+        ranks = self.ranks()
+        lowest = ranks.get(str(floor), math.inf)
+        return {row for row, rank in ranks.items() if rank > lowest and row != INPUT_ROW}
+
     def against(self, baseline: str) -> tuple[str, dict[str, Estimate]]:
         """Return the baseline that is used, and each other row's difference from it.
 

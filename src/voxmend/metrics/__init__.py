@@ -1,6 +1,6 @@
 """Metrics. Each is called as `metric(result, truth)` on (N, ...) batches and averages over N."""
 
-from voxmend.metrics.fidelity import MSSSIM, PSNR, SSIM, ZPSNR, Correlation
+from voxmend.metrics.fidelity import MSSSIM, PSNR, SSIM, ZPSNR, Correlation, ProfileCorrelation
 from voxmend.metrics.item_mean import ItemMean
 from voxmend.metrics.range_invariant import RangeInvariantPSNR
 from voxmend.metrics.segmentation import VOI, AdaptedRand, VOIMerge, VOISplit
@@ -16,6 +16,7 @@ __all__ = [
     "Correlation",
     "FRCResolution",
     "ItemMean",
+    "ProfileCorrelation",
     "RangeInvariantPSNR",
     "StripeExcess",
     "VOIMerge",

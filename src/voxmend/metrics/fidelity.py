@@ -83,6 +83,29 @@ class Correlation(ItemMean):
         return ((x * y).sum(1) / (x.norm(dim=1) * y.norm(dim=1))).nan_to_num(0).float()
 
 
+class ProfileCorrelation(Correlation):
+    """Pearson's correlation between result and truth along the middle row of each slice.
+
+    The paper on RSSM scores such a line profile across a vertical structure, and not the image.
+
+    Example:
+        >>> import torch
+        >>> from voxmend.metrics import ProfileCorrelation
+        >>> truth = torch.rand(1, 9, 8)  # (N, ..., Y, X)
+        >>> result = truth.clone()
+        >>> result[:, :4] = 0  # Only the middle row counts.
+        >>> round(float(ProfileCorrelation()(result, truth)), 3)
+        1.0
+
+    References:
+        Liu et al. 2021, Fig. 1.
+    """
+
+    def scores(self, result: Tensor, truth: Tensor) -> Tensor:
+        middle = truth.shape[-2] // 2
+        return super().scores(result[..., middle, :], truth[..., middle, :])
+
+
 class SSIM(ItemMean):
     """Structural similarity of each slice, averaged over an item's slices. The best score is 1.
 

@@ -12,6 +12,7 @@ class Entry:
     """A table's cell. `spread` follows its text, as in "± 0.2" or "[0, 0.4]".
 
     The best is shown in bold, the second underlined, and one that ties with the best with a *.
+    One that is worse than the experiment's floor gets a ‡.
     """
 
     text: str
@@ -19,6 +20,7 @@ class Entry:
     is_best: bool = False
     is_second: bool = False
     is_tied: bool = False
+    is_below_floor: bool = False
 
 
 ABSENT = Entry("–")

@@ -39,6 +39,7 @@ _LATEX = str.maketrans(
         "↑": r"$\uparrow$",
         "↓": r"$\downarrow$",
         "†": r"$\dagger$",
+        "‡": r"$\ddagger$",
         "∞": r"$\infty$",
         "µ": r"$\mu$",
         "≤": r"$\leq$",
@@ -189,7 +190,8 @@ def _cell(entry: Entry, marks: tuple[str, str, str], escaped: Callable[[str], st
     text = (bold if entry.is_best else underlined if entry.is_second else "{}").format(
         escaped(entry.text)
     )
-    return f"{text} {escaped(entry.spread)}".strip() + tied * entry.is_tied
+    marked = f"{text} {escaped(entry.spread)}".strip() + tied * entry.is_tied
+    return marked + escaped("‡") * entry.is_below_floor
 
 
 def _markdown_entry(text: str) -> str:

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from voxmend.checks import require_positive
 from voxmend.simulate.degradation import GREY_LEVEL, Degradation, Draws, Range, bounds
 from voxmend.simulate.streaks import TAIL, Streaks, bell
 
@@ -60,8 +61,8 @@ def _turn(upright: Tensor, angle: Tensor, height: int, width: int) -> Tensor:
 class GaborStripes(Stripes):
     """Add short, straight streaks like those of FIB milling.
 
-    The pattern is a Gabor filter convolved with random points (a Bernoulli process). It is new in
-    each slice. The paper does not state the parameters of this model.
+    The pattern is a Gabor filter convolved with random points (a Bernoulli process). The paper does
+    not state the parameters of this model.
 
     Each numeric argument is a fixed value, or a pair (low, high) from which a value is drawn for
     each item of a batch.
@@ -73,7 +74,9 @@ class GaborStripes(Stripes):
         length: Standard deviation of the filter along the stripes, in pixels.
         width: Standard deviation of the filter across the stripes, in pixels.
         period: The period of the filter's wave across the stripes, in pixels.
-        density: The number of streaks per pixel.
+        density: The number of streaks that begin in each voxel.
+        depth: Standard deviation of the filter along Z, in slices. Real curtains last over several
+            slices. With None, the pattern is new in each slice.
 
     Example:
         >>> import torch
@@ -94,19 +97,29 @@ class GaborStripes(Stripes):
     width: Range = (0.8, 3)
     period: Range = (5, 20)
     density: Range = (5e-4, 5e-3)
+    depth: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_positive(depth=1 if self.depth is None else self.depth)
 
     def pattern(self, canvas: Sequence[int], draw: Draws) -> Tensor:
         long, wide = TAIL * bounds(self.length)[1], TAIL * bounds(self.width)[1]
-        streaks = Streaks(draw, canvas, self.density, (0, long, long, wide))
+        streaks = Streaks(draw, canvas, self.density, (TAIL * (self.depth or 0), long, long, wide))
         length, width, period = (
             draw.uniform(setting, 1, 1, 1) for setting in (self.length, self.width, self.period)
         )
         frequency, across = 2 * math.pi / period, streaks.across()
         energy = math.pi * length * width * (1 + torch.exp(-((frequency * width) ** 2))) / 2
+        depth = None
+        if self.depth:
+            depth = torch.full_like(streaks.rows[..., None], self.depth)
+            slices = torch.arange(-streaks.reach, streaks.reach + 1, device=draw.device)
+            energy = energy * bell(slices, depth[0, 0, 0]).square().sum()
         unit_power = (streaks.density[..., None] * energy).clamp(min=1e-12).rsqrt()
         signs = draw.uniform((-1, 1), *streaks.shape, 1).sign()
         along = unit_power * signs * bell(streaks.along(), length)
-        stripes = streaks.summed(along, bell(across, width) * torch.cos(frequency * across))
+        stripes = streaks.summed(along, bell(across, width) * torch.cos(frequency * across), depth)
         return draw.per_item(self.strength) * GREY_LEVEL * stripes
 
 

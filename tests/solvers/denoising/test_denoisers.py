@@ -21,7 +21,9 @@ def pair(tissue):
     return tissue[0], (tissue[0] + noise).clip(0, 255).round().astype(np.uint8)
 
 
-@pytest.mark.parametrize("method", ["bm3d", "wnnm", "zs_n2n", "dip"])
+@pytest.mark.parametrize(
+    "method", ["bm3d", pytest.param("wnnm", marks=pytest.mark.slow), "zs_n2n", "dip"]
+)
 def test_denoises_without_being_told_anything(pair, method):
     if method == "bm3d":
         pytest.importorskip("bm3d")
@@ -45,6 +47,12 @@ def test_sigma_is_measured_unless_it_is_given(sample_of):
     noise = 20 / 255 * torch.randn(2, 128, 128)
     assert WNNM().for_stack(sample_of(noise)).sigma == pytest.approx(20, rel=0.05)
     assert WNNM(sigma=5).for_stack(sample_of(noise)).sigma == 5
+
+
+def test_strength_is_a_factor_on_sigma():
+    noisy = torch.rand(1, 1, 1, 24, 24)
+    stronger, told = (WNNM(sigma, 3, 6, 2, strength) for sigma, strength in ((10, 3), (30, 1)))
+    torch.testing.assert_close(stronger.restore(noisy), told.restore(noisy))
 
 
 def test_wnnms_groups_are_those_of_brute_force():

@@ -10,7 +10,7 @@ from hydra.utils import get_class
 from voxmend import VoxmendError, restore
 from voxmend.config import method_config, options, plain
 from voxmend.inference.models.building import build_restorer
-from voxmend.solvers import FFTRingV2, Notch, detect_stripes
+from voxmend.solvers import VSNR, FFTRingV2, Notch, detect_stripes
 from voxmend.solvers.stripes import admm
 from voxmend.solvers.stripes.destriper import Destriper
 
@@ -92,6 +92,25 @@ def test_the_notch_divides_out_a_gain_for_each_column():
     damaged = levels * np.exp(0.4 * np.cos(2 * np.pi * 25 * x / 64)) - 1
     restored = restore(damaged, Notch(angle=0, min_score=0), intensity_range=(0, 255))
     np.testing.assert_allclose(restored, levels - 1, atol=0.01)
+
+
+def test_the_notch_can_give_back_the_light_that_shadows_took():
+    clean = np.tile(100 + 50 * np.sin(2 * np.pi * 5 * np.arange(64) / 64)[:, None], 64)
+    damaged = clean - 20 * (1 + np.cos(2 * np.pi * 16 * np.arange(64) / 64))
+
+    def error(**settings):
+        notch = Notch(angle=0, min_score=0, cutoff=4, logarithm=False, **settings)
+        return restore(damaged, notch, intensity_range=(0, 255)) - clean
+
+    np.testing.assert_allclose(error(), -20, atol=0.01)
+    np.testing.assert_allclose(error(unshaded=0.1), 0, atol=0.01)
+
+
+def test_vsnr_in_3d_gains_from_slices_that_are_alike(sections, striped):
+    clean = sections[0, :160, :160].expand(4, -1, -1)
+    damaged = striped(clean).numpy()
+    results = [restore(damaged, VSNR(0, 0, depth_weight=weight)) for weight in (1, 0)]
+    assert gain(*results, clean) > 1
 
 
 def test_v2_uses_neighbouring_slices_only_if_they_are_alike(sections, striped):

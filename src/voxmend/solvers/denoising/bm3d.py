@@ -24,6 +24,8 @@ class BM3D(KnownNoiseDenoiser):
         stabilise: Filter between the generalised Anscombe transform and its unbiased inverse, which
             suits Poisson and Poisson-Gaussian noise. The gain and the offset are measured once for
             each stack. If the noise does not grow with brightness, this has no effect.
+        strength: A factor on `sigma`, whether that is given or measured. The method assumes white
+            noise. Correlated noise needs a factor above 1.
 
     Example:
         >>> import torch
@@ -43,9 +45,11 @@ class BM3D(KnownNoiseDenoiser):
         doi:10.1109/TIP.2012.2202675
     """
 
-    def __init__(self, sigma: float | None = None, stabilise: bool = False) -> None:
+    def __init__(
+        self, sigma: float | None = None, stabilise: bool = False, strength: float = 1
+    ) -> None:
         require_package("bm3d")
-        super().__init__(sigma, smallest=16)
+        super().__init__(sigma, smallest=16, strength=strength)
         self.stabilise = stabilise
         self.noise: Noise | None = None
 
@@ -67,7 +71,7 @@ class BM3D(KnownNoiseDenoiser):
         stable = transform.forward(values)
         # The package assumes values of about 0 to 1, so scale the noise back to its first strength.
         scaled = noise.sigma * (stable - stable.min())
-        filtered = _filtered(scaled, sigma if self.sigma else noise.sigma)
+        filtered = _filtered(scaled, sigma if self.sigma else self.strength * noise.sigma)
         return torch.as_tensor(transform.inverse(filtered / noise.sigma + stable.min())).to(image)
 
 

@@ -21,12 +21,13 @@ class KnownNoiseDenoiser(Restorer, ABC):
         sigma: Standard deviation of the noise, in 255ths of the intensity range. For 8-bit data
             these are grey values. If None, it is measured once for each stack.
         smallest: Smaller slices are extended to this side by mirroring, in pixels.
+        strength: A factor on `sigma`, whether that is given or measured.
     """
 
-    def __init__(self, sigma: float | None, smallest: int) -> None:
-        require_positive(sigma=1 if sigma is None else sigma)
+    def __init__(self, sigma: float | None, smallest: int, strength: float = 1) -> None:
+        require_positive(sigma=1 if sigma is None else sigma, strength=strength)
         super().__init__(Context(halo=(0, None, None)))
-        self.sigma, self.smallest = sigma, smallest
+        self.sigma, self.smallest, self.strength = sigma, smallest, strength
 
     @abstractmethod
     def denoise(self, image: Tensor, sigma: float) -> Tensor:
@@ -42,10 +43,10 @@ class KnownNoiseDenoiser(Restorer, ABC):
         padded = mirrored(damaged, -2, 0, max(0, self.smallest - height))
         padded = mirrored(padded, -1, 0, max(0, self.smallest - width))
         images = [
-            self.denoise(image, (self.sigma or _noise_sigma(image)) / 255)[:height, :width]
+            self.denoise(image, self.strength * (self.sigma or _noise_sigma(image)) / 255)
             for image in padded.flatten(0, 2)
         ]
-        return torch.stack(images).view(damaged.shape)
+        return torch.stack(images)[:, :height, :width].reshape(damaged.shape)
 
 
 def _noise_sigma(slices: Tensor) -> float:

@@ -52,6 +52,8 @@ class WNNM(KnownNoiseDenoiser):
         stride: The distance between reference patches, in pixels. Larger is faster. If None, it is
             2 or 3, depending on `sigma`.
         iterations: The number of iterations. If None, the authors' 8 to 14, depending on `sigma`.
+        strength: A factor on `sigma`, whether that is given or measured. The method assumes white
+            noise. Correlated noise needs a factor above 1.
 
     Example:
         >>> import torch
@@ -72,9 +74,10 @@ class WNNM(KnownNoiseDenoiser):
         search: int = 30,
         stride: int | None = None,
         iterations: int | None = None,
+        strength: float = 1,
     ) -> None:
         require_positive(search=search, stride=stride or 1, iterations=iterations or 1)
-        super().__init__(sigma, smallest=24)
+        super().__init__(sigma, smallest=24, strength=strength)
         self.search, self.stride, self.iterations = search, stride, iterations
 
     def denoise(self, image: Tensor, sigma: float) -> Tensor:

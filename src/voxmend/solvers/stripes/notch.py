@@ -27,6 +27,9 @@ class Notch(Destriper):
         softness: Standard deviation of the Gaussian that blurs the edges of the strip, in bins.
         logarithm: Filter ln(1 + grey value out of 255), which suits stripes that multiply the
             image. If False, filter the image itself.
+        unshaded: For shadows, which only darken. The filter keeps each slice's mean, so it cannot
+            give back the light that they took. With a fraction from 0 to 1, the result is
+            brightened until only this fraction of its pixels is darker than in the input.
 
     Example:
         >>> import torch
@@ -50,10 +53,13 @@ class Notch(Destriper):
         cutoff: float = 15.0,
         softness: float = 0.7,
         logarithm: bool = True,
+        unshaded: float | None = None,
     ) -> None:
         super().__init__(angle, min_score)
         require_positive(radius=radius, softness=softness, or_zero={"cutoff": cutoff})
-        self.radius, self.cutoff = radius, cutoff
+        if unshaded is not None and not 0 <= unshaded <= 1:
+            raise ValueError(f"unshaded must be from 0 to 1, or null, not {unshaded}")
+        self.radius, self.cutoff, self.unshaded = radius, cutoff, unshaded
         self.softness, self.logarithm = softness, logarithm
 
     def destripe(self, slices: Tensor, found: Sequence[SpectralStripes]) -> Tensor:
@@ -65,7 +71,12 @@ class Notch(Destriper):
         kept[0, 0] = 1
 
         def filtered(image: Tensor) -> Tensor:
-            return torch.fft.irfft2(torch.fft.rfft2(image) * kept, image.shape[-2:])
+            result = torch.fft.irfft2(torch.fft.rfft2(image) * kept, image.shape[-2:])
+            if self.unshaded is None:
+                return result
+            changes = (result - image).flatten(1)
+            rank = 1 + round(self.unshaded * (changes.shape[1] - 1))
+            return result - changes.kthvalue(rank).values[:, None, None]
 
         if not self.logarithm:
             return filtered(slices)

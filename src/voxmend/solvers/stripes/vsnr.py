@@ -34,6 +34,9 @@ class VSNR(Destriper):
         tolerance: Stop when an iteration changes the image by less than this root mean square, as a
             fraction of the intensity range.
         iterations: The largest number of iterations.
+        depth_weight: The weight of the differences along Z within the total variation. With 0,
+            each slice is solved alone. A weight near 1 suits isotropic volumes, such as FIB-SEM.
+        block: The number of slices that are solved together, if `depth_weight` is not 0.
 
     Example:
         >>> import torch
@@ -60,24 +63,29 @@ class VSNR(Destriper):
         penalty: float = 10.0,
         tolerance: float = 5e-4,
         iterations: int = 100,
+        depth_weight: float = 0.0,
+        block: int = 32,
     ) -> None:
-        super().__init__(angle, min_score)
+        super().__init__(angle, min_score, block=block if depth_weight else 1)
         require_positive(
             noise_level=noise_level,
             length=length,
             width=width,
             penalty=penalty,
             iterations=iterations,
-            or_zero={"overhang": overhang, "tolerance": tolerance},
+            or_zero={"overhang": overhang, "tolerance": tolerance, "depth_weight": depth_weight},
         )
         self.noise_level, self.length, self.width = noise_level, length, width
-        self.overhang, self.penalty = overhang, penalty
+        self.overhang, self.penalty, self.depth_weight = overhang, penalty, depth_weight
         self.tolerance, self.iterations = tolerance, iterations
 
     def destripe(self, slices: Tensor, found: Sequence[SpectralStripes]) -> Tensor:
-        problem = StripeProblem(slices, overhang=self.overhang)
-        cost = self.pattern_power(slices, found[0].angle, problem.canvas).reciprocal()
-        return problem.solve(Weights(cost, self.penalty), self.tolerance, self.iterations)
+        problem = StripeProblem(slices, None, self.depth_weight > 0, self.overhang)
+        powers = [self.pattern_power(slices, each.angle, problem.canvas) for each in found]
+        cost = torch.stack(powers).reciprocal()
+        cost = cost.masked_fill(~self.is_striped(slices, found), torch.inf)
+        weights = Weights(cost, self.penalty, depth=self.depth_weight)
+        return problem.solve(weights, self.tolerance, self.iterations)
 
     def pattern_power(self, slices: Tensor, angle: float, grid: Frequencies) -> Tensor:
         """Return the power spectrum |Fψ|² of the pattern, scaled by `noise_level`."""
