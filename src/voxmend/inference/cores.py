@@ -1,7 +1,7 @@
 """Using fewer threads while other programs take some of the CPU's cores.
 
 torch's threads wait for each other after every operation. If one of them has to share its core, all
-wait for its turn, and several threads become slower than one.
+the others wait for it, and several threads become slower than one.
 """
 
 import time

@@ -41,7 +41,7 @@ class Sink(ABC):
         """Store the restored blocks."""
 
     def finish(self, executor: "Executor") -> None:  # noqa: B027
-        """Do what remains once every block is stored."""
+        """Finish the output after every block has been stored."""
 
 
 class Executor:
@@ -89,7 +89,7 @@ class Executor:
                 yield Result(task.place, *task.step.finish(task.block, task.store, self.device))
 
     def each(self, function: Callable[[Any], Value], items: Iterable[Any]) -> Iterator[Value]:
-        """Like `map`, for work that needs no Restorer, such as a Zarr store's coarser levels."""
+        """Like `map`, for work that needs no Restorer, such as building a Zarr pyramid."""
         return map(function, items)
 
     def _lacking(self, sink: Sink) -> Iterator[Task]:

@@ -312,7 +312,7 @@ def restore_file(
 
 
 def _check_saving(path: Path, work: OneVolume | Tree, target: PathLike, overwrite: bool) -> None:
-    """Refuse a file for the Plan that could not be written, before the work begins."""
+    """Raise an error before the work begins if the Plan could not be saved to `path`."""
     if isinstance(work, Tree):
         raise VoxmendError(
             "Each image of a folder has a plan of its own, in its output. Give one of those "

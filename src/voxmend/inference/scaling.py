@@ -124,6 +124,7 @@ def as_seen(
 
 
 def _parts(values: Tensor) -> Iterator[Region]:
+    """Yield parts of a (Z, Y, X) tensor that fit the CPU's cache. On a GPU there is one part."""
     depth, height, width = values.shape
     if values.device.type != "cpu" or values.numel() <= 4 * _IN_CACHE:
         yield (slice(None),)

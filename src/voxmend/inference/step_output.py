@@ -25,7 +25,7 @@ class StepOutput(Screened):
 
     Attributes:
         source: Function that restores a region on a device.
-        order: Function that makes a thread start reading the input for a region.
+        order: Function that starts reading the input for a region in a background thread.
         steps: How many steps have been applied so far.
         input_ceiling: The saturation value of the step's input.
     """
@@ -90,7 +90,7 @@ class BlockCache:
     The blocks of a later step overlap by their halos, so they read the same input several times.
 
     Args:
-        stacks: How many stacks are restored side by side.
+        stacks: How many stacks are restored together.
 
     Attributes:
         frames: How many time points of each stack a step reads.
@@ -121,7 +121,7 @@ class BlockCache:
         stack, step = given.stack, _steps_before(given)
         values, kinds = (np.empty(extent(region), dtype) for dtype in (stack.dtype, np.uint8))
         self._steps = max(self._steps, step + 1)
-        # Make room for two layers of whole slices, since the next row of blocks needs them again.
+        # Hold two layers of blocks across whole slices, since the next row reads them again.
         depth = blocks[-1].core[0].stop - blocks[0].core[0].start if blocks else 0
         needed = 2 * depth * math.prod(stack.shape[1:]) * self.stacks * self.frames * self._steps
         self._cache.grow_to(min(needed, 2 * SLAB_VOXELS))

@@ -33,7 +33,11 @@ from voxmend.restorer import Context, Identity, Restorer
 
 
 class _Input(NamedTuple):
-    """A block with its halo. `shown` has a mirror image of the specimen in place of all else."""
+    """A block with its halo.
+
+    `shown` is what the Restorer sees: voxels that are not specimen are filled with a mirror image
+    of the specimen.
+    """
 
     reading: Reading
     shown: np.ndarray
@@ -41,19 +45,21 @@ class _Input(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ReadyStep:
-    """A method with all fixed that concerns the whole stack, so that its blocks are independent.
+    """A method that has been adapted to a whole stack, so that its blocks are independent.
 
-    It is small enough to send to another machine, if the stack is read from a file.
+    If the stack is read from a file, this object is small enough to send to another machine.
 
     Attributes:
-        stack: Its input. In a chain, that is the output of the step before.
-        restorer: What `for_stack` returned.
+        stack: The step's input. In a chain, it is the output of the previous step.
+        restorer: The Restorer that `for_stack` returned.
         scale: The grey values that the Restorer sees as 0 and 1.
-        runs: Along Z, Y and X, the runs of tiles whose product is the blocks.
-        may_join: Whether larger tiles than those would give the same result, and are allowed.
-        cache: Holds its blocks while a later step reads them.
-        companions: Stacks that the Restorer sees with its input, such as the time points around it.
-        dtype: That of the output, if this is the last step. None is that of the input.
+        runs: For each of Z, Y and X, the groups of consecutive tile spans. One group from each axis
+            makes a block.
+        may_join: Whether the tiles of a block may be joined into one. It is True only if larger
+            tiles are allowed and give the same result.
+        cache: Cache of this step's restored blocks, for a later step to read.
+        companions: Further stacks that the Restorer sees, such as the neighbouring time points.
+        dtype: The dtype of the output, if this is the last step. None keeps the dtype of the input.
     """
 
     stack: Screened
@@ -78,7 +84,8 @@ class ReadyStep:
         companions: Sequence[Screened] = (),
         dtype: np.dtype | None = None,
     ) -> "ReadyStep":
-        if restorer.context.halo[1:] != (None, None):  # A slanting line would leave its tile.
+        # Fill gaps along an axis, since a slanted line would leave its tile.
+        if restorer.context.halo[1:] != (None, None):
             stack = replace(stack, angle=90 * (abs(stack.angle) > 45))
         may_join = tile is None and restorer.pipeline.tile is None and not restorer.pipeline.overlap
         runs = plan_blocks(tiles_for(stack.stack.shape, restorer, tile))
@@ -88,7 +95,7 @@ class ReadyStep:
     def copying(
         cls, stack: Array, tile: Sequence[int] | None, dtype: np.dtype | None
     ) -> "ReadyStep":
-        """Return a step that copies a stack without looking at it."""
+        """Return a step that copies a stack without measuring or screening it."""
         runs = plan_blocks(plan_tiles(stack.shape, Context(), tile))
         return cls(Unscreened(stack, None), Identity(), IntensityRange(0, 1), runs, dtype=dtype)
 
@@ -122,7 +129,7 @@ class ReadyStep:
         return map(Block, itertools.product(*itertools.starmap(narrowed, axes)))
 
     def output(self, device: torch.device) -> StepOutput:
-        """Return its result as the input of a later step. Blocks are restored as they are read."""
+        """Return this step's output for a later step. Blocks are restored when they are read."""
         return StepOutput.after(self.stack, self._read_output, self._order_output, device)
 
     def _read_output(self, region: Region, device: torch.device) -> Reading:
@@ -137,7 +144,7 @@ class ReadyStep:
                 self.order(block, reader)
 
     def order(self, block: Block, reader: Executor) -> None:
-        """Have another thread read and screen the part of the file that a block will need."""
+        """Start reading and screening a block's input in the `reader` thread."""
         if isinstance(self.stack, StepOutput):
             self.stack.order(block.seen, reader)
         elif block.corner not in self._ordered:
@@ -161,7 +168,10 @@ class ReadyStep:
     def finish(
         self, block: Block, store: Callable[[np.ndarray], object] | None, device: torch.device
     ) -> tuple[np.ndarray | None, Counter[Kind]]:
-        """Restore a block. Return its core, unless `store` takes that, and a count of its kinds."""
+        """Restore a block, and return its core and the number of voxels of each `Kind`.
+
+        If `store` is given, the core is passed to it, and None is returned in its place.
+        """
         restore = partial(self.result, block, dtype=self.dtype)
         values, kinds = run_on(device, self.restorer, restore)
         counts = tally(kinds)
@@ -171,14 +181,15 @@ class ReadyStep:
         return None, counts
 
     def result(self, block: Block, device: torch.device, dtype: np.dtype | None = None) -> Reading:
-        """Return a block's core in grey values, with its kinds. By default it keeps its dtype."""
+        """Return a block's restored core and voxel kinds. `dtype` defaults to the input's."""
         reading, shown = self._input(block, device)
         require_fit(reading.values, dtype := reading.values.dtype if dtype is None else dtype)
         if type(self.restorer) is Identity:
             return Reading(self._converted(reading.values, block, dtype), reading.kinds)
         core = within(block.core, block.seen)
         values, kinds = (each[core] for each in reading)
-        if self.restorer.scaling.keep_zero:  # It splits an image, and mends nothing.
+        # Such a method splits an image into layers, and repairs no voxel.
+        if self.restorer.scaling.keep_zero:
             kinds = np.where(is_specimen(kinds), Kind.SPECIMEN.value, kinds).astype(np.uint8)
         if not (tiles := self._tiles(block, kinds, device)):
             return Reading(self._converted(values, block, dtype), kinds)
@@ -203,7 +214,7 @@ class ReadyStep:
                 for tile, result in zip(alike, results, strict=True):
                     on_device.store(within(tile.core, block.seen), result[tile.kept])
 
-        # Not inference_mode, under which a method could not fit itself to the image.
+        # inference_mode is not used, because some methods train on the image.
         with torch.no_grad():
             self.budget.work_through(tiles, restore_tiles, self.context, device)
         restored = on_device.result()
@@ -218,7 +229,7 @@ class ReadyStep:
         )
 
     def companion_values(self, region: Region, own: np.ndarray) -> Iterator[np.ndarray]:
-        """Yield a region of each companion. Where one has no specimen, `own` stands in."""
+        """Yield a region of each companion, with the values of `own` where it has no specimen."""
         for stack in self.companions:
             if stack.name is not None and stack.name == self.stack.name:
                 yield own
@@ -229,7 +240,11 @@ class ReadyStep:
                 )
 
     def stored(self, values: np.ndarray, region: Region, dtype: np.dtype) -> np.ndarray:
-        """Round a region of the result. A method that splits an image has no sum to keep."""
+        """Convert a region of the result to `dtype`.
+
+        A method that splits an image is never dithered, because it need not keep the sum of the
+        grey values.
+        """
         if dtype.kind == "f":
             return values.astype(dtype, copy=False)
         if self.restorer.scaling.keep_zero:
@@ -272,13 +287,13 @@ def _context(restorer: Restorer) -> Context:
 
 
 def _reach(context: Context, shape: Sequence[int]) -> list[int]:
-    """How far from the specimen a voxel can still affect it."""
+    """Return, for each axis, how far from the specimen a voxel can still affect it."""
     axes = zip(context.halo, context.multiple, shape, strict=True)
     return [size if halo is None else halo + 2 * (multiple - 1) for halo, multiple, size in axes]
 
 
 def _cut_to_specimen(block: Block, specimen: np.ndarray, depth: int) -> Iterator[Tile]:
-    """A method that sees whole slices is shown the box around their specimen, and no more."""
+    """Yield tiles cropped to the specimen's bounding box, for a method that sees whole slices."""
     whole = block.joined()
     for first in range(0, len(specimen), depth):
         if (part := specimen[first : first + depth]).any():
@@ -288,7 +303,7 @@ def _cut_to_specimen(block: Block, specimen: np.ndarray, depth: int) -> Iterator
 
 
 def _by_depth(restorer: Restorer, tiles: list[Tile]) -> list[tuple[Restorer, list[Tile]]]:
-    """Group tiles by their Restorer. There is one group, unless the method follows the depth."""
+    """Group tiles by their Restorer. There is one group, unless the method varies with Z."""
     mirrored_before = round_up(restorer.pipeline.mirror[0], restorer.context.multiple[0])
     firsts = [tile.z.seen.start - mirrored_before * tile.z.ends[0] for tile in tiles]
     restorers = {first: restorer.from_slice(first) for first in set(firsts)}
@@ -299,11 +314,11 @@ def _by_depth(restorer: Restorer, tiles: list[Tile]) -> list[tuple[Restorer, lis
 
 
 def _restore_mirrored(restorer: Restorer, tiles: Tensor, like: Tile) -> Tensor:
-    """Restore (N, C, Z, Y, X) tiles, extended on the sides where they meet the stack's border."""
+    """Restore (N, C, Z, Y, X) tiles, with mirror padding where they meet the stack's border."""
     inside = []
     margins = zip(like, restorer.pipeline.mirror, restorer.context.multiple, strict=True)
     for axis, (span, wanted, multiple) in enumerate(margins, start=2):
-        # A whole multiple before the tile keeps it on the pooling grid.
+        # Padding by a whole multiple keeps the tile aligned with the network's pooling grid.
         before = round_up(wanted, multiple) * span.ends[0]
         inside.append(slice(before, before + tiles.shape[axis]))
         tiles = mirrored(tiles, axis, before, wanted * span.ends[1])

@@ -37,7 +37,8 @@ class Result(NamedTuple):
     """A restored block.
 
     Attributes:
-        values: (Z, Y, X), in the input's dtype. None if the task has stored them itself.
+        values: The block's core, of shape (Z, Y, X), in the output's dtype. None if the task has
+            already stored it.
         kinds: How many of its voxels are specimen, border and so on.
     """
 

@@ -1,1 +1,1 @@
-"""Restoring into files: one output or a tree of them, resumably, with a record of what was done."""
+"""Restoring into one file or a folder tree, resumably, with a record of what was done."""

@@ -146,6 +146,8 @@ class _Part:
 
 @dataclass
 class _Batch:
+    """Restores the images of a tree one by one, and collects their failures."""
+
     source: Path
     outputs: Outputs
     removed: Outputs | None

@@ -9,11 +9,11 @@ _FIRST_DEFAULTS: dict[str, dict[str, Any]] = {
 }
 """The values that format 1 implied when it left out an argument."""
 _WITHOUT_JUDGE = ("voxmend.networks.USRL", "voxmend.networks.SNRCNN", "voxmend.networks.SNRWDNN")
-"""Up to format 2 of the model file, these treated every stack, striped or not."""
+"""Up to format 2 of the model file, these networks destriped every stack, even a clean one."""
 
 
 def with_second_defaults(restorer: dict[str, Any]) -> dict[str, Any]:
-    """Return the config with what a model file of format 1 or 2 implied about the judge."""
+    """Return the config with the `least_share` that a model file of format 1 or 2 implied."""
     return ({"least_share": 0} if restorer.get("_target_") in _WITHOUT_JUDGE else {}) | restorer
 
 

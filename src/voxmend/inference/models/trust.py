@@ -11,7 +11,7 @@ from torch import nn
 
 @dataclass(frozen=True)
 class Harmless:
-    """An allowlist: the classes in `modules` that derive from one of `kinds`.
+    """The classes that a config may build: those in `modules` that derive from one of `kinds`.
 
     Attributes:
         loaded_kinds: Subclasses of these are allowed from any module that is already imported,

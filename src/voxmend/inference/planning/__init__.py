@@ -1,1 +1,1 @@
-"""From an image and a method to a Plan, and to the steps that are ready to run it."""
+"""Planning: measuring an image, writing its Plan, and preparing the steps that run it."""

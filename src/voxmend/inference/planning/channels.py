@@ -1,4 +1,4 @@
-"""The parts of a volume that are each judged as one thing: its channels, over all their time."""
+"""The channels of a volume. Each is measured separately, over all its time points."""
 
 import itertools
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ from voxmend.io.arrays import Array, LazyArray, Region, View, region_at, whole
 from voxmend.restorer import Pipeline
 
 MOST_TIME_POINTS = 16
-"""A longer film is measured at this many, and the time points between them are interpolated."""
+"""A longer time series is measured at this many time points. The others are interpolated."""
 CACHED_VOXELS = 2**24
 _TRIES, _FILLED = 16, 32
 _COUNTED_SLICES, _COUNTED_SIDE = 3, 512
@@ -27,11 +27,12 @@ _WORDS = {"T": "time point", "C": "channel", "S": "colour", "R": "position", "Z"
 
 @dataclass(frozen=True)
 class Channel:
-    """One stack, or one film of stacks.
+    """One channel of a volume: a stack, or a time series of stacks.
 
     Attributes:
-        position: Its index along each axis but T, Y and X. It has Z only if each slice is an image.
-        cache: For the slices that have been screened. All channels share it.
+        position: The index along each axis except T, Y and X. It includes Z only if each slice is a
+            separate image.
+        cache: Cache of the slices that have been screened. All channels share it.
     """
 
     volume: Volume
@@ -50,9 +51,9 @@ class Channel:
         return stack
 
     def screened(self, pipeline: Pipeline) -> dict[int, Screened]:
-        """Return the time points to measure, with their specimen told from the rest.
+        """Return the time points to measure, each with its specimen voxels identified.
 
-        One survey holds for all of them. The result is empty if the channel has no specimen.
+        All time points share one `Survey`. The result is empty if the channel has no specimen.
         """
         first = self.stack()
         mask = mask_for(self.volume.stack(), pipeline.mask)
@@ -69,13 +70,13 @@ class Channel:
         return {time: stack for time, stack in stacks.items() if not stack.is_empty}
 
     def siblings(self) -> list["Channel"]:
-        """Return all channels and colours that lie in the same place as this one, itself too."""
+        """Return all channels and colours at the same position, including this one."""
         place = {axis: index for axis, index in self.position.items() if axis not in "CS"}
         positions = channel_positions(self.volume, "Z" in self.position)
         return [replace(self, position=each) for each in positions if place.items() <= each.items()]
 
     def is_labels(self) -> bool:
-        """Whether it is a label image or a mask, between whose values nothing may be made up."""
+        """Return whether this is a label image or a mask, which must not be interpolated."""
         stack = self.stack()
 
         def varies(region: Region) -> float:
@@ -88,12 +89,12 @@ class Channel:
         )
 
     def at(self, time: int, like: Screened) -> Screened:
-        """Return a time point, screened by the survey of another."""
+        """Return the stack at `time`, screened with the survey and settings of `like`."""
         name = *self.position.values(), time
         return replace(like, stack=self.stack(time), name=name, time=time)
 
     def _time_points(self, screened: Screened, surveyed: Region) -> dict[int, Screened]:
-        """Return evenly spaced ones that are not constant, or else the one that was surveyed."""
+        """Return evenly spaced time points that are not constant, or else the surveyed one."""
         assert screened.survey
         evenly = np.linspace(0, self.length - 1, min(self.length, MOST_TIME_POINTS)).round()
         places = {
@@ -112,7 +113,7 @@ class Channel:
 
 @dataclass(frozen=True)
 class ScreenedSlices:
-    """The `Slices` of a screened stack."""
+    """A screened stack, read through the `Slices` protocol."""
 
     stack: Screened
 
@@ -128,7 +129,7 @@ class ScreenedSlices:
 
 
 def has_few_counts(stack: Screened) -> bool:
-    """Whether its specimen is on average only a few grey values above its darkest parts."""
+    """Return whether the specimen's mean is only a few grey values above its darkest parts."""
     readings = map(stack.read, stack.regions_with_specimen(_COUNTED_SLICES, _COUNTED_SIDE))
     parts = [values[is_specimen(kinds)][:: 1 + values.size // 2**16] for values, kinds in readings]
     values = np.concatenate(parts or [np.zeros(0)]).astype(float)
@@ -136,7 +137,7 @@ def has_few_counts(stack: Screened) -> bool:
 
 
 def not_specimen_in(stack: Screened) -> dict[str, Any]:
-    """Return what the survey of a stack found, for the Plan."""
+    """Return the fill values, data bar rows and saturation value of a stack, for the Plan."""
     if stack.survey is None or stack.mask is not True:
         return {}
     bar = stack.survey.bar
@@ -157,7 +158,7 @@ def channel_positions(volume: Volume, separate_slices: bool = False) -> list[dic
 
 
 def name_of(volume: Volume, position: dict[str, int]) -> str:
-    """Return words such as "position 2, channel 0 (GFP)". Axes of size one are left out."""
+    """Return a name such as "position 2, channel 0 (GFP)". Axes of size one are left out."""
     names = {"C": volume.channel_names, "Z": volume.slice_names}
     return ", ".join(
         f"{_WORDS.get(axis, axis)} {index}"
@@ -168,7 +169,7 @@ def name_of(volume: Volume, position: dict[str, int]) -> str:
 
 
 class _EndToEnd(LazyArray):
-    """All time points of a film as one deep stack."""
+    """All time points of a time series, joined along Z into one stack."""
 
     def __init__(self, channel: Channel) -> None:
         self.channel = channel

@@ -17,18 +17,22 @@ from voxmend.messages import listening, tell, warn
 from voxmend.restorer import Identity, Restorer
 
 _SHARE = 1 / 32
-"""The sample has this share of the voxels, and is restored twice."""
+"""The sample holds this fraction of the voxels. It is restored twice."""
 _LEAST_SIDE, _LEAST_SIDE_FOR_STRIPES, _LARGEST_SIDE, _DEEPEST = 128, 256, 512, 5
 
 
 def is_worth_checking(step: Step, restorer: Restorer) -> bool:
-    """Whether a step is meant to keep the specimen as it is, and where it is."""
+    """Return whether a step is meant to neither remove nor move the specimen."""
     is_idle = step.is_skipped or type(restorer) is Identity
     return not (is_idle or step.per_slice or restorer.scaling.keep_zero)
 
 
 def tell_of_harm(check: Check, method: str, insisting: str) -> None:
-    """Say that a step is left out, if the user can insist on it, or else warn of its result."""
+    """Report that a step removed specimen in its trial.
+
+    `insisting` is the option with which the user can force the step. If there is one, the message
+    says that the step is left out. Otherwise it is a warning about the result.
+    """
     found = f"In a trial, {check.specimen_in_removed:.0%} of the detail that {method} removes"
     if insisting:
         tell(f"{found} was specimen, so that step is left out. To insist, give {insisting}.")
@@ -37,7 +41,7 @@ def tell_of_harm(check: Check, method: str, insisting: str) -> None:
 
 
 def check_step(step: ReadyStep, time_points: int, device: torch.device) -> Check | None:
-    """Return what a step does to the middle of its stack, or None if it has too little specimen."""
+    """Try a step on the middle of its stack. Return None if that has too little specimen."""
     stack, restorer = step.stack, step.restorer
     depth = min(stack.stack.shape[0], _DEEPEST, 1 + 2 * (restorer.context.halo[0] or 0))
     side = math.isqrt(int(_SHARE * time_points * math.prod(stack.stack.shape) / depth))
@@ -56,7 +60,7 @@ def check_step(step: ReadyStep, time_points: int, device: torch.device) -> Check
         step.stored, region=region, dtype=own.dtype if step.dtype is None else step.dtype
     )
     has_neighbours = time_points > 1 or stack.stack.shape[0] > 1
-    with listening(lambda _: None, pass_on=False):  # The real work says the same again.
+    with listening(lambda _: None, pass_on=False):  # The full run repeats these messages.
         return checked(stacks, restore, store, restorer.stripe_angle or 0, has_neighbours)
 
 
@@ -67,7 +71,7 @@ def _restored(
     scaling, everything = step.restorer.scaling, whole(stacks.shape[1:])
     block = DeviceBlock(stacks[0], everything, scaling, step.scale, device)
     seen = torch.stack([as_seen(each, scaling, step.scale, device) for each in stacks])
-    # A copy, since a Restorer may note on itself what it has told the user.
+    # Use a copy, since a Restorer may record in an attribute which messages it has given.
     restorer = copy.copy(step.restorer.from_slice(region[0].start))
     block.store(everything, restorer.restore(seen[None])[0, 0])
     return block.result()

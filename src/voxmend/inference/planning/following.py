@@ -31,10 +31,11 @@ def method_of_plan(
     """Build the steps of a Plan, and return them as one chain.
 
     Args:
-        plan: The saved Plan. It is returned too, with the names of the files that are used now.
+        plan: The saved Plan. A copy is also returned, with the names of the files that are used
+            now.
         method: The model files or Restorers that the Plan needs, if any.
-        weights: Or the one model file that it needs.
-        settings: May only give the pipeline's `mask` and `flat_field`.
+        weights: The model file that the Plan needs, as an alternative to `method`.
+        settings: The user's settings. Only the pipeline's `mask` and `flat_field` are allowed.
         trust: Let those model files name classes from outside voxmend.
     """
     files = settings.get("pipeline", {})
@@ -70,7 +71,7 @@ def _identity(step: Step) -> str:
 def _rebuilt(
     step: Step, offered: list[NamedMethod], files: Mapping[str, Any], trust: bool
 ) -> NamedMethod:
-    """Return the step's method, with each setting as the Plan has it."""
+    """Build the step's method, with the settings that the Plan records."""
     found = _found(step, offered)
     now, recorded = found.config, step.settings
     if recorded.get("class") != now["class"] or not isinstance(recorded.get("pipeline"), dict):
@@ -88,6 +89,7 @@ def _rebuilt(
 
 
 def _found(step: Step, offered: list[NamedMethod]) -> NamedMethod:
+    """Return the step's method, from those that the user offered or from the catalogue."""
     wanted = step.method, step.weights_sha256
     fitting = [each for each in offered if (each.name, each.weights_sha256) == wanted]
     if not fitting and any(e.name == step.method and not e.needs_training for e in catalogue()):
@@ -111,7 +113,10 @@ def _changes(now: Mapping[str, Any], recorded: Mapping[str, Any]) -> dict[str, A
 
 
 def _with_files(pipeline: Mapping[str, Any], files: Mapping[str, Any]) -> dict[str, Any]:
-    """Return pipeline settings with the files that the user gives now. A mask may be new."""
+    """Return pipeline settings with the files that the user gives now.
+
+    A mask may be added even if the Plan had none.
+    """
     for key in _FILES:
         if isinstance(pipeline.get(key), str) and key not in files:
             raise VoxmendError(
@@ -122,9 +127,9 @@ def _with_files(pipeline: Mapping[str, Any], files: Mapping[str, Any]) -> dict[s
 
 
 def check_fit(plan: Plan, volume: Volume, is_labels: bool, moves_voxels: bool) -> None:
-    """Refuse an image for which the Plan's channels or grey ranges would mean something else.
+    """Raise an error if the Plan's channels or grey ranges do not apply to this image.
 
-    Labels only take the Plan's shifts, and so may have any dtype and any number of channels.
+    A label image takes only the Plan's shifts, so it may have any dtype and any number of channels.
     """
     if volume.dtype.name != plan.dtype and not is_labels:
         raise VoxmendError(
@@ -142,7 +147,10 @@ def check_fit(plan: Plan, volume: Volume, is_labels: bool, moves_voxels: bool) -
 
 
 def channel_like(plan: Plan, position: Mapping[str, int], is_labels: bool) -> ChannelPlan:
-    """Return the Plan for a position. With one stage position, a Plan serves any number."""
+    """Return the `ChannelPlan` that applies at a position.
+
+    A Plan that was made on a single stage position applies to every stage position.
+    """
     axes = [axis for axis in _telling_axes(plan) if not (is_labels and axis in "CS")]
     for channel in sorted(plan.channels, key=lambda each: each.is_blank):
         if all(channel.position.get(axis) == position.get(axis) for axis in axes):
@@ -151,5 +159,6 @@ def channel_like(plan: Plan, position: Mapping[str, int], is_labels: bool) -> Ch
 
 
 def _telling_axes(plan: Plan) -> list[str]:
+    """Return the axes along which the Plan's channels differ."""
     sizes = dict(zip(plan.axes, plan.shape, strict=True))
     return [axis for axis in plan.channels[0].position if sizes.get(axis, 1) > 1]

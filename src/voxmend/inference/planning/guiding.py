@@ -13,7 +13,7 @@ from voxmend.inference.planning.channels import Channel
 from voxmend.restorer import Pipeline, Restorer
 
 _DARK = 0.01
-"""Below this share of the grey range there is too little light to tell a factor from."""
+"""Below this fraction of the grey range, a voxel is too dark to estimate a factor from."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Guide:
     """The image in which the stripes of a group of channels are found.
 
     Attributes:
-        members: Each channel of the group, with one of its time points as it was screened.
+        members: Each channel of the group, paired with one of its screened time points.
     """
 
     shared: SharedStripes
@@ -42,8 +42,8 @@ def guide_for(
     Args:
         channel: The channel that is being planned.
         pipeline: Says which voxels are specimen.
-        known: What has been found for all the channels of a place. It is added to.
-        recorded: The channel's group in an earlier Plan, which is then not sought again.
+        known: Cache of the results that all channels at one position share. It is updated.
+        recorded: The channel's group in an earlier Plan. If given, no groups are searched for.
     """
     if len(siblings := channel.siblings()) < 2:
         return None
@@ -71,10 +71,10 @@ def guide_for(
 class Guided(Restorer):
     """Destripes the guide, and multiplies a channel by the factor by which the guide changed.
 
-    It takes the channel, and then the guide, along the second axis.
+    Its input holds the channel and then the guide along the second axis.
 
     Args:
-        destriper: Made for the guide.
+        destriper: The destriping method, already adapted to the guide.
         black: The value of a voxel without any light.
     """
 

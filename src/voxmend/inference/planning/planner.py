@@ -41,7 +41,7 @@ _KEPT_STEPS = 32
 
 @dataclass(frozen=True)
 class _Link:
-    """A planned step, with the fields of `Screened` that its input needs: gain and fill angle."""
+    """A planned step, with the `Screened` fields that its input needs, such as the gain."""
 
     restorer: Restorer
     step: Step
@@ -50,15 +50,15 @@ class _Link:
 
 
 class PlannedChannel:
-    """Plans a channel, and then gives the steps that are ready to restore each time point.
+    """Plans one channel, and provides the `ReadyStep` that restores each time point.
 
     Args:
-        channel: The stack or the film.
+        channel: The stack or time series to plan.
         request: The method and its options.
-        device: Where it is measured.
+        device: The device on which the channel is measured.
         blocks: The cache between the steps of a chain.
-        shared: What has been measured for all channels together, by their place.
-        recorded: An earlier plan. Its steps and measurements are used, and not found again.
+        shared: Cache of the measurements that all channels at one position share.
+        recorded: An earlier plan. Its steps and measurements are reused.
 
     Attributes:
         plan: The result, as plain data.
@@ -79,7 +79,8 @@ class PlannedChannel:
         self._damage: Damage | None = None
         self._unsteadiness: Unsteadiness | None = None
         self._is_labels = request.moves_voxels and channel.is_labels()
-        # By measured time point: the input, the input of the next step, and the last step so far.
+        # For each measured time point: the original input, the input of the next step, and the last
+        # step that has been planned so far.
         self._inputs: dict[int, Screened] = {}
         self._stacks: dict[int, Screened] = {}
         self._ready: dict[int, ReadyStep] = {}
@@ -100,7 +101,7 @@ class PlannedChannel:
         )
 
     def at(self, time: int) -> ReadyStep:
-        """Return the last step for a time point. It runs the earlier ones when it reads them."""
+        """Return the last step for a time point. Reading its input runs the earlier steps."""
         if not self._links:
             return ReadyStep.copying(
                 self.channel.stack(time), self.request.tile, self.request.dtype
@@ -108,7 +109,7 @@ class PlannedChannel:
         return self._ready.get(time) or self._step_at(len(self._links) - 1, time)
 
     def _step_at(self, index: int, time: int) -> ReadyStep:
-        """Make a step ready for a time point, from what the Plan holds."""
+        """Prepare step number `index` for a time point, from the values in the Plan."""
         if (ready := self._recent.get((index, time))) is None:
             link = self._links[index]
             stacks = {time: replace(self._input_at(index, time), **link.input_fields)}
@@ -125,7 +126,7 @@ class PlannedChannel:
         return self.channel.at(time, next(iter(self._inputs.values())))
 
     def _beside(self, index: int, stack: Screened, times: Iterable[int]) -> list[Screened]:
-        """Return a step's input at other time points. `stack` stands in beyond the film's ends."""
+        """Return a step's input at other time points, or `stack` for any that does not exist."""
         fields = {name: getattr(stack, name) for name in _INPUT_FIELDS}
         exist = range(self.channel.length)
         return [
@@ -134,6 +135,7 @@ class PlannedChannel:
         ]
 
     def _adjacent(self, index: int, stack: Screened, count: int) -> list[Screened]:
+        """Return a step's input at up to `count` consecutive time points, including `stack`."""
         if (length := self.channel.length) == 1:
             return [stack]
         first = max(0, min(stack.time, length - count))
@@ -143,11 +145,12 @@ class PlannedChannel:
         """Add the steps. Return whether the channel is blank."""
         method = self.request.method
         restorer, pipeline = method.restorer, method.restorer.pipeline
-        if not isinstance(restorer, MethodChain):  # Refuse a size before anything is read.
+        # Reject a size that is too large before any data is read.
+        if not isinstance(restorer, MethodChain):
             tiles_for(self.channel.stack().shape, restorer, self.request.tile)
         if not self.request.measures:
             return False
-        if self._is_labels:  # Their flat areas are no borders, and no data bar.
+        if self._is_labels:  # The flat areas of labels must not be taken for borders or a data bar.
             pipeline = replace(pipeline, mask=False)
         self._inputs = self._stacks = self.channel.screened(pipeline)
         if not self._inputs:
@@ -190,6 +193,7 @@ class PlannedChannel:
             self._add(step)
 
     def _add_what_is_needed(self, auto: Auto) -> None:
+        """Diagnose the channel, and add the steps that `auto` chooses."""
         destriper, count = auto.steps[0], len(self._links)
         diagnosed = self._sample(self._stacks, auto.scaling)
         guide = self._guide(destriper.restorer)
@@ -203,12 +207,13 @@ class PlannedChannel:
             self._add_step(step, None, film if len(self._links) == count else None, insisting)
 
     def _follow(self, recorded: ChannelPlan) -> None:
+        """Add the steps of an earlier plan."""
         if recorded.is_blank:
             raise VoxmendError(
                 f"The plan has no steps for {recorded.name or 'this image'}, which was blank where "
                 "the plan was made, and is not here. Make the plan on another image."
             )
-        # Labels only move with the image that the plan was made for.
+        # A label image takes only the shifts of the image that the plan was made for.
         only_moves = self._is_labels and self.request.followed is not None
         if isinstance(chain := self.request.method.restorer, MethodChain) and not only_moves:
             self._even_out(chain.pipeline)
@@ -227,7 +232,11 @@ class PlannedChannel:
         self._stacks = {time: replace(stack, **fields) for time, stack in self._stacks.items()}
 
     def _guide(self, restorer: Restorer, recorded: Step | None = None) -> Guide | None:
-        """Only a first step can see the other channels as they were recorded."""
+        """Return the guide for stripes that several channels share, or None.
+
+        Only the first step can have a guide, because the other channels are read as they were
+        acquired.
+        """
         is_changed = self._links or any(each.gain is not None for each in self._stacks.values())
         if is_changed or not restorer.removes_stripes or restorer.pipeline.intensity_map:
             return None
@@ -249,7 +258,7 @@ class PlannedChannel:
             method: The method of the step.
             recorded: The step in an earlier Plan.
             diagnosed: A sample of its input that `auto` has measured.
-            insisting: If `auto` chose the step, how a user can insist on it. See `Restorer`.
+            insisting: If `auto` chose the step, the option that forces it. See `Restorer`.
         """
         restorer = method.restorer
         self._even_out(restorer.pipeline)
@@ -258,7 +267,8 @@ class PlannedChannel:
         known = recorded or (_step_of(method, diagnosed) if diagnosed else None)
         guide = self._guide(restorer, recorded)
         film = self._sample(self._stacks, restorer.scaling, known, guide)
-        if film.middle.stack.has_large_gaps:  # The filling of gaps must continue any stripes.
+        # Gaps must be filled along the direction of any stripes.
+        if film.middle.stack.has_large_gaps:
             stripes = find_direction(film(count=3, side=2048))
             self._change_stacks(angle=stripes.angle, stripes_fan_out=bool(stripes.fan))
             film = self._sample(self._stacks, restorer.scaling, known or _step_of(method, film))
@@ -287,7 +297,7 @@ class PlannedChannel:
         guide: Guide | None = None,
         index: int | None = None,
     ) -> FilmSample:
-        """Return the sample of a step's input, or of its guide. By default it is the next step."""
+        """Return the sample of a step's input or guide. `index` defaults to the next step."""
         stacks = {time: guide.at(time) for time in stacks} if guide else stacks
         adjacent = partial(self._adjacent, len(self._links) if index is None else index)
         given = self.request.grey_range
@@ -322,9 +332,10 @@ class PlannedChannel:
         guide: Guide | None,
         index: int,
     ) -> dict[int, ReadyStep]:
+        """Adapt a Restorer to each sampled time point, and return the steps by time point."""
         ready, tile, dtype = {}, self.request.tile, self.request.dtype
         for time, sample in film.samples.items():
-            # On a copy, since a user's method may note what it measures on itself.
+            # Use a copy, since a user's method may store its measurements in its attributes.
             fixed = copy.copy(restorer).for_stack(sample)
             if self._is_labels and fixed.whole_shifts is not None:
                 fixed = _by_whole_pixels(fixed)
@@ -339,7 +350,7 @@ class PlannedChannel:
 
 
 def _by_whole_pixels(restorer: Restorer) -> Restorer:
-    """Return a Restorer that makes only the moves of another, and so mixes no values."""
+    """Return a Restorer that applies only the whole-pixel shifts of `restorer`."""
     moving = Identity()
     moving.whole_shifts, moving.findings = restorer.whole_shifts, restorer.findings
     return moving
@@ -348,7 +359,7 @@ def _by_whole_pixels(restorer: Restorer) -> Restorer:
 def _step_of(
     method: NamedMethod, film: FilmSample, ready: Mapping[int, ReadyStep] | None = None
 ) -> Step:
-    """Return what has been measured so far as a Step. Its tiles are known once it is `ready`."""
+    """Return the measurements so far as a Step. The tile size is known only with `ready`."""
     measurements = tuple(
         Measurement(time, sample.grey_range, sample.measurements.asked)
         for time, sample in film.samples.items()

@@ -1,4 +1,4 @@
-"""What a user has asked for, before any image is looked at."""
+"""The method and options that a user has asked for, before any image is read."""
 
 import hashlib
 import json
@@ -34,14 +34,15 @@ class Request:
     """A method and its options, which hold for every image of one call.
 
     Attributes:
-        method: Its Restorer is on `device`.
-        device: Where images are measured.
-        settings: Those that were given, as they go into the record.
+        method: The method to run. Its Restorer is on `device`.
+        device: The device on which images are measured.
+        settings: The settings that the user gave, in the form that the output's record stores.
         tile: The size of a tile's core, in place of the method's own.
-        grey_range: Replaces the range that each step would measure.
+        grey_range: If given, it replaces the grey range that each step would measure.
         followed: A saved Plan, whose steps and measurements are used for every image.
-        dtype: That of the output. None is that of the input.
-        checks: Try every step on a sample, for the record. `auto` always tries its own.
+        dtype: The dtype of the output. None keeps the dtype of the input.
+        checks: Whether to try every step on a sample and record the outcome. The steps that `auto`
+            chooses are always tried.
     """
 
     method: NamedMethod
@@ -92,7 +93,7 @@ class Request:
 
     @property
     def measures(self) -> bool:
-        """False for a plain copy, which converts a file without looking at it."""
+        """Whether the image must be measured. False for a plain copy into another format."""
         restorer = self.method.restorer
         return type(restorer) is not Identity or bool(restorer.pipeline.flat_field)
 
@@ -115,7 +116,7 @@ class Request:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of all that, together with an input, decides its Plan and its result."""
+        """A digest of everything except the input that decides the Plan and the result."""
         methods = list(single_methods(self.method))
         described = [
             __version__,
@@ -133,7 +134,7 @@ class Request:
 
 
 def _content(image: Any) -> Iterator[bytes]:
-    """Yield what identifies a setting that may be a flag, a file or an array."""
+    """Yield bytes that identify a setting, which may be a flag, a file or an array."""
     if isinstance(image, str | os.PathLike):
         yield from file_states(Location.parse(image).path)
     elif not isinstance(image, bool):
@@ -142,7 +143,7 @@ def _content(image: Any) -> Iterator[bytes]:
 
 
 def file_states(path: Path) -> Iterator[bytes]:
-    """Yield the name, size and time of change of each file. Reading terabytes would be too slow."""
+    """Yield each file's name, size and modification time. Hashing its content is too slow."""
     for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
         if file.is_file() and not is_clutter(file.name):
             yield repr((file.name, (state := file.stat()).st_size, state.st_mtime_ns)).encode()

@@ -1,4 +1,4 @@
-"""The samples that methods measure, which remember each result for the Plan."""
+"""The samples that methods measure. Each result is recorded for the Plan."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -19,18 +19,18 @@ from voxmend.restorer import Sample, Scaling, Slices
 Value = TypeVar("Value")
 MeasureSlices = Callable[[Sequence[Slices]], list[list[float]]]
 SliceMeasurer = Callable[[Screened, MeasureSlices, bool], list[list[float]]]
-"""Takes a step's input, and the last two arguments of `Sample.per_slice`."""
+"""A function of a step's input and the last two arguments of `Sample.per_slice`."""
 TimePoints = Callable[[Screened, int], list[Screened]]
-"""Takes a step's input at one time point, and returns it at up to so many adjacent ones."""
+"""A function that returns a step's input at up to `count` time points next to a given one."""
 
 
 @dataclass
 class Results:
-    """Named results, as JSON.
+    """Measurements or decisions by name, stored as JSON values.
 
     Attributes:
-        known: Those that need not be found again.
-        asked: Those that a method has asked for, which go into the Plan.
+        known: Results that are already known, and need not be computed again.
+        asked: Results that a method has asked for. They are stored in the Plan.
     """
 
     known: Mapping[str, Any] = field(default_factory=dict)
@@ -44,7 +44,7 @@ class Results:
 
 @dataclass(eq=False)
 class StackSample:
-    """The `Sample` of one stack, or of one time point of a film."""
+    """The `Sample` of one stack, or of one time point of a time series."""
 
     stack: Screened
     scaling: Scaling
@@ -87,10 +87,10 @@ class StackSample:
 
 
 class FilmSample:
-    """A `Sample` from all over a film. A stack is a film of one time point.
+    """A `Sample` that covers a whole time series. A stack counts as one time point.
 
     Attributes:
-        samples: By time point. Each has its own grey range.
+        samples: The sample of each measured time point. Each has its own grey range.
     """
 
     def __init__(
@@ -136,7 +136,7 @@ class FilmSample:
         return self._last[1]
 
     def _read(self, count: int, side: int, run: int) -> Tensor:
-        """Take each run of slices from another time point, and from another depth."""
+        """Read `count` runs of slices, each from a different time point and depth."""
         if len(chosen := _spread(list(self.samples.values()), count)) == 1:
             return chosen[0](count, side, run)
         parts = []
@@ -147,7 +147,7 @@ class FilmSample:
         return torch.cat([part[:, :height, :width] for part in parts])
 
     def depths(self, count: int = 5, side: int = 1024, run: int = 1) -> list[int]:
-        """Return the depths of the middle time point. Those of the others may differ."""
+        """Return the Z indices sampled at the middle time point. Other time points may differ."""
         return self.middle.depths(count, side, run)
 
     def frames(self, count: int = 4, side: int = 512) -> Tensor:

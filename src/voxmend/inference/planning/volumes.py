@@ -30,11 +30,12 @@ class PlannedVolume:
     Args:
         volume: The input.
         request: The method and its options.
-        separate_slices: The slices show different fields, and each is judged by itself.
-        begun: The Plan of an earlier, unfinished run on this volume. It is used as it is.
+        separate_slices: Whether the slices show different fields of view. Each is then measured
+            separately.
+        begun: The Plan of an earlier, unfinished run on this volume. It is used unchanged.
 
     Attributes:
-        dtype: That of the output.
+        dtype: The dtype of the output.
     """
 
     def __init__(
@@ -52,7 +53,7 @@ class PlannedVolume:
             separate_slices |= len({c.position.get("Z") for c in self._recorded.channels}) > 1
         self.positions = channel_positions(volume, separate_slices)
         self._slices = ReadingCache(CACHED_VOXELS)
-        # Files store channels and colours side by side, so those are restored side by side.
+        # Files interleave channels and colours, so these are restored together.
         self._blocks = BlockCache(volume.sizes.get("C", 1) * volume.sizes.get("S", 1))
         self._shared: dict[Hashable, Any] = {}
         self._is_labels = False
@@ -80,7 +81,7 @@ class PlannedVolume:
         )
 
     def stamped(self, volume: Volume, /, **marks: str) -> Volume:
-        """Return the volume, or one slice of it, with the output's dtype and with the Plan."""
+        """Return the volume or slice with the output's dtype, and the Plan in its history."""
         return replace(
             with_dtype(volume, self.request.dtype), history=(*volume.history, self._record | marks)
         )
@@ -90,7 +91,7 @@ class PlannedVolume:
         return self.plan.record()
 
     def channel(self, position: Mapping[str, int]) -> PlannedChannel:
-        """Return the channel at a position, whose time point does not matter."""
+        """Return the planned channel at a position. The position's time point is ignored."""
         own = {axis: position[axis] for axis in self.positions[0]}
         if (key := tuple(own.values())) not in self._channels:
             channel = Channel(self.volume, own, self._slices)
@@ -112,16 +113,16 @@ class PlannedVolume:
         return [channel.plan for channel in self._channels.values()]
 
     def tasks(self, axes: str) -> Iterator[Task]:
-        """Yield every block, in the order in which a file with these axes holds their voxels."""
+        """Yield a task for every block, in the order in which a file with `axes` stores them."""
         is_stack = "Z" in axes and "Z" not in self.positions[0]
         outer, _, inner = axes.partition("Z" if is_stack else "Y")
         for ahead in self._places(outer):
-            # The stacks whose slices alternate in the file go forward together, layer by layer.
+            # Stacks whose slices alternate in the file are restored together, in order of Z.
             stacks = [self._tasks_at(ahead | behind) for behind in self._places(inner)]
             yield from heapq.merge(*stacks, key=lambda task: task.block.core[0].start)
 
     def tasks_in(self, region: Region) -> Iterator[Task]:
-        """Yield the least work that gives a region of the volume."""
+        """Yield the smallest set of tasks that restores a region of the volume."""
         parts = dict(zip(self.volume.axes, region, strict=True))
         spatial = tuple(parts.pop(axis, slice(0, 1)) for axis in "ZYX")
         for place in itertools.product(*(range(at.start, at.stop) for at in parts.values())):

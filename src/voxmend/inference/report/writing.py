@@ -64,7 +64,7 @@ class Report:
         return hashlib.sha256(b"\0".join(map(os.fsencode, ends))).hexdigest()
 
     def check(self, work: OneVolume | Tree, removed: PathLike | None, overwrite: bool) -> None:
-        """Refuse a page that could not be written, before the work begins."""
+        """Raise an error before the work begins if the page could not be written."""
         if self.path.suffix.lower() not in (".html", ".htm") or self.path.is_dir():
             raise VoxmendError(f"The report is one page, so {self.path} must be a file in .html.")
         work.inputs.protect_from(self.path)
