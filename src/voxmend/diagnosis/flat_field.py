@@ -16,7 +16,7 @@ from voxmend.messages import tell
 _SAMPLE_SLICES, _BLUR, _BRIGHT_PERCENTILE = 10, 64, 95
 _CELLS = 6
 _HIGHEST_GAIN = 10
-"""Where a reference is next to black there is no light to bring back, only noise."""
+"""The gain is limited, since amplifying a nearly black part of the field gives only noise."""
 
 
 def flat_field_of(
@@ -85,7 +85,10 @@ def _slices(stacks: Sequence[Screened]) -> Iterator[np.ndarray]:
 
 
 def _estimated(stacks: Sequence[Screened]) -> np.ndarray:
-    """Eq. 3: the blurred mean of sample slices, whose brightest pixels are set to the mode."""
+    """Estimate the field by Eq. 3: the blurred mean of sample slices.
+
+    Their brightest pixels are set to the mode first.
+    """
     total, count = np.zeros(stacks[0].stack.shape[1:]), 0
     for image in _slices(stacks):
         is_bright = image > np.percentile(image, _BRIGHT_PERCENTILE)
@@ -99,7 +102,7 @@ def _mode(values: np.ndarray) -> float:
 
 
 def _read(path: str, stack: Array) -> np.ndarray:
-    """The mean of the file's frames."""
+    """Read a flat field as the mean of a file's frames."""
     volume = open_volume(path)
     frames = volume.stack(**volume.positions()[0])
     if tuple(frames.shape[1:]) != tuple(stack.shape[1:]):

@@ -32,10 +32,11 @@ class Blocks(NamedTuple):
     """N blocks from each of B images.
 
     Attributes:
-        features: (B, N, FEATURES) numbers that do not depend on the grey scale.
-        log_scale: (B, N) logarithms of the typical size of a block's cosine coefficients.
-        brightness: (B, N) mean values of the blocks.
-        is_usable: (B, N), false for a block that is blank or has missing values.
+        features: Features that do not depend on the grey scale, of shape (B, N, FEATURES).
+        log_scale: The logarithm of the typical size of each block's DCT coefficients, of shape (B,
+            N).
+        brightness: The mean value of each block, of shape (B, N).
+        is_usable: False for each block that is blank or has missing values, of shape (B, N).
     """
 
     features: Tensor

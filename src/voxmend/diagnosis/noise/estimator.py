@@ -20,9 +20,9 @@ class Estimate(NamedTuple):
     """The noise in N blocks from each of B images.
 
     Attributes:
-        log_sigma: (B, N) logarithms of the noise's standard deviation.
-        log_doubt: (B, N) logarithms of the error that is expected in `log_sigma`.
-        correlations: (B, 2, LAGS) correlations of the noise, along X and along Y.
+        log_sigma: The logarithm of the noise's standard deviation, of shape (B, N).
+        log_doubt: The logarithm of the expected error of `log_sigma`, of shape (B, N).
+        correlations: The correlations of the noise along X and along Y, of shape (B, 2, LAGS).
     """
 
     log_sigma: Tensor

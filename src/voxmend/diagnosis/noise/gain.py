@@ -10,7 +10,7 @@ _COSINES = fft.dct(np.eye(SIDE), norm="ortho", axis=0)
 _BULK = (5, 95)
 """Blocks outside these percentiles of brightness, such as a speck of dye, do not count."""
 _UNSEEN = 0.06
-"""An error of this fraction of the specimen's contrast is barely visible. Good images have it."""
+"""An error of this fraction of the specimen's contrast is barely visible, and is normal."""
 
 
 def share_and_gain(

@@ -8,7 +8,7 @@ from voxmend.resampling import averaged
 
 _CELL, _ALIKE = 4, 0.35
 _ERROR = 0.2
-"""The error of the noise variance, as a fraction of it. A fainter specimen cannot be judged."""
+"""The relative error of the measured noise variance. A specimen below it cannot be judged."""
 
 
 def slices_are_alike(run: Tensor, noise: Noise) -> bool:

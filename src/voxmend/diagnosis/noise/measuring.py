@@ -1,4 +1,4 @@
-"""The one measurement of noise that all methods share."""
+"""The measurement of noise that all methods share."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -33,7 +33,10 @@ def curve_of(readings: Readings, log_factors: np.ndarray) -> tuple[np.ndarray, n
 
 
 def log_factors_of(readings: Readings) -> np.ndarray:
-    """Return for each block the log of its image's noise relative to all, at equal brightness."""
+    """Return, for each block, the log of its image's noise over that of all images.
+
+    The noise is compared at equal brightness.
+    """
     _, image = np.unique(readings.image, return_inverse=True)
     log_factors, brightness = np.zeros(len(image)), readings.brightness
     for _ in range(_ROUNDS if image.any() else 0):

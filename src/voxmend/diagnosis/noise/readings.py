@@ -1,4 +1,4 @@
-"""Running the noise estimator on images, and keeping what it says about each block."""
+"""Running the noise estimator on images, and collecting its estimate for each block."""
 
 import math
 from dataclasses import dataclass
@@ -19,10 +19,11 @@ class Readings:
 
     Attributes:
         image: The index of the image that each block lies in.
-        pixels: (N, 8, 8) values.
+        pixels: The blocks' values, of shape (N, 8, 8).
         log_sigma: The logarithm of the noise's standard deviation.
         weight: How certain each `log_sigma` is, as an inverse variance.
-        correlations: (N, 2, lags) correlations along X and along Y. They are equal within an image.
+        correlations: The correlations along X and along Y, of shape (N, 2, lags). They are equal
+            within an image.
     """
 
     image: np.ndarray

@@ -1,4 +1,4 @@
-"""What a method has kept of the things that people measure, and whether it removed specimen."""
+"""Checking how well a method preserves what users measure, and whether it removes specimen."""
 
 from voxmend.diagnosis.result.check import Check, checked
 

@@ -1,4 +1,4 @@
-"""The check of one step on a sample of its own input."""
+"""Checking one step on a sample of its own input."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,15 +16,15 @@ _FAIR_SUM, _FAIR_MEANS, _FAIR_PROBE = 0.01, 0.02, 0.1
 
 @dataclass(frozen=True)
 class Check:
-    """What a step did to a sample. A figure is None where the sample cannot tell.
+    """What a step did to a sample. A value is None if the sample cannot measure it.
 
     Attributes:
-        sum_kept: The sum of the grey values after the step, over the sum before.
-        local_means_changed: The RMS change in the means of 32 x 32 pixels, over the image's mean.
-        specimen_in_removed: The share of the removed detail that is specimen.
-        spots_kept, fibre_kept, transient_kept: The share of a planted probe's light that survives.
-        did_harm: Much of what was removed is specimen, and enough of it to be seen.
-        in_words: The figures as sentences, for those who read an output's record.
+        sum_kept: The sum of the grey values after the step, divided by the sum before.
+        local_means_changed: The RMS change in the means of 32 x 32 pixels, divided by the image's
+            mean.
+        specimen_in_removed: The fraction of the removed detail that is specimen.
+        spots_kept, fibre_kept, transient_kept: The fraction of each added probe's intensity that
+        survives.
     """
 
     sum_kept: float | None
@@ -37,7 +37,7 @@ class Check:
     in_words: tuple[str, ...] = ()
 
     def rows(self) -> list[tuple[str, str, bool]]:
-        """Return each quantity, what became of it, and whether it may be measured on the result."""
+        """Return each quantity's name, its outcome, and whether it is still safe to measure."""
         share = f"{self.specimen_in_removed:.0%} of the detail that was removed is specimen"
         rows = [("Structure", share, not self.did_harm)]
         if (kept := self.sum_kept) is not None:
@@ -63,14 +63,16 @@ def checked(
     angle: float,
     has_neighbours: bool,
 ) -> Check | None:
-    """Restore a sample as it is, and again with probes in it. Return None if it is too small.
+    """Restore a sample with and without added probes, and compare. Return None if too small.
 
     Args:
-        stacks: (C, Z, Y, X) floats: the sample, and then any stacks that the method sees with it.
-        restore: Takes such stacks, and returns the (Z, Y, X) result as floats.
-        store: Rounds such a result as the output is rounded.
+        stacks: Floats of shape (C, Z, Y, X). The sample comes first, and then any further stacks
+            that the method sees.
+        restore: Function that takes such stacks, and returns the (Z, Y, X) result as floats.
+        store: Function that rounds such a result in the same way as the output.
         angle: The direction of any stripes, in degrees from vertical.
-        has_neighbours: The image is a stack or a film, in which something can flash.
+        has_neighbours: Whether the image has several slices or time points, so that a probe can
+            appear in only one of them.
     """
     if min(stacks.shape[2:]) < SMALLEST_SIDE:
         return None

@@ -1,4 +1,4 @@
-"""Faint things that are planted into a copy of an image, to see how much of each survives."""
+"""Probes: faint objects that are added to a copy of an image, to see how much of each survives."""
 
 import math
 from dataclasses import dataclass
@@ -11,13 +11,13 @@ from voxmend.diagnosis.noise.level import grain_level
 SMALLEST_SIDE = 64
 _SPOT_SIGMA, _FIBRE_SIGMA, _FIBRE_LENGTH, _CELL_RADIUS = 1.5, 1.2, 100, 4
 _OVER_NOISE, _LEAST_SHARE = 2, 0.2
-"""A probe's peak is twice the noise, and at least this share of the image's standard deviation."""
+"""A probe's peak is twice the noise, and at least this fraction of the image's deviation."""
 _APART, _MOST_IN_A_ROW = 28, 6
 
 
 @dataclass(frozen=True)
 class Probes:
-    """(Y, X) images to add, in grey values. They do not overlap."""
+    """The probes, as (Y, X) images in grey values that are to be added. They do not overlap."""
 
     spots: np.ndarray
     fibre: np.ndarray
@@ -25,7 +25,7 @@ class Probes:
 
     @classmethod
     def fitting(cls, image: np.ndarray, angle: float) -> "Probes":
-        """Return probes for a (Y, X) image, with the fibre at this many degrees from vertical."""
+        """Return probes for a (Y, X) image, with the fibre at `angle` degrees from vertical."""
         spread = float(image.std()) or 1.0
         noise = spread * float(grain_level(torch.from_numpy((image - image.mean()) / spread)))
         peak = max(_OVER_NOISE * noise, _LEAST_SHARE * spread)
@@ -53,7 +53,7 @@ class Probes:
 
 
 def survival(probe: np.ndarray, response: np.ndarray) -> float | None:
-    """Return the share of a probe's light that is found in its place. None if it is empty."""
+    """Return the fraction of a probe's intensity that `response` keeps, or None if it has none."""
     place = probe > 0.1 * probe.max()
     return float(response[place].sum() / probe[place].sum()) if place.any() else None
 

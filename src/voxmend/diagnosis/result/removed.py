@@ -1,4 +1,4 @@
-"""How much of what a method removed is specimen.
+"""Measuring how much of what a method removed is specimen.
 
 Noise and stripes have nothing in common with the specimen, and they do not repeat. So a part of
 what was removed is specimen if it looks like the result, or if it repeats as a lattice does.
@@ -14,11 +14,11 @@ _BETWEEN = (1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 4)
 
 
 def specimen_in_removed(before: np.ndarray, after: np.ndarray) -> tuple[float, float]:
-    """Compare two (Y, X) images.
+    """Measure the specimen that was lost between two (Y, X) images.
 
     Returns:
-        The share of the removed detail's variance that is specimen, and the RMS of that part over
-        the RMS of all the detail that there was.
+        The fraction of the removed detail's variance that is specimen, and the RMS of that part
+        divided by the RMS of all detail in `before`.
     """
     given, kept = _detail(before), _detail(after)
     removed = given - kept
@@ -35,10 +35,10 @@ def _detail(image: np.ndarray) -> np.ndarray:
 
 
 def _repeating_share(image: np.ndarray) -> float:
-    """Return the highest correlation that a shift and its double both have.
+    """Return the highest autocorrelation that is reached at both a shift and twice that shift.
 
-    It must dip on the way there. A stripe also matches itself when it is shifted along its length,
-    but without any dip.
+    The correlation must dip at shorter shifts. This excludes a stripe, which matches itself at
+    every shift along its length.
     """
     height, width = image.shape
     padded = 2 * height, 2 * width

@@ -1,4 +1,4 @@
-"""A stack as a method sees it: specimen is told from other voxels, and those are filled in."""
+"""A stack as a method sees it: voxels that are not specimen are identified and filled in."""
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
@@ -237,7 +237,8 @@ class Screened:
             return
         shown = np.concatenate([is_specimen(each.kinds) for each in readings])
         kept: Sequence[slice] = bounding_box(shown)
-        if self.stripes_fan_out:  # Their angle is given at the centre, so keep the centre.
+        # The angle of fanning stripes is given at the centre, so keep the centre.
+        if self.stripes_fan_out:
             boxes = zip(kept, shown.shape[1:], strict=True)
             kept = [slice(cut := min(box.start, n - box.stop), n - cut) for box, n in boxes]
         for region, reading in zip(regions, readings, strict=True):

@@ -17,7 +17,7 @@ from voxmend.intensity.samples import telling_regions
 from voxmend.io.arrays import Array, Region
 
 SQUARE, LINE, EDGE_LINE = 7, 64, 24
-"""The sizes from which an area of one value is not chance: a square, a line, a line at the edge."""
+"""The least sizes at which a constant area is not chance: a square, a line, and an edge line."""
 FLOOD, _SKIRT = 24, 10
 """In pixels: how far an area of one value is grown, and how far saturation makes a glow."""
 _FULL_SCALES = (2**10 - 1, 2**12 - 1, 2**14 - 1)

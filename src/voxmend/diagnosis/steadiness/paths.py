@@ -146,7 +146,7 @@ def _jumps(values: np.ndarray, deviations: np.ndarray, least: float) -> np.ndarr
 
 
 def _are_lasting(values: np.ndarray, sudden: np.ndarray, is_large: np.ndarray) -> np.ndarray:
-    """Say of each large step whether the path stays where it went, or jumps back as suddenly.
+    """Return whether the path stays put after each large step, or jumps back as suddenly.
 
     Strong jitter or flicker makes a large step now and then by chance. Taking that for a jump would
     move all the slices after it.

@@ -1,8 +1,8 @@
-"""The direction of a stack's stripes, and how it fans out from one side to the other.
+"""Estimating the direction of a stack's stripes, and how they fan out across the image.
 
-Tiles vote. In each, stripes put a thin ridge into the spectrum of the gradient, where tissue with
-a grain puts a broad one. This always answers. Whether there are stripes at all is for `verdict` to
-say.
+Each tile votes. Stripes put a thin ridge into the spectrum of the tile's gradient, while oriented
+tissue puts a broad one. A direction is always returned. The module `verdict` decides whether there
+are stripes at all.
 """
 
 import math
@@ -19,7 +19,7 @@ _MOST_DIRECTIONS, _DEGREES_APART = 3, 4
 _TILES_AT_ONCE = 13
 _SNAP_DEGREES = 0.75
 _SLANT_HANDICAP, _FAN_HANDICAP, _LARGE_FAN_HANDICAP = 1.6, 1.15, 1.05
-"""Stripes mostly follow an axis and are mostly parallel, so other answers must win by this."""
+"""Most stripes are parallel and follow an axis, so other answers must win by these factors."""
 _CLEAR = 0.1
 
 
@@ -28,7 +28,8 @@ class Direction:
     """The direction of stripes.
 
     Attributes:
-        angle: Degrees from vertical at the centre. It is positive if a lower end lies to the right.
+        angle: Stripe angle at the image's centre, in degrees from vertical. It is positive if a
+            stripe's lower end lies to the right.
         fan: How many degrees the angle grows with each pixel across the stripes.
     """
 
@@ -38,20 +39,20 @@ class Direction:
 
 @torch.no_grad()
 def find_direction(slices: Tensor) -> Direction:
-    """Return the stripe direction of (K, Y, X) slices, or else the likelier axis."""
+    """Return the stripe direction of (K, Y, X) slices, or the likelier axis if none is clear."""
     return _by_shape(slices) or _likeliest(_scores(slices), _fans(slices), _FAN_HANDICAP)[0]
 
 
 @torch.no_grad()
 def likely_directions(slices: Tensor) -> list[tuple[Direction, float]]:
-    """Return the likeliest direction and up to three others, each with the height of its ridge."""
+    """Return the likeliest direction and up to three others, each with its ridge's height."""
     if direction := _by_shape(slices):
         return [(direction, math.inf)]
     scores = _scores(slices)
     parallel, reach = scores[_FANS // 2], _DEGREES_APART * _STEPS_PER_DEGREE
     around = max_pool1d(pad(parallel[None], (reach, reach), "circular"), 2 * reach + 1, 1)[0]
     heights, steps = (parallel * (parallel == around)).topk(_MOST_DIRECTIONS)
-    # Only many tiles can tell a slight fan from chance.
+    # It takes many tiles to distinguish a slight fan from chance.
     handicap = _LARGE_FAN_HANDICAP if min(slices.shape[1:]) >= 4 * _TILE else _FAN_HANDICAP
     first, height = _likeliest(scores, _fans(slices), handicap)
     apart = _DEGREES_APART + abs(first.fan) * max(slices.shape) / 2
@@ -68,18 +69,22 @@ def degrees_apart(angle: float, other: float) -> float:
 
 
 def _snapped(angle: float) -> float:
+    """Return an angle between -90 and 90 degrees, rounded to an axis if it is close to one."""
     axis = 90.0 * (round(angle / 90) % 2)
     return axis if degrees_apart(angle, axis) <= _SNAP_DEGREES else float(90 - (90 - angle) % 180)
 
 
 def _by_shape(slices: Tensor) -> Direction | None:
+    """Return a fixed direction for slices that are too narrow to measure, and otherwise None."""
     narrow, long = sorted(slices.shape[1:])
-    if narrow < _STRIP and long > 2 * narrow:  # No stripe across it could be told from specimen.
+    # Stripes across so narrow a strip would look like specimen.
+    if narrow < _STRIP and long > 2 * narrow:
         return Direction(0 if slices.shape[1] == long else 90)
     return Direction(0) if narrow < _SMALLEST_TILE else None
 
 
 def _fans(slices: Tensor) -> Tensor:
+    """Return the values of `Direction.fan` that are tried, in degrees per pixel."""
     most = 2 * _MOST_FAN_DEGREES / max(slices.shape)
     return torch.linspace(-1, 1, _FANS, device=slices.device) * most
 
@@ -98,6 +103,7 @@ def _scores(slices: Tensor) -> Tensor:
 
 
 def _likeliest(scores: Tensor, fans: Tensor, fan_handicap: float) -> tuple[Direction, float]:
+    """Return the best direction in (fans, angles) scores, and its score."""
     parallel, count = scores[_FANS // 2], scores.shape[1]
     axis = max((0, count // 2), key=lambda step: parallel[step])
     fan, step = divmod(int(scores.argmax()), count)
@@ -112,14 +118,15 @@ def _likeliest(scores: Tensor, fans: Tensor, fan_handicap: float) -> tuple[Direc
         off_axis <= _SNAP_DEGREES and not found.fan
     ):
         return Direction(axis / _STEPS_PER_DEGREE), float(parallel[axis])
-    # Half a turn also reverses which way is across.
+    # Turning by 180 degrees also reverses the sign of the fan.
     return found if found.angle <= 90 else Direction(found.angle - 180, -found.fan), best
 
 
 def _tiles(slices: Tensor) -> tuple[Tensor, Tensor]:
-    """Square tiles from the slices in turn, and their (y, x) centres from the slices' centre.
+    """Return square tiles, and their (y, x) centres relative to the centre of the slices.
 
-    Large slices are also looked at from further off, where broad bands are stripes too.
+    The tiles are taken from the slices in turn. Large slices also give downsampled tiles, in which
+    broad bands look like stripes.
     """
     side, tiles, centres = min(_TILE, *slices.shape[1:]), [], []
     for shrink in (1, 4) if min(slices.shape[1:]) >= 4 * side else (1,):
@@ -141,10 +148,10 @@ def _tiles(slices: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _ridges(tiles: Tensor) -> Tensor:
-    """Return (tiles, angles): the excess of power on each line through the spectrum's origin."""
+    """Return the excess power on each line through the spectrum's origin, as (tiles, angles)."""
     side, device = tiles.shape[-1], tiles.device
     slopes = torch.stack([pad(tiles.diff(dim=2), (0, 1)), pad(tiles.diff(dim=1), (0, 0, 0, 1))], 1)
-    # Subdued, so that neither an edge nor a bright fibre outweighs stripes that are everywhere.
+    # Compress large gradients, so that one edge or bright fibre does not outweigh the stripes.
     steepness = slopes.abs().sum(1, keepdim=True)
     slopes /= steepness + 2 * steepness.mean((2, 3), keepdim=True) + 1e-12
     window = torch.signal.windows.cosine(side, device=device)

@@ -1,6 +1,6 @@
-"""The network that says whether a tile has stripes that run along Y.
+"""The judge: a network that classifies whether a tile has stripes along Y.
 
-It looks in two ways. In the image, stripes are many long lines that cross unrelated structures,
+It has two branches. In the image, stripes are many long lines that cross unrelated structures,
 while fibres, cracks and layers bend, end or hide what lies behind them. In the spectrum, stripes
 make a thin and unbroken ridge, while a lattice makes separate peaks.
 """
@@ -73,13 +73,13 @@ def _layer(linear: nn.Conv1d | nn.Conv2d | nn.Linear) -> nn.Sequential:
 
 
 def _described(tiles: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Return the images and the spectra that the layers see, and three numbers for each tile."""
+    """Return the network's inputs: images, spectra, and each tile's contrast, height and width."""
     images = avg_pool2d(tiles[:, None], (2, 1))
     slopes = pad(images.diff(dim=3), (0, 1))
     values = images - _local_mean(images)
     contrast = _local_mean(slopes.abs() + values.abs() / 8) + _LEAST_CONTRAST
     both = torch.cat([values / 3, slopes], 1) / contrast
-    # Subdued, so that a bright fibre does not outweigh stripes that are everywhere.
+    # Compress large values, so that one bright fibre does not outweigh the stripes.
     both = both * both.abs().mul_(0.3).add_(1).rsqrt_()
     shown = torch.cat([both, contrast.log() / 2 + 2], 1)
     spread = (images.std((1, 2, 3)) + _LEAST_CONTRAST).log() / 2 + 1
@@ -89,7 +89,7 @@ def _described(tiles: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 
 
 def _spectra(slopes: Tensor) -> Tensor:
-    """Return the log power on the ridge and beside it, as (N, along Y, along X)."""
+    """Return the log power on and beside the stripes' ridge, as (N, Y frequency, X frequency)."""
     tall, wide = (
         torch.signal.windows.cosine(side, device=slopes.device) for side in slopes.shape[1:]
     )

@@ -1,4 +1,4 @@
-"""Which channels lie under the same stripes, and the one image in which those are best seen.
+"""Finding the channels that share stripes, and the guide image that shows those stripes best.
 
 A shadow multiplies the light of every channel by the same factor. If each channel were corrected
 alone, each would get its own errors, and the ratio between them would change.
@@ -21,7 +21,7 @@ from voxmend.io.arrays import LazyArray, Region
 _SLICES, _SIDE, _TILE, _TILES = 3, 2048, (512, 256), 24
 _SEGMENTS, _LAG = 8, 3
 _UNSHARED = 0.2
-"""Channels share stripes if their ratio has less than this share of the stripes' power in both."""
+"""Two channels share stripes if their ratio keeps less than this fraction of their stripe power."""
 _FILLED = (0, 256, 256)
 
 
@@ -30,9 +30,10 @@ class SharedStripes:
     """A group of channels whose stripes are the same.
 
     Attributes:
-        channels: Their numbers among the channels and colours of one place.
-        weights: The factors with which they add up to the guide image. Each then counts alike.
-        angle: That of the stripes, in degrees from vertical.
+        channels: The channels' indices among all channels and colours at one position.
+        weights: The factor on each channel in the sum that forms the guide image. The factors give
+            all channels the same mean.
+        angle: Stripe angle in degrees from vertical.
     """
 
     channels: tuple[int, ...]
@@ -44,21 +45,22 @@ class SharedStripes:
             raise ValueError("shared stripes need some channels, and a weight for each")
 
     def guide(self, stacks: Sequence[Screened]) -> Screened:
-        """Return the weighted sum of the group's stacks. All of it counts as specimen."""
+        """Return the weighted sum of the group's stacks. All its voxels count as specimen."""
         angle = 90 * (abs(self.angle) > 45)
         filled = [replace(stack, angle=angle) for stack in stacks]
         return Screened(_WeightedSum(filled, self.weights), stacks[0].survey, mask=False)
 
 
 def groups_in(stacks: Mapping[int, Screened]) -> list[SharedStripes]:
-    """Return the groups of two or more channels, given by their numbers, that share stripes."""
+    """Return the groups of two or more channels that share stripes. Keys are channel indices."""
     if len(stacks) < 2:
         return []
     regions = next(iter(stacks.values())).regions_with_specimen(_SLICES, _SIDE)
     lights, means = {}, {}
     for number, stack in stacks.items():
         light = torch.from_numpy(np.concatenate([_filled(stack, region) for region in regions]))
-        if light.mean() > 0.9 * light.abs().mean():  # Only light can be shaded.
+        # A shadow makes sense only in values that are mostly positive.
+        if light.mean() > 0.9 * light.abs().mean():
             lights[number], means[number] = light / light.mean(), float(light.mean())
     if len(lights) < 2:
         return []
@@ -83,7 +85,7 @@ def _described(group: list[int], means: Mapping[int, float], found: Direction) -
 
 
 def _profiles(light: Tensor, direction: Direction) -> Tensor:
-    """Return (tiles, segments, X): the slope of the log light across the stripes."""
+    """Return the slope of the log intensity across the stripes, of shape (tiles, segments, X)."""
     tiles = (upright_tiles(light, direction, _TILE, _TILES).clamp(min=0) + 0.02).log()
     smooth = avg_pool2d(tiles, (1, _LAG), 1)
     slopes = smooth[..., _LAG:] - smooth[..., :-_LAG]
@@ -95,7 +97,10 @@ def _are_shared(first: Tensor, second: Tensor) -> bool:
 
 
 def _stripe_power(profiles: Tensor) -> float:
-    """A stripe goes on from one segment to the next but one. The specimen and the noise do not."""
+    """Estimate the stripes' power as the mean product of profiles two segments apart.
+
+    A stripe continues over that distance, while the specimen and the noise do not.
+    """
     return float((profiles[:, 2:] * profiles[:, :-2]).mean())
 
 

@@ -1,4 +1,4 @@
-"""Tiles from all over some slices, each with the stripes of one direction made upright."""
+"""Cutting tiles from all over some slices, sheared so that their stripes are vertical."""
 
 import math
 
@@ -13,13 +13,13 @@ _GOLDEN, _SILVER = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1
 
 
 def upright_tiles(slices: Tensor, direction: Direction, size: tuple[int, int], most: int) -> Tensor:
-    """Return (N, length, width) tiles of (K, Y, X) slices.
+    """Return (N, length, width) tiles of (K, Y, X) slices, in which the stripes are vertical.
 
     Args:
         slices: The slices to cut from.
-        direction: That of the supposed stripes.
+        direction: The direction of the supposed stripes.
         size: The length of a tile along the stripes and its width, unless the slices are smaller.
-        most: The largest N. There are fewer if fewer cover the slices.
+        most: The largest number of tiles. Fewer are returned if they already cover the slices.
     """
     is_level = abs(direction.angle) > 45
     sides = slices.shape[:0:-1] if is_level else slices.shape[1:]
@@ -28,7 +28,7 @@ def upright_tiles(slices: Tensor, direction: Direction, size: tuple[int, int], m
     grid = [1 + math.ceil(1.5 * free / side - 0.2) for free, side in zip(room, size, strict=True)]
     count, tiles = min(most, len(slices) * math.prod(grid)), []
     for index in range(count):
-        # Stripes differ most from side to side, so the tiles lie evenly across them.
+        # Stripes vary most from side to side, so spread the tiles evenly across them.
         left = round(room[1] * (index / (count - 1) if count > 1 else 0.5))
         top = round(room[0] * ((index * _GOLDEN + 0.5) % 1))
         number = index if count <= 2 * len(slices) else int(index * _SILVER % 1 * len(slices))
@@ -38,7 +38,7 @@ def upright_tiles(slices: Tensor, direction: Direction, size: tuple[int, int], m
 
 
 def _tile(image: Tensor, box: tuple[int, int, int, int], direction: Direction) -> Tensor:
-    """Shear a box of an image whose rows cross the stripes."""
+    """Cut a box from an image whose rows cross the stripes, and shear the stripes to vertical."""
     top, left, length, width = box
     if direction.angle % 90 == 0 and not direction.fan:
         return image[top : top + length, left : left + width]

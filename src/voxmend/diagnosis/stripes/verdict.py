@@ -1,4 +1,4 @@
-"""Whether a stack is striped, and in which directions. All destripers share this one answer.
+"""Deciding whether a stack is striped, and in which directions. All destripers use this verdict.
 
 The spectrum proposes a few directions, and both axes are always tried. For each direction, the
 judge looks at tiles from all over the stack: once for fine stripes, and once for broad bands.
@@ -19,13 +19,13 @@ from voxmend.restorer import Sample
 
 LEAST_SHARE = 0.08
 NARROWEST = 8
-"""In a narrower image no stripe can be told from the specimen."""
+"""In an image with fewer pixels on a side, stripes cannot be distinguished from specimen."""
 SURE, DOUBTFUL = 2.0, 0.0
-"""The log odds from which stripes are removed, and from which the user is told of a doubt."""
+"""Stripes are removed from log odds of `SURE`. From `DOUBTFUL`, the user is told they may exist."""
 
 _FINE_TILES, _BROAD_TILES, _MOST_SHRINKING = 16, 6, 4
 _LEAST_RIDGE = 0.05
-"""Lower ridges in the spectrum are chance, and not worth the time that judging them takes."""
+"""A lower ridge in the spectrum is due to chance, so no time is spent on judging it."""
 _RARER = 1.5
 """Stripes in a second direction are rare, so their log odds must be this much higher."""
 _RECHECKED, _CLOSE = 4, 1.5
@@ -36,12 +36,12 @@ _FEWEST_SLICES, _MOST_SLICES, _LARGEST_SIDE, _SAMPLED_PIXELS = 3, 8, 4096, 2**23
 
 @dataclass(frozen=True)
 class Verdict:
-    """What the judge found in a stack or a film.
+    """The stripes that the judge found in a stack or a time series.
 
     Attributes:
-        directions: Those of its stripes: none, one or two.
-        shares: For each of those, the share of the tiles that have such stripes.
-        doubtful: If there are none, a direction whose lines may be stripes or specimen.
+        directions: The directions of the stripes. There are at most two.
+        shares: For each direction, the fraction of the tiles that have such stripes.
+        doubtful: If no stripes were found, a direction whose lines may be stripes or specimen.
     """
 
     directions: tuple[Direction, ...] = ()
@@ -62,7 +62,7 @@ class Verdict:
 def stripes_in(
     sample: Sample, least_share: float = LEAST_SHARE, angle: float | None = None
 ) -> Verdict:
-    """Judge a stack or a film once, and write the verdict into its Plan."""
+    """Judge a stack or a time series once, and record the verdict in its Plan."""
 
     def decide(own: Sample) -> Verdict:
         return judged(slices_to_judge(own), least_share, angle)
@@ -81,17 +81,18 @@ def slices_to_judge(sample: Sample) -> Tensor:
 
 @torch.no_grad()
 def judged(slices: Tensor, least_share: float = LEAST_SHARE, angle: float | None = None) -> Verdict:
-    """Judge (K, Y, X) slices whose values are about 0 to 1.
+    """Return the verdict on (K, Y, X) slices whose values are about 0 to 1.
 
     Args:
-        slices: A sample of one stack or film.
-        least_share: The verdict rests on this share of the tiles, those that look most striped.
-        angle: Look only in this direction.
+        slices: A sample of one stack or time series.
+        least_share: The verdict is based on this fraction of the tiles, those that look most
+            striped.
+        angle: If given, only this direction is tested, in degrees from vertical.
     """
     if min(slices.shape[1:]) < NARROWEST:
         return Verdict()
     found = list(odds_by_direction(slices, least_share, angle))
-    # They are in the spectrum's order, which measures an angle more exactly than the judge does.
+    # Keep the spectrum's order, since it measures an angle more exactly than the judge does.
     accepted: dict[Direction, float] = {}
     for direction, odds, share in found:
         if odds >= SURE and len(accepted) < 2 and _is_new(direction, [*accepted], slices):
@@ -108,13 +109,13 @@ def judged(slices: Tensor, least_share: float = LEAST_SHARE, angle: float | None
 def odds_by_direction(
     slices: Tensor, least_share: float = LEAST_SHARE, angle: float | None = None
 ) -> Iterator[tuple[Direction, float, float]]:
-    """Yield each likely direction, the log odds of stripes in it, and the share of such tiles."""
+    """Yield each likely direction, its log odds of stripes, and the fraction of striped tiles."""
     slices = slices.detach().float().cpu()
     shrinking = min(_MOST_SHRINKING, 4 * min(slices.shape[1:]) // (3 * TILE))
     small = avg_pool2d(slices, shrinking) if shrinking > 1 else None
     given = None if angle is None else [Direction(90 - (90 - angle) % 180)]
     for direction in given or _candidates(slices):
-        # The means of two rows show a faint stripe better, where the slices are long enough.
+        # If the slices are long enough, average pairs of rows, which shows faint stripes better.
         rows = 2 if slices.shape[2 if abs(direction.angle) > 45 else 1] >= 3 * TILE else 1
         tiles = upright_tiles(slices, direction, (rows * TILE, TILE), _FINE_TILES)
         looks = [_odds(avg_pool2d(tiles, (rows, 1)))]
@@ -132,7 +133,7 @@ def _candidates(slices: Tensor) -> list[Direction]:
 
 
 def _odds(tiles: Tensor) -> Tensor:
-    """Return each tile's log odds. Those that may decide the verdict are judged in mirrors too."""
+    """Return each tile's log odds. In a close case, the highest are averaged over flips."""
     judge = shipped_judge()
     with torch.autocast("cpu", enabled=False):
         odds = torch.cat([judge(few) for few in tiles.split(4)])
@@ -145,11 +146,12 @@ def _odds(tiles: Tensor) -> Tensor:
 
 
 def _mean_of_highest(odds: Tensor, share: float) -> float:
-    """Two tiles count at least, so that one odd place cannot decide."""
+    """Average the highest `share` of the odds, and at least two, so no single tile decides."""
     return float(odds.topk(min(len(odds), max(2, math.ceil(share * len(odds))))).values.mean())
 
 
 def _is_new(direction: Direction, others: Sequence[Direction], slices: Tensor) -> bool:
+    """Return whether a direction differs enough from the others to count as a separate one."""
     reach = max(slices.shape[1:]) / 2
     return all(
         degrees_apart(direction.angle, other.angle) >= _APART + abs(other.fan) * reach
