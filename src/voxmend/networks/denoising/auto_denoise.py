@@ -21,7 +21,7 @@ from voxmend.networks.denoising.significance import (
 from voxmend.restorer import Context, Identity, Restorer, Sample
 
 _PIXELS_ON_A_CPU, _PIXELS_ON_A_GPU = 2**18, 2**22
-"""More at once would fall out of a CPU's cache, and would only cost a GPU memory."""
+"""The most pixels in a batch. More would overflow a CPU's cache, and only cost memory on a GPU."""
 _MEAN_CELLS = 21
 _ABOUT_NEIGHBOURS = {
     "alike": "; neighbouring slices are used",
@@ -33,12 +33,12 @@ _ABOUT_NEIGHBOURS = {
 class AutoDenoise(Restorer):
     """Measure the noise of a stack and remove it, with no settings.
 
-    A U-Net is told the noise's strength at each pixel and its correlations, and predicts the noise.
+    A U-Net gets the noise's strength at each pixel and its correlations, and predicts the noise.
     The method `auto_denoise` is this class with the weights that come with voxmend.
 
     Args:
         widths: The channels of the U-Net at a half, a quarter, ... of the resolution.
-        strength: The share of the noise that is removed. Below 1, some grain is kept.
+        strength: The fraction of the noise that is removed. Below 1, some grain is kept.
         neighbours: Use two slices on each side if they show the same specimen, or else two frames.
 
     Example:
@@ -127,7 +127,7 @@ class AutoDenoise(Restorer):
             if self.time_reach or self.context.halo[0]:
                 changes = light_of_changes(slab, removed, variance_at, noise)
                 kept = torch.where(changes.abs() > kept.abs(), changes, kept)
-            # Very few photons, or frames that bleach, would shift the brightness.
+            # Subtract local means, since very few photons or bleaching would shift the brightness.
             found.append(removed - kept - local_means(removed, _MEAN_CELLS))
         return torch.cat(found).reshape(volumes[:, :1].shape)
 
@@ -142,14 +142,14 @@ def _use_of_neighbours(sample: Sample) -> str:
 
 
 def _in_time(volumes: Tensor) -> Tensor:
-    """Like `_slabs`, where the second axis holds each stack and then the time points around it."""
+    """Like `_slabs`, for volumes whose second axis holds a stack and its neighbours in time."""
     numbers = torch.arange(volumes.shape[:3].numel(), device=volumes.device).view(volumes.shape[:3])
     in_order = numbers[:, 1 : REACH + 1], numbers[:, :1], numbers[:, REACH + 1 :]
     return torch.cat(in_order, 1).mT.flatten(0, 1)
 
 
 def _slabs(volumes: Tensor, reach: int) -> Tensor:
-    """For each slice of all volumes, the numbers of the five that it is restored from."""
+    """Return, for each slice of all volumes, the indices of the five slices that restore it."""
     own = torch.arange(volumes.shape[0] * volumes.shape[2], device=volumes.device)[:, None]
     steps = torch.arange(-REACH, REACH + 1, device=volumes.device)
     places = own % volumes.shape[2] + steps

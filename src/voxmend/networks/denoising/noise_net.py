@@ -1,4 +1,4 @@
-"""A U-Net that is told about the noise, and predicts it in the middle one of a few slices."""
+"""A U-Net that is conditioned on the noise, and predicts it in the middle slice of a slab."""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -17,16 +17,16 @@ from torch.nn.functional import (
 from voxmend.networks.layers import he_initialised, use_channels_last, zeroed
 
 REACH = 2
-"""The neighbours that it sees on each side. A missing one is a copy of the slice itself."""
+"""The number of neighbouring slices on each side. A missing one is a copy of the middle slice."""
 
 _CELL, _TRAITS = 8, 4
 _TINY = 1e-12
 _CLEAREST = 400
-"""Where contrast is this many times the noise, as around a bead, the network would ring."""
+"""Above this ratio of contrast to noise, as around a bead, the network would cause ringing."""
 
 
 class NoiseNet(nn.Module):
-    """It sees only ratios of local contrast and noise, so no grey scale is special to it.
+    """Predicts noise from ratios of local contrast and noise, so it works on any grey scale.
 
     Args:
         widths: The channels at a half, a quarter, ... of the resolution.
@@ -50,13 +50,13 @@ class NoiseNet(nn.Module):
     def forward(
         self, slabs: Tensor, variance_at: Callable[[Tensor], Tensor], correlations: Tensor
     ) -> Tensor:
-        """The (N, 1, Y, X) noise of (N, 5, Y, X) slabs.
+        """Return the (N, 1, Y, X) noise in the middle slice of (N, 5, Y, X) slabs.
 
         Args:
             slabs: The slice to restore, between its two neighbours on each side.
-            variance_at: The noise's variance at each of (N, 1, ...) brightnesses.
-            correlations: (N, 4), of pixels one and two apart along X, and then along Y. The
-                stronger correlation must be that along X.
+            variance_at: Function that maps (N, 1, ...) brightnesses to the noise variance.
+            correlations: The noise correlation of pixels one and two apart along X, and then along
+                Y, of shape (N, 4). The stronger correlation must be along X.
         """
         shown, unit, clarity = _shown(slabs, variance_at)
         if not self.training:
@@ -74,7 +74,7 @@ class NoiseNet(nn.Module):
 
 
 class _Block(nn.Module):
-    """A residual block whose channels are weighted by the kind of noise."""
+    """A residual block whose channel gains depend on the noise correlations."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -88,7 +88,10 @@ class _Block(nn.Module):
 
 
 def _shown(slabs: Tensor, variance_at: Callable[[Tensor], Tensor]) -> tuple[Tensor, ...]:
-    """The input, with 2 x 2 pixels as channels; the local noise; and the contrast over it."""
+    """Return the network's input, the local noise level, and the ratio of contrast to noise.
+
+    The input holds each 2 x 2 pixels as four channels.
+    """
     own = slabs[:, REACH : REACH + 1]
     others = pixel_unshuffle(torch.cat([slabs[:, :REACH], slabs[:, REACH + 1 :]], 1) - own, 2)
     own = pixel_unshuffle(own, 2)
@@ -101,7 +104,8 @@ def _shown(slabs: Tensor, variance_at: Callable[[Tensor], Tensor]) -> tuple[Tens
     mean, square, noise, near, far = _around(cells).split(1, dim=1)
     unit = (noise + _TINY).sqrt()
     contrast = ((square - mean.square()).clamp(min=0) + noise + _TINY).sqrt()
-    # Halfway between the two, neither faint noise nor strong edges get out of hand.
+    # Scale by the geometric mean of noise and contrast, to keep faint noise and strong edges in
+    # range.
     smooth = torch.cat([mean, unit, (unit * contrast).sqrt(), near, far], 1)
     smooth = interpolate(smooth, scale_factor=_CELL // 2, mode="bilinear")
     mean, unit, scale, near, far = smooth.split(1, dim=1)

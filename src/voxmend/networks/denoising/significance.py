@@ -1,8 +1,8 @@
-"""Keeping what stands clearly above the noise, where a denoiser would shrink it.
+"""Preserving signal that is clearly above the noise, which a denoiser would weaken.
 
-A denoiser returns the mean of all that an image could show. That gives the best PSNR, but it takes
-light from faint spots, and spreads a flash over the frames beside it. People measure those things.
-So whatever passes a test of significance in the recorded image is kept as it was recorded.
+A denoiser returns the mean of all clean images that could explain its input. That gives the best
+PSNR, but it dims faint spots, and spreads a flash over the neighbouring frames. Users measure such
+signals, so any that passes a significance test in the raw image is kept as it was recorded.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,14 +17,14 @@ from voxmend.networks.denoising.noise_net import REACH
 from voxmend.resampling import blurred
 
 HALO = 60
-"""How much further than the network these steps look, in pixels."""
+"""The halo that these steps need in addition to the network's, in pixels."""
 
 _SPOT, _CHANGE = 1.5, 2.5
 """The σ of a spot, and of an area that changes between slices, in pixels."""
 _CLEAR_SPOT, _CLEAR_CHANGE = (3.4, 4.0), (2.8, 3.6)
-"""Between these multiples of the noise, something begins to count, and counts fully."""
+"""Signal starts to be kept at the first multiple of the noise, and is fully kept at the second."""
 _CROWDED = (0.7, 1.0)
-"""Where the RMS of the detail all around is this many times the noise, spots are texture."""
+"""Over this range of surrounding detail (RMS, relative to the noise), spots become mere texture."""
 _CELL = 4
 
 VarianceAt = Callable[[Tensor], Tensor]
@@ -35,8 +35,8 @@ def light_of_changes(
 ) -> Tensor:
     """Return the part of the removed (N, 1, Y, X) noise that belongs to sudden changes.
 
-    A change is sudden if the middle one of (N, 5, Y, X) slabs clearly differs from the mean of its
-    two neighbours. A structure that passes smoothly through a stack does not.
+    A change is sudden if the middle slice of a (N, 5, Y, X) slab clearly differs from the mean of
+    its two neighbours. A structure that passes smoothly through a stack does not count.
     """
     own, beside = slabs[:, REACH, None], slabs[:, REACH - 1, None] + slabs[:, REACH + 1, None]
     halved = avg_pool2d(torch.cat([own, own - beside / 2, removed], 1), 2)
@@ -56,7 +56,7 @@ def light_of_spots(own: Tensor, removed: Tensor, variance_at: VarianceAt, noise:
     crowding = local_means(((kept - ground) / error).square().clamp(max=25), 7).sqrt()
     is_spot = _ramp((recorded - ground) / error, _CLEAR_SPOT) * (1 - _ramp(crowding, _CROWDED))
     light = blurred(removed, 1) * max_pool2d(is_spot, 7, 1, 3)
-    # The denoiser had spread that light over the ground, so it is taken from there.
+    # The denoiser had spread that light over the background, so subtract it from there.
     return light - local_means(light, 7)
 
 
@@ -71,7 +71,7 @@ def _ramp(values: Tensor, ends: Sequence[float]) -> Tensor:
 
 
 def _share_after_blur(noise: Noise, sigma: float) -> float:
-    """Return the share of the noise's variance that a Gaussian blur leaves."""
+    """Return the fraction of the noise variance that remains after a Gaussian blur."""
     taps = np.exp(-((np.arange(-10, 11) / sigma) ** 2) / 2)
     overlaps = np.correlate(taps, taps, "full")[20:] / taps.sum() ** 2
     shares = (

@@ -23,16 +23,16 @@ from voxmend.restorer import Context, Restorer, Sample
 
 _ADAPT_ON_SLICES, _SAMPLED_ROWS, _LARGEST_SAMPLE = 4, 384, 1024
 _SMALLEST_COPY = 128
-"""In a smaller image the network cannot tell a band from the specimen."""
+"""A smaller copy gets no second pass, since bands would look like specimen in it."""
 _ROWS_FROM_LENGTH = {0: (1, 4), 1024: (2, 4), 1536: (4, 8), 2000: (8, 16)}
-"""How many rows are averaged in slices of at least this length, by default and when `fast`."""
+"""Maps a least slice length to the number of rows that are averaged: by default, and if `fast`."""
 
 
 class AutoDestripe(Directional):
     """Remove streaks, curtains, shadows and bands, with no settings.
 
-    The judge of stripes finds their direction. A small U-Net then predicts a gain and an offset
-    that change only slowly along the stripes, so it cannot draw detail. The method
+    A classifier, the judge of stripes, finds their direction. A small U-Net then predicts a gain
+    and an offset that change only slowly along the stripes, so it cannot draw detail. The method
     `auto_destripe` is this class with the weights that come with voxmend.
 
     Args:
@@ -41,15 +41,16 @@ class AutoDestripe(Directional):
         across_slices: The levels at which neighbouring slices exchange features.
         angle: Degrees from vertical, positive when a stripe's lower end lies to the right. If it
             is given, the stack counts as striped. By default the judge decides.
-        second_pass: Broad bands are then sought in a copy this many times smaller. 0 leaves it out.
-        faintest: For each pass, the weakest stripes that are removed, over the local contrast.
-            Weaker ones cannot be told from the specimen, so clean regions come back unchanged.
+        second_pass: A second pass removes broad bands from a copy this many times smaller. 0 leaves
+            it out.
+        faintest: For each pass, the weakest stripes that are removed, relative to the local
+            contrast. Weaker ones look like specimen, so clean regions come back unchanged.
         adapt: First train on the stack itself, for this many seconds.
         adapt_steps: First train on the stack itself, for this many steps.
-        least_share: The judge's verdict rests on this share of the stack, where it looks most
+        least_share: The judge's verdict is based on this fraction of the stack, where it looks most
             striped. With 0, any stack counts as striped, in its likeliest direction.
-        rows: The network sees means of this many pixels along the stripes. By default it is more
-            in longer slices, and the shortest slices get a second look with 2.
+        rows: The network sees means of this many pixels along the stripes. By default the number
+            grows with the slice's length, and the shortest slices are processed with both 1 and 2.
         fast: Average still more rows, see one slice at a time, and leave out the second pass.
 
     Example:
@@ -94,12 +95,12 @@ class AutoDestripe(Directional):
         self.neighbours, self.excess_gain = Neighbours(), 0.0
 
     def correction(self, upright: Tensor) -> Tensor:
-        if self.training:  # Its Recipe has averaged the rows.
+        if self.training:  # In training, the Recipe has already averaged the rows.
             return self.network(upright)
         return self._by_rows(self._both_passes, upright, self.rows)
 
     def _by_rows(self, find: Callable[[Tensor], Tensor], volumes: Tensor, rows: int) -> Tensor:
-        """Find the factors in means of rows, and return the change that they make at full size."""
+        """Run `find` on means of `rows` rows, and return the resulting change at full size."""
 
         def change(padded: Tensor) -> Tensor:
             return changes(padded, find(means_of_rows(padded, rows)), rows)
@@ -121,7 +122,10 @@ class AutoDestripe(Directional):
         return _plus_offset(factors, enlarged(broad, cell, means.shape))
 
     def _second_look(self, volumes: Tensor) -> Tensor:
-        """Mirrored, and twice as far along the stripes, so that its errors are other ones."""
+        """Return a second estimate of the change, whose errors differ from those of the first.
+
+        It is made from a mirrored copy in which pairs of rows are averaged.
+        """
         look = partial(self._by_rows, partial(self._factors, faintest=self.faintest[0]), rows=2)
         return in_multiples(
             look, volumes.flip(-1), (1, 2 * self.network.context.multiple[1], 1)
@@ -175,7 +179,7 @@ class AutoDestripe(Directional):
         return excess_gain(upright, one_pass.correction(upright))
 
     def _forget_neighbours(self) -> None:
-        """Tiles are then single slices, which is quicker."""
+        """Remove the halo along Z, so that tiles are single slices, which is quicker."""
         self.upright = replace(self.upright, halo=(0, *self.upright.halo[1:]))
         overlap, tile = self.pipeline.overlap, self.pipeline.tile
         self.pipeline = replace(
@@ -200,7 +204,7 @@ def _plus_offset(factors: Tensor, offset: Tensor) -> Tensor:
 
 
 def _rows_in_second_pass(rows: int, second_pass: int) -> int:
-    """Rows that are means already need to be averaged only half as much."""
+    """Return the second pass's shrink factor along Y. It is halved if rows were averaged."""
     return max(1, second_pass // min(rows, 2))
 
 

@@ -2,8 +2,8 @@
 
 The network cannot see how bright an image would be without stripes. It has learnt that fluorescence
 is often shaded, and so tends to brighten it. That is right for shadows, which only darken. It is
-wrong for stripes that brighten as much as they darken, and those show in the correction: it must
-darken some places.
+wrong for stripes that brighten as much as they darken. Such stripes are recognised by their
+correction, which must darken some places.
 """
 
 import torch
@@ -12,16 +12,16 @@ from torch import Tensor
 from voxmend.resampling import averaged, enlarged, in_multiples
 
 _TWO_SIDED = 0.12
-"""Stripes are not shadows if their correction darkens by this share of what it brightens."""
+"""Stripes are not shadows if their correction darkens by this fraction of what it brightens."""
 _CELL, _DARK = (32, 32), 0.02
 
 
 def excess_gain(upright: Tensor, change: Tensor) -> float:
-    """Return the gain that a correction adds to a sample and should not. It is 0 for shadows.
+    """Return the unwanted overall gain that a correction gives a sample. It is 0 for shadows.
 
     Args:
         upright: (N, 1, Z, Y, X) volumes with vertical stripes, whose values are about 0 to 1.
-        change: What the destriper adds to them.
+        change: The correction that the destriper adds to the volumes.
     """
     restored = averaged(upright + change, (_CELL[0], 1))
     light = (restored - restored.min()).cpu() + _DARK
@@ -34,7 +34,7 @@ def excess_gain(upright: Tensor, change: Tensor) -> float:
 
 
 def without_excess(factors: Tensor, excess: float) -> Tensor:
-    """Lower the gains of (N, 2, Z, Y, X) offsets and gains, where they change the image at all."""
+    """Subtract `excess` from the gains in (N, 2, Z, Y, X) factors, wherever a gain is not 0."""
     offsets, gains = factors.split(1, dim=1)
     is_treated = (gains != 0).to(gains.dtype)
     share = in_multiples(_smoothed, is_treated, (1, *_CELL))

@@ -1,4 +1,4 @@
-"""Networks that know vertical stripes only, made to serve any direction."""
+"""Applying a network that was trained on vertical stripes to stripes in any direction."""
 
 import copy
 import math
@@ -25,17 +25,20 @@ from voxmend.resampling import with_midpoints
 from voxmend.restorer import Context, Identity, Restorer, Sample, slicewise
 
 _CLOSEST = 0.5
-"""A fan is followed until its stripes are this much closer than at the centre."""
+"""Stripes that fan out are followed until their spacing is this fraction of that at the centre."""
 
 
 class Directional(Restorer, ABC):
-    """Shows a network the image with its stripes upright, and turns back only the correction.
+    """Base class of destripers that shear the image until its stripes are vertical.
+
+    Only the correction is sheared back, so the image itself is never interpolated.
 
     Args:
-        upright: The context for vertical stripes.
+        upright: The `Context` that the network needs for vertical stripes.
         angle: Degrees from vertical, positive when a stripe's lower end lies to the right. By
             default the judge of stripes finds it once for each stack, and it is 0 in training.
-        least_share: The judge's verdict rests on this share of the stack. 0 treats any stack.
+        least_share: The judge's verdict is based on this fraction of the stack. With 0, any stack
+            counts as striped.
     """
 
     removes_stripes = True
@@ -53,10 +56,10 @@ class Directional(Restorer, ABC):
 
     @abstractmethod
     def correction(self, upright: Tensor) -> Tensor:
-        """What to add to volumes of any size with vertical stripes, in a tensor of its own."""
+        """Return, as a new tensor, what to add to volumes of any size with vertical stripes."""
 
     def stripes_in(self, sample: Sample) -> Verdict:
-        """Return the directions in which a stack or a film is striped: none, one or two."""
+        """Return the verdict on a stack or a time series, with up to two stripe directions."""
         if self.angle is not None:
             return Verdict((self.direction,))
         if self.least_share:
@@ -81,7 +84,7 @@ class Directional(Restorer, ABC):
         return fixed
 
     def along(self, direction: Direction, sample: Sample) -> Self:
-        """Return the copy that removes a stack's stripes of one direction."""
+        """Return a copy that removes a stack's stripes in one direction."""
         return self.turned(direction)
 
     def turned(self, direction: Direction) -> Self:
@@ -99,7 +102,8 @@ class Directional(Restorer, ABC):
         self.shear = math.tan(lean)
         self.fan = (-1) ** half_turns * math.radians(direction.fan) / math.cos(lean)
         (z, y, x), (deep, tall, wide) = self.upright.halo, self.upright.multiple
-        if self.shear or self.fan:  # A slanting stripe leaves any tile.
+        # A slanted stripe crosses tile borders, so whole slices are needed.
+        if self.shear or self.fan:
             self.context = Context((z, None, None), (deep, 1, 1))
         elif self.is_transposed:
             self.context = Context((z, x, y), (deep, wide, tall))
@@ -120,7 +124,10 @@ class Directional(Restorer, ABC):
         return change.add_(damaged) if is_reusable else damaged + change
 
     def straightened(self, volumes: Tensor) -> Tensor:
-        """With one stripe to a column, and as many columns as it takes to hold every voxel."""
+        """Resample volumes so that each stripe lies in one column.
+
+        The result is made wide enough to hold every voxel of the input.
+        """
         volumes = volumes.mT if self.is_transposed else volumes
         if not (self.shear or self.fan):
             return volumes
@@ -130,7 +137,7 @@ class Directional(Restorer, ABC):
         return _resampled_rows(volumes, wider, *self._rows(volumes))
 
     def _rows(self, volumes: Tensor) -> tuple[Tensor, Tensor]:
-        """In each row, where the central stripe lies and how far apart stripes are."""
+        """Return, for each row, the central stripe's offset and the relative stripe spacing."""
         height = volumes.shape[-2]
         y = torch.arange(height, device=volumes.device)[:, None] - (height - 1) / 2
         return self.shear * y, (1 + self.fan * y).clamp(min=_CLOSEST)
@@ -165,7 +172,11 @@ def slice_size(sample: Sample) -> list[int]:
 
 
 def two_pass_context(network: Context, rows: int, second_pass: int) -> Context:
-    """For a network that sees means of `rows` rows, and then a copy `second_pass` times smaller."""
+    """Return the context of a network that is applied in two passes.
+
+    The first pass sees means of `rows` rows, and the second a copy that is `second_pass` times
+    smaller.
+    """
     halo, multiple = [], []
     shrink = (min(1, second_pass), second_pass, second_pass)
     for reach, step, coarse, first in zip(
@@ -178,14 +189,14 @@ def two_pass_context(network: Context, rows: int, second_pass: int) -> Context:
 
 
 def _resampled_rows(volumes: Tensor, width: int, offset: Tensor, stretch: Tensor) -> Tensor:
-    """`width` points of each row, `stretch` apart and `offset` from its centre."""
+    """Sample each row at `width` points, `stretch` apart and centred `offset` from its middle."""
     height, before = volumes.shape[-2:]
     y = torch.arange(height, device=volumes.device)[:, None] - (height - 1) / 2
     x = offset + stretch * (torch.arange(width, device=volumes.device) - (width - 1) / 2)
     grid = torch.stack([2 * x / (before - 0.5), (2 * y / height).expand_as(x)], dim=-1)
 
     def resample(images: Tensor) -> Tensor:
-        # A cubic alone would blur the thinnest stripes, and part of them would stay.
+        # Cubic interpolation alone would blur the thinnest stripes, and leave part of them.
         finer = with_midpoints(images)
         grids = grid.to(images.dtype).expand(images.shape[0], -1, -1, -1)
         return grid_sample(finer, grids, "bicubic", "reflection", align_corners=False)

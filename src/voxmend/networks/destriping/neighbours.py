@@ -1,8 +1,8 @@
 """How a destriper uses the neighbouring slices of one stack.
 
-The network compares slices well where they show nearly the same specimen. Where they do not, as in
-serial sections, it is better shown one at a time. If the stripes persist all the same, a mean of
-several keeps them and thins out the specimen.
+The network benefits from neighbouring slices if they show nearly the same specimen. If they do not,
+as in serial sections, it works better on one slice at a time. If the stripes still continue from
+slice to slice, the mean of several slices keeps the stripes and weakens the specimen.
 """
 
 from collections.abc import Callable
@@ -18,7 +18,7 @@ Network = Callable[[Tensor], Tensor]
 
 _SAME_SPECIMEN, _REACH = 0.5, 2
 _FRESH, _LASTING = 0.55, 0.8
-"""Correlations between the stripes of neighbouring slices, from which a mean helps, and fully."""
+"""The stripe correlations between slices at which their mean starts to count, and counts fully."""
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,10 @@ class Neighbours:
     """How the neighbouring slices of one stack are used.
 
     Attributes:
-        are_alike: They show nearly the same specimen, so the network sees the stack as it is.
-        lasting: If they do not, the share of the correction that comes from means of slices.
+        are_alike: Whether the slices show nearly the same specimen. The network then sees them
+            together.
+        lasting: If they are not alike, the fraction of the correction that is computed from means
+            of several slices.
     """
 
     are_alike: bool = True
@@ -36,14 +38,14 @@ class Neighbours:
     @classmethod
     def measure(cls, network: Network, upright: Tensor) -> "Neighbours":
         """Measure both attributes in (N, 1, Z, Y, X) volumes with vertical stripes."""
-        # Differences along the stripes hold the specimen alone.
+        # Differences along the stripes contain only the specimen.
         if not _correlation(averaged(upright, (4, 4)).diff(dim=-2)) < _SAME_SPECIMEN:
             return cls()
         stripes = _correlation(_singly(network, upright).diff(dim=-1))
         return cls(False, min(1, max(0, (stripes - _FRESH) / (_LASTING - _FRESH))))
 
     def factors(self, network: Network, volumes: Tensor) -> Tensor:
-        """Apply a network whose answer is a stripe's offset and gain."""
+        """Apply a network that predicts the stripes' offsets and gains, and return those."""
         if self.are_alike:
             return network(volumes)
         alone = partial(_singly, network)
@@ -56,6 +58,7 @@ class Neighbours:
 
 
 def _singly(network: Network, volumes: Tensor) -> Tensor:
+    """Apply a network to each slice separately."""
     found = network(volumes.reshape(-1, 1, 1, *volumes.shape[-2:]))
     return found.reshape(volumes.shape[0], -1, found.shape[1], *found.shape[3:]).transpose(1, 2)
 

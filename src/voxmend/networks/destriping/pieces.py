@@ -1,4 +1,4 @@
-"""Working in pieces that stay in the cache, and whose memory the allocator can use again."""
+"""Processing volumes in small pieces, which fit the CPU's cache and let memory be reused."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
@@ -12,7 +12,10 @@ _PART_VOXELS, _STRIP_PIXELS, _NARROWEST_STRIP = 2**20, 2**18, 128
 
 
 def slices_of(volumes: Tensor) -> list[Sequence[Tensor]]:
-    """Groups of (N, 1, Z, Y, X) volumes, each in parts along Z. Only single volumes are parted."""
+    """Split (N, 1, Z, Y, X) volumes into groups, each given as a sequence of parts along Z.
+
+    A group has several parts only if it holds a single volume.
+    """
     if not may_cut():
         return [[volumes]]
     count = max(1, _PART_VOXELS // volumes.shape[-2:].numel())
@@ -20,7 +23,7 @@ def slices_of(volumes: Tensor) -> list[Sequence[Tensor]]:
 
 
 def joined(parts: Iterable[Tensor], shape: Sequence[int], like: Tensor) -> Tensor:
-    """Undo `slices_of` as the (N, C, Z, Y, X) parts arrive, in a tensor of this shape."""
+    """Undo `slices_of`: copy (N, C, Z, Y, X) parts, as they arrive, into a tensor of `shape`."""
     if not may_cut():
         return next(iter(parts))
     whole = _empty(shape, like)
@@ -41,14 +44,14 @@ def means_of_rows(volumes: Tensor, rows: int) -> Tensor:
     means = _empty((*volumes.shape[:3], volumes.shape[3] // rows, volumes.shape[4]), volumes)
     shares = volumes.new_full((rows,), 1 / rows)
     with torch.autocast(volumes.device.type, enabled=False):
-        # One by one, since torch transposes a matrix four times as fast as it does a stack.
+        # Go slice by slice, since torch transposes a matrix four times as fast as a stack.
         for image, target in zip(_images(volumes), _images(means), strict=True):
             target.copy_((image.T.reshape(-1, rows) @ shares).view(image.shape[1], -1).T)
     return means
 
 
 def changes(volumes: Tensor, factors: Tensor, rows: int) -> Tensor:
-    """Return offset + gain * volumes, where each row of the factors serves `rows` rows."""
+    """Return offset + gain * volumes, where each row of `factors` applies to `rows` rows."""
     offsets, gains = factors.split(1, dim=1)
     if not (may_cut() and _is_transposed(volumes)):
         bands = volumes.reshape(*volumes.shape[:3], -1, rows, volumes.shape[4])
@@ -72,7 +75,7 @@ def _images(volumes: Tensor) -> Iterator[Tensor]:
 
 
 def _empty(shape: Sequence[int], like: Tensor) -> Tensor:
-    """NumPy asks the kernel for huge pages, which are far quicker to touch for the first time."""
+    """Allocate a tensor. On the CPU it uses NumPy, whose huge pages are faster on first use."""
     if like.is_cpu and like.dtype == torch.float32:
         return torch.from_numpy(np.empty(shape, np.float32))
     return like.new_empty(shape)
@@ -81,13 +84,13 @@ def _empty(shape: Sequence[int], like: Tensor) -> Tensor:
 def in_strips(
     function: Callable[..., Tensor], *images: Tensor, margin: int = 0, rows: int = 1
 ) -> Tensor:
-    """Apply a function of images of one width, strip by strip.
+    """Apply a function to images of equal width, one vertical strip at a time.
 
     Args:
-        function: Takes a strip of each image, and returns one strip.
-        *images: They may have different heights.
+        function: Function that takes a strip of each image, and returns one strip.
+        *images: The images. They may have different heights.
         margin: How many columns the function looks to either side.
-        rows: How many rows it makes of each row of the first image.
+        rows: How many rows of output the function makes from each row of the first image.
     """
     if not (may_cut() and images[0].is_cpu):
         return function(*images)
@@ -102,5 +105,8 @@ def in_strips(
 
 
 def may_cut() -> bool:
-    """Training keeps every temporary anyway, and a trace must hold for any size."""
+    """Return whether to work in pieces, which is done neither in training nor in tracing.
+
+    Training keeps every intermediate tensor anyway, and a trace must be valid for any size.
+    """
     return not (torch.is_grad_enabled() or torch.jit.is_tracing())

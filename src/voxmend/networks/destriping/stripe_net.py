@@ -1,4 +1,4 @@
-"""A small U-Net that is shaped like a stripe: long along Y, fine along X, shallow along Z."""
+"""A small destriping U-Net. It sees far along Y, finely along X, and only a little along Z."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -15,7 +15,7 @@ from voxmend.resampling import mirrored, taller
 from voxmend.restorer import Context
 
 _BAND, _ROWS = 4, 8
-"""The first layer takes `_BAND` rows as one, and the answer has one row for every `_ROWS`."""
+"""The first layer joins `_BAND` rows into one. The output has one row for every `_ROWS` rows."""
 _CELL, _WINDOW, _LAG = 32, 5, 4
 _LEAST_CONTRAST, _GAIN = 1e-3, 0.2
 
@@ -23,13 +23,14 @@ _LEAST_CONTRAST, _GAIN = 1e-3, 0.2
 class StripeNet(nn.Module):
     """Predicts what to add to (N, 1, Z, Y, X) volumes to take out their vertical stripes.
 
-    It sees the image relative to the local mean and contrast, so grey values do not matter. It
-    answers with a gain and an offset that are smooth along the stripes, so it cannot draw detail.
+    It sees the image relative to the local mean and contrast, so the grey scale does not matter. It
+    predicts a gain and an offset that are smooth along the stripes, so it cannot draw detail.
 
     Args:
         widths: The channels of each level, finest first.
         strides: How much each further level shrinks Y and X.
-        across_slices: The levels at which neighbouring slices exchange features. Not the first, 0.
+        across_slices: The levels at which neighbouring slices exchange features. Level 0 is not
+            allowed.
     """
 
     def __init__(
@@ -73,7 +74,8 @@ class StripeNet(nn.Module):
 
         Args:
             volumes: (N, 1, Z, Y, X) values of any size, whose stripes are vertical.
-            faintest: Where the answer's RMS is below this times the contrast, it is dropped.
+            faintest: The prediction is set to 0 where its RMS is below this times the local
+                contrast.
         """
         found = (
             seen.factors(answer * _clarity(answer, faintest) if faintest else answer)
@@ -83,7 +85,7 @@ class StripeNet(nn.Module):
         return joined(found, (volumes.shape[0], 2, *volumes.shape[2:]), like=volumes)
 
     def _answers(self, parts: Sequence[Tensor]) -> Iterator[tuple["_Seen", Tensor]]:
-        """Slices stream through the levels, so only a few are held at any time."""
+        """Yield each part's normalised input and prediction, holding few slices at a time."""
         waiting: deque[_Seen] = deque()
 
         def entered() -> Iterator[Tensor]:
@@ -112,9 +114,10 @@ class StripeNet(nn.Module):
 
 
 def relative_error(restored: Tensor, clean: Tensor, striped: Tensor) -> Tensor:
-    """The mean of each volume's RMS error over its contrast.
+    """Return the mean over volumes of the RMS error divided by the volume's contrast.
 
-    Under a squared error the strongest stripes would count for all, and clean images for nothing.
+    With a plain squared error, the strongest stripes would dominate, and clean images would hardly
+    count.
     """
     contrast = _slope(striped[..., ::4, :], _LAG).abs().mean((1, 2, 3, 4)) + 4 * _LEAST_CONTRAST
     return ((restored - clean).square().mean((1, 2, 3, 4)) / contrast.square() + 1e-4).sqrt().mean()
@@ -125,14 +128,14 @@ class _Block(nn.Module):
         super().__init__()
         self.first = he_initialised(nn.Conv2d(width, width, 3, padding=1))
         self.second = nn.Conv2d(width, width, 3, padding=1)
-        # Its zero padding tells a slice when it has no neighbour.
+        # The zero padding along Z lets the network see that a slice has no neighbour.
         self.deep = nn.Conv2d(width, width, (3, 1), padding=(1, 0)) if across_slices else None
 
     def forward(self, features: Tensor) -> Tensor:
         return self.second(self.first(features).relu_()).add_(features)
 
     def each(self, parts: Iterator[Tensor], volumes: int) -> Iterator[Tensor]:
-        """For successive slices of some volumes, as (volumes * Z, C, Y, X)."""
+        """Apply the block to consecutive parts along Z, each of shape (volumes * Z, C, Y, X)."""
         if self.deep is None:
             yield from map(self, parts)
             return
@@ -152,7 +155,7 @@ class _Block(nn.Module):
 
 
 class _Seen:
-    """Slices as the layers see them: relative to the local mean and contrast."""
+    """Slices with their local mean and contrast, by which the network's input is normalised."""
 
     def __init__(self, volumes: Tensor, multiple: Sequence[int]) -> None:
         self.shape, images = volumes.shape, volumes.flatten(0, 2).contiguous()[:, None]
@@ -168,7 +171,7 @@ class _Seen:
         return in_strips(features, self.images, self.level, self.contrast, margin=2)
 
     def factors(self, answer: Tensor) -> Tensor:
-        """Turn the answer, which is relative to the level and the contrast, into plain factors."""
+        """Convert a prediction, which is relative to mean and contrast, to offsets and gains."""
 
         def scaled(answer: Tensor, level: Tensor, contrast: Tensor) -> Tensor:
             offset, gain = (taller(each, _ROWS) for each in answer.chunk(2, dim=1))
@@ -181,7 +184,7 @@ class _Seen:
 
 
 def _clarity(answer: Tensor, faintest: float) -> Tensor:
-    """Return 0 where the answer is faint all around, and 1 from half as strong again."""
+    """Return a weight that rises from 0 at a local RMS of `faintest` to 1 at 1.5 times that."""
     strength = taller(_local_means(answer[:, :1].square(), _CELL // _ROWS), _CELL // _ROWS).sqrt()
     return (2 * (strength / faintest - 1)).clamp_(0, 1)
 
@@ -191,14 +194,14 @@ def _slope(images: Tensor, lag: int) -> Tensor:
 
 
 def _local_means(images: Tensor, rows: int = _CELL) -> Tensor:
-    """With one row for every `rows`."""
+    """Return smooth local means, with one row for every `rows` rows of the images."""
     cells = images.unflatten(2, (-1, rows)).mean(3).unflatten(3, (-1, _CELL)).mean(4)
     smooth = avg_pool2d(cells, _WINDOW, 1, _WINDOW // 2, count_include_pad=False)
     return interpolate(smooth, scale_factor=(1, _CELL), mode="bilinear")
 
 
 def _banded(relative: Tensor) -> Tensor:
-    """Values and slopes, with outliers subdued, and each band of rows as channels."""
+    """Return values and slopes with outliers compressed, and each band of rows as channels."""
     both = torch.cat([0.5 * relative, _slope(relative, 1)], dim=1)
     both = both * both.abs().mul_(0.3).add_(1).rsqrt_()
     return both.unflatten(2, (-1, _BAND)).transpose(2, 3).flatten(1, 2)

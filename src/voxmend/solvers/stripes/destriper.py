@@ -1,4 +1,4 @@
-"""What all destripers share: finding the stripes, and leaving alone what has none."""
+"""The base class of the classical destripers. It finds stripes, and skips slices without any."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -20,15 +20,16 @@ from voxmend.solvers.stripes.detection import (
 
 
 class Destriper(Restorer, ABC):
-    """Removes stripes from whole slices, `block` of them at a time.
+    """Base class of methods that remove stripes from whole slices, `block` slices at a time.
 
-    The learnt judge says whether the stack is striped, and in about which directions. FFT-Ring's
-    test then finds the exact angle and the mask in each slice.
+    A trained classifier, the judge, decides whether the stack is striped, and in roughly which
+    directions. FFT-Ring's test then finds the exact angle and the mask in each slice.
 
     Args:
         angle: Degrees from vertical, positive when a stripe's lower end lies to the right; 90 is
             horizontal. By default it is detected in each slice.
-        min_score: A slice whose stripes score less comes back untouched. 0 treats every slice.
+        min_score: A slice whose stripe score is below this is returned unchanged. With 0, every
+            slice is destriped.
         significance: The p-value below which a Fourier coefficient is an outlier.
     """
 
@@ -68,14 +69,14 @@ class Destriper(Restorer, ABC):
 
     @abstractmethod
     def destripe(self, slices: Tensor, found: Sequence[SpectralStripes]) -> Tensor:
-        """Restore a (Z, Y, X) block, given what was found in each of its slices."""
+        """Restore a (Z, Y, X) block, given the stripes that were found in each of its slices."""
 
     def examine(self, image: Tensor) -> SpectralStripes:
-        """What is found in a (Y, X) slice. A method that needs no mask may look at less of it."""
+        """Find the stripes in a (Y, X) slice. A method that needs no mask may use a part of it."""
         return spectral_stripes(image, self.angle, self.significance, self.judged_angles)
 
     def is_striped(self, slices: Tensor, found: Sequence[SpectralStripes]) -> Tensor:
-        """(Z, 1, 1) booleans."""
+        """Return whether each slice is striped, as booleans of shape (Z, 1, 1)."""
         verdicts = [stripes.are_real(self.min_score) for stripes in found]
         return torch.tensor(verdicts, device=slices.device)[:, None, None]
 
@@ -86,7 +87,7 @@ class Destriper(Restorer, ABC):
         blocks = [
             block for stack in damaged[:, 0] for block in stack.split(self.context.multiple[0])
         ]
-        # Half precision has neither the FFTs nor the digits that these solvers need.
+        # Half precision lacks the FFTs and the accuracy that these solvers need.
         with torch.autocast(damaged.device.type, enabled=False):
             return torch.cat([self._restore_block(block) for block in blocks]).view(damaged.shape)
 
@@ -103,6 +104,6 @@ class Destriper(Restorer, ABC):
 
 
 def value_range(slices: Tensor) -> tuple[Tensor, Tensor]:
-    """0 to 1, widened to hold each slice, since its brightest details may lie above 1."""
+    """Return each slice's lower and upper limit: 0 and 1, or its extremes if they lie beyond."""
     lowest, highest = slices.amin((-2, -1), keepdim=True), slices.amax((-2, -1), keepdim=True)
     return lowest.clamp(max=0), highest.clamp(min=1)

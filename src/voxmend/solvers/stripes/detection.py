@@ -1,11 +1,12 @@
 """Finding stripes in a slice's spectrum: Khalilian-Gourtani et al., ISBI 2019, Alg. 1.
 
-Tissue has no preferred direction, so on each thin annulus its coefficients share one Rayleigh
-distribution. Stripes show as outliers from it that crowd along one line through the origin.
+Tissue has no preferred direction, so its Fourier coefficients on each thin annulus share one
+Rayleigh distribution. Stripes appear as outliers that gather along one line through the origin.
 
-So do a smooth image's borders, an edge and a single bright axon, which the paper does not meet.
-The angle and the score are therefore taken with the steepest gradients subdued. A lattice and a
-membrane still pass this test, so the learnt judge of stripes has the last word.
+The borders of a smooth image, an edge and a single bright axon cause such outliers too, which the
+paper does not consider. The angle and the score are therefore computed after the steepest gradients
+have been reduced. A lattice or a membrane still passes this test, so a trained classifier, the
+judge of stripes, makes the final decision.
 """
 
 import math
@@ -29,14 +30,16 @@ _CLEAR_OF_STRIPES = math.sin(math.radians(20))
 
 @dataclass(frozen=True)
 class SpectralStripes:
-    """What was found in one slice. Spectra are laid out as by `torch.fft.rfft2`.
+    """The stripes that were found in one slice. Spectra are laid out as by `torch.fft.rfft2`.
 
     Attributes:
-        score: -ln of the chance that the box would hold so many outliers without stripes.
+        score: The negative natural logarithm of the probability that the box would hold so many
+            outliers without stripes.
         strength: The root mean square of the stripes.
-        evidence: Each coefficient's power over that of its annulus, which is -ln of its p-value.
+        evidence: Each coefficient's power divided by that of its annulus. This equals -ln of its
+            p-value.
         tissue_power: The power of each coefficient's annulus.
-        is_specimen: The judge of stripes was asked, and found none.
+        is_specimen: True if the judge of stripes was asked, and found no stripes.
     """
 
     band: Band
@@ -49,7 +52,7 @@ class SpectralStripes:
 
     @property
     def angle(self) -> float:
-        """Degrees from vertical, above -90 and up to 90."""
+        """The stripe angle in degrees from vertical, above -90 and up to 90."""
         return self.band.angle
 
     @property
@@ -58,7 +61,7 @@ class SpectralStripes:
         return self.band.inside(self.box)
 
     def are_real(self, min_score: float = MIN_SCORE) -> bool:
-        """Whether the slice is striped at all. With a `min_score` of 0, any slice is."""
+        """Return whether the slice is striped. With a `min_score` of 0, this is always True."""
         return min_score == 0 or (self.score >= min_score and not self.is_specimen)
 
 
@@ -113,7 +116,7 @@ def spectral_stripes(
 
 
 class _Spectra:
-    """A slice's power, as it is and with its steepest gradients subdued."""
+    """A slice's power spectrum, both unchanged and with the steepest gradients reduced."""
 
     def __init__(self, image: Tensor, significance: float) -> None:
         self.grid, self.shape = frequencies_of(image), image.shape
@@ -130,7 +133,7 @@ class _Spectra:
 
     def stripes_at(self, angle: float, refine: bool) -> SpectralStripes:
         grid, power = self.grid, self.power
-        # On the inner annuli stripes can fill a third of the ring, so they are now left out.
+        # Stripes can fill a third of an inner annulus, so leave them out of its power.
         clear = (grid.along(angle).abs() >= _CLEAR_OF_STRIPES * grid.radius).to(grid.dtype)
         outliers = self.subdued_power > self.limit * self.annulus_power(self.subdued_power, clear)
         band = Band(grid, _wrapped(angle))
@@ -146,7 +149,7 @@ class _Spectra:
         inside, around = (
             float(excess[band.table_of(each)].sum()) for each in (box, mask.widened(3))
         )
-        # Stripes reach beyond their box, but so does tissue, which must not make up most of them.
+        # Count power around the box too, but limit it, since some of that power is tissue.
         strength = math.sqrt(max(0.0, min(around, 4 * inside)))
         return SpectralStripes(band, mask, score, strength, evidence, tissue_power)
 
@@ -161,7 +164,7 @@ def _power(spectrum: Tensor) -> Tensor:
 
 
 def _fitted_angle(outliers: Tensor, band: Band, box: Box) -> float:
-    """Short stripes fill a band wider than a line, so the line is centred on their outliers."""
+    """Fit the angle to the outliers, since short stripes fill a band and not a thin line."""
     grid, angle = band.grid, band.angle
     rows, columns = (outliers & band.inside(box.widened(3))).nonzero(as_tuple=True)
     y, x = grid.y[rows, 0], grid.x[columns]
@@ -171,7 +174,7 @@ def _fitted_angle(outliers: Tensor, band: Band, box: Box) -> float:
         along, across = y * cos + x * sin, x * cos - y * sin
         weighted = across * (1 - (along / (2 * reach)).square()).clamp(min=0).square()
         angle -= math.degrees((weighted @ along) / (weighted @ across).clamp(min=1e-12))
-    # Less than a pixel of drift over the whole slice cannot be told from none.
+    # A drift of less than a pixel over the whole slice cannot be measured.
     upright = 90 * round(angle / 90)
     is_upright = abs(math.radians(angle - upright)) < grid.bin_along(upright)
     return _wrapped(upright if is_upright else angle)
