@@ -34,7 +34,8 @@ class Graph:
 
 
 def onnx_of(frozen: Frozen, properties: Mapping[str, str]) -> Graph:
-    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # Or it sends usage data to its maker.
+    # Otherwise ONNX Runtime sends usage data to its maker.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnx
     import onnxruntime
 

@@ -110,7 +110,8 @@ def kept(
     """
     path = stem.with_name(f"{stem.name}-{work.digest()}{suffix}")
     record, work = path.with_suffix(".json"), work.with_code(code_behind(nodes))
-    with suppress(VoxmendError, FileNotFoundError):  # Without a sound record it is made again.
+    # Without a valid record, the result is made again.
+    with suppress(VoxmendError, FileNotFoundError):
         earlier = Work.load(record)
         is_current = earlier.voxmend_version == __version__ and not work.changes_since(earlier)
         if is_current and path.exists() and is_sound(path):

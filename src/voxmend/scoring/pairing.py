@@ -88,7 +88,8 @@ def find_pairs(locations: Sequence[Location], name: str = "") -> Iterator[Pair]:
     entries = [_entries(folder) for folder in folders]
     if volumes := _as_stacks(locations, entries):
         names = [volume.slice_names for volume in volumes]
-        if set(names[0]) & set(names[-1]):  # Slices with quite different names go by their order.
+        # Slices with quite different names are paired by their order.
+        if set(names[0]) & set(names[-1]):
             _require_partners(folders, entries, names)
         yield Pair(name, locations, [ready(without_idle_colours(each)) for each in volumes])
         return

@@ -46,8 +46,8 @@ class AssortedStripes(Degradation):
     tilt: Range = 1.0
 
     def apply(self, clean: Tensor, draw: Draws) -> Tensor:
-        # Only the device knows which items are fluorescence, and asking it would stall a GPU.
-        # So the host chooses stripes for both cases, and the device selects those that apply.
+        # Only the device knows which items are fluorescence, and reading that would stall a GPU. So
+        # the CPU chooses stripes for both cases, and the device selects those that apply.
         canvas = Canvas(clean.shape[2:], draw, dice := draw.dice())
         patterns, looks = [], []
         for _ in range(draw.items):
@@ -125,7 +125,7 @@ def _streaks(canvas: Canvas, dice: Dice) -> list[Layer]:
         return [
             canvas.streaks(width, dice.spread(22, 250), persistence, fades=False, period=period)
         ]
-    if dice.chance(0.3):  # From edge to edge, as a scanner or a camera leaves them.
+    if dice.chance(0.3):  # Lines from edge to edge, as from a scanner or a camera.
         if dice.chance(0.88):
             return [canvas.streaks(dice.spread(0.2, 1.5), 1e5, persistence, fades=False)]
         return [canvas.wave(is_steady=bool(persistence))]

@@ -141,7 +141,7 @@ def _smear_taps(dice: Dice) -> tuple[np.ndarray, np.ndarray, float]:
     along, across, white = _detector_taps(dice)
     if not dice.chance(0.16):
         return along, across, white
-    # The image was aligned afterwards, which is a linear shift by a part of a pixel.
+    # Imitate a later alignment, which shifts the image by a fraction of a pixel.
     along, across = (
         np.convolve(taps, (1 - abs(_OFFSETS - dice.random())).clip(0), "same")
         for taps in (along, across)
@@ -150,7 +150,7 @@ def _smear_taps(dice: Dice) -> tuple[np.ndarray, np.ndarray, float]:
 
 
 def _detector_taps(dice: Dice) -> tuple[np.ndarray, np.ndarray, float]:
-    """Choose the part of these taps and of the white noise that the detector itself causes."""
+    """Choose the filter taps and the white noise that the detector itself causes."""
     kind, side = dice.random(), 1 if dice.chance(0.5) else -1
     white = dice.spread(0.01, 0.5) * dice.chance(0.4)
     if kind < 0.44:
@@ -192,7 +192,7 @@ def _smeared(noise: Tensor, is_spared: Sequence[bool], draw: Draws, dice: Dice) 
     if not any(whites):
         return smeared
     white = table([{"share": each} for each in whites], draw.device, 5).share
-    # Half of it is as strong as the noise at that pixel, and so follows the brightness.
+    # Half of the white noise scales with the noise at each pixel, and so with the brightness.
     normal = draw.normal(*noise.shape[1:])
     size = (white / 2 * (noise.square() + noise.square().mean(_ITEM_AXES, keepdim=True))).sqrt()
     return smeared.addcmul(size, normal)

@@ -16,7 +16,7 @@ from torch import Generator, Tensor
 from voxmend.uploading import uploaded
 
 Row = Mapping[str, float]
-"""The numbers that describe one thing, such as a streak, by name."""
+"""The named numbers that describe one object, such as a streak."""
 
 
 class Dice(random.Random):

@@ -110,7 +110,7 @@ class _Scene:
         return light
 
     def faint(self) -> np.ndarray:
-        """Return spots or filaments on a smooth background, hardly above the usual noise."""
+        """Return spots or filaments on a smooth background, barely above the usual noise."""
         rng = self.rng
         if rng.random() < 0.7:
             count = 2 + int(self.spread(0.001, 0.012) * np.prod(self.shape[1:]))

@@ -89,15 +89,15 @@ def _geometry(dice: Dice) -> Row:
     )
     row = {
         "period": period,
-        # The means of several rows, which a destriper sees, shorten the period along Y.
+        # A destriper averages several rows, which shortens the period along Y.
         "other_period": max(3, period * dice.spread(0.55, 1.8) / dice.choice([1, 1, 1, 2, 4])),
         "skew": dice.choice([0, 0, 0.5, dice.random()]),
         "cos": math.cos(turn),
         "sin": math.sin(turn),
-        # Uneven layers that were also quite straight would be stripes.
+        # Uneven layers must bend, or they would be the same as stripes.
         "bend": dice.spread(3, 15) if is_uneven else dice.spread(0.2, 8) * dice.chance(0.7),
         "roughness": dice.spread(0.7, 3) if is_uneven else dice.spread(0.1, 1) * dice.chance(0.4),
-        # The fibrils of a muscle are each a little out of step with the next.
+        # The fibrils of a muscle are each shifted a little against the next.
         "slip": period * dice.spread(0.02, 0.2) * (not is_crystal and dice.chance(0.25)),
         "unevenness": dice.uniform(0.2, 0.7) * is_uneven,
         "drift": dice.spread(0.01, 1),

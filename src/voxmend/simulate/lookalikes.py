@@ -51,7 +51,8 @@ class Lookalikes(Degradation):
 
     def apply(self, clean: Tensor, draw: Draws) -> Tensor:
         dice = draw.dice()
-        # Each kind takes its own operations, for which a GPU waits. So a small batch has one.
+        # Each kind needs its own GPU operations, which are slow to launch. So a small batch gets
+        # only one kind.
         offered = [_kind(dice) for _ in range(1 if draw.items <= _SMALL_BATCH else draw.items)]
         kinds = [
             dice.choice(offered) if dice.chance(self.chance) else None for _ in range(draw.items)
@@ -230,7 +231,7 @@ class _Sketch:
         bend, bend_side = dice.spread(2e-6, 2e-4), dice.uniform(-1, 1)
         middle, scatter = dice.uniform(0, 1), dice.spread(0.05, 0.5)
         centre, reach, wobble = dice.uniform(0.2, 0.8), dice.spread(50, 600), dice.spread(0.1, 3)
-        # The hardest case is a single one that is as straight and upright as any stripe.
+        # The hardest case is a single curve that is as straight and vertical as a stripe.
         is_curved = not (count == 1 and dice.chance(0.4))
         shared = {"vertex": dice.uniform(0, self.height), "end_softness": dice.spread(3, 50)}
         shared |= {"wobble": 0.7 * wobble * is_curved, "noise": 0.7 * noise}

@@ -1,4 +1,4 @@
-"""Noise like that which was measured in real images."""
+"""Simulating noise like the noise that was measured in real images."""
 
 from dataclasses import dataclass
 from functools import lru_cache

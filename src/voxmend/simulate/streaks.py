@@ -35,7 +35,7 @@ class Streaks:
         self.depth, self.height, self.width = canvas
         self.reach, above, below, beside = map(math.ceil, margins)
         area = (above + self.height + below) * (self.width + 2 * beside)
-        # A fixed number of slots, each filled by chance, keeps sizes known on the host.
+        # A fixed number of slots, each filled at random, lets the CPU know all tensor sizes.
         slots = math.ceil(1.5 * bounds(density)[1] * area) + 1
         self.shape = (self.depth + 2 * self.reach, slots)
         self.density = draw.uniform(density, 1, 1)
@@ -74,5 +74,5 @@ class Streaks:
 
 def bell(offsets: Tensor, sigma: Tensor) -> Tensor:
     """Return a Gaussian of height 1 and standard deviation `sigma` at these offsets."""
-    # Floored, because products of vanishing tails become denormal, which CPUs are slow with.
+    # The exponent is limited, since tiny products become denormal, which is slow on a CPU.
     return (offsets / sigma).square_().mul_(-0.5).clamp_(min=-20).exp_()

@@ -196,7 +196,7 @@ class Canvas:
         dz = planes - z
         first, second = (first_x * dx).addcmul(first_z, dz), (second_x * dx).addcmul(second_z, dz)
         stamps = first.square_().addcmul_(second, second).le_(0.25).mul_(darkness)
-        # What lies beside the section lands in a spare column on either side.
+        # Values outside the XZ section go to a spare column on either side.
         columns = (x + dx).clamp(-1, width).long() + 1
         places = (layer + planes).long() * (width + 2) + columns
         sections = stamps.new_zeros(len(rows) * depth * (width + 2))

@@ -31,7 +31,8 @@ def requeueing() -> Iterator[None]:
     stopping, owner = threading.Event(), os.getpid()
 
     def stop(number: int, _: object) -> None:
-        if stopping.is_set() or os.getpid() != owner:  # A loader's process inherits this.
+        # A data loader's process inherits this handler.
+        if stopping.is_set() or os.getpid() != owner:
             return
         stopping.set()
         # Requeueing sends SIGTERM to scontrol and to loader workers too. torch would raise an error

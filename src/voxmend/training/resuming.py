@@ -57,7 +57,8 @@ def _take_over(folder: Path, work: Work) -> bool:
             f"{folder} has no {LAST} to go on from. Choose another run_dir, and give "
             f"start_from={folder / MODEL} to begin with these weights."
         )
-    (folder / OUTCOME).unlink(missing_ok=True)  # First, so that the run counts as unfinished.
+    # Do this first, so that the run counts as unfinished.
+    (folder / OUTCOME).unlink(missing_ok=True)
     before = earlier.settings["continued_from"] + [steps_before] * (steps > steps_before)
     settings = work.settings | {"continued_from": before}
     replace(earlier, settings=settings, data=work.data).save(folder / RECORD)

@@ -167,7 +167,7 @@ def _next_trial(
 
 def _seed_for_trial(study: optuna.Study, sampler: dict[str, Any], number: int) -> None:
     """Give each trial its own seed. Otherwise every start would draw the first trials again."""
-    # These two number their points themselves, and their seed must stay the same.
+    # These two samplers number their points themselves, so their seed must stay the same.
     is_numbered = isinstance(
         study.sampler, optuna.samplers.GridSampler | optuna.samplers.QMCSampler
     )

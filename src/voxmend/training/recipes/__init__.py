@@ -1,1 +1,1 @@
-"""Ways of training a Restorer, one to a file. Configs name them through `voxmend.training`."""
+"""Ways of training a Restorer, one per file. Configs name them through `voxmend.training`."""

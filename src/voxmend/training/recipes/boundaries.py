@@ -1,4 +1,4 @@
-"""Teaching a network the borders between labelled neurons."""
+"""Training a network to find the boundaries between labelled neurons."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping

@@ -1,4 +1,4 @@
-"""Teaching an encoder to see content and ignore noise, from unlabelled images."""
+"""Training an encoder to describe content and ignore noise, from unlabelled images."""
 
 from typing import Any
 
@@ -33,7 +33,7 @@ class Contrastive(Recipe):
     ) -> None:
         super().__init__(restorer, **training)
         self.view, self.temperature = view, temperature
-        # Linear, so that the features themselves must agree, which is what DADn compares.
+        # The projection is linear, so the features themselves must agree. DADn compares those.
         self.projection = nn.Conv2d(restorer.channels, restorer.channels, 1)
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:

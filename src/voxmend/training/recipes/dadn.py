@@ -129,7 +129,7 @@ class DADn(ImitatingNoise):
             else SourceDomain(source_noise)
         )
         self.guidance, self.detach_pseudo, self.centred = guidance, detach_pseudo, centred
-        resized(torch.ones(2, 2), 1, 1, guidance)  # So that a misspelt filter is found now.
+        resized(torch.ones(2, 2), 1, 1, guidance)  # Fail early if the filter's name is misspelt.
 
     def swap_noise(self, clean: Tensor, noisy: Tensor) -> tuple[Domain, Domain]:
         """Split two (N, 1, Z, Y, X) batches, swap their noise, and return (source, target)."""
@@ -219,7 +219,7 @@ class DADn(ImitatingNoise):
         return (content - guide).abs().mean()
 
     def _semantic(self, source: Domain, target: Domain) -> Tensor:
-        """Compute Eq. 8: a pseudo-noisy image must keep the features of its content's source."""
+        """Compute Eq. 8: a pseudo-noisy image keeps the features of the image that gave content."""
         donors = self.encoder.features(torch.cat([source.images, target.images]))
         swapped = self.encoder.features(torch.cat([target.pseudo, source.pseudo]))
         return 2 * l1_loss(swapped, donors)

@@ -1,4 +1,4 @@
-"""Training a destriper for stacks, single images and framed images alike."""
+"""Training a destriper that works on stacks, single images and images with borders."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -51,6 +51,7 @@ class Destriping(Recipe):
         return {"relative": relative_error(restored, clean, striped)}
 
     def _shortened(self, *pair: Tensor) -> list[Tensor]:
+        """Bin a batch along Y by a random factor, and crop it to a random height."""
         rows = self.rows[int(torch.randint(len(self.rows), ()))]
         height = pair[0].shape[3]
         if self.heights:
@@ -58,6 +59,7 @@ class Destriping(Recipe):
         return [averaged(each[..., : rows * height, :], (rows, 1)) for each in pair]
 
     def _framed(self, *pair: Tensor) -> list[Tensor]:
+        """Give some patches a blank strip at one edge, the same in both images of a pair."""
         framed = [each.clone() for each in pair]
         for item, (luck, side, share, grey) in enumerate(torch.rand(len(pair[0]), 4).tolist()):
             if luck < self.borders:

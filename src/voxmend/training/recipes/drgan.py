@@ -90,7 +90,7 @@ class DRGAN(Recipe):
 
 
 def pure_noise(noisy: Tensor) -> Tensor:
-    """Return the fine noise of the flatter half of a batch, in place of the paper's background."""
+    """Return the fine noise of the flatter half of a batch. The paper uses background patches."""
     smooth = blurred(noisy, _TISSUE_BLUR)
     flattest = smooth.std((1, 2, 3)).argsort()[: (len(noisy) + 1) // 2]
     return (noisy - smooth)[flattest]

@@ -16,7 +16,7 @@ from voxmend.simulate import Chain, Degradation
 from voxmend.training.recipe import Recipe
 
 _FAINTEST = 0.003
-"""Noise that is weaker than this share of the specimen's contrast need not be measured exactly."""
+"""Noise below this fraction of the specimen's contrast need not be measured exactly."""
 _ALIKE = 0.07
 """Width of the brightness weighting between blocks, on a square-root scale from 0 to 1."""
 
@@ -93,8 +93,8 @@ def _blocks(pairs: Tensor) -> Blocks:
 def _truth(clean: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
     """Return the log σ of each block of (N, Y, X) images, and their (N, 2, LAGS) correlations.
 
-    The variance is the mean over blocks that are about as bright. The white grain that a real
-    image has left is noise too, and is added to it.
+    A block's variance is the mean over blocks of similar brightness. Any white noise that remains
+    in a real clean image is added to it.
     """
     brightness, variance, residual = (
         avg_pool2d(each, SIDE).flatten(1)

@@ -69,7 +69,7 @@ def _visibility(striped: Tensor, clean: Tensor) -> Tensor:
 
 
 def _turned(pairs: Tensor, dice: Dice) -> tuple[Tensor, Tensor]:
-    """Turn the first quarter of (N, 2, Y, X) pairs. Also return how upright each then is."""
+    """Rotate the first quarter of (N, 2, Y, X) pairs. Also return how upright each then is."""
     count, rows = math.ceil(len(pairs) / 4), []
     for _ in range(count):
         degrees = dice.choice([dice.spread(0.3, 5), dice.spread(3, 30), dice.uniform(10, 90), 90])
@@ -85,7 +85,7 @@ def _turned(pairs: Tensor, dice: Dice) -> tuple[Tensor, Tensor]:
 
 
 def _cut(pairs: Tensor, dice: Dice) -> Tensor:
-    """Make some batches as small as the tiles of a small image are."""
+    """Crop some batches at random, to sizes like those of the tiles of a small image."""
     if dice.chance(0.7):
         return pairs
     # Use few distinct sizes, since a CPU prepares its convolutions again for each size.

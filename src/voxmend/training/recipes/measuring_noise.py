@@ -1,4 +1,4 @@
-"""Recipes that look at the noise of their training images before they begin."""
+"""Recipes that measure the noise of their training images before the first step."""
 
 import logging
 from typing import Any
@@ -44,7 +44,7 @@ class MeasuringNoise(Recipe):
 
 
 class ImitatingNoise(MeasuringNoise):
-    """Adds noise like that of its noisy images to unrelated clean ones."""
+    """A Recipe that adds noise like that of its noisy images to unrelated clean images."""
 
     def imitated(self, noise: Noise, images: Tensor) -> Tensor:
         """Return (N, 1, Y, X) images with simulated noise of this description added."""
@@ -55,7 +55,7 @@ class BlindSpot(MeasuringNoise):
     """Base of Recipes that predict a pixel from its neighbours, and so keep correlated noise.
 
     Args:
-        allow_correlated: Train even if the noise is correlated, as a comparison of methods must.
+        allow_correlated: Train even if the noise is correlated, for example to compare methods.
     """
 
     def __init__(self, restorer: Restorer, allow_correlated: bool = False, **training: Any) -> None:

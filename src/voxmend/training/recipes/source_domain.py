@@ -38,7 +38,10 @@ class SourceDomain(nn.Module):
         return 0, 1
 
     def warn_of_tone(self, span: float) -> None:
-        """Warn if the denoiser will change the tone. `span` is the grey values per unit."""
+        """Warn if the denoiser will change brightness or contrast.
+
+        `span` is the number of grey values per normalised unit.
+        """
         offset, gain = self.change_of_tone()
         if abs(offset) > _SLIGHT_OFFSET or abs(gain - 1) > _SLIGHT_GAIN:
             log.warning(
@@ -66,7 +69,8 @@ class MatchedSourceDomain(SourceDomain):
     def __init__(self, noise: Degradation, steady: bool = False, keep_tone: bool = False) -> None:
         super().__init__(noise)
         self.keep_tone = keep_tone
-        # The updates so far, the clean images' mean, the offset, and the logarithm of the gain.
+        # `tone` holds the number of updates, the clean images' mean, the offset, and the logarithm
+        # of the gain.
         self.register_buffer("tone", torch.tensor([0, 0.5, 0, 0]))
         self.register_buffer("variance", torch.zeros(()) if steady else None)
 
