@@ -5,7 +5,7 @@ from torch.nn.functional import avg_pool3d
 
 from voxmend import Context, Restorer, VoxmendError, restore
 from voxmend.inference import batching
-from voxmend.inference.devices import is_beyond_mps, is_out_of_memory
+from voxmend.inference.devices import is_out_of_memory, is_unsupported_on_mps
 from voxmend.inference.tiling import Block, plan_tiles
 from voxmend.io.arrays import extent
 
@@ -81,4 +81,4 @@ def test_a_tile_that_is_too_large_is_halved_only_as_often_as_it_must_be():
 )
 def test_a_lack_of_memory_is_known_on_windows_and_on_a_mac(words):
     assert is_out_of_memory(RuntimeError(words))
-    assert not is_beyond_mps(RuntimeError(words))
+    assert not is_unsupported_on_mps(RuntimeError(words))

@@ -17,7 +17,7 @@ from voxmend.inference.models.chain import MethodChain
 from voxmend.inference.restoring import planned_stack
 from voxmend.inference.steps import ReadyStep
 from voxmend.inference.tiling import Block, Span, round_up
-from voxmend.intensity.ranges import IntensityRange, bent
+from voxmend.intensity.ranges import IntensityRange, apply_intensity_map
 from voxmend.intensity.storing import limits
 from voxmend.io.arrays import Array
 from voxmend.networks import AutoDenoise, AutoDestripe
@@ -104,10 +104,12 @@ class OnGreyValues(nn.Module):
     def forward(self, values: Tensor) -> Tensor:
         frozen, scale, scaling = self.frozen, self.frozen.plan.scale, self.restorer.scaling
         stacks = values[:, :, None] if frozen.is_flat else values
-        before = bent((stacks - scale.low) / scale.span, scaling, scale.slope)
+        before = apply_intensity_map((stacks - scale.low) / scale.span, scaling, scale.slope)
         after = self._restored(before.clone())
         if scaling.exact_inverse:
-            before, after = (bent(each, scaling, 1 / scale.slope) for each in (before, after))
+            before, after = (
+                apply_intensity_map(each, scaling, 1 / scale.slope) for each in (before, after)
+            )
         result = after * scale.span if scaling.keep_zero else stacks + (after - before) * scale.span
         lowest, highest = frozen.bounds
         result = torch.minimum(result.clamp(min=lowest), stacks.clamp(min=highest))

@@ -26,7 +26,7 @@ from voxmend.messages import tell
 _TASKS_PER_THREAD, _PATIENCE_SECONDS = 3, 10
 _SHARED_STEPS = 16
 """The workers keep this many steps, so that those of alternating channels are sent only once."""
-_moving = threading.Lock()
+_device_move_lock = threading.Lock()
 
 
 @contextmanager
@@ -126,7 +126,7 @@ class _BlockCall:
         self.block, self.place, self.store, self.device = task.block, task.place, task.store, device
 
     def __call__(self, step: ReadyStep) -> Result:
-        with _moving:
+        with _device_move_lock:
             step.restorer.to(device := worker_device(self.device))
         return Result(self.place, *step.finish(self.block, self.store, device))
 

@@ -111,14 +111,16 @@ def is_out_of_memory(error: BaseException) -> bool:
     return any(sign in str(error).lower() for sign in _SIGNS_OF_NO_MEMORY)
 
 
-def is_beyond_mps(error: BaseException | None) -> bool:
+def is_unsupported_on_mps(error: BaseException | None) -> bool:
     """Return whether an error means that Apple's GPU lacks an operator, a size or float64."""
     if error is None:
         return False
     said = str(error)
     is_lack = bool(re.search(r"\bMPS\b", said)) and not is_out_of_memory(error)
     return (
-        is_lack if isinstance(error, RuntimeError | TypeError) else is_beyond_mps(error.__cause__)
+        is_lack
+        if isinstance(error, RuntimeError | TypeError)
+        else is_unsupported_on_mps(error.__cause__)
     )
 
 
@@ -138,7 +140,7 @@ def run_on(
             module.to(device)  # It may share layers with a module that was moved to the CPU.
             return work(device, *arguments)
         except Exception as error:
-            if not is_beyond_mps(error):
+            if not is_unsupported_on_mps(error):
                 raise
             _unfit_for_mps.add(type(module))
             warn_of_leaving_mps(type(module).__name__, error)

@@ -68,11 +68,11 @@ class Executor:
     def run(self, sink: Sink) -> None:
         """Restore the blocks that the sink lacks, and hand them to it."""
         read_ahead = sink.uses_files or self.device.type != "cpu"
-        with closing(self.restored(self._lacking(sink), read_ahead)) as results:
+        with closing(self.restored(self._missing_tasks(sink), read_ahead)) as results:
             if sink.uses_files:
-                consume_in_background(self._counted(results), sink.take)
+                consume_in_background(self._with_progress(results), sink.take)
             else:
-                sink.take(self._counted(results))
+                sink.take(self._with_progress(results))
         sink.finish(self)
 
     def skip(self, voxels: int) -> None:
@@ -85,21 +85,21 @@ class Executor:
             for task, following in itertools.pairwise(itertools.chain(tasks, [None])):
                 assert task is not None
                 for each in filter(None, (task, following) if read_ahead else ()):
-                    each.step.order(each.block, reader)
+                    each.step.prefetch(each.block, reader)
                 yield Result(task.place, *task.step.finish(task.block, task.store, self.device))
 
     def each(self, function: Callable[[Any], Value], items: Iterable[Any]) -> Iterator[Value]:
         """Like `map`, for work that needs no Restorer, such as building a Zarr pyramid."""
         return map(function, items)
 
-    def _lacking(self, sink: Sink) -> Iterator[Task]:
+    def _missing_tasks(self, sink: Sink) -> Iterator[Task]:
         for task in sink.tasks():
             if sink.lacks(task.place):
                 yield task
             else:
                 self.skip(math.prod(extent(task.block.core)))
 
-    def _counted(self, results: Iterable[Result]) -> Iterator[Result]:
+    def _with_progress(self, results: Iterable[Result]) -> Iterator[Result]:
         for result in results:
             self.kinds.update(result.kinds)
             self.on_progress(result.kinds.total())

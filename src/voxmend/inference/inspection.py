@@ -24,7 +24,7 @@ from voxmend.inference.planning.channels import (
 )
 from voxmend.inference.planning.guiding import guide_for
 from voxmend.inference.planning.samples import sample_of
-from voxmend.intensity.samples import telling_regions
+from voxmend.intensity.samples import informative_regions
 from voxmend.io import Volume
 from voxmend.io.shell import command_line
 from voxmend.solvers.stripes.detection import SIGNIFICANCE, SpectralStripes, spectral_stripes
@@ -90,7 +90,7 @@ def _examine_channel(channel: Channel, auto: Auto, shared: dict[Hashable, Any]) 
     angle = damage.stripes[0].angle if damage.stripes else None
     spectra = [spectral_stripes(image, angle, SIGNIFICANCE) for image in slices]
     from_each = max(1, _SCREENED_SLICES // len(stacks))
-    regions = telling_regions(channel.stack().shape, lambda _: 1, from_each, _SCREENED_SIDE)
+    regions = informative_regions(channel.stack().shape, lambda _: 1, from_each, _SCREENED_SIDE)
     counts = [tally(stack.read(region).kinds) for stack in stacks.values() for region in regions]
     kinds = sum(counts, Counter[Kind]())
     unsteadiness = unsteadiness_of(ScreenedSlices(stacks[0])) if channel.length == 1 else None

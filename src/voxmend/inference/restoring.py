@@ -126,7 +126,7 @@ def restore(
     """
     values = np.asarray(array)
     planned = PlannedVolume(_as_volume(values, axes), Request.of(method, weights, **options))
-    with _counting(values.size, progress, planned.request.device) as advance:
+    with _reporting_progress(values.size, progress, planned.request.device) as advance:
         announce(messages_of(planned.plan))
         executor = Executor(planned.request.device, advance)
         executor.run(sink := ArraySink(planned))
@@ -290,7 +290,7 @@ def restore_file(
         request = replace(Request.of(method, weights, device=here, **options), checks=True)
         computes = request.measures and not is_shared
         advance = stack.enter_context(
-            _counting(work.voxels, progress, request.device if computes else None)
+            _reporting_progress(work.voxels, progress, request.device if computes else None)
         )
         executor = Executor(request.device, advance)
         if is_shared:
@@ -325,7 +325,7 @@ def _check_saving(path: Path, work: OneVolume | Tree, target: PathLike, overwrit
 
 
 @contextmanager
-def _counting(
+def _reporting_progress(
     total: int, progress: Progress, device: torch.device | None
 ) -> Iterator[Callable[[int], object]]:
     """Yield a function that reports finished voxels to a progress bar or to `progress`.

@@ -25,13 +25,13 @@ class StepOutput(Screened):
 
     Attributes:
         source: Function that restores a region on a device.
-        order: Function that starts reading the input for a region in a background thread.
+        prefetch: Function that starts reading the input for a region in a background thread.
         steps: How many steps have been applied so far.
         input_ceiling: The saturation value of the step's input.
     """
 
     source: Callable[[Region, torch.device], Reading]
-    order: Callable[[Region, Executor], None]
+    prefetch: Callable[[Region, Executor], None]
     device: torch.device
     steps: int
     input_ceiling: float | None
@@ -41,7 +41,7 @@ class StepOutput(Screened):
         cls,
         given: Screened,
         source: Callable[[Region, torch.device], Reading],
-        order: Callable[[Region, Executor], None],
+        prefetch: Callable[[Region, Executor], None],
         device: torch.device,
     ) -> "StepOutput":
         """Return the output of a step whose input is `given`."""
@@ -53,7 +53,7 @@ class StepOutput(Screened):
             time=given.time,
             has_few_counts=given.has_few_counts,
             source=source,
-            order=order,
+            prefetch=prefetch,
             device=device,
             steps=_steps_before(given) + 1,
             input_ceiling=given.ceiling,

@@ -71,7 +71,7 @@ class ReadyStep:
     companions: tuple[Screened, ...] = ()
     dtype: np.dtype | None = None
     budget: BatchBudget = field(default_factory=BatchBudget)
-    _ordered: dict[tuple[int, ...], Future[_Input]] = field(default_factory=dict, init=False)
+    _prefetched: dict[tuple[int, ...], Future[_Input]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
@@ -130,7 +130,7 @@ class ReadyStep:
 
     def output(self, device: torch.device) -> StepOutput:
         """Return this step's output for a later step. Blocks are restored when they are read."""
-        return StepOutput.after(self.stack, self._read_output, self._order_output, device)
+        return StepOutput.after(self.stack, self._read_output, self._prefetch_output, device)
 
     def _read_output(self, region: Region, device: torch.device) -> Reading:
         def restore(block: Block) -> Reading:
@@ -138,23 +138,23 @@ class ReadyStep:
 
         return self.cache.read(self.stack, region, list(self.blocks(region)), restore)
 
-    def _order_output(self, region: Region, reader: Executor) -> None:
+    def _prefetch_output(self, region: Region, reader: Executor) -> None:
         for block in self.blocks(region):
             if not self.cache.holds(self.stack, block):
-                self.order(block, reader)
+                self.prefetch(block, reader)
 
-    def order(self, block: Block, reader: Executor) -> None:
+    def prefetch(self, block: Block, reader: Executor) -> None:
         """Start reading and screening a block's input in the `reader` thread."""
         if isinstance(self.stack, StepOutput):
-            self.stack.order(block.seen, reader)
-        elif block.corner not in self._ordered:
-            self._ordered[block.corner] = reader.submit(self._read, self.stack, block)
+            self.stack.prefetch(block.seen, reader)
+        elif block.corner not in self._prefetched:
+            self._prefetched[block.corner] = reader.submit(self._read, self.stack, block)
 
     def _input(self, block: Block, device: torch.device) -> _Input:
         if isinstance(self.stack, StepOutput):
             return self._read(self.stack.on(device), block)
-        ordered = self._ordered.pop(block.corner, None)
-        return ordered.result() if ordered else self._read(self.stack, block)
+        prefetched = self._prefetched.pop(block.corner, None)
+        return prefetched.result() if prefetched else self._read(self.stack, block)
 
     def _read(self, stack: Screened, block: Block) -> _Input:
         """Read the whole block, so that compressed data is decoded once and not for each tile."""

@@ -16,7 +16,7 @@ from voxmend.restorer import Context
 # CPU's cache only while little work is wasted on halos. They shrink to fit the memory even if much
 # is wasted.
 _SIZE_GOALS = ((2**17, 24), (2**19, 12), (2**23, 1))
-_ROOMY_TILE, MAX_TILE_VOXELS = 2**27, 2**28
+_MAX_PREFERRED_VOXELS, MAX_TILE_VOXELS = 2**27, 2**28
 SLAB_VOXELS = 2**28
 """The most voxels of output that are held as whole slices."""
 BLOCK_VOXELS = 2**22
@@ -178,7 +178,10 @@ def plan_tiles(
     if tile is None:
         _shrink(axes)
     elif not is_given:
-        while math.prod(axis.seen for axis in axes) > _ROOMY_TILE and axes[0].half < axes[0].core:
+        while (
+            math.prod(axis.seen for axis in axes) > _MAX_PREFERRED_VOXELS
+            and axes[0].half < axes[0].core
+        ):
             axes[0].core = axes[0].half
     if (voxels := math.prod(axis.seen for axis in axes)) > MAX_TILE_VOXELS:
         raise VoxmendError(

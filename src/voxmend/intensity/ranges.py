@@ -14,7 +14,8 @@ class IntensityRange:
     """The grey values that stand for 0 and 1.
 
     Attributes:
-        slope: The slope of an intensity map above its knee, on the normalised scale. See `bent`.
+        slope: The slope of an intensity map above its knee, on the normalised scale.
+            See `apply_intensity_map`.
     """
 
     low: float
@@ -41,7 +42,7 @@ class IntensityRange:
         return np.where(change == 0, values, stored) if values.itemsize == 8 else stored
 
 
-def bent(normalised: Tensor, scaling: Scaling, slope: Tensor | float) -> Tensor:
+def apply_intensity_map(normalised: Tensor, scaling: Scaling, slope: Tensor | float) -> Tensor:
     """Apply the piecewise linear intensity map of Li et al. 2024, Eq. 4.
 
     To invert the map, pass `1 / slope`.

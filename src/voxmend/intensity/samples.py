@@ -20,7 +20,7 @@ def sample_of(stack: Array) -> np.ndarray:
     return np.concatenate([stack[region].ravel() for region in sample_regions(stack.shape)])
 
 
-def telling_regions(
+def informative_regions(
     shape: tuple[int, ...],
     worth: Callable[[Region], float],
     count: int,

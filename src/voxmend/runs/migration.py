@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from voxmend.errors import check_format_version, reading
-from voxmend.inference.models.migration import with_first_defaults
+from voxmend.inference.models.migration import with_format_1_defaults
 from voxmend.runs.settings import deciding_trainer, without_steps
 
 
@@ -22,7 +22,7 @@ def from_format_1(record: dict[str, Any], folder: Path) -> dict[str, Any]:
         }
         method = {key: method[key] for key in ("restorer", "recipe", "data", "steps")} | helpers
     steps = method.pop("steps")
-    method["restorer"] = with_first_defaults(method["restorer"])
+    method["restorer"] = with_format_1_defaults(method["restorer"])
     method["recipe"] = without_steps(method["recipe"], steps)
     settings = {"start_from": None, **settings, "method": method}
     settings |= {"steps": steps, "early_stopping": [], "continued_from": []}

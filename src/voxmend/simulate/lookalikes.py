@@ -120,7 +120,9 @@ class _Sketch:
             )
         curves, middles, beads = self._curves(bundles)
         brightness = (beads + curves.log_brightness).exp() * self._extents(curves)
-        drawn = self._in_depth(bell(self.x - middles, curves.width).mul_(brightness), bundles)
+        drawn = self._summed_with_z_profile(
+            bell(self.x - middles, curves.width).mul_(brightness), bundles
+        )
         look, volumes = table(looks, self.draw.device, 5), self.volumes.index_select(0, items)
         contrast = self.contrast[items]
         texture = (volumes - self.level[items]).div_(contrast / 2).sigmoid_()
@@ -146,7 +148,9 @@ class _Sketch:
             greys.append({"grey": 0 if dice.chance(0.75) else 1})
         curves, middles, beads = self._curves(bundles)
         opacity = curves.opacity * beads.exp() * self._extents(curves)
-        drawn = self._in_depth(bell(self.x - middles, curves.width).mul_(opacity), bundles)
+        drawn = self._summed_with_z_profile(
+            bell(self.x - middles, curves.width).mul_(opacity), bundles
+        )
         volumes = self.volumes.index_select(0, items)
         return volumes.addcmul(drawn.clamp_(max=1), table(greys, items.device, 5).grey - volumes)
 
@@ -167,7 +171,9 @@ class _Sketch:
             )
         curves, middles, swelling = self._curves(bundles)
         inward = (curves.radius * swelling.exp() - (self.x - middles).abs_()) / curves.softness
-        inside = self._in_depth(inward.clamp_(min=-20).sigmoid_() * self._extents(curves), bundles)
+        inside = self._summed_with_z_profile(
+            inward.clamp_(min=-20).sigmoid_() * self._extents(curves), bundles
+        )
         look, volumes = table(looks, self.draw.device, 5), self.volumes.index_select(0, items)
         grey = look.grey.addcmul(look.share_of_level, self.level[items])
         return volumes.addcmul(inside.clamp_(max=1).mul_(look.opacity), grey - volumes)
@@ -268,7 +274,7 @@ class _Sketch:
         inside = curves.reach - (self.y - curves.centre).abs_()
         return (inside / curves.end_softness).clamp_(min=-20).sigmoid_()
 
-    def _in_depth(self, shapes: Tensor, bundles: Sequence[Sequence[Row]]) -> Tensor:
+    def _summed_with_z_profile(self, shapes: Tensor, bundles: Sequence[Sequence[Row]]) -> Tensor:
         """Return the sum of each bundle's shapes. Each shape fades in and out along Z."""
         shares, first = np.zeros((len(bundles), self.depth, len(shapes)), np.float32), 0
         for own, bundle in zip(shares, bundles, strict=True):

@@ -111,10 +111,12 @@ class Canvas:
         covered = deep.sum((1, 2), keepdim=True) * along.sum((1, 2), keepdim=True)
         sparseness = (covered / each.overlap / (self.depth * self.rows)).clamp(min=1)
         # One uniform number decides whether there is an impulse, and gives its Gaussian size.
-        luck = self._random(count, len(numbers), _ONSETS * origins)
-        luck = luck.mul_((1 - each.lowest) * sparseness).add_(each.lowest * sparseness)
-        luck = luck.mul_(luck.abs().lt_(1))
-        impulses = luck.sign().mul_(each.least_size).addcmul_(luck.erfinv_(), each.size_spread)
+        variates = self._random(count, len(numbers), _ONSETS * origins)
+        variates = variates.mul_((1 - each.lowest) * sparseness).add_(each.lowest * sparseness)
+        variates = variates.mul_(variates.abs().lt_(1))
+        impulses = (
+            variates.sign().mul_(each.least_size).addcmul_(variates.erfinv_(), each.size_spread)
+        )
 
         profiles = (deep @ impulses).view(count, -1, origins) @ across
         layers = along[:, None] @ profiles.view(count, self.depth, _ONSETS, self.width)

@@ -10,7 +10,7 @@ from voxmend.data.modules import Patches
 from voxmend.data.shrinking import shrunk
 from voxmend.errors import VoxmendError, reading
 from voxmend.inference.models.building import build_restorer
-from voxmend.inference.models.migration import with_first_defaults
+from voxmend.inference.models.migration import with_format_1_defaults
 from voxmend.inference.models.model_file import load_model
 from voxmend.io.location import PathLike
 from voxmend.restorer import Restorer, Scaling
@@ -82,7 +82,7 @@ def load_recipe(folder: PathLike, *, trust: bool = False) -> Recipe:
     if not trust:
         refuse_foreign_code(config, built)
     if checkpoint[VERSION_KEY] < 3:
-        method["restorer"] = with_first_defaults(method["restorer"])
+        method["restorer"] = with_format_1_defaults(method["restorer"])
     recipe, _ = build_recipe(method)
     recipe.load_state_dict(checkpoint["state_dict"])
     return recipe.eval()

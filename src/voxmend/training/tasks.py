@@ -122,7 +122,7 @@ def placed(options: Options) -> dict[str, Any]:
 def cluster_environment(options: Options) -> list[ClusterEnvironment]:
     """Return the Trainer's cluster plugin. With none, Lightning detects torchrun, LSF or MPI."""
     if lone_tasks(options):
-        return [_Alone()]
+        return [_SingleTaskEnvironment()]
     if not (tasks := started_tasks()):
         return [LightningEnvironment()] if in_job() else []
     if tasks.starter != "srun":
@@ -140,7 +140,7 @@ def _gpus(options: Options) -> int:
     return 0 if options.get("accelerator") == "cpu" else torch.cuda.device_count()
 
 
-class _Alone(LightningEnvironment):
+class _SingleTaskEnvironment(LightningEnvironment):
     """A cluster environment that hides the other tasks from Lightning."""
 
     @property

@@ -51,7 +51,7 @@ def windows_of(images: Tensor, stride: int = SIDE) -> Tensor:
     return padded.unfold(1, 2 * SIDE, stride).unfold(2, 2 * SIDE, stride)
 
 
-def described(windows: Tensor, neighbours: Tensor) -> Blocks:
+def block_features(windows: Tensor, neighbours: Tensor) -> Blocks:
     """Compute the features of the block in the middle of each of (B, N, 16, 16) windows.
 
     Args:

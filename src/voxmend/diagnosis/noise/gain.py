@@ -9,7 +9,7 @@ from voxmend.diagnosis.noise.blocks import SIDE
 _COSINES = fft.dct(np.eye(SIDE), norm="ortho", axis=0)
 _BULK = (5, 95)
 """Blocks outside these percentiles of brightness, such as a speck of dye, do not count."""
-_UNSEEN = 0.06
+_BARELY_VISIBLE = 0.06
 """An error of this fraction of the specimen's contrast is barely visible, and is normal."""
 
 
@@ -45,5 +45,5 @@ def share_and_gain(
         for each in groups
     )
     left = 1 - removed / variances.sum() / SIDE**2
-    before, after = (part * share**2 + _UNSEEN**2 for part in (1, left))
+    before, after = (part * share**2 + _BARELY_VISIBLE**2 for part in (1, left))
     return float(share), float(10 * np.log10(before / after))

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from voxmend.diagnosis.noise.blocks import SIDE, Blocks, described, windows_of
+from voxmend.diagnosis.noise.blocks import SIDE, Blocks, block_features, windows_of
 from voxmend.diagnosis.noise.estimator import shipped_estimator
 
 _MOST_BLOCKS, _FEWEST_TOGETHER = 16000, 64
@@ -75,7 +75,7 @@ def _read(windows: Tensor, beside: Tensor, numbers: Tensor) -> tuple[Tensor, ...
     """Return the fields of `Readings` for the (N, 16, 16) windows of one image."""
     pixels = windows[:, SIDE // 2 : -SIDE // 2, SIDE // 2 : -SIDE // 2]
     with torch.no_grad(), torch.autocast("cpu", enabled=False):
-        blocks = described(windows[None], beside[None])
+        blocks = block_features(windows[None], beside[None])
         if not (kept := blocks.is_usable[0]).any():
             return ()
         # Saturation hides noise. A few saturated blocks would lower the estimate for all bright

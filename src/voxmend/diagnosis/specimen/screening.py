@@ -20,7 +20,7 @@ from voxmend.diagnosis.specimen.voxel_kinds import (
 )
 from voxmend.errors import VoxmendError, dimensions
 from voxmend.intensity.regions import contains, framed, slabs, widened, within
-from voxmend.intensity.samples import sample_regions, telling_regions
+from voxmend.intensity.samples import informative_regions, sample_regions
 from voxmend.intensity.storing import dithered, stored_as
 from voxmend.io import open_volume
 from voxmend.io.arrays import Array, Region, View, extent, whole
@@ -218,7 +218,7 @@ class Screened:
             yield self._with_gain(region, self._with_masks(region, *parts))
 
     def regions_with_specimen(self, count: int, side: int, run: int = 1) -> list[Region]:
-        return telling_regions(self.stack.shape, self._specimen_fraction, count, side, run)
+        return informative_regions(self.stack.shape, self._specimen_fraction, count, side, run)
 
     def _specimen_fraction(self, region: Region) -> float:
         """Return the fraction of the region that is specimen, in the slice that has the least."""

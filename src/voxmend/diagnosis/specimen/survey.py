@@ -13,7 +13,7 @@ import numpy as np
 
 from voxmend.diagnosis.specimen.areas import Sameness, grown, opened
 from voxmend.diagnosis.specimen.data_bar import data_bar_rows
-from voxmend.intensity.samples import telling_regions
+from voxmend.intensity.samples import informative_regions
 from voxmend.io.arrays import Array, Region
 
 SQUARE, LINE, EDGE_LINE = 7, 64, 24
@@ -123,7 +123,7 @@ def survey(
 
     Args:
         stack: The (Z, Y, X) stack.
-        most_tries: Limits the search for a slice that is not constant. See `telling_regions`.
+        most_tries: Limits the search for a slice that is not constant. See `informative_regions`.
         judge: If False, only find such a slice and its mean, and classify nothing.
     """
     area = math.prod(min(_SIDE, size) for size in stack.shape[1:])
@@ -136,7 +136,9 @@ def survey(
             seen[region[0].start] = values
         return region[0].start in seen
 
-    if not (regions := telling_regions(stack.shape, varies, count, _SIDE, most_tries=most_tries)):
+    if not (
+        regions := informative_regions(stack.shape, varies, count, _SIDE, most_tries=most_tries)
+    ):
         return None
     slices = [region[0].start for region in regions]
     if not judge:

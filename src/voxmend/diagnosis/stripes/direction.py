@@ -40,13 +40,16 @@ class Direction:
 @torch.no_grad()
 def find_direction(slices: Tensor) -> Direction:
     """Return the stripe direction of (K, Y, X) slices, or the likelier axis if none is clear."""
-    return _by_shape(slices) or _likeliest(_scores(slices), _fans(slices), _FAN_HANDICAP)[0]
+    return (
+        _direction_if_too_narrow(slices)
+        or _likeliest(_scores(slices), _fans(slices), _FAN_HANDICAP)[0]
+    )
 
 
 @torch.no_grad()
 def likely_directions(slices: Tensor) -> list[tuple[Direction, float]]:
     """Return the likeliest direction and up to three others, each with its ridge's height."""
-    if direction := _by_shape(slices):
+    if direction := _direction_if_too_narrow(slices):
         return [(direction, math.inf)]
     scores = _scores(slices)
     parallel, reach = scores[_FANS // 2], _DEGREES_APART * _STEPS_PER_DEGREE
@@ -74,7 +77,7 @@ def _snapped(angle: float) -> float:
     return axis if degrees_apart(angle, axis) <= _SNAP_DEGREES else float(90 - (90 - angle) % 180)
 
 
-def _by_shape(slices: Tensor) -> Direction | None:
+def _direction_if_too_narrow(slices: Tensor) -> Direction | None:
     """Return a fixed direction for slices that are too narrow to measure, and otherwise None."""
     narrow, long = sorted(slices.shape[1:])
     # Stripes across so narrow a strip would look like specimen.

@@ -46,7 +46,7 @@ class Judge(nn.Module):
 
     def forward(self, tiles: Tensor) -> Tensor:
         with torch.autocast(tiles.device.type, enabled=False):
-            shown, spectra, sizes = _described(tiles.float())
+            shown, spectra, sizes = _network_inputs(tiles.float())
         fine = self.fine(shown)
         maps = fine.flatten(2), self.coarse(fine).flatten(2), self.spectral(spectra)
         pooled = [each for features in maps for each in (features.mean(2), features.amax(2) / 2)]
@@ -72,7 +72,7 @@ def _layer(linear: nn.Conv1d | nn.Conv2d | nn.Linear) -> nn.Sequential:
     return nn.Sequential(linear, nn.SiLU(inplace=True))
 
 
-def _described(tiles: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+def _network_inputs(tiles: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """Return the network's inputs: images, spectra, and each tile's contrast, height and width."""
     images = avg_pool2d(tiles[:, None], (2, 1))
     slopes = pad(images.diff(dim=3), (0, 1))

@@ -20,9 +20,9 @@ from voxmend.io.arrays import LazyArray, Region
 
 _SLICES, _SIDE, _TILE, _TILES = 3, 2048, (512, 256), 24
 _SEGMENTS, _LAG = 8, 3
-_UNSHARED = 0.2
+_MOST_UNSHARED_POWER = 0.2
 """Two channels share stripes if their ratio keeps less than this fraction of their stripe power."""
-_FILLED = (0, 256, 256)
+_FILL_REACH = (0, 256, 256)
 
 
 @dataclass(frozen=True)
@@ -75,10 +75,12 @@ def groups_in(stacks: Mapping[int, Screened]) -> list[SharedStripes]:
             alike[0].append(number)
         else:
             groups.append([number])
-    return [_described(group, means, directions[0]) for group in groups if len(group) > 1]
+    return [_weighted_group(group, means, directions[0]) for group in groups if len(group) > 1]
 
 
-def _described(group: list[int], means: Mapping[int, float], found: Direction) -> SharedStripes:
+def _weighted_group(
+    group: list[int], means: Mapping[int, float], found: Direction
+) -> SharedStripes:
     level = float(np.mean([means[number] for number in group]))
     weights = tuple(level / means[number] / len(group) for number in group)
     return SharedStripes(tuple(group), weights, found.angle)
@@ -93,7 +95,9 @@ def _profiles(light: Tensor, direction: Direction) -> Tensor:
 
 
 def _are_shared(first: Tensor, second: Tensor) -> bool:
-    return _stripe_power(first - second) < _UNSHARED * sum(map(_stripe_power, (first, second)))
+    return _stripe_power(first - second) < _MOST_UNSHARED_POWER * sum(
+        map(_stripe_power, (first, second))
+    )
 
 
 def _stripe_power(profiles: Tensor) -> float:
@@ -105,7 +109,7 @@ def _stripe_power(profiles: Tensor) -> float:
 
 
 def _filled(stack: Screened, region: Region) -> np.ndarray:
-    return stack.filled(region, stack.read(region), _FILLED).astype(np.float32)
+    return stack.filled(region, stack.read(region), _FILL_REACH).astype(np.float32)
 
 
 class _WeightedSum(LazyArray):

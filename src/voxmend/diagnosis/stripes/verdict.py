@@ -26,9 +26,9 @@ SURE, DOUBTFUL = 2.0, 0.0
 _FINE_TILES, _BROAD_TILES, _MOST_SHRINKING = 16, 6, 4
 _LEAST_RIDGE = 0.05
 """A lower ridge in the spectrum is due to chance, so no time is spent on judging it."""
-_RARER = 1.5
+_SECOND_DIRECTION_MARGIN = 1.5
 """Stripes in a second direction are rare, so their log odds must be this much higher."""
-_RECHECKED, _CLOSE = 4, 1.5
+_RECHECKED_TILES, _RECHECK_MARGIN = 4, 1.5
 _APART = 10
 """The judge cannot tell apart two directions that differ by fewer degrees than this."""
 _FEWEST_SLICES, _MOST_SLICES, _LARGEST_SIDE, _SAMPLED_PIXELS = 3, 8, 4096, 2**23
@@ -99,7 +99,7 @@ def judged(slices: Tensor, least_share: float = LEAST_SHARE, angle: float | None
             accepted[direction] = share
     if len(accepted) == 2:
         weaker, odds, _ = min((each for each in found if each[0] in accepted), key=lambda e: e[1])
-        if odds < SURE + _RARER:
+        if odds < SURE + _SECOND_DIRECTION_MARGIN:
             del accepted[weaker]
     likeliest, odds, _ = max(found, key=lambda each: each[1])
     doubtful = likeliest if DOUBTFUL <= odds < SURE else None
@@ -137,8 +137,8 @@ def _odds(tiles: Tensor) -> Tensor:
     judge = shipped_judge()
     with torch.autocast("cpu", enabled=False):
         odds = torch.cat([judge(few) for few in tiles.split(4)])
-        highest = odds.topk(min(len(odds), _RECHECKED))
-        if abs(highest.values[:2].mean() - SURE) < _CLOSE:
+        highest = odds.topk(min(len(odds), _RECHECKED_TILES))
+        if abs(highest.values[:2].mean() - SURE) < _RECHECK_MARGIN:
             chosen = tiles[highest.indices]
             mirrored = sum(judge(chosen.flip(axes)) for axes in ([1], [2], [1, 2]))
             odds[highest.indices] = (highest.values + mirrored) / 4

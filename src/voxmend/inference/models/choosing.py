@@ -25,7 +25,7 @@ def choose_method(
         return built(origins[0], settings, trust)
     defaults = [built(origin, {}, trust) for origin in origins]
     names = [each.name for each in defaults]
-    shares = _shared_out(settings, names, [each.restorer for each in defaults])
+    shares = _settings_by_step(settings, names, [each.restorer for each in defaults])
     chain = MethodChain(
         built(origin, share, trust) if share else default
         for origin, share, default in zip(origins, shares, defaults, strict=True)
@@ -72,7 +72,7 @@ def built(origin: Origin, settings: Mapping[str, Any], trust: bool) -> NamedMeth
     return from_name(origin, settings)
 
 
-def _shared_out(
+def _settings_by_step(
     settings: Mapping[str, Any], names: list[str], steps: list[Restorer]
 ) -> list[dict[str, Any]]:
     """Divide the settings among the steps of a chain.

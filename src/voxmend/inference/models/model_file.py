@@ -13,7 +13,7 @@ from voxmend import __version__
 from voxmend.atomic import refuse_existing, staged
 from voxmend.errors import VoxmendError, check_format_version
 from voxmend.inference.models.building import build_restorer
-from voxmend.inference.models.migration import with_first_defaults, with_second_defaults
+from voxmend.inference.models.migration import with_format_1_defaults, with_format_2_defaults
 from voxmend.inference.models.trust import OWN_NETWORKS
 from voxmend.io.location import PathLike
 from voxmend.io.shell import pasteable
@@ -83,9 +83,9 @@ def read_model_info(path: PathLike) -> ModelInfo:
         check_format_version(path, header["format_version"], FORMAT_VERSION)
         restorer = dict(header["restorer"])
         if header["format_version"] == 1:
-            restorer = with_first_defaults(restorer)
+            restorer = with_format_1_defaults(restorer)
         if header["format_version"] <= 2:
-            restorer = with_second_defaults(restorer)
+            restorer = with_format_2_defaults(restorer)
         return ModelInfo(header["method"], restorer, header["training"])
     except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
         raise VoxmendError(
@@ -119,7 +119,7 @@ def load_model(
         0.5
     """
     config = read_model_info(path).restorer
-    if not trust and (unsafe := OWN_NETWORKS.first_other(config)):
+    if not trust and (unsafe := OWN_NETWORKS.first_disallowed(config)):
         raise VoxmendError(
             f"{path} names {unsafe}, which is not one of voxmend's networks, and building it "
             "could run any code. If you trust the file's author, pass --trust (trust=True)."

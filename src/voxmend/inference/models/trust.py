@@ -10,7 +10,7 @@ from torch import nn
 
 
 @dataclass(frozen=True)
-class Harmless:
+class Allowlist:
     """The classes that a config may build: those in `modules` that derive from one of `kinds`.
 
     Attributes:
@@ -22,7 +22,7 @@ class Harmless:
     kinds: tuple[type, ...]
     loaded_kinds: tuple[type, ...] = ()
 
-    def first_other(self, node: Any) -> str | None:
+    def first_disallowed(self, node: Any) -> str | None:
         """Return the first `_target_` in a config that is not allowed, or None.
 
         An interpolation (`${...}`) is not allowed either, because it could compute a target.
@@ -32,7 +32,7 @@ class Harmless:
                 return str(node["_target_"])
             node = list(node.values())
         if isinstance(node, list):
-            return next(filter(None, map(self.first_other, node)), None)
+            return next(filter(None, map(self.first_disallowed, node)), None)
         return node if isinstance(node, str) and "${" in node else None
 
     def _includes(self, target: str) -> bool:
@@ -47,4 +47,4 @@ class Harmless:
         return isinstance(found, type) and issubclass(found, kinds)
 
 
-OWN_NETWORKS = Harmless(("voxmend.networks", "voxmend.solvers", "voxmend.restorer"), (nn.Module,))
+OWN_NETWORKS = Allowlist(("voxmend.networks", "voxmend.solvers", "voxmend.restorer"), (nn.Module,))

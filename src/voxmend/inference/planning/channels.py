@@ -11,7 +11,7 @@ from voxmend.diagnosis.specimen.readings import ReadingCache
 from voxmend.diagnosis.specimen.screening import Screened, mask_for
 from voxmend.diagnosis.specimen.survey import survey
 from voxmend.diagnosis.specimen.voxel_kinds import is_specimen
-from voxmend.intensity.samples import telling_regions
+from voxmend.intensity.samples import informative_regions
 from voxmend.intensity.storing import FEW_COUNTS
 from voxmend.io import Volume
 from voxmend.io.arrays import Array, LazyArray, Region, View, region_at, whole
@@ -20,9 +20,9 @@ from voxmend.restorer import Pipeline
 MOST_TIME_POINTS = 16
 """A longer time series is measured at this many time points. The others are interpolated."""
 CACHED_VOXELS = 2**24
-_TRIES, _FILLED = 16, 32
+_SURVEY_TRIES, _FILL_REACH = 16, 32
 _COUNTED_SLICES, _COUNTED_SIDE = 3, 512
-_WORDS = {"T": "time point", "C": "channel", "S": "colour", "R": "position", "Z": "image"}
+_AXIS_NAMES = {"T": "time point", "C": "channel", "S": "colour", "R": "position", "Z": "image"}
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,9 @@ class Channel:
         mask = mask_for(self.volume.stack(), pipeline.mask)
         if "Z" in self.position and not isinstance(mask, bool) and mask.shape[0] > 1:
             mask = View(mask, (slice(z := self.position["Z"], z + 1), *whole(mask.shape[1:])))
-        found = survey(first if self.length == 1 else _EndToEnd(self), judge=mask is not False)
+        found = survey(
+            first if self.length == 1 else _JoinedTimePoints(self), judge=mask is not False
+        )
         if found is None:
             return {}
         screened = Screened(first, found, mask, pipeline.fill_value, cache=self.cache)
@@ -82,7 +84,7 @@ class Channel:
         def varies(region: Region) -> float:
             return float(((values := stack[region]) != values.flat[0]).any())
 
-        regions = telling_regions(stack.shape, varies, 3, 1024)
+        regions = informative_regions(stack.shape, varies, 3, 1024)
         is_large_enough = min(stack.shape[1:]) >= 3
         return bool(
             regions and is_large_enough and is_drawn(np.concatenate([stack[at] for at in regions]))
@@ -100,7 +102,7 @@ class Channel:
         places = {
             time: own.place
             for time in evenly.astype(int).tolist()
-            if (own := survey(self.stack(time), _TRIES, judge=False))
+            if (own := survey(self.stack(time), _SURVEY_TRIES, judge=False))
         }
         if not places:
             time, z = divmod(surveyed[0].start, screened.stack.shape[0])
@@ -124,7 +126,7 @@ class ScreenedSlices:
         sides = np.minimum(self.stack.stack.shape[1:], side)
         corner = (self.stack.stack.shape[1:] - sides) // 2
         reading = self.stack.read(region := region_at([z, *corner.tolist()], [1, *sides.tolist()]))
-        values = self.stack.filled(region, reading, (0, _FILLED, _FILLED))
+        values = self.stack.filled(region, reading, (0, _FILL_REACH, _FILL_REACH))
         return values[0].astype(np.float32), is_specimen(reading.kinds[0])
 
 
@@ -161,14 +163,14 @@ def name_of(volume: Volume, position: dict[str, int]) -> str:
     """Return a name such as "position 2, channel 0 (GFP)". Axes of size one are left out."""
     names = {"C": volume.channel_names, "Z": volume.slice_names}
     return ", ".join(
-        f"{_WORDS.get(axis, axis)} {index}"
+        f"{_AXIS_NAMES.get(axis, axis)} {index}"
         + (f" ({names[axis][index]})" if names.get(axis) else "")
         for axis, index in position.items()
         if volume.sizes[axis] > 1
     )
 
 
-class _EndToEnd(LazyArray):
+class _JoinedTimePoints(LazyArray):
     """All time points of a time series, joined along Z into one stack."""
 
     def __init__(self, channel: Channel) -> None:

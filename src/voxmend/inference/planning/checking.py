@@ -27,7 +27,7 @@ def is_worth_checking(step: Step, restorer: Restorer) -> bool:
     return not (is_idle or step.per_slice or restorer.scaling.keep_zero)
 
 
-def tell_of_harm(check: Check, method: str, insisting: str) -> None:
+def report_harm(check: Check, method: str, insisting: str) -> None:
     """Report that a step removed specimen in its trial.
 
     `insisting` is the option with which the user can force the step. If there is one, the message

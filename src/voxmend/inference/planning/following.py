@@ -72,7 +72,7 @@ def _rebuilt(
     step: Step, offered: list[NamedMethod], files: Mapping[str, Any], trust: bool
 ) -> NamedMethod:
     """Build the step's method, with the settings that the Plan records."""
-    found = _found(step, offered)
+    found = _find_method(step, offered)
     now, recorded = found.config, step.settings
     if recorded.get("class") != now["class"] or not isinstance(recorded.get("pipeline"), dict):
         raise VoxmendError(f"The plan's step {step.method} is not the {now['class']} found here.")
@@ -88,7 +88,7 @@ def _rebuilt(
     return own
 
 
-def _found(step: Step, offered: list[NamedMethod]) -> NamedMethod:
+def _find_method(step: Step, offered: list[NamedMethod]) -> NamedMethod:
     """Return the step's method, from those that the user offered or from the catalogue."""
     wanted = step.method, step.weights_sha256
     fitting = [each for each in offered if (each.name, each.weights_sha256) == wanted]
@@ -136,7 +136,7 @@ def check_fit(plan: Plan, volume: Volume, is_labels: bool, moves_voxels: bool) -
             f"The plan is for {plan.dtype} images, and its grey range does not fit {volume.dtype}."
         )
     sizes = dict(zip(plan.axes, plan.shape, strict=True))
-    axes = {"C", "S", *_telling_axes(plan), *("TZYX" if moves_voxels else "")}
+    axes = {"C", "S", *_distinguishing_axes(plan), *("TZYX" if moves_voxels else "")}
     for axis in sorted(axes - {*"CS"} if is_labels else axes):
         if (planned := sizes.get(axis, 1)) != (found := volume.sizes.get(axis, 1)):
             things = _AXES.get(axis, f"voxels along {axis}")
@@ -151,14 +151,14 @@ def channel_like(plan: Plan, position: Mapping[str, int], is_labels: bool) -> Ch
 
     A Plan that was made on a single stage position applies to every stage position.
     """
-    axes = [axis for axis in _telling_axes(plan) if not (is_labels and axis in "CS")]
+    axes = [axis for axis in _distinguishing_axes(plan) if not (is_labels and axis in "CS")]
     for channel in sorted(plan.channels, key=lambda each: each.is_blank):
         if all(channel.position.get(axis) == position.get(axis) for axis in axes):
             return channel
     raise VoxmendError(f"The plan is damaged: it lacks the channel at {dict(position)}.")
 
 
-def _telling_axes(plan: Plan) -> list[str]:
+def _distinguishing_axes(plan: Plan) -> list[str]:
     """Return the axes along which the Plan's channels differ."""
     sizes = dict(zip(plan.axes, plan.shape, strict=True))
     return [axis for axis in plan.channels[0].position if sizes.get(axis, 1) > 1]

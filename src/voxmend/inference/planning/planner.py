@@ -25,7 +25,7 @@ from voxmend.inference.planning.channels import (
     name_of,
     not_specimen_in,
 )
-from voxmend.inference.planning.checking import check_step, is_worth_checking, tell_of_harm
+from voxmend.inference.planning.checking import check_step, is_worth_checking, report_harm
 from voxmend.inference.planning.guiding import Guide, Guided, guide_for
 from voxmend.inference.planning.request import Request
 from voxmend.inference.planning.samples import FilmSample, MeasureSlices, sample_of
@@ -40,7 +40,7 @@ _KEPT_STEPS = 32
 
 
 @dataclass(frozen=True)
-class _Link:
+class _PlannedStep:
     """A planned step, with the `Screened` fields that its input needs, such as the gain."""
 
     restorer: Restorer
@@ -74,7 +74,7 @@ class PlannedChannel:
         recorded: ChannelPlan | None = None,
     ) -> None:
         self.channel, self.request, self.device, self.blocks = channel, request, device, blocks
-        self._links: list[_Link] = []
+        self._planned: list[_PlannedStep] = []
         self._shared = shared
         self._damage: Damage | None = None
         self._unsteadiness: Unsteadiness | None = None
@@ -94,7 +94,7 @@ class PlannedChannel:
             is_blank,
             not_specimen_in(next(iter(self._inputs.values()))) if self._inputs else {},
             self._damage,
-            tuple(link.step for link in self._links),
+            tuple(planned.step for planned in self._planned),
             tuple(dict.fromkeys(messages)),
             self._unsteadiness,
             any(stack.has_few_counts for stack in self._inputs.values()),
@@ -102,20 +102,22 @@ class PlannedChannel:
 
     def at(self, time: int) -> ReadyStep:
         """Return the last step for a time point. Reading its input runs the earlier steps."""
-        if not self._links:
+        if not self._planned:
             return ReadyStep.copying(
                 self.channel.stack(time), self.request.tile, self.request.dtype
             )
-        return self._ready.get(time) or self._step_at(len(self._links) - 1, time)
+        return self._ready.get(time) or self._step_at(len(self._planned) - 1, time)
 
     def _step_at(self, index: int, time: int) -> ReadyStep:
         """Prepare step number `index` for a time point, from the values in the Plan."""
         if (ready := self._recent.get((index, time))) is None:
-            link = self._links[index]
-            stacks = {time: replace(self._input_at(index, time), **link.input_fields)}
+            planned = self._planned[index]
+            stacks = {time: replace(self._input_at(index, time), **planned.input_fields)}
             with listening(lambda _: None, pass_on=False):  # The Plan holds the messages already.
-                film = self._sample(stacks, link.restorer.scaling, link.step, link.guide, index)
-                ready = self._make_ready(link.restorer, stacks, film, link.guide, index)[time]
+                film = self._sample(
+                    stacks, planned.restorer.scaling, planned.step, planned.guide, index
+                )
+                ready = self._make_ready(planned.restorer, stacks, film, planned.guide, index)[time]
             kept = [*self._recent.items()][-_KEPT_STEPS:]
             self._recent = dict(kept) | {(index, time): ready}
         return ready
@@ -125,7 +127,7 @@ class PlannedChannel:
             return self._step_at(index - 1, time).output(self.device)
         return self.channel.at(time, next(iter(self._inputs.values())))
 
-    def _beside(self, index: int, stack: Screened, times: Iterable[int]) -> list[Screened]:
+    def _inputs_at_times(self, index: int, stack: Screened, times: Iterable[int]) -> list[Screened]:
         """Return a step's input at other time points, or `stack` for any that does not exist."""
         fields = {name: getattr(stack, name) for name in _INPUT_FIELDS}
         exist = range(self.channel.length)
@@ -134,12 +136,12 @@ class PlannedChannel:
             for time in times
         ]
 
-    def _adjacent(self, index: int, stack: Screened, count: int) -> list[Screened]:
+    def _adjacent_inputs(self, index: int, stack: Screened, count: int) -> list[Screened]:
         """Return a step's input at up to `count` consecutive time points, including `stack`."""
         if (length := self.channel.length) == 1:
             return [stack]
         first = max(0, min(stack.time, length - count))
-        return self._beside(index, stack, range(first, min(first + count, length)))
+        return self._inputs_at_times(index, stack, range(first, min(first + count, length)))
 
     def _plan(self, recorded: ChannelPlan | None) -> bool:
         """Add the steps. Return whether the channel is blank."""
@@ -162,9 +164,11 @@ class PlannedChannel:
             self._add(method)
         else:
             self._follow(recorded)
-        if not self._links and pipeline.flat_field:
+        if not self._planned and pipeline.flat_field:
             self._add(_IDENTITY)
-        changes = any(not link.step.is_skipped for link in self._links) and not self._is_labels
+        changes = (
+            any(not planned.step.is_skipped for planned in self._planned) and not self._is_labels
+        )
         is_rounded = self.request.dtype is None or self.request.dtype.kind != "f"
         if changes and is_rounded and next(iter(self._inputs.values())).has_few_counts:
             tell(
@@ -185,16 +189,16 @@ class PlannedChannel:
         if not isinstance(chain := method.restorer, MethodChain):
             self._add_step(method)
             return
-        self._even_out(chain.pipeline)
+        self._apply_flat_field(chain.pipeline)
         if isinstance(chain, Auto):
-            self._add_what_is_needed(chain)
+            self._add_auto_steps(chain)
             return
         for step in chain.steps:
             self._add(step)
 
-    def _add_what_is_needed(self, auto: Auto) -> None:
+    def _add_auto_steps(self, auto: Auto) -> None:
         """Diagnose the channel, and add the steps that `auto` chooses."""
-        destriper, count = auto.steps[0], len(self._links)
+        destriper, count = auto.steps[0], len(self._planned)
         diagnosed = self._sample(self._stacks, auto.scaling)
         guide = self._guide(destriper.restorer)
         guided = self._sample(self._stacks, auto.scaling, guide=guide) if guide else None
@@ -204,7 +208,7 @@ class PlannedChannel:
         for step in auto.steps_against(self._damage):
             film = guided if guided and step is destriper else diagnosed
             insisting = "" if step is destriper else f"--method {step.name}"
-            self._add_step(step, None, film if len(self._links) == count else None, insisting)
+            self._add_step(step, None, film if len(self._planned) == count else None, insisting)
 
     def _follow(self, recorded: ChannelPlan) -> None:
         """Add the steps of an earlier plan."""
@@ -216,14 +220,14 @@ class PlannedChannel:
         # A label image takes only the shifts of the image that the plan was made for.
         only_moves = self._is_labels and self.request.followed is not None
         if isinstance(chain := self.request.method.restorer, MethodChain) and not only_moves:
-            self._even_out(chain.pipeline)
+            self._apply_flat_field(chain.pipeline)
         methods = [*single_methods(self.request.method), _IDENTITY]
         for step in recorded.steps:
             method = next(each for each in methods if each.summary() == step.summary())
             if method.restorer.moves_voxels or not only_moves:
                 self._add_step(method, step)
 
-    def _even_out(self, pipeline: Pipeline) -> None:
+    def _apply_flat_field(self, pipeline: Pipeline) -> None:
         if reference := pipeline.flat_field:
             gain, dark = flat_field_of([*self._stacks.values()], reference, pipeline.dark_level)
             self._change_stacks(gain=gain, dark_level=dark)
@@ -237,7 +241,7 @@ class PlannedChannel:
         Only the first step can have a guide, because the other channels are read as they were
         acquired.
         """
-        is_changed = self._links or any(each.gain is not None for each in self._stacks.values())
+        is_changed = self._planned or any(each.gain is not None for each in self._stacks.values())
         if is_changed or not restorer.removes_stripes or restorer.pipeline.intensity_map:
             return None
         group = recorded.shared_stripes if recorded else None
@@ -261,7 +265,7 @@ class PlannedChannel:
             insisting: If `auto` chose the step, the option that forces it. See `Restorer`.
         """
         restorer = method.restorer
-        self._even_out(restorer.pipeline)
+        self._apply_flat_field(restorer.pipeline)
         if diagnosed and (restorer.pipeline.flat_field or restorer.pipeline.intensity_map):
             diagnosed = None  # This step sees other values than `auto` did.
         known = recorded or (_step_of(method, diagnosed) if diagnosed else None)
@@ -272,7 +276,7 @@ class PlannedChannel:
             stripes = find_direction(film(count=3, side=2048))
             self._change_stacks(angle=stripes.angle, stripes_fan_out=bool(stripes.fan))
             film = self._sample(self._stacks, restorer.scaling, known or _step_of(method, film))
-        ready = self._make_ready(restorer, self._stacks, film, guide, len(self._links))
+        ready = self._make_ready(restorer, self._stacks, film, guide, len(self._planned))
         middle = sorted(ready)[len(ready) // 2]
         step = _step_of(method, film, ready)
         insisting = "" if recorded else insisting or ready[middle].restorer.insisting
@@ -280,12 +284,12 @@ class PlannedChannel:
         if (insisting or self.request.checks) and is_worth_checking(step, ready[middle].restorer):
             check = check_step(ready[middle], self.channel.length, self.device)
         if check and check.did_harm:
-            tell_of_harm(check, method.name, insisting)
+            report_harm(check, method.name, insisting)
             if insisting:
                 return
         step = replace(step, shared_stripes=guide.shared if guide else None, check=check)
         fields = {name: getattr(self._stacks[middle], name) for name in _INPUT_FIELDS}
-        self._links.append(_Link(restorer, step, fields, guide))
+        self._planned.append(_PlannedStep(restorer, step, fields, guide))
         self._ready = ready
         self._stacks = {time: each.output(self.device) for time, each in ready.items()}
 
@@ -299,7 +303,7 @@ class PlannedChannel:
     ) -> FilmSample:
         """Return the sample of a step's input or guide. `index` defaults to the next step."""
         stacks = {time: guide.at(time) for time in stacks} if guide else stacks
-        adjacent = partial(self._adjacent, len(self._links) if index is None else index)
+        adjacent = partial(self._adjacent_inputs, len(self._planned) if index is None else index)
         given = self.request.grey_range
         return sample_of(stacks, scaling, self.device, given, known, self._measure_slices, adjacent)
 
@@ -313,7 +317,7 @@ class PlannedChannel:
             )
         if not all_channels:
             return measure([ScreenedSlices(stack)])
-        if any(link.restorer.moves_voxels for link in self._links):
+        if any(planned.restorer.moves_voxels for planned in self._planned):
             raise VoxmendError("A chain can align the slices only once.")
         siblings, pipeline = self.channel.siblings(), self.request.method.restorer.pipeline
         if (key := (measure, *siblings[0].position.values())) not in self._shared:
@@ -342,7 +346,7 @@ class PlannedChannel:
             reach, stack, scale = fixed.time_reach, stacks[time], sample.grey_range
             self.blocks.frames = max(self.blocks.frames, 1 + 2 * reach)
             around = (time + step for step in range(-reach, reach + 1) if step)
-            companions = self._beside(index, stack, around)
+            companions = self._inputs_at_times(index, stack, around)
             if guide and type(fixed) is not Identity:
                 fixed, companions = Guided(fixed, -scale.low / scale.span), [sample.stack]
             ready[time] = ReadyStep.of(stack, fixed, scale, tile, self.blocks, companions, dtype)

@@ -8,13 +8,13 @@ import numpy as np
 
 from voxmend.inference.account import RestoredImage
 from voxmend.inference.planning.channels import name_of
-from voxmend.intensity.samples import telling_regions
+from voxmend.intensity.samples import informative_regions
 from voxmend.io import Volume
 from voxmend.io.arrays import Region, region_at
 from voxmend.io.difference import difference
 
 _WINDOW, _MOST_TRIES = 1024, 12
-_DEEPEST, _DECODED = 256, 2**27
+_DEEPEST, _MOST_DECODED_VOXELS = 256, 2**27
 """Limits on a side view's slices and voxels, since a format may have to decode each slice whole."""
 
 
@@ -72,8 +72,8 @@ class StackPair:
             values = stack[region]
             return float(np.mean((values != values[:, :1, :1]) & np.isfinite(values)))
 
-        found = telling_regions(stack.shape, worth, count, side, most_tries=_MOST_TRIES)
-        return found or telling_regions(stack.shape, lambda _: 1, 1, side)
+        found = informative_regions(stack.shape, worth, count, side, most_tries=_MOST_TRIES)
+        return found or informative_regions(stack.shape, lambda _: 1, 1, side)
 
     def side_view(self, window: Region, across: int) -> Region | None:
         """Return the XZ (`across` is 1) or YZ (`across` is 2) plane through a window's centre.
@@ -81,7 +81,7 @@ class StackPair:
         The result is None if the stack has fewer than four slices.
         """
         deep, *sides = self.shape
-        if (depth := min(deep, _DEEPEST, max(8, _DECODED // math.prod(sides)))) < 4:
+        if (depth := min(deep, _DEEPEST, max(8, _MOST_DECODED_VOXELS // math.prod(sides)))) < 4:
             return None
         first = min(max(0, window[0].start - depth // 2), deep - depth)
         middle = (window[across].start + window[across].stop) // 2

@@ -48,7 +48,7 @@ def plots(part: Part, angle: float | None) -> str:
         axes.imshow(np.log10(power), "magma", vmin=low, vmax=high, extent=extent)
         axes.set(xticks=(-0.5, 0, 0.5), yticks=(-0.5, 0, 0.5))
     _rings(figure.add_subplot(grid[1, 3]), powers)
-    return _address(figure)
+    return _data_url(figure)
 
 
 def per_slice_plot(quantities: Mapping[str, Sequence[float]]) -> str:
@@ -60,10 +60,10 @@ def per_slice_plot(quantities: Mapping[str, Sequence[float]]) -> str:
         axes.set_title(name[:1].upper() + name[1:], parse_math=False)
         axes.set_xmargin(0.005)
     rows[-1].set_xlabel("slice")
-    return _address(figure)
+    return _data_url(figure)
 
 
-def _address(figure: Figure) -> str:
+def _data_url(figure: Figure) -> str:
     figure.savefig(encoded := io.BytesIO(), format="png", dpi=100, metadata={"Software": None})
     return address(encoded.getvalue())
 

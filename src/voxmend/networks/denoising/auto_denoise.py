@@ -14,9 +14,9 @@ from voxmend.messages import warn
 from voxmend.networks.denoising.noise_net import REACH, NoiseNet
 from voxmend.networks.denoising.significance import (
     HALO,
-    light_of_changes,
-    light_of_spots,
     local_means,
+    signal_of_changes,
+    signal_of_spots,
 )
 from voxmend.restorer import Context, Identity, Restorer, Sample
 
@@ -103,7 +103,11 @@ class AutoDenoise(Restorer):
         levels, variances = map(volumes.new_tensor, (noise.levels, noise.variances))
         correlations = volumes.new_tensor([[*along, *across]])
         slices = volumes.flatten(0, 2)
-        slabs = _in_time(volumes) if self.time_reach else _slabs(volumes, self.context.halo[0] or 0)
+        slabs = (
+            _slabs_in_time(volumes)
+            if self.time_reach
+            else _slabs(volumes, self.context.halo[0] or 0)
+        )
         if torch.jit.is_tracing():
             batches: Sequence[Tensor] = [slabs]
         else:
@@ -123,9 +127,9 @@ class AutoDenoise(Restorer):
             variance_at = partial(interpolated, levels=levels, heights=heights)
             slab = slices[each]
             removed = self.network(slab, variance_at, correlations)
-            kept = light_of_spots(slab[:, REACH, None], removed, variance_at, noise)
+            kept = signal_of_spots(slab[:, REACH, None], removed, variance_at, noise)
             if self.time_reach or self.context.halo[0]:
-                changes = light_of_changes(slab, removed, variance_at, noise)
+                changes = signal_of_changes(slab, removed, variance_at, noise)
                 kept = torch.where(changes.abs() > kept.abs(), changes, kept)
             # Subtract local means, since very few photons or bleaching would shift the brightness.
             found.append(removed - kept - local_means(removed, _MEAN_CELLS))
@@ -141,7 +145,7 @@ def _use_of_neighbours(sample: Sample) -> str:
     return "different" if len(run) > 1 or len(frames) > 1 else "absent"
 
 
-def _in_time(volumes: Tensor) -> Tensor:
+def _slabs_in_time(volumes: Tensor) -> Tensor:
     """Like `_slabs`, for volumes whose second axis holds a stack and its neighbours in time."""
     numbers = torch.arange(volumes.shape[:3].numel(), device=volumes.device).view(volumes.shape[:3])
     in_order = numbers[:, 1 : REACH + 1], numbers[:, :1], numbers[:, REACH + 1 :]

@@ -3,7 +3,7 @@
 from torch import Tensor
 from torch.nn.functional import interpolate
 
-from voxmend.diagnosis.noise.blocks import SIDE, described, windows_of
+from voxmend.diagnosis.noise.blocks import SIDE, block_features, windows_of
 from voxmend.diagnosis.noise.estimator import Estimator
 from voxmend.restorer import Context, Restorer
 
@@ -29,6 +29,6 @@ class NoiseMap(Restorer):
     def forward(self, damaged: Tensor) -> Tensor:
         grid = windows_of(damaged.flatten(0, 2))
         windows = grid.flatten(1, 2)
-        sigmas = self.estimator(described(windows, windows)).log_sigma.exp()
+        sigmas = self.estimator(block_features(windows, windows)).log_sigma.exp()
         maps = interpolate(sigmas.view(-1, 1, *grid.shape[1:3]), scale_factor=SIDE)
         return maps.view(damaged.shape)

@@ -21,7 +21,7 @@ REACH = 2
 
 _CELL, _TRAITS = 8, 4
 _TINY = 1e-12
-_CLEAREST = 400
+_MOST_CONTRAST_TO_NOISE = 400
 """Above this ratio of contrast to noise, as around a bead, the network would cause ringing."""
 
 
@@ -58,10 +58,10 @@ class NoiseNet(nn.Module):
             correlations: The noise correlation of pixels one and two apart along X, and then along
                 Y, of shape (N, 4). The stronger correlation must be along X.
         """
-        shown, unit, clarity = _shown(slabs, variance_at)
+        shown, unit, clarity = _network_input(slabs, variance_at)
         if not self.training:
             nearby = max_pool2d(max_pool2d(clarity, _CELL // 2), 5, 1, 2)
-            kept = 1 / (1 + (nearby / _CLEAREST).clamp(max=1e3) ** 4)
+            kept = 1 / (1 + (nearby / _MOST_CONTRAST_TO_NOISE).clamp(max=1e3) ** 4)
             unit = unit * interpolate(kept, scale_factor=_CELL // 2, mode="bilinear")
         traits = self.traits(2 * correlations)
         features, skips = self.encoders[0](self.head(shown), traits), []
@@ -87,7 +87,7 @@ class _Block(nn.Module):
         return self.second(silu(self.first(features) * gains, inplace=True)).add_(features)
 
 
-def _shown(slabs: Tensor, variance_at: Callable[[Tensor], Tensor]) -> tuple[Tensor, ...]:
+def _network_input(slabs: Tensor, variance_at: Callable[[Tensor], Tensor]) -> tuple[Tensor, ...]:
     """Return the network's input, the local noise level, and the ratio of contrast to noise.
 
     The input holds each 2 x 2 pixels as four channels.

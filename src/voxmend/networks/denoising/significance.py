@@ -30,7 +30,7 @@ _CELL = 4
 VarianceAt = Callable[[Tensor], Tensor]
 
 
-def light_of_changes(
+def signal_of_changes(
     slabs: Tensor, removed: Tensor, variance_at: VarianceAt, noise: Noise
 ) -> Tensor:
     """Return the part of the removed (N, 1, Y, X) noise that belongs to sudden changes.
@@ -48,7 +48,7 @@ def light_of_changes(
     return interpolate(light, scale_factor=2, mode="bilinear")
 
 
-def light_of_spots(own: Tensor, removed: Tensor, variance_at: VarianceAt, noise: Noise) -> Tensor:
+def signal_of_spots(own: Tensor, removed: Tensor, variance_at: VarianceAt, noise: Noise) -> Tensor:
     """Return the part of the removed (N, 1, Y, X) noise that belongs to faint, separate spots."""
     recorded, kept = blurred(torch.cat([own, own - removed], 1), _SPOT).split(1, dim=1)
     ground = local_means(kept, 5)

@@ -16,7 +16,7 @@ from voxmend.networks.destriping.adaptation import adapted
 from voxmend.networks.destriping.brightness import excess_gain, without_excess
 from voxmend.networks.destriping.directional import Directional, slice_size, two_pass_context
 from voxmend.networks.destriping.neighbours import Neighbours
-from voxmend.networks.destriping.pieces import changes, may_cut, means_of_rows
+from voxmend.networks.destriping.pieces import changes, may_work_in_pieces, means_of_rows
 from voxmend.networks.destriping.stripe_net import StripeNet
 from voxmend.resampling import averaged, enlarged, in_multiples
 from voxmend.restorer import Context, Restorer, Sample
@@ -110,7 +110,7 @@ class AutoDestripe(Directional):
     def _both_passes(self, means: Tensor) -> Tensor:
         factors = self._factors(means, self.faintest[0])
         if self.chooses_rows and self.rows == 1:
-            other = in_multiples(self._second_look, means, self.network.context.multiple)
+            other = in_multiples(self._second_estimate, means, self.network.context.multiple)
             factors = _plus_offset(factors, other) / 2
         if self.excess_gain:
             factors = without_excess(factors, self.excess_gain)
@@ -121,7 +121,7 @@ class AutoDestripe(Directional):
         broad = changes(small, self._factors(small, self.faintest[1]), 1)
         return _plus_offset(factors, enlarged(broad, cell, means.shape))
 
-    def _second_look(self, volumes: Tensor) -> Tensor:
+    def _second_estimate(self, volumes: Tensor) -> Tensor:
         """Return a second estimate of the change, whose errors differ from those of the first.
 
         It is made from a mirrored copy in which pairs of rows are averaged.
@@ -157,7 +157,7 @@ class AutoDestripe(Directional):
             name = f"neighbours at {direction.angle:z.2f} degrees"
             fixed.neighbours = sample.decided(name, Neighbours, fixed._measure_neighbours)
         if fixed.neighbours == Neighbours(are_alike=False):
-            fixed._forget_neighbours()
+            fixed._use_single_slices()
         fixed.turn_to(direction)
         if self.least_share:
             name = f"excess gain at {direction.angle:z.2f} degrees"
@@ -178,7 +178,7 @@ class AutoDestripe(Directional):
         one_pass.second_pass = 0  # The sample is too small for broad bands.
         return excess_gain(upright, one_pass.correction(upright))
 
-    def _forget_neighbours(self) -> None:
+    def _use_single_slices(self) -> None:
         """Remove the halo along Z, so that tiles are single slices, which is quicker."""
         self.upright = replace(self.upright, halo=(0, *self.upright.halo[1:]))
         overlap, tile = self.pipeline.overlap, self.pipeline.tile
@@ -197,7 +197,7 @@ class AutoDestripe(Directional):
 
 
 def _plus_offset(factors: Tensor, offset: Tensor) -> Tensor:
-    if not may_cut():
+    if not may_work_in_pieces():
         return torch.cat([factors[:, :1] + offset, factors[:, 1:]], 1)
     factors[:, :1] += offset
     return factors

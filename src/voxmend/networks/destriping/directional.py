@@ -20,7 +20,7 @@ from voxmend.diagnosis.stripes.verdict import (
     stripes_in,
 )
 from voxmend.messages import tell, warn
-from voxmend.networks.destriping.pieces import may_cut
+from voxmend.networks.destriping.pieces import may_work_in_pieces
 from voxmend.resampling import with_midpoints
 from voxmend.restorer import Context, Identity, Restorer, Sample, slicewise
 
@@ -120,7 +120,7 @@ class Directional(Restorer, ABC):
             offset, stretch = self._rows(change)
             change = _resampled_rows(change, width, -offset / stretch, 1 / stretch)
         change = change.mT if self.is_transposed else change
-        is_reusable = may_cut() and change.dtype == damaged.dtype
+        is_reusable = may_work_in_pieces() and change.dtype == damaged.dtype
         return change.add_(damaged) if is_reusable else damaged + change
 
     def straightened(self, volumes: Tensor) -> Tensor:

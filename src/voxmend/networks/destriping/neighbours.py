@@ -17,7 +17,7 @@ from voxmend.resampling import averaged
 Network = Callable[[Tensor], Tensor]
 
 _SAME_SPECIMEN, _REACH = 0.5, 2
-_FRESH, _LASTING = 0.55, 0.8
+_MEAN_STARTS, _MEAN_ONLY = 0.55, 0.8
 """The stripe correlations between slices at which their mean starts to count, and counts fully."""
 
 
@@ -41,14 +41,14 @@ class Neighbours:
         # Differences along the stripes contain only the specimen.
         if not _correlation(averaged(upright, (4, 4)).diff(dim=-2)) < _SAME_SPECIMEN:
             return cls()
-        stripes = _correlation(_singly(network, upright).diff(dim=-1))
-        return cls(False, min(1, max(0, (stripes - _FRESH) / (_LASTING - _FRESH))))
+        stripes = _correlation(_slice_by_slice(network, upright).diff(dim=-1))
+        return cls(False, min(1, max(0, (stripes - _MEAN_STARTS) / (_MEAN_ONLY - _MEAN_STARTS))))
 
     def factors(self, network: Network, volumes: Tensor) -> Tensor:
         """Apply a network that predicts the stripes' offsets and gains, and return those."""
         if self.are_alike:
             return network(volumes)
-        alone = partial(_singly, network)
+        alone = partial(_slice_by_slice, network)
         if not self.lasting:
             return alone(volumes)
         window = (2 * _REACH + 1, 1)
@@ -57,7 +57,7 @@ class Neighbours:
         return shared if self.lasting == 1 else alone(volumes).lerp(shared, self.lasting)
 
 
-def _singly(network: Network, volumes: Tensor) -> Tensor:
+def _slice_by_slice(network: Network, volumes: Tensor) -> Tensor:
     """Apply a network to each slice separately."""
     found = network(volumes.reshape(-1, 1, 1, *volumes.shape[-2:]))
     return found.reshape(volumes.shape[0], -1, found.shape[1], *found.shape[3:]).transpose(1, 2)

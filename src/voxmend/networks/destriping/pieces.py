@@ -16,7 +16,7 @@ def slices_of(volumes: Tensor) -> list[Sequence[Tensor]]:
 
     A group has several parts only if it holds a single volume.
     """
-    if not may_cut():
+    if not may_work_in_pieces():
         return [[volumes]]
     count = max(1, _PART_VOXELS // volumes.shape[-2:].numel())
     return [group.split(count, 2) for group in volumes.split(max(1, count // volumes.shape[2]))]
@@ -24,7 +24,7 @@ def slices_of(volumes: Tensor) -> list[Sequence[Tensor]]:
 
 def joined(parts: Iterable[Tensor], shape: Sequence[int], like: Tensor) -> Tensor:
     """Undo `slices_of`: copy (N, C, Z, Y, X) parts, as they arrive, into a tensor of `shape`."""
-    if not may_cut():
+    if not may_work_in_pieces():
         return next(iter(parts))
     whole = _empty(shape, like)
     targets = (each for volume in whole for each in volume.unbind(1))
@@ -39,7 +39,7 @@ def means_of_rows(volumes: Tensor, rows: int) -> Tensor:
 
     The volumes may be a transposed view. Only the means are then transposed in memory.
     """
-    if not (may_cut() and _is_transposed(volumes)):
+    if not (may_work_in_pieces() and _is_transposed(volumes)):
         return row_means(volumes, rows).contiguous()
     means = _empty((*volumes.shape[:3], volumes.shape[3] // rows, volumes.shape[4]), volumes)
     shares = volumes.new_full((rows,), 1 / rows)
@@ -53,7 +53,7 @@ def means_of_rows(volumes: Tensor, rows: int) -> Tensor:
 def changes(volumes: Tensor, factors: Tensor, rows: int) -> Tensor:
     """Return offset + gain * volumes, where each row of `factors` applies to `rows` rows."""
     offsets, gains = factors.split(1, dim=1)
-    if not (may_cut() and _is_transposed(volumes)):
+    if not (may_work_in_pieces() and _is_transposed(volumes)):
         bands = volumes.reshape(*volumes.shape[:3], -1, rows, volumes.shape[4])
         return torch.addcmul(offsets.unsqueeze(4), gains.unsqueeze(4), bands).flatten(3, 4)
     result = _empty(volumes.mT.shape, volumes)
@@ -92,7 +92,7 @@ def in_strips(
         margin: How many columns the function looks to either side.
         rows: How many rows of output the function makes from each row of the first image.
     """
-    if not (may_cut() and images[0].is_cpu):
+    if not (may_work_in_pieces() and images[0].is_cpu):
         return function(*images)
     width = images[0].shape[-1]
     step = max(_NARROWEST_STRIP, _STRIP_PIXELS * width // (rows * images[0].numel()))
@@ -104,7 +104,7 @@ def in_strips(
     return torch.cat(strips, dim=-1)
 
 
-def may_cut() -> bool:
+def may_work_in_pieces() -> bool:
     """Return whether to work in pieces, which is done neither in training nor in tracing.
 
     Training keeps every intermediate tensor anyway, and a trace must be valid for any size.

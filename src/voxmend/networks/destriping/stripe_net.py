@@ -78,19 +78,21 @@ class StripeNet(nn.Module):
                 contrast.
         """
         found = (
-            seen.factors(answer * _clarity(answer, faintest) if faintest else answer)
+            seen.factors(
+                prediction * _strength_gate(prediction, faintest) if faintest else prediction
+            )
             for parts in slices_of(volumes)
-            for seen, answer in self._answers(parts)
+            for seen, prediction in self._predictions(parts)
         )
         return joined(found, (volumes.shape[0], 2, *volumes.shape[2:]), like=volumes)
 
-    def _answers(self, parts: Sequence[Tensor]) -> Iterator[tuple["_Seen", Tensor]]:
+    def _predictions(self, parts: Sequence[Tensor]) -> Iterator[tuple["_NormalisedSlices", Tensor]]:
         """Yield each part's normalised input and prediction, holding few slices at a time."""
-        waiting: deque[_Seen] = deque()
+        waiting: deque[_NormalisedSlices] = deque()
 
         def entered() -> Iterator[Tensor]:
             for part in parts:
-                waiting.append(seen := _Seen(part, self.context.multiple))
+                waiting.append(seen := _NormalisedSlices(part, self.context.multiple))
                 yield seen.through(self.stem)
 
         for features in self._descend(entered(), 0, parts[0].shape[0]):
@@ -154,7 +156,7 @@ class _Block(nn.Module):
             before = hidden
 
 
-class _Seen:
+class _NormalisedSlices:
     """Slices with their local mean and contrast, by which the network's input is normalised."""
 
     def __init__(self, volumes: Tensor, multiple: Sequence[int]) -> None:
@@ -166,26 +168,30 @@ class _Seen:
 
     def through(self, stem: nn.Module) -> Tensor:
         def features(images: Tensor, level: Tensor, contrast: Tensor) -> Tensor:
-            return stem(_banded((images - taller(level, _CELL)).div_(taller(contrast, _CELL))))
+            return stem(
+                _bands_as_channels((images - taller(level, _CELL)).div_(taller(contrast, _CELL)))
+            )
 
         return in_strips(features, self.images, self.level, self.contrast, margin=2)
 
-    def factors(self, answer: Tensor) -> Tensor:
+    def factors(self, prediction: Tensor) -> Tensor:
         """Convert a prediction, which is relative to mean and contrast, to offsets and gains."""
 
-        def scaled(answer: Tensor, level: Tensor, contrast: Tensor) -> Tensor:
-            offset, gain = (taller(each, _ROWS) for each in answer.chunk(2, dim=1))
+        def scaled(prediction: Tensor, level: Tensor, contrast: Tensor) -> Tensor:
+            offset, gain = (taller(each, _ROWS) for each in prediction.chunk(2, dim=1))
             offset, gain = offset * taller(contrast, _CELL), _GAIN * gain
             return torch.cat([torch.addcmul(offset, gain, taller(level, _CELL), value=-1), gain], 1)
 
-        both = in_strips(scaled, answer, self.level, self.contrast, rows=_ROWS)
+        both = in_strips(scaled, prediction, self.level, self.contrast, rows=_ROWS)
         both = both[..., : self.shape[3], : self.shape[4]]
         return both.reshape(self.shape[0], self.shape[2], *both.shape[1:]).transpose(1, 2)
 
 
-def _clarity(answer: Tensor, faintest: float) -> Tensor:
+def _strength_gate(prediction: Tensor, faintest: float) -> Tensor:
     """Return a weight that rises from 0 at a local RMS of `faintest` to 1 at 1.5 times that."""
-    strength = taller(_local_means(answer[:, :1].square(), _CELL // _ROWS), _CELL // _ROWS).sqrt()
+    strength = taller(
+        _local_means(prediction[:, :1].square(), _CELL // _ROWS), _CELL // _ROWS
+    ).sqrt()
     return (2 * (strength / faintest - 1)).clamp_(0, 1)
 
 
@@ -200,7 +206,7 @@ def _local_means(images: Tensor, rows: int = _CELL) -> Tensor:
     return interpolate(smooth, scale_factor=(1, _CELL), mode="bilinear")
 
 
-def _banded(relative: Tensor) -> Tensor:
+def _bands_as_channels(relative: Tensor) -> Tensor:
     """Return values and slopes with outliers compressed, and each band of rows as channels."""
     both = torch.cat([0.5 * relative, _slope(relative, 1)], dim=1)
     both = both * both.abs().mul_(0.3).add_(1).rsqrt_()

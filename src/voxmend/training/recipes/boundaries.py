@@ -61,7 +61,9 @@ class Boundaries(Recipe):
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
         generator = self.generator()
-        softened = torch.stack(list(map(self._softened, self.vary(batch["clean"], generator))))
+        softened = torch.stack(
+            list(map(self._randomly_blurred, self.vary(batch["clean"], generator)))
+        )
         logits = self.restorer.logits(self.vary(softened, generator))
         is_known = (batch["labels"] != _UNLABELLED).to(logits)
         truth = self._boundaries(batch["labels"]).to(logits)
@@ -74,7 +76,7 @@ class Boundaries(Recipe):
         self.log(f"{stage}/accuracy", accuracy, batch_size=len(found), sync_dist=True)
         return {"clean": batch["clean"], "found": found, "true": truth.to(found)}
 
-    def _softened(self, patch: Tensor) -> Tensor:
+    def _randomly_blurred(self, patch: Tensor) -> Tensor:
         """Blur a patch at random. A third stay sharp, and some 3D patches are blurred in Z too."""
         strength, choice = torch.rand(2).tolist()
         sigma = self.blur * max(0, 1.5 * strength - 0.5)

@@ -43,14 +43,16 @@ class Destriping(Recipe):
         self.rows, self.heights = rows, heights
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
-        striped, clean = self._framed(*self._shortened(batch["noisy"], batch["clean"]))
+        striped, clean = self._with_borders(
+            *self._binned_and_cropped(batch["noisy"], batch["clean"])
+        )
         shown = striped
         if torch.rand(()) < self.single_slices:
             shown = striped.reshape(-1, 1, 1, *striped.shape[-2:])
         restored = self.restorer.restore(shown).reshape(striped.shape)
         return {"relative": relative_error(restored, clean, striped)}
 
-    def _shortened(self, *pair: Tensor) -> list[Tensor]:
+    def _binned_and_cropped(self, *pair: Tensor) -> list[Tensor]:
         """Bin a batch along Y by a random factor, and crop it to a random height."""
         rows = self.rows[int(torch.randint(len(self.rows), ()))]
         height = pair[0].shape[3]
@@ -58,11 +60,11 @@ class Destriping(Recipe):
             height = int(torch.randint(self.heights[0], self.heights[1], ()))
         return [averaged(each[..., : rows * height, :], (rows, 1)) for each in pair]
 
-    def _framed(self, *pair: Tensor) -> list[Tensor]:
+    def _with_borders(self, *pair: Tensor) -> list[Tensor]:
         """Give some patches a blank strip at one edge, the same in both images of a pair."""
         framed = [each.clone() for each in pair]
-        for item, (luck, side, share, grey) in enumerate(torch.rand(len(pair[0]), 4).tolist()):
-            if luck < self.borders:
+        for item, (uniform, side, share, grey) in enumerate(torch.rand(len(pair[0]), 4).tolist()):
+            if uniform < self.borders:
                 axis, is_far = divmod(int(4 * side), 2)
                 size = pair[0].shape[3 + axis]
                 width = int(0.4 * share * size)

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn.functional import avg_pool2d
 
 from voxmend.data.sources import Batch
-from voxmend.diagnosis.noise.blocks import SIDE, Blocks, described, windows_of
+from voxmend.diagnosis.noise.blocks import SIDE, Blocks, block_features, windows_of
 from voxmend.diagnosis.noise.estimator import LAGS, Estimate
 from voxmend.diagnosis.noise.level import immerkaer_residual
 from voxmend.errors import VoxmendError
@@ -49,7 +49,7 @@ class EstimatingNoise(Recipe):
             )
         with torch.autocast(self.device.type, enabled=False):
             log_sigma, correlations = _truth(clean[:, 1], noisy[:, 1] - clean[:, 1])
-            blocks = _blocks(noisy + self._distractions(clean[:, 1:]))
+            blocks = _blocks(noisy + self._other_artefacts(clean[:, 1:]))
         found: Estimate = self.restorer.estimator(blocks)
         errors, doubt = (found.log_sigma - log_sigma).abs(), found.log_doubt
         shares = blocks.is_usable / blocks.is_usable.sum().clamp(min=1)
@@ -73,7 +73,7 @@ class EstimatingNoise(Recipe):
         self.log(f"{stage}/error", error, prog_bar=True, batch_size=len(found), sync_dist=True)
         return {"noisy": noisy, "found": found, "clean": clean}
 
-    def _distractions(self, clean: Tensor) -> Tensor:
+    def _other_artefacts(self, clean: Tensor) -> Tensor:
         """Return stripes, offsets of rows or columns, and hot pixels for (N, 1, Y, X) images."""
         added = torch.zeros_like(clean)
         some = clean[::8, None]
@@ -87,7 +87,7 @@ class EstimatingNoise(Recipe):
 
 def _blocks(pairs: Tensor) -> Blocks:
     neighbours, windows = (windows_of(each).flatten(1, 2) for each in pairs.unbind(1))
-    return described(windows, neighbours)
+    return block_features(windows, neighbours)
 
 
 def _truth(clean: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:

@@ -47,10 +47,10 @@ class JudgingStripes(Recipe):
             raise VoxmendError(f"method.data.patch must be 1 slice of at most {TILE} x {TILE}.")
         dice = Dice.following(self.generator())
         with torch.autocast(self.device.type, enabled=False):
-            pairs, uprightness = _turned(
+            pairs, uprightness = _randomly_rotated(
                 torch.cat([batch["noisy"], batch["clean"]], 1)[:, :, 0], dice
             )
-            striped, clean = _cut(pairs, dice).unbind(1)
+            striped, clean = _randomly_cropped(pairs, dice).unbind(1)
             truth = uprightness * _visibility(striped, clean)
         return {"verdict": binary_cross_entropy_with_logits(self.restorer.judge(striped), truth)}
 
@@ -68,7 +68,7 @@ def _visibility(striped: Tensor, clean: Tensor) -> Tensor:
     return ((strength / _INVISIBLE).log() / math.log(_VISIBLE / _INVISIBLE)).clamp(0, 1)
 
 
-def _turned(pairs: Tensor, dice: Dice) -> tuple[Tensor, Tensor]:
+def _randomly_rotated(pairs: Tensor, dice: Dice) -> tuple[Tensor, Tensor]:
     """Rotate the first quarter of (N, 2, Y, X) pairs. Also return how upright each then is."""
     count, rows = math.ceil(len(pairs) / 4), []
     for _ in range(count):
@@ -84,7 +84,7 @@ def _turned(pairs: Tensor, dice: Dice) -> tuple[Tensor, Tensor]:
     return torch.cat([turned, pairs[count:]]), uprightness
 
 
-def _cut(pairs: Tensor, dice: Dice) -> Tensor:
+def _randomly_cropped(pairs: Tensor, dice: Dice) -> Tensor:
     """Crop some batches at random, to sizes like those of the tiles of a small image."""
     if dice.chance(0.7):
         return pairs
