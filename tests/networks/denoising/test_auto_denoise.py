@@ -144,7 +144,7 @@ def test_refuses_a_bad_setting(setting):
 def test_says_when_an_image_is_too_small_to_measure(denoiser, rng, caplog):
     strip = rng.normal(size=(5, 60))
     np.testing.assert_array_equal(restore(strip, denoiser), strip)
-    assert "no noise can be told" in caplog.text
+    assert "too narrow to measure noise, so none is removed" in caplog.text
 
 
 def test_removes_the_real_noise_of_a_confocal_frame(denoiser, real_data):

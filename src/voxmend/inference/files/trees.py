@@ -84,7 +84,7 @@ class Tree:
         if others := self.found.passed_over:
             kinds = listed(sorted({path.suffix.lower() or path.name for path in others}), 6)
             tell(
-                f"Not copied, as they are no images that voxmend reads: {kinds} "
+                f"Not copied, because voxmend does not read them as images: {kinds} "
                 f"({len(others)} in all)."
             )
         images = job.account.images

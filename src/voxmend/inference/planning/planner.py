@@ -214,8 +214,9 @@ class PlannedChannel:
         """Add the steps of an earlier plan."""
         if recorded.is_blank:
             raise VoxmendError(
-                f"The plan has no steps for {recorded.name or 'this image'}, which was blank where "
-                "the plan was made, and is not here. Make the plan on another image."
+                f"The plan has no steps for {recorded.name or 'this image'}, which was blank in "
+                "the image that the plan was made on, but is not blank here. Make the plan on "
+                "another image."
             )
         # A label image takes only the shifts of the image that the plan was made for.
         only_moves = self._is_labels and self.request.followed is not None

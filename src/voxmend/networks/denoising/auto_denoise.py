@@ -64,7 +64,7 @@ class AutoDenoise(Restorer):
     def for_stack(self, sample: Sample) -> Restorer:
         side = sample.decided("narrowest_side", int, lambda own: min(own(count=8).shape[1:]))
         if side < SIDE:
-            warn(f"In a strip {side} pixels wide no noise can be told, so none is removed.")
+            warn(f"A strip of {side} pixels is too narrow to measure noise, so none is removed.")
             return Identity()
         fixed = copy.copy(self)
         fixed.noise = noise_in(sample)

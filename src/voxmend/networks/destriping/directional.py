@@ -70,7 +70,7 @@ class Directional(Restorer, ABC):
 
     def for_stack(self, sample: Sample) -> Restorer:
         if self.angle is None and (side := min(slice_size(sample))) < NARROWEST:
-            warn(f"In a strip {side} pixels wide no stripe can be told, so none is removed.")
+            warn(f"A strip of {side} pixels is too narrow to find stripes, so none are removed.")
             return Identity()
         verdict = self.stripes_in(sample)
         passes = [self.along(direction, sample) for direction in verdict.directions]

@@ -59,7 +59,7 @@ class Destriper(Restorer, ABC):
         if self.min_score and not verdict.directions:
             tell(
                 verdict.doubt(" min_score=0")
-                or "No stripes were found, so none are removed. min_score=0 tries all the same."
+                or "No stripes were found, so none are removed. Give min_score=0 to try anyway."
             )
             return Identity()
         fixed = copy.copy(self)

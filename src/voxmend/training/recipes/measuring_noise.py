@@ -68,6 +68,6 @@ class BlindSpot(MeasuringNoise):
             raise VoxmendError(
                 f"The images have {self.noise.describe(self.span)}. This method takes such noise "
                 "for specimen, and would keep most of it. Train method=struct_n2v, or restore with "
-                "--method auto_denoise. +method.recipe.allow_correlated=true in a new run_dir "
-                "trains all the same."
+                "--method auto_denoise. To train anyway, give a new run_dir and "
+                "+method.recipe.allow_correlated=true"
             )
