@@ -51,7 +51,8 @@ class Lookalikes(Degradation):
 
     def apply(self, clean: Tensor, draw: Draws) -> Tensor:
         dice = draw.dice()
-        # Each kind takes its own operations, for which a GPU waits. So a small batch has one.
+        # Each kind needs its own GPU operations, which are slow to launch. So a small batch gets
+        # only one kind.
         offered = [_kind(dice) for _ in range(1 if draw.items <= _SMALL_BATCH else draw.items)]
         kinds = [
             dice.choice(offered) if dice.chance(self.chance) else None for _ in range(draw.items)
@@ -119,7 +120,9 @@ class _Sketch:
             )
         curves, middles, beads = self._curves(bundles)
         brightness = (beads + curves.log_brightness).exp() * self._extents(curves)
-        drawn = self._in_depth(bell(self.x - middles, curves.width).mul_(brightness), bundles)
+        drawn = self._summed_with_z_profile(
+            bell(self.x - middles, curves.width).mul_(brightness), bundles
+        )
         look, volumes = table(looks, self.draw.device, 5), self.volumes.index_select(0, items)
         contrast = self.contrast[items]
         texture = (volumes - self.level[items]).div_(contrast / 2).sigmoid_()
@@ -145,7 +148,9 @@ class _Sketch:
             greys.append({"grey": 0 if dice.chance(0.75) else 1})
         curves, middles, beads = self._curves(bundles)
         opacity = curves.opacity * beads.exp() * self._extents(curves)
-        drawn = self._in_depth(bell(self.x - middles, curves.width).mul_(opacity), bundles)
+        drawn = self._summed_with_z_profile(
+            bell(self.x - middles, curves.width).mul_(opacity), bundles
+        )
         volumes = self.volumes.index_select(0, items)
         return volumes.addcmul(drawn.clamp_(max=1), table(greys, items.device, 5).grey - volumes)
 
@@ -166,7 +171,9 @@ class _Sketch:
             )
         curves, middles, swelling = self._curves(bundles)
         inward = (curves.radius * swelling.exp() - (self.x - middles).abs_()) / curves.softness
-        inside = self._in_depth(inward.clamp_(min=-20).sigmoid_() * self._extents(curves), bundles)
+        inside = self._summed_with_z_profile(
+            inward.clamp_(min=-20).sigmoid_() * self._extents(curves), bundles
+        )
         look, volumes = table(looks, self.draw.device, 5), self.volumes.index_select(0, items)
         grey = look.grey.addcmul(look.share_of_level, self.level[items])
         return volumes.addcmul(inside.clamp_(max=1).mul_(look.opacity), grey - volumes)
@@ -230,7 +237,7 @@ class _Sketch:
         bend, bend_side = dice.spread(2e-6, 2e-4), dice.uniform(-1, 1)
         middle, scatter = dice.uniform(0, 1), dice.spread(0.05, 0.5)
         centre, reach, wobble = dice.uniform(0.2, 0.8), dice.spread(50, 600), dice.spread(0.1, 3)
-        # The hardest case is a single one that is as straight and upright as any stripe.
+        # The hardest case is a single curve that is as straight and vertical as a stripe.
         is_curved = not (count == 1 and dice.chance(0.4))
         shared = {"vertex": dice.uniform(0, self.height), "end_softness": dice.spread(3, 50)}
         shared |= {"wobble": 0.7 * wobble * is_curved, "noise": 0.7 * noise}
@@ -267,7 +274,7 @@ class _Sketch:
         inside = curves.reach - (self.y - curves.centre).abs_()
         return (inside / curves.end_softness).clamp_(min=-20).sigmoid_()
 
-    def _in_depth(self, shapes: Tensor, bundles: Sequence[Sequence[Row]]) -> Tensor:
+    def _summed_with_z_profile(self, shapes: Tensor, bundles: Sequence[Sequence[Row]]) -> Tensor:
         """Return the sum of each bundle's shapes. Each shape fades in and out along Z."""
         shares, first = np.zeros((len(bundles), self.depth, len(shapes)), np.float32), 0
         for own, bundle in zip(shares, bundles, strict=True):

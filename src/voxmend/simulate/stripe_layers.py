@@ -111,10 +111,12 @@ class Canvas:
         covered = deep.sum((1, 2), keepdim=True) * along.sum((1, 2), keepdim=True)
         sparseness = (covered / each.overlap / (self.depth * self.rows)).clamp(min=1)
         # One uniform number decides whether there is an impulse, and gives its Gaussian size.
-        luck = self._random(count, len(numbers), _ONSETS * origins)
-        luck = luck.mul_((1 - each.lowest) * sparseness).add_(each.lowest * sparseness)
-        luck = luck.mul_(luck.abs().lt_(1))
-        impulses = luck.sign().mul_(each.least_size).addcmul_(luck.erfinv_(), each.size_spread)
+        variates = self._random(count, len(numbers), _ONSETS * origins)
+        variates = variates.mul_((1 - each.lowest) * sparseness).add_(each.lowest * sparseness)
+        variates = variates.mul_(variates.abs().lt_(1))
+        impulses = (
+            variates.sign().mul_(each.least_size).addcmul_(variates.erfinv_(), each.size_spread)
+        )
 
         profiles = (deep @ impulses).view(count, -1, origins) @ across
         layers = along[:, None] @ profiles.view(count, self.depth, _ONSETS, self.width)
@@ -196,7 +198,7 @@ class Canvas:
         dz = planes - z
         first, second = (first_x * dx).addcmul(first_z, dz), (second_x * dx).addcmul(second_z, dz)
         stamps = first.square_().addcmul_(second, second).le_(0.25).mul_(darkness)
-        # What lies beside the section lands in a spare column on either side.
+        # Values outside the XZ section go to a spare column on either side.
         columns = (x + dx).clamp(-1, width).long() + 1
         places = (layer + planes).long() * (width + 2) + columns
         sections = stamps.new_zeros(len(rows) * depth * (width + 2))

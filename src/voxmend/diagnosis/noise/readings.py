@@ -1,4 +1,4 @@
-"""Running the noise estimator on images, and keeping what it says about each block."""
+"""Running the noise estimator on images, and collecting its estimate for each block."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from voxmend.diagnosis.noise.blocks import SIDE, Blocks, described, windows_of
+from voxmend.diagnosis.noise.blocks import SIDE, Blocks, block_features, windows_of
 from voxmend.diagnosis.noise.estimator import shipped_estimator
 
 _MOST_BLOCKS, _FEWEST_TOGETHER = 16000, 64
@@ -19,10 +19,11 @@ class Readings:
 
     Attributes:
         image: The index of the image that each block lies in.
-        pixels: (N, 8, 8) values.
+        pixels: The blocks' values, of shape (N, 8, 8).
         log_sigma: The logarithm of the noise's standard deviation.
         weight: How certain each `log_sigma` is, as an inverse variance.
-        correlations: (N, 2, lags) correlations along X and along Y. They are equal within an image.
+        correlations: The correlations along X and along Y, of shape (N, 2, lags). They are equal
+            within an image.
     """
 
     image: np.ndarray
@@ -74,7 +75,7 @@ def _read(windows: Tensor, beside: Tensor, numbers: Tensor) -> tuple[Tensor, ...
     """Return the fields of `Readings` for the (N, 16, 16) windows of one image."""
     pixels = windows[:, SIDE // 2 : -SIDE // 2, SIDE // 2 : -SIDE // 2]
     with torch.no_grad(), torch.autocast("cpu", enabled=False):
-        blocks = described(windows[None], beside[None])
+        blocks = block_features(windows[None], beside[None])
         if not (kept := blocks.is_usable[0]).any():
             return ()
         # Saturation hides noise. A few saturated blocks would lower the estimate for all bright

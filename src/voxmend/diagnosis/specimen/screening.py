@@ -1,4 +1,4 @@
-"""A stack as a method sees it: specimen is told from other voxels, and those are filled in."""
+"""A stack as a method sees it: voxels that are not specimen are identified and filled in."""
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
@@ -20,7 +20,7 @@ from voxmend.diagnosis.specimen.voxel_kinds import (
 )
 from voxmend.errors import VoxmendError, dimensions
 from voxmend.intensity.regions import contains, framed, slabs, widened, within
-from voxmend.intensity.samples import sample_regions, telling_regions
+from voxmend.intensity.samples import informative_regions, sample_regions
 from voxmend.intensity.storing import dithered, stored_as
 from voxmend.io import open_volume
 from voxmend.io.arrays import Array, Region, View, extent, whole
@@ -218,7 +218,7 @@ class Screened:
             yield self._with_gain(region, self._with_masks(region, *parts))
 
     def regions_with_specimen(self, count: int, side: int, run: int = 1) -> list[Region]:
-        return telling_regions(self.stack.shape, self._specimen_fraction, count, side, run)
+        return informative_regions(self.stack.shape, self._specimen_fraction, count, side, run)
 
     def _specimen_fraction(self, region: Region) -> float:
         """Return the fraction of the region that is specimen, in the slice that has the least."""
@@ -237,7 +237,8 @@ class Screened:
             return
         shown = np.concatenate([is_specimen(each.kinds) for each in readings])
         kept: Sequence[slice] = bounding_box(shown)
-        if self.stripes_fan_out:  # Their angle is given at the centre, so keep the centre.
+        # The angle of fanning stripes is given at the centre, so keep the centre.
+        if self.stripes_fan_out:
             boxes = zip(kept, shown.shape[1:], strict=True)
             kept = [slice(cut := min(box.start, n - box.stop), n - cut) for box, n in boxes]
         for region, reading in zip(regions, readings, strict=True):

@@ -1,4 +1,4 @@
-"""The parts of a volume that are each judged as one thing: its channels, over all their time."""
+"""The channels of a volume. Each is measured separately, over all its time points."""
 
 import itertools
 from dataclasses import dataclass, replace
@@ -11,27 +11,28 @@ from voxmend.diagnosis.specimen.readings import ReadingCache
 from voxmend.diagnosis.specimen.screening import Screened, mask_for
 from voxmend.diagnosis.specimen.survey import survey
 from voxmend.diagnosis.specimen.voxel_kinds import is_specimen
-from voxmend.intensity.samples import telling_regions
+from voxmend.intensity.samples import informative_regions
 from voxmend.intensity.storing import FEW_COUNTS
 from voxmend.io import Volume
 from voxmend.io.arrays import Array, LazyArray, Region, View, region_at, whole
 from voxmend.restorer import Pipeline
 
 MOST_TIME_POINTS = 16
-"""A longer film is measured at this many, and the time points between them are interpolated."""
+"""A longer time series is measured at this many time points. The others are interpolated."""
 CACHED_VOXELS = 2**24
-_TRIES, _FILLED = 16, 32
+_SURVEY_TRIES, _FILL_REACH = 16, 32
 _COUNTED_SLICES, _COUNTED_SIDE = 3, 512
-_WORDS = {"T": "time point", "C": "channel", "S": "colour", "R": "position", "Z": "image"}
+_AXIS_NAMES = {"T": "time point", "C": "channel", "S": "colour", "R": "position", "Z": "image"}
 
 
 @dataclass(frozen=True)
 class Channel:
-    """One stack, or one film of stacks.
+    """One channel of a volume: a stack, or a time series of stacks.
 
     Attributes:
-        position: Its index along each axis but T, Y and X. It has Z only if each slice is an image.
-        cache: For the slices that have been screened. All channels share it.
+        position: The index along each axis except T, Y and X. It includes Z only if each slice is a
+            separate image.
+        cache: Cache of the slices that have been screened. All channels share it.
     """
 
     volume: Volume
@@ -50,15 +51,17 @@ class Channel:
         return stack
 
     def screened(self, pipeline: Pipeline) -> dict[int, Screened]:
-        """Return the time points to measure, with their specimen told from the rest.
+        """Return the time points to measure, each with its specimen voxels identified.
 
-        One survey holds for all of them. The result is empty if the channel has no specimen.
+        All time points share one `Survey`. The result is empty if the channel has no specimen.
         """
         first = self.stack()
         mask = mask_for(self.volume.stack(), pipeline.mask)
         if "Z" in self.position and not isinstance(mask, bool) and mask.shape[0] > 1:
             mask = View(mask, (slice(z := self.position["Z"], z + 1), *whole(mask.shape[1:])))
-        found = survey(first if self.length == 1 else _EndToEnd(self), judge=mask is not False)
+        found = survey(
+            first if self.length == 1 else _JoinedTimePoints(self), judge=mask is not False
+        )
         if found is None:
             return {}
         screened = Screened(first, found, mask, pipeline.fill_value, cache=self.cache)
@@ -69,37 +72,37 @@ class Channel:
         return {time: stack for time, stack in stacks.items() if not stack.is_empty}
 
     def siblings(self) -> list["Channel"]:
-        """Return all channels and colours that lie in the same place as this one, itself too."""
+        """Return all channels and colours at the same position, including this one."""
         place = {axis: index for axis, index in self.position.items() if axis not in "CS"}
         positions = channel_positions(self.volume, "Z" in self.position)
         return [replace(self, position=each) for each in positions if place.items() <= each.items()]
 
     def is_labels(self) -> bool:
-        """Whether it is a label image or a mask, between whose values nothing may be made up."""
+        """Return whether this is a label image or a mask, which must not be interpolated."""
         stack = self.stack()
 
         def varies(region: Region) -> float:
             return float(((values := stack[region]) != values.flat[0]).any())
 
-        regions = telling_regions(stack.shape, varies, 3, 1024)
+        regions = informative_regions(stack.shape, varies, 3, 1024)
         is_large_enough = min(stack.shape[1:]) >= 3
         return bool(
             regions and is_large_enough and is_drawn(np.concatenate([stack[at] for at in regions]))
         )
 
     def at(self, time: int, like: Screened) -> Screened:
-        """Return a time point, screened by the survey of another."""
+        """Return the stack at `time`, screened with the survey and settings of `like`."""
         name = *self.position.values(), time
         return replace(like, stack=self.stack(time), name=name, time=time)
 
     def _time_points(self, screened: Screened, surveyed: Region) -> dict[int, Screened]:
-        """Return evenly spaced ones that are not constant, or else the one that was surveyed."""
+        """Return evenly spaced time points that are not constant, or else the surveyed one."""
         assert screened.survey
         evenly = np.linspace(0, self.length - 1, min(self.length, MOST_TIME_POINTS)).round()
         places = {
             time: own.place
             for time in evenly.astype(int).tolist()
-            if (own := survey(self.stack(time), _TRIES, judge=False))
+            if (own := survey(self.stack(time), _SURVEY_TRIES, judge=False))
         }
         if not places:
             time, z = divmod(surveyed[0].start, screened.stack.shape[0])
@@ -112,7 +115,7 @@ class Channel:
 
 @dataclass(frozen=True)
 class ScreenedSlices:
-    """The `Slices` of a screened stack."""
+    """A screened stack, read through the `Slices` protocol."""
 
     stack: Screened
 
@@ -123,12 +126,12 @@ class ScreenedSlices:
         sides = np.minimum(self.stack.stack.shape[1:], side)
         corner = (self.stack.stack.shape[1:] - sides) // 2
         reading = self.stack.read(region := region_at([z, *corner.tolist()], [1, *sides.tolist()]))
-        values = self.stack.filled(region, reading, (0, _FILLED, _FILLED))
+        values = self.stack.filled(region, reading, (0, _FILL_REACH, _FILL_REACH))
         return values[0].astype(np.float32), is_specimen(reading.kinds[0])
 
 
 def has_few_counts(stack: Screened) -> bool:
-    """Whether its specimen is on average only a few grey values above its darkest parts."""
+    """Return whether the specimen's mean is only a few grey values above its darkest parts."""
     readings = map(stack.read, stack.regions_with_specimen(_COUNTED_SLICES, _COUNTED_SIDE))
     parts = [values[is_specimen(kinds)][:: 1 + values.size // 2**16] for values, kinds in readings]
     values = np.concatenate(parts or [np.zeros(0)]).astype(float)
@@ -136,7 +139,7 @@ def has_few_counts(stack: Screened) -> bool:
 
 
 def not_specimen_in(stack: Screened) -> dict[str, Any]:
-    """Return what the survey of a stack found, for the Plan."""
+    """Return the fill values, data bar rows and saturation value of a stack, for the Plan."""
     if stack.survey is None or stack.mask is not True:
         return {}
     bar = stack.survey.bar
@@ -157,18 +160,18 @@ def channel_positions(volume: Volume, separate_slices: bool = False) -> list[dic
 
 
 def name_of(volume: Volume, position: dict[str, int]) -> str:
-    """Return words such as "position 2, channel 0 (GFP)". Axes of size one are left out."""
+    """Return a name such as "position 2, channel 0 (GFP)". Axes of size one are left out."""
     names = {"C": volume.channel_names, "Z": volume.slice_names}
     return ", ".join(
-        f"{_WORDS.get(axis, axis)} {index}"
+        f"{_AXIS_NAMES.get(axis, axis)} {index}"
         + (f" ({names[axis][index]})" if names.get(axis) else "")
         for axis, index in position.items()
         if volume.sizes[axis] > 1
     )
 
 
-class _EndToEnd(LazyArray):
-    """All time points of a film as one deep stack."""
+class _JoinedTimePoints(LazyArray):
+    """All time points of a time series, joined along Z into one stack."""
 
     def __init__(self, channel: Channel) -> None:
         self.channel = channel
