@@ -145,7 +145,7 @@ def _api_page(module: str, names: list[str]) -> str:
     entries = [f"::: {_identifier(module, name)}{options}" for name in names]
     opening = (
         f"Import these names from `{module}`. "
-        "[The list of public names](../reference.md#python) says which are meant only for configs."
+        "[The list of public names](../reference.md#python) says which uses of them are public."
     )
     return "\n\n".join([f"# {module}", opening, *entries])
 

@@ -120,9 +120,18 @@ def test_the_public_names_exist(public_names):
     assert not [each for each in public_names if not hasattr(import_module(each[0]), each[1])]
 
 
-def test_all_that_a_config_names_is_public(public_names):
-    files = [*ROOT.glob("configs/**/*.yaml"), *ROOT.glob("experiments/**/*.yaml")]
-    text = "\n".join(file.read_text("utf-8") for file in files)
-    targets = set(re.findall(r"_target_: (voxmend[\w.]*)\.(\w+)", text))
-    assert targets
-    assert not targets - public_names
+def test_the_manual_and_the_notebooks_use_only_public_names(public_names):
+    text = "\n".join(file.read_text("utf-8") for file in [*PAGES, *ROOT.glob("notebooks/*.ipynb")])
+    used = set(re.findall(r"_target_: (voxmend[\w.]*)\.(\w+)", text))
+    for module, names in re.findall(r"from (voxmend[\w.]*) import ([\w, ]+)", text):
+        used |= {(module, name) for name in re.findall(r"\w+", names)}
+    assert used
+    assert not used - public_names
+
+
+def test_the_class_of_each_method_is_public(public_names):
+    """Its arguments are the settings of the method."""
+    text = "\n".join(file.read_text("utf-8") for file in ROOT.glob("configs/method/*.yaml"))
+    classes = set(re.findall(r"\brestorer:\s+_target_: (voxmend[\w.]*)\.(\w+)", text))
+    assert classes
+    assert not classes - public_names

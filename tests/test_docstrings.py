@@ -1,4 +1,7 @@
-"""Each name in docs/reference.md has a complete docstring, and its example runs."""
+"""Each name that users meet has a complete docstring, and its example runs.
+
+Those are the names in docs/reference.md, in the shipped configs, and in the lists of releases.
+"""
 
 import doctest
 import inspect
@@ -8,22 +11,29 @@ from pathlib import Path
 
 import pytest
 
-REFERENCE = Path(__file__).parents[1] / "docs/reference.md"
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "docs/reference.md"
+RELEASES = sorted(ROOT.glob("tests/promises/*/surface.yaml"))
+OTHER_NAME = re.compile(r"(?:_target_: |^  )(voxmend[\w.]*)\.(\w+)", re.MULTILINE)
 # An example is slow if it calls `train`, `train_detector`, `Trainer`, `fit` or `export_model`.
 SLOW_CALL = re.compile(r"^ *(>>>|\.\.\.) .*\b(train\w*|Trainer|fit|export_model)\(", re.MULTILINE)
 
 
-def public_names():
-    """Yield a test case for each name. Only those of the first table must have an example."""
+def documented_names():
+    """Yield a test case for each name. Those of the first two tables must have an example."""
     text = REFERENCE.read_text("utf-8")
     tables = re.findall(r"(?:^\| `voxmend[\w.]*` \| .*\n)+", text, re.MULTILINE)
+    configs = [*ROOT.glob("configs/**/*.yaml"), *ROOT.glob("experiments/**/*.yaml")]
+    others = "\n".join(file.read_text("utf-8") for file in [*configs, *RELEASES])
+    needs_example = dict.fromkeys(sorted(OTHER_NAME.findall(others)), False)
     for number, table in enumerate(tables):
         for module, cell in re.findall(r"^\| `([\w.]+)` \| (.*)", table, re.MULTILINE):
-            for name in re.findall(r"`(\w+)`", cell):
-                # tests/test_docs.py reports a name that does not exist.
-                if (thing := getattr(import_module(module), name, None)) is not None:
-                    marks = [pytest.mark.slow] if SLOW_CALL.search(docstring(thing)) else []
-                    yield pytest.param(thing, number == 0, id=f"{module}.{name}", marks=marks)
+            needs_example |= {(module, name): number < 2 for name in re.findall(r"`(\w+)`", cell)}
+    for (module, name), is_needed in needs_example.items():
+        # tests/test_docs.py reports a name that does not exist.
+        if (thing := getattr(import_module(module), name, None)) is not None:
+            marks = [pytest.mark.slow] if SLOW_CALL.search(docstring(thing)) else []
+            yield pytest.param(thing, is_needed, id=f"{module}.{name}", marks=marks)
 
 
 def docstring(thing):
@@ -77,7 +87,7 @@ def example_failures(thing):
     return "".join(report)
 
 
-@pytest.mark.parametrize(("thing", "needs_example"), list(public_names()))
+@pytest.mark.parametrize(("thing", "needs_example"), list(documented_names()))
 def test_a_public_name_is_documented_and_its_example_runs(thing, needs_example):
     if found := omissions(thing, needs_example):
         pytest.fail(f"The docstring of {thing.__name__}: {'; '.join(found)}.", pytrace=False)

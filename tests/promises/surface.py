@@ -6,6 +6,7 @@ import io
 import itertools
 import re
 from importlib import import_module
+from pathlib import Path
 
 import yaml
 from omegaconf import OmegaConf
@@ -14,16 +15,28 @@ from voxmend.cli import main
 from voxmend.config import compose, options, shipped_folder
 
 
-def surface():
-    return {"names": dict(names()), "flags": dict(flags()), "keys": dict(keys())}
+def surface(with_released=True):
+    """By default it includes the names that only an earlier release listed as public."""
+    paths = [*listed_names(), *(released_names() if with_released else ())]
+    return {"names": dict(names(paths)), "flags": dict(flags()), "keys": dict(keys())}
 
 
-def names():
+def listed_names():
     reference = (shipped_folder("configs").parent / "docs/reference.md").read_text("utf-8")
     for module, cell in re.findall(r"^\| `(voxmend[\w.]*)` \| (.*)", reference, re.MULTILINE):
-        for name in re.findall(r"`(\w+)`", cell):
-            if thing := getattr(import_module(module), name, None):
-                yield f"{module}.{name}", _arguments(thing)
+        yield from (f"{module}.{name}" for name in re.findall(r"`(\w+)`", cell))
+
+
+def released_names():
+    for file in sorted(Path(__file__).parent.glob("*/surface.yaml")):
+        yield from yaml.safe_load(file.read_text("utf-8"))["names"]
+
+
+def names(paths):
+    for path in paths:
+        module, _, name = path.rpartition(".")
+        if thing := getattr(import_module(module), name, None):
+            yield path, _arguments(thing)
 
 
 def _arguments(thing):
@@ -86,4 +99,5 @@ def _printed(*words):
 
 
 if __name__ == "__main__":
-    print(yaml.safe_dump(surface(), sort_keys=False, width=100, allow_unicode=True), end="")
+    today = surface(with_released=False)
+    print(yaml.safe_dump(today, sort_keys=False, width=100, allow_unicode=True), end="")
