@@ -3,6 +3,7 @@ site_description: Restoration of volume microscopy
 # The pages then open from the disk too. Search needs a server, such as `mkdocs serve`.
 use_directory_urls: false
 hooks: [docs/hooks.py]
+extra_css: [style.css] # docs/hooks.py makes it.
 watch: [src, experiments/results]
 exclude_docs: |
   hooks.py
@@ -39,8 +40,13 @@ plugins:
           options:
             allow_inspection: false
             docstring_style: google
-            # Static analysis does not see all arguments, such as those of a NamedTuple.
-            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
+            docstring_options:
+              # Static analysis does not see all arguments, such as those of a NamedTuple.
+              warn_unknown_params: false
+              warn_missing_types: false
+              # A `Returns:` section is one paragraph, and not one value for each line.
+              returns_multiple_items: false
+              returns_named_value: false
             docstring_section_style: list
             extensions: ["docs/hooks.py:ExampleSections"]
             filters: ["!^_"]

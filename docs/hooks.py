@@ -24,6 +24,12 @@ PUBLIC_ROW = re.compile(r"^\| `(voxmend[\w.]*)` \| (.*) \|$", re.MULTILINE)
 NAME = re.compile(r"`(\w+)`")
 # Users build the classes of these modules, but do not call their methods.
 ARGUMENTS_ONLY = ("networks", "solvers", "inference", "analysis", "benchmark")
+# Leave room for code lines of 100 characters, and do not break names inside a table.
+STYLE = """
+.md-grid { max-width: 76rem; }
+.md-typeset table code, .md-typeset table a { word-break: normal; }
+.md-typeset :not(pre) > code { display: inline-block; max-width: 100%; line-height: 1.3; }
+"""
 
 
 class ExampleSections(griffe.Extension):
@@ -46,7 +52,8 @@ def on_config(config: MkDocsConfig) -> None:
 
 
 def on_files(files: Files, config: MkDocsConfig) -> None:
-    """Add the API pages, the results, and every file that some page links to."""
+    """Add the style sheet, the API pages, the results, and every file that some page links to."""
+    files.append(File.generated(config, "style.css", content=STYLE))
     for module, names in _public_names().items():
         files.append(File.generated(config, f"api/{module}.md", content=_api_page(module, names)))
 
