@@ -88,7 +88,8 @@ def test_quoted_figures_are_the_recorded_ones():
 
 def test_every_recorded_result_is_linked():
     manual = "\n".join(page.read_text("utf-8") for page in PAGES)
-    files = ROOT.glob("experiments/results/*")
+    # A table's single scores and verdicts lie beside it.
+    files = [file for file in ROOT.glob("experiments/results/*") if file.suffix != ".csv"]
     assert not [file.name for file in files if f"results/{file.name})" not in manual]
 
 

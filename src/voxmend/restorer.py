@@ -391,7 +391,7 @@ class Restorer(nn.Module, RemembersArguments):
     def __init__(self, context: Context, scaling: Scaling | None = None) -> None:
         super().__init__()
         self.context = context
-        self.scaling = scaling or Scaling()
+        self.scaling = self._scaling_without_map = scaling or Scaling()
         self.pipeline = Pipeline()
 
     def use(self, pipeline: Pipeline) -> None:
@@ -400,7 +400,9 @@ class Restorer(nn.Module, RemembersArguments):
         Args:
             pipeline: The steps. They replace any earlier ones.
         """
-        self.pipeline = pipeline
+        if self.pipeline.intensity_map:
+            self.scaling = self._scaling_without_map
+        self.pipeline, self._scaling_without_map = pipeline, self.scaling
         if pipeline.intensity_map:
             low, knee, high = pipeline.intensity_map
             if self.scaling.keep_zero:

@@ -6,6 +6,7 @@ from voxmend import Context, Restorer, Volume, VoxmendError, open_volume, restor
 from voxmend.data import PairedPatches, Specimen, Splits
 from voxmend.restorer import Pipeline
 from voxmend.simulate import GaussianNoise
+from voxmend.solvers import GaussianBlur
 
 
 class Probe(Restorer):
@@ -111,3 +112,12 @@ def test_overlap_replaces_the_halo():
 def test_bad_settings_are_refused(stack, pipeline):
     with pytest.raises(VoxmendError, match=r"must be three|holds settings"):
         restore(stack, "identity", pipeline=pipeline)
+
+
+def test_new_steps_replace_an_earlier_intensity_map():
+    restorer = GaussianBlur()
+    before = restorer.scaling
+    restorer.use(Pipeline(intensity_map=[0, 95, 100]))
+    assert restorer.scaling.knee == 95
+    restorer.use(Pipeline())
+    assert restorer.scaling == before

@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from voxmend import VoxmendError
 from voxmend.benchmark.comparisons import Measure, columns_of
 from voxmend.benchmark.costs import costs
 from voxmend.benchmark.summary import summarise
 from voxmend.reports.page import render_report
 from voxmend.reports.paging import parts
-from voxmend.reports.results import Cell, as_csv, results_frame
+from voxmend.reports.results import Cell, as_csv, read_results, results_frame
 from voxmend.reports.scores import Scores
 from voxmend.reports.table import ABSENT, Entry, Table
 from voxmend.reports.typesetting import latex, markdown
@@ -156,3 +157,9 @@ def test_the_latex_compiles_and_graphicx_fits_it_to_the_page(packages):
     done = subprocess.run(words, stdin=subprocess.DEVNULL, capture_output=True, errors="replace")
     assert done.returncode == 0, done.stdout
     assert ("Overfull" in done.stdout) == ("graphicx" not in packages)
+
+
+def test_results_of_a_later_release_are_refused(tmp_path):
+    (path := tmp_path / "results.csv").write_text("method,dataset,seed,format_version\na,b,0,2\n")
+    with pytest.raises(VoxmendError, match="format version 2"):
+        read_results(path)

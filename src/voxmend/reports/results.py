@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from voxmend.data.items import Item
-from voxmend.errors import reading
+from voxmend.errors import check_format_version, reading
 from voxmend.reports.scores import Scores
 from voxmend.runs.folder import MODEL
 from voxmend.training.outcome import outcome
@@ -96,4 +96,5 @@ def read_results(path: Path, expected_rows: int | None = None) -> pd.DataFrame:
         is_whole = len(results) == expected_rows if expected_rows else (sizes == 1).all()
         if not (is_whole and len(results) and results["format_version"].notna().all()):
             raise ValueError("Rows are missing.")
+        check_format_version(path, int(results["format_version"].max()), FORMAT_VERSION)
     return results.replace(dict.fromkeys(labels, r"^'(?=[=+\-@\t\r])"), "", regex=True)
