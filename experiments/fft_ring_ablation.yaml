@@ -1,6 +1,6 @@
 # Table 1 of Khalilian-Gourtani et al. 2019 on isotropic FIB-SEM, as in the paper, so that
 # neighbouring slices can help. The paper does not give its filter, so this one is ours. Every row is
-# told the direction of the stripes, and has 12 trials.
+# told the direction of the stripes, and has 30 trials.
 title: FFT-Ring as published and as shipped, with and without its 3D term
 baseline: fft_ring_paper
 
@@ -10,13 +10,13 @@ methods:
   wavelet_fft:
     overrides: &told [&angle method.restorer.angle=0, &always method.restorer.min_score=0]
     tune:
-      levels: [4, 5]
+      levels: [3, 4, 5, 6, 7]
       sigma: [1.2, 2, 3, 4.5, 7, 10]
   vsnr:
     overrides: [*angle, *always, method.restorer.depth_weight=1]
     tune: &pattern
-      noise_level: [3, 10, 30, 100]
-      length: [40, 60, 90]
+      noise_level: [1, 3, 10, 30, 100, 300]
+      length: [18, 27, 40, 60, 90]
   vsnr in 2D:
     method: vsnr
     overrides: *told
@@ -24,13 +24,13 @@ methods:
   fft_ring_v1:
     overrides: *told
     tune:
-      significance: [0.0001, 0.001, 0.003, 0.01, 0.03, 0.1]
-      iterations: [1, 100]
+      significance: [0.0001, 0.0003, 0.001, 0.002, 0.003, 0.005, 0.01, 0.03, 0.05, 0.1]
+      iterations: [1, 10, 100]
   fft_ring_paper:
     overrides: *told
     tune: &literal
-      smoothness: [0.1, 1, 3, 10]
-      stripe_smoothness: [1.0e+4, 1.0e+5, 1.0e+6]
+      smoothness: [0.3, 1, 3, 10, 30, 100]
+      stripe_smoothness: [1.0e+4, 1.0e+5, 1.0e+6, 1.0e+7, 1.0e+8]
   fft_ring_paper in 2D:
     method: fft_ring_paper
     overrides: &flat [*angle, *always, method.restorer.depth_weight=0]
@@ -38,14 +38,14 @@ methods:
   fft_ring_v2:
     overrides: *told
     tune:
-      margin: [3, 12]
+      margin: [3, 6, 12, 24, 48]
       stripe_smoothness: [300, 1000, 3000]
       adapt_depth: [true, false]
   fft_ring_v2 in 2D:
     method: fft_ring_v2
     overrides: *flat
     tune:
-      margin: [3, 12]
+      margin: [3, 6, 12, 24, 48]
       stripe_smoothness: [300, 1000, 3000]
       stripe_cost: [1.0e-5, 1.0e-4]
 
