@@ -36,6 +36,10 @@ COMMANDS = {
         *("--config-dir", "configs", "run_dir=experiment"),
     ],
     "record": ["restore", "clean.tif", "restored.tif", "--method", "top_hat"],
+    "plan": [
+        *("restore", "clean.tif", "planned.tif", "--method", "gaussian_blur,top_hat"),
+        *("--save-plan", "plan.json"),
+    ],
     "export": ["export", "finished/model.safetensors", "exported.onnx"],
     "zarr": ["restore", "clean.tif", "out.zarr", "--method", "top_hat", "--tile", "2", "48", "48"],
 }
@@ -86,7 +90,7 @@ def store_runs():
         Path("configs", group).mkdir(parents=True)
         Path("configs", group, "tiny.yaml").write_text(text)
     Path("commands.yaml").write_text(yaml.safe_dump(COMMANDS, default_flow_style=None, width=100))
-    for name in ("finished", "random", "search", "experiment", "record", "export"):
+    for name in ("finished", "random", "search", "experiment", "record", "plan", "export"):
         main(COMMANDS[name])
     with stopped(Recipe, "weighted", at=4):
         main(COMMANDS["unfinished"])

@@ -12,19 +12,23 @@ import tifffile
 import torch
 import yaml
 
-from voxmend import load_model, open_volume, restore
+from voxmend import __version__, load_model, open_volume, restore
 from voxmend.runs.records import curves
 from voxmend.scanning import Detector
 from voxmend.training import load_recipe
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/commands.yaml"))
 MODELS = [path for release in RELEASES for path in sorted(release.glob("models/*.safetensors"))]
+TODAY = f'"voxmend_version": "{__version__}"'.encode()
 
 
 @pytest.fixture(params=RELEASES, ids=lambda release: release.name)
 def commands(request, tmp_path):
     """Those that made the release's files, in a working folder that holds a copy of them."""
     shutil.copytree(request.param, tmp_path, dirs_exist_ok=True)
+    # The files of today's release are opened as a later release would open them.
+    for file in tmp_path.rglob("*.json"):
+        file.write_bytes(file.read_bytes().replace(TODAY, b'"voxmend_version": "0.0"'))
     return yaml.safe_load(Path("commands.yaml").read_text())
 
 
@@ -116,6 +120,15 @@ def test_an_output_keeps_its_record_and_an_export_its_description(commands):
     session = onnxruntime.InferenceSession("exported.onnx")
     described = json.loads(session.get_modelmeta().custom_metadata_map["voxmend"])
     assert described["format_version"] == 1
+
+
+@pytest.mark.parametrize("source", ["plan.json", "planned.tif"])
+def test_a_plan_gives_its_output_again(commands, voxmend, source):
+    if "plan" not in commands:
+        pytest.skip("This release had no Plans.")
+    voxmend("restore", "clean.tif", "again.tif", "--plan", source)
+    again, stored = (tifffile.imread(name) for name in ("again.tif", "planned.tif"))
+    np.testing.assert_array_equal(again, stored)
 
 
 def test_a_run_stopped_between_validations_ends_as_it_would_have(commands, voxmend):
