@@ -1,9 +1,10 @@
-"""Draw the pictures of the manual from phantoms, into docs/pictures. Nothing is trained.
+"""Draw the pictures of the manual from phantoms, into docs/pictures.
 
 python experiments/manual_pictures.py              # all of them
 python experiments/manual_pictures.py rssm paper   # only these
 
 The pictures of the tutorials are made by the code on their pages. bm3d needs the extra `bm3d`.
+Methods that need training are shown with the small models of `make demo`, which runs if it has not.
 """
 
 import argparse
@@ -27,6 +28,12 @@ PICTURES = DOCS / "pictures"
 BLOCK = re.compile(r"(?:`([\w/]+\.(?:py|yaml))`[^`]*)?```(\w+)\n(.*?)```", re.DOTALL)
 SIDE, GAP, TITLE_HEIGHT = 256, 8, 22
 MOST_BYTES = 100_000
+DEMO_DATASETS = {
+    "dadn": "noise",
+    "fft_ring_unrolled": "stripes",
+    "usrl": "pillars",
+    "rssm_unrolled": "haze",
+}
 
 
 def save(name: str, picture: Image.Image) -> None:
@@ -87,15 +94,20 @@ def draw_denoiser(method: str) -> None:
 
 
 def draw_foreground(method: str) -> None:
-    """Remove haze from neurons, and show maximum projections, each with its own contrast."""
+    """Remove haze from neurons."""
     neurons = simulate.fluorescence_phantom((12, SIDE, SIDE), seed=3).foreground.astype(float)
     haze = simulate.Haze(scatter=1, background=60, unevenness=0.3, mottling=0.03, sigma=8)
     truth = 0.6 * neurons / neurons.max()
     before = damaged(truth, haze)
     after = voxmend.restore(before, method, progress=False)
-    views = {"Input": before.max(0), method: after.max(0), "Truth": truth.max(0)}
+    save_projections(method, {"Input": before, method: after, "Truth": truth})
+
+
+def save_projections(name: str, stacks: dict[str, np.ndarray]) -> None:
+    """Write the maximum projection of each stack, with its own contrast."""
+    views = {title: stack.max(0) for title, stack in stacks.items()}
     gains = {title: 255 / np.percentile(view, 99.7) for title, view in views.items()}
-    save_panels(method, {title: gains[title] * view for title, view in views.items()})
+    save_panels(name, {title: gains[title] * view for title, view in views.items()})
 
 
 def draw_steadying(method: str) -> None:
@@ -106,6 +118,27 @@ def draw_steadying(method: str) -> None:
     after = voxmend.restore(before, method, progress=False)
     views = {"Input, side view (XZ)": before, method: after, "Truth": 255 * clean}
     save_panels(method, {title: stack[:, SIDE // 4, 32:96] for title, stack in views.items()})
+
+
+@cache
+def demo_images() -> Path:
+    """Return the folder with the demo's inputs, results and truths."""
+    cli.main(["evaluate", "experiment=demo", "++experiment.save_images=true"])
+    return Path("runs/demo-cpu/images")
+
+
+def draw_trained(method: str) -> None:
+    """Show the demo's first test item. All three panels have the same contrast."""
+    folder, stacks = demo_images() / DEMO_DATASETS[method], {}
+    for title, name in {"Input": "input", method: method, "Truth": "truth"}.items():
+        values = voxmend.open_volume(min((folder / name).glob("*.tif"))).array[...]
+        stacks[title] = values.reshape(-1, *values.shape[-2:])[:, :SIDE, :SIDE].astype(float)
+    if method == "rssm_unrolled":
+        save_projections(method, stacks)
+        return
+    views = {title: stack[len(stack) // 2] for title, stack in stacks.items()}
+    low, high = np.percentile([views["Input"], views["Truth"]], [0.3, 99.7])
+    save_panels(method, {title: 255 * (v - low) / (high - low) for title, v in views.items()})
 
 
 @contextlib.contextmanager
@@ -165,6 +198,7 @@ METHODS = {
     draw_denoiser: ["auto_denoise", "bm3d", "bm3d_vst", "dip", "gaussian_blur", "wnnm", "zs_n2n"],
     draw_foreground: ["rolling_ball", "rssm", "rssm_paper", "top_hat"],
     draw_steadying: ["align", "deflicker"],
+    draw_trained: list(DEMO_DATASETS),
 }
 DRAWINGS: dict[str, Callable[[], None]] = {
     **{name: partial(draw, name) for draw, names in METHODS.items() for name in names},
