@@ -9,8 +9,10 @@ is not repeated. The table shows all checks that are in that folder.
 """
 
 import argparse
+import sys
 import time
 from collections.abc import Callable, Iterator
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -39,7 +41,7 @@ from voxmend.training.assembly import build_recipe
 SIGMA, STRIPE_SIGMA, STRONGEST_STRIPES = 25, 0.10, 0.2
 WNNM_EVERY, WNNM_SIDE = 6, 160
 """WNNM is slow, so it gets the centre of every sixth image of BSD68."""
-BRIEF_STEPS = {"snrcnn": 2500, "snrwdnn": 5000, "dncnn": 10000}
+BRIEF_STEPS = {"snrcnn": 2500, "snrwdnn": 12000, "dncnn": 10000}
 
 Pair = tuple[str, np.ndarray, np.ndarray]
 """An image's name, its truth and its damaged copy, with values from 0 to 1."""
@@ -190,7 +192,8 @@ def checks(as_in_paper: bool) -> dict[str, Check]:
 
 def measure(name: str, check: Check, as_in_paper: bool) -> pd.DataFrame:
     commit, start = commit_name(), time.perf_counter()
-    found = pd.DataFrame(check.measure(), columns=["item", "input_psnr", "psnr"]).round(4)
+    with redirect_stdout(sys.stderr):  # Lightning's progress must stay out of the table.
+        found = pd.DataFrame(check.measure(), columns=["item", "input_psnr", "psnr"]).round(4)
     return found.assign(
         check=name,
         training="" if name not in BRIEF_STEPS else "paper" if as_in_paper else "brief",

@@ -23,9 +23,9 @@ methods:
     overrides: [method.restorer.angle=0, method.restorer.min_score=0]
     tune:
       logarithm: [true, false]
-      radius: [0.1, 0.5, 1]
+      radius: [0.02, 0.1, 0.5]
       cutoff: [0, 1, 2]
-      unshaded: [null, 0.03, 0.1, 0.3]
+      unshaded: [null, 0.1, 0.2, 0.3, 0.4]
   snrcnn:
     group: Trained on other slices of this volume
     overrides:

@@ -74,6 +74,7 @@ def test_a_papers_claim_about_a_training_has_three_seeds():
 @pytest.mark.parametrize("record", RECORDS, ids=lambda path: path.stem)
 def test_a_record_names_its_command_and_its_commit(record):
     text = record.read_text("utf-8")
+    assert text.startswith("# ")
     assert re.search(r"^- Command: .*" + record.stem, text, re.MULTILINE)
     assert re.search(r"^- Commit: [0-9a-f]{10}\.$", text, re.MULTILINE)
     # Only rates are measured for a whole stack, and not item by item.
