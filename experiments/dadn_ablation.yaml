@@ -3,7 +3,7 @@ defaults:
   - rows/brief_dadn
   - _self_
 
-title: What each part of DADn is worth, after a minute of training
+title: What each part of DADn is worth, after brief training
 baseline: dadn_paper
 seeds: ${by_scale:[0],[0,1,2],[0,1,2]}
 

@@ -4,7 +4,7 @@ defaults:
   - rows/denoisers
   - _self_
 
-title: Denoising real SEM and confocal scans, after one to three minutes of training
+title: Denoising real SEM and confocal scans, after brief training
 baseline: gaussian_blur
 seeds: ${by_scale:[0],[0,1,2],[0,1,2]}
 

@@ -61,7 +61,7 @@ datasets:
       - &period degradation.period=12
     item_shape: ${by_scale:[2,64,64],[8,250,250],[16,250,250]}
     items: ${by_scale:2,6,6}
-    validation_items: 1
+    validation_items: ${by_scale:1,3,3}
   # Above, each slice has its own stripes. Here they last over several slices, as real curtains do.
   lasting stripes:
     <<: *volume

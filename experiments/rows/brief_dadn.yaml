@@ -1,5 +1,5 @@
 # @package experiment
-# The budget of DADn's ablation and analyses: about a minute of one core for each training.
+# The budget of DADn's ablation and analyses: under a minute of one core for each training.
 defaults:
   - blur@_here_
   - _self_

@@ -1,7 +1,7 @@
 # @package experiment
-# The rows of Tables I and II of Deng et al. 2024. At the cpu scale, DADn trains for a minute of one
-# core with Muon, and so does each rival that takes Muon. The other rivals get two to three minutes
-# with their own optimisers. Each row that does not train gets eight trials.
+# The rows of Tables I and II of Deng et al. 2024. At the cpu scale, DADn trains for under a minute of
+# one core with Muon, and so does each rival that takes Muon. The other rivals get two to three times
+# as long, with their own optimisers. Each row that does not train gets eight trials.
 defaults:
   - blur@_here_
   - _self_
