@@ -152,7 +152,9 @@ def test_a_run_resumes_from_its_own_config(commands, voxmend):
 
 
 def test_a_run_that_a_limit_had_cut_short_is_not_taken_for_finished(commands, voxmend):
-    """The earlier releases wrote a model file and an outcome for such a run, as for any other."""
+    """0.1.0 and 0.2.0 wrote a model file and an outcome for such a run, as for any other."""
+    if json.loads(Path("unfinished/run.json").read_text())["format_version"] > 1:
+        pytest.skip("This release writes neither for such a run.")
     for name in ("model.safetensors", "outcome.json"):
         shutil.copy(Path("finished", name), "unfinished")
     voxmend("report", "unfinished", fails="no finished run")
