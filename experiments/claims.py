@@ -40,7 +40,8 @@ class Line(NamedTuple):
 def lines_of(experiment: Path) -> Iterator[Line]:
     name = experiment.stem
     file = experiment.parent / f"results/{name}.claims.csv"
-    recorded = pd.read_csv(file).fillna({"remark": ""}).to_dict("records") if file.exists() else []
+    table = pd.read_csv(file, converters={"remark": str}) if file.exists() else pd.DataFrame()
+    recorded = table.to_dict("records")
     for stated in yaml.safe_load(experiment.read_text("utf-8")).get("claims", []):
         claim, *variants = Claim(**stated).with_variant()
         measure = measure_of(claim)
