@@ -40,8 +40,7 @@ class Line(NamedTuple):
 def lines_of(experiment: Path) -> Iterator[Line]:
     name = experiment.stem
     file = experiment.parent / f"results/{name}.claims.csv"
-    table = pd.read_csv(file, converters={"remark": str}) if file.exists() else pd.DataFrame()
-    recorded = table.to_dict("records")
+    recorded = pd.read_csv(file).to_dict("records") if file.exists() else []
     for stated in yaml.safe_load(experiment.read_text("utf-8")).get("claims", []):
         claim, *variants = Claim(**stated).with_variant()
         measure = measure_of(claim)
@@ -53,7 +52,7 @@ def lines_of(experiment: Path) -> Iterator[Line]:
             for dataset, each in verdicts_on(variant, recorded).items()
         }
         for dataset, each in (own := verdicts_on(claim, recorded)).items():
-            outcome = difference(each, measure), each["verdict"], bool(each["remark"])
+            outcome = difference(each, measure), each["verdict"], pd.notna(each["remark"])
             yield Line(
                 name, claim.source, each["claim"], paper, *outcome, additions.get(dataset, "")
             )
