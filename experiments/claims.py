@@ -73,6 +73,7 @@ def verdicts_on(claim: Claim, recorded: list[dict]) -> dict[str, dict]:
         each["dataset"]: each
         for each in recorded
         if each["claim"].startswith(f"{claim.comparison} in ")
+        and each["baseline"] == claim.beats
         and each["metric"] == (claim.metric or "psnr")
         and claim.dataset in (None, each["dataset"])
     }

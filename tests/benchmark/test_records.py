@@ -20,6 +20,7 @@ STATED = """claims:
 """
 RECORDED = f"""{",".join(_FIELDS.split())}
 a beats b in VOI on film,film,voi,a,b,0.2,0.1,0.3,fails,-0.5,,
+a beats b in 2D in VOI on film,film,voi,a,b in 2D,-0.2,-0.3,-0.1,holds,,,
 z beats b in VOI on film,film,voi,z,b,-0.2,-0.3,-0.1,holds,,,
 a beats c in PSNR on film,film,psnr,a,c,0.5,0.4,0.6,holds,,,
 a beats d in PSNR on film,film,psnr,a,d,0.5,0.4,0.6,undecided,,,The rival is weak.
@@ -39,6 +40,14 @@ def test_the_page_is_that_of_the_recorded_verdicts(script):
     for file in EXPERIMENTS.glob("*.yaml"):
         for line in claims.lines_of(file):
             assert file.stem == "demo" or not line.source or f"| {line.claim} |" in page
+
+
+def test_the_page_has_every_recorded_verdict_on_a_paper(script):
+    page = script("claims").page()
+    for file in EXPERIMENTS.glob("results/*.claims.csv"):
+        for each in pd.read_csv(file).dropna(subset="source").itertuples():
+            line = rf"\| {re.escape(each.claim)} \|.*\*\*{each.verdict}\*\*"
+            assert file.name.startswith("demo.") or re.search(line, page), each.claim
 
 
 def test_the_page_counts_only_the_papers_form_and_claims_that_were_run(script, tmp_path):
