@@ -150,7 +150,8 @@ def test_the_experiment_runs_without_real_data(voxmend, monkeypatch):
     voxmend("evaluate", "experiment=flash_scanning", "scale=smoke", "run_dir=out")
     results = pd.read_csv("out/results.csv")
     assert list(results.columns[:7]) == ["method", "dataset", "seed", "item", "time", "psnr", "tpr"]
-    assert set(results.method) == {"flash", "src", "entropy", "uniform"}
+    rows = {"flash in the paper's ranges", "flash", "src", "entropy", "uniform"}
+    assert set(results.method) == rows
     twice = results.query("setting == 'scans=2'")
     assert twice.time.tolist() == pytest.approx([0.2] * len(twice))
     assert twice.psnr.mean() == pytest.approx(20 * np.log10(255 / 30 * 2**0.5), abs=0.5)
