@@ -128,7 +128,7 @@ def demo_images() -> Path:
 
 
 def draw_trained(method: str) -> None:
-    """Show the demo's first test item. All three panels have the same contrast."""
+    """Show the demo's first test item: as projections for haze, and else its middle slice."""
     folder, stacks = demo_images() / DEMO_DATASETS[method], {}
     for title, name in {"Input": "input", method: method, "Truth": "truth"}.items():
         values = voxmend.open_volume(min((folder / name).glob("*.tif"))).array[...]
