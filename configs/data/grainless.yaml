@@ -1,7 +1,7 @@
 _target_: voxmend.data.grainless
-shape: ${by_scale:[5,48,48],[7,96,96],[9,192,192]}
+shape: ${by_scale:[5,48,48],[5,104,104],[9,192,192]}
 # Stacks for training, validation and testing.
-counts: ${by_scale:[6,2,1],[4000,64,8],[6000,128,32]}
+counts: ${by_scale:[6,2,1],[4700,96,8],[6000,128,32]}
 # All but the phantoms are folders under $VOXMEND_DATA, or kinds of image in the folder `assorted`.
 # See data/README.md.
 shares:
@@ -17,3 +17,4 @@ shares:
   axons-lsfm: ${by_scale:0,2,2}
   somata: ${by_scale:0,1,1}
 seed: 0
+unshrunk: 0

@@ -21,7 +21,7 @@ method:
   restorer:
     _target_: voxmend.networks.NoiseMap
 
-  steps: ${by_scale:4,6000,200000}
+  steps: ${by_scale:4,13000,200000}
 
   data:
     _target_: voxmend.data.SlabPatches
