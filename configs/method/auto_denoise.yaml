@@ -5,6 +5,9 @@ defaults:
   - override /degradation: detector_noise
   - _self_
 
+data:
+  unshrunk: 0.3
+
 trainer:
   gradient_clip_val: 1
 
@@ -19,16 +22,16 @@ method:
 
   restorer:
     _target_: voxmend.networks.AutoDenoise
-    widths: [32, 48, 80]
+    widths: [32, 48, 80, 96]
     strength: 1
     pipeline:
       tile: [20, 1024, 1024]
 
-  steps: ${by_scale:4,26000,300000}
+  steps: ${by_scale:4,25000,300000}
 
   data:
     _target_: voxmend.data.SlabPatches
-    patch: ${by_scale:[5,32,32],[5,64,64],[5,128,128]}
+    patch: ${by_scale:[5,32,32],[5,80,80],[5,128,128]}
     batch_size: ${by_scale:2,12,32}
     alone: 0.67
 
@@ -40,7 +43,7 @@ method:
     optimizer:
       _target_: voxmend.training.Muon
       _partial_: true
-      lr: 2.0e-3
+      lr: 2.5e-3
       weight_decay: 0.03
     schedule:
       _target_: voxmend.training.Schedule

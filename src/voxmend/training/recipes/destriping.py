@@ -8,7 +8,7 @@ from torch import Tensor
 
 from voxmend.data.sources import Batch
 from voxmend.networks.destriping.stripe_net import relative_error
-from voxmend.resampling import averaged
+from voxmend.resampling import row_means
 from voxmend.restorer import Restorer
 from voxmend.training.recipe import Recipe
 
@@ -55,10 +55,10 @@ class Destriping(Recipe):
     def _binned_and_cropped(self, *pair: Tensor) -> list[Tensor]:
         """Bin a batch along Y by a random factor, and crop it to a random height."""
         rows = self.rows[int(torch.randint(len(self.rows), ()))]
-        height = pair[0].shape[3]
+        height = pair[0].shape[3] // rows
         if self.heights:
-            height = int(torch.randint(self.heights[0], self.heights[1], ()))
-        return [averaged(each[..., : rows * height, :], (rows, 1)) for each in pair]
+            height = min(height, int(torch.randint(self.heights[0], self.heights[1], ())))
+        return [row_means(each[..., : rows * height, :], rows) for each in pair]
 
     def _with_borders(self, *pair: Tensor) -> list[Tensor]:
         """Give some patches a blank strip at one edge, the same in both images of a pair."""
