@@ -39,14 +39,27 @@ def filtered(change: Callable[[np.ndarray], np.ndarray]) -> Callable[..., np.nda
     return lambda truth, sigma, random: change(random.normal(size=truth.shape))
 
 
+def shifted(make: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
+    """Imitate an alignment, which shifts an image by a part of a pixel."""
+
+    def noise(truth: np.ndarray, sigma: float, random: Random) -> np.ndarray:
+        offsets = random.uniform(0, 1, 2)
+        return ndimage.shift(make(truth, sigma, random), offsets, order=1, mode="mirror")
+
+    return noise
+
+
+smeared = filtered(lambda noise: signal.lfilter([1], [1, -0.5], noise))
 # These are made with SciPy, and not by the simulator that the networks learnt from.
 NOISES = {
     "White": filtered(lambda noise: noise),
     "Photons": counted,
-    "Smeared along X": filtered(lambda noise: signal.lfilter([1], [1, -0.5], noise)),
+    "Smeared along X": smeared,
     "Photons, blurred": lambda *given: ndimage.gaussian_filter(counted(*given), 0.6),
     "Turned": filtered(lambda noise: ndimage.rotate(noise, 7, (0, 1), False, None, 1, "reflect")),
     "Enlarged 1.5 times": enlarged,
+    "Photons, shifted": shifted(counted),
+    "Smeared, then shifted": shifted(smeared),
 }
 
 
