@@ -32,6 +32,14 @@ def test_grainy_real_images_are_shrunk_until_they_are_clean():
         grainless((3, 64, 64), (1, 0, 0), {"vnc": 1})
 
 
+def test_unshrunk_parts_keep_their_recorded_values(real_data):
+    real_data("axons-lsfm")
+    splits = grainless((3, 64, 64), (6, 0, 0), {"axons-lsfm": 1}, unshrunk=1)
+    stacks = [torch.from_numpy(each.clean) for each in splits.train]
+    assert all(torch.equal(each, each.round()) for each in stacks)
+    assert torch.stack([noise_level(each) / each.std() for each in stacks]).mean() > 0.12
+
+
 def test_shipped_weights_see_no_scored_source_and_validate_on_other_ones(real_data):
     real_data("assorted")
     splits = many_sources()

@@ -6,6 +6,7 @@ from scipy import ndimage, signal
 
 from voxmend.diagnosis.noise import Noise, interpolated, measure_noise, slices_are_alike
 from voxmend.diagnosis.noise.estimator import shipped_estimator
+from voxmend.diagnosis.noise.gain import share_and_gain
 
 SMEARS = {
     "white": lambda noise: noise,
@@ -176,6 +177,15 @@ def test_finds_noise_that_was_resampled_with_the_image(cells, rng, change):
     assert found.is_worth_removing
 
 
+@pytest.mark.parametrize("offsets", [(0.5, 0.5), (0.25, 0.6)])
+def test_finds_the_smeared_noise_of_a_scan_that_was_then_aligned(cells, rng, offsets):
+    smeared = signal.lfilter([18], [1, -0.5], rng.normal(size=cells[0].shape))
+    clean, noise = (
+        ndimage.shift(each, offsets, order=1, mode="reflect")[None] for each in (cells[0], smeared)
+    )
+    assert_finds(measured(clean + noise), noise, rel=0.1)
+
+
 def test_follows_the_depth_only_where_the_noise_changes(cells, rng):
     noise, depths = grain(rng, cells.shape), [0, 10, 30]
     uneven = torch.tensor(cells + np.array([5, 10, 20])[:, None, None] * noise)
@@ -191,6 +201,16 @@ def test_a_neighbour_that_shows_the_same_texture_tells_it_from_noise(cells, rng)
     first, second = torch.tensor(specimen + 6 * grain(rng, cells[:2].shape))
     alone, helped = measure_noise(first), measure_noise(first, second)
     assert abs(helped.sigma - 6) < abs(alone.sigma - 6) / 2
+
+
+def test_an_unsure_estimate_promises_less_gain(cells, rng):
+    pixels = (cells[0] + 20 * grain(rng, cells[:1].shape)[0])[:64, :64]
+    blocks = pixels.reshape(8, 8, 8, 8).swapaxes(1, 2).reshape(-1, 8, 8)
+    (share, sure), (same_share, unsure) = (
+        share_and_gain(blocks, np.full(64, 400.0), np.zeros((2, 7)), doubt) for doubt in (0, 0.3)
+    )
+    assert share == same_share
+    assert 0 < unsure < sure - 1
 
 
 def test_a_bright_speck_does_not_hide_the_noise_of_the_rest(cells, rng):

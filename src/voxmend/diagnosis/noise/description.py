@@ -9,8 +9,8 @@ from torch import Tensor
 from voxmend.diagnosis.noise.estimator import LAGS
 
 _CORRELATED = 0.2
-_CLEAR_GAIN = 2.6
-"""Denoising must gain this many dB. See experiments/noise_estimator.py for how it was chosen."""
+_CLEAR_GAIN = 2.2
+"""Denoising must gain this many dB. docs/auto-denoise.md says how that was chosen."""
 _WHITE = (0.0,) * LAGS
 
 
@@ -22,7 +22,8 @@ class Noise:
         sigma: The standard deviation, as a root mean square over the images.
         share: The noise divided by the standard deviation of the specimen. The brightest and
             darkest blocks are left out.
-        gain: How much a Wiener filter would reduce the error in those same blocks, in dB.
+        gain: How much a Wiener filter would reduce the error in those same blocks, in dB. It
+            is lower where the estimate of the noise is uncertain.
         levels: Increasing brightnesses. The last is the brightest value, whose variance is
             extrapolated.
         variances: The noise variance at each level. It is linear between levels.

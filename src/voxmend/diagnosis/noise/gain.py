@@ -14,24 +14,27 @@ _BARELY_VISIBLE = 0.06
 
 
 def share_and_gain(
-    pixels: np.ndarray, variances: np.ndarray, correlations: np.ndarray
+    pixels: np.ndarray, variances: np.ndarray, correlations: np.ndarray, doubt: float
 ) -> tuple[float, float]:
     """Return the ratio of noise to specimen contrast, and the dB that a Wiener filter would gain.
 
     A barely visible error is added both before and after filtering, so that removing faint noise
-    gains little.
+    gains little. The gain is that for a weaker noise if the estimate is uncertain, as it is where
+    fine texture fills the whole image.
 
     Args:
         pixels: Blocks of shape (N, 8, 8).
         variances: The noise variance in each block.
         correlations: The noise correlations along X and along Y, of shape (2, 7).
+        doubt: The expected error of the logarithm of the noise's standard deviation. The gain is
+            computed with half of it taken off.
     """
     brightness = pixels.mean((1, 2))
     low, high = np.percentile(brightness, _BULK, method="nearest")
     is_bulk = (low <= brightness) & (brightness <= high)
     pixels, variances = pixels[is_bulk], variances[is_bulk]
-    noise = variances.mean()
-    share = (noise / max(pixels.var() - noise, 1e-4 * noise)) ** 0.5
+    share = _share(pixels, variances)
+    variances = variances * np.exp(-doubt)
 
     along, across = (np.diag(_COSINES @ toeplitz([1, *each]) @ _COSINES.T) for each in correlations)
     of_noise = np.outer(across.clip(min=1e-3), along.clip(min=1e-3)).ravel()[1:]
@@ -45,5 +48,12 @@ def share_and_gain(
         for each in groups
     )
     left = 1 - removed / variances.sum() / SIDE**2
-    before, after = (part * share**2 + _BARELY_VISIBLE**2 for part in (1, left))
-    return float(share), float(10 * np.log10(before / after))
+    error = _share(pixels, variances) ** 2
+    before, after = (part * error + _BARELY_VISIBLE**2 for part in (1, left))
+    return share, float(10 * np.log10(before / after))
+
+
+def _share(pixels: np.ndarray, variances: np.ndarray) -> float:
+    """Return the standard deviation of the noise, divided by that of the specimen."""
+    noise = variances.mean()
+    return float((noise / max(pixels.var() - noise, 1e-4 * noise)) ** 0.5)

@@ -52,9 +52,10 @@ def measure_noise(
     levels, variances = curve_of(readings, log_factors)
     in_blocks = np.interp(readings.brightness, levels, variances) * np.exp(2 * log_factors)
     correlations = np.average(readings.correlations, 0, readings.weight).clip(-0.5, 0.95)
+    doubt = float(np.average(readings.weight**-0.5, weights=readings.weight))
     noise = Noise(
         unit * float(in_blocks.mean()) ** 0.5,
-        *share_and_gain(readings.pixels, in_blocks, correlations),
+        *share_and_gain(readings.pixels, in_blocks, correlations, doubt),
         tuple((unit * levels + float(middle)).tolist()),
         tuple((unit**2 * variances).tolist()),
         *(tuple(each.tolist()) for each in correlations),
