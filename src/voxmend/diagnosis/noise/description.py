@@ -9,7 +9,7 @@ from torch import Tensor
 from voxmend.diagnosis.noise.estimator import LAGS
 
 _CORRELATED = 0.2
-_CLEAR_GAIN = 2.2
+_CLEAR_GAIN = 2.3
 """Denoising must gain this many dB. docs/auto-denoise.md says how that was chosen."""
 _WHITE = (0.0,) * LAGS
 

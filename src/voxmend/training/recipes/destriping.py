@@ -52,6 +52,10 @@ class Destriping(Recipe):
         restored = self.restorer.restore(shown).reshape(striped.shape)
         return {"relative": relative_error(restored, clean, striped)}
 
+    def _scored_items(self, batch: Batch) -> Tensor:
+        """Leave out patches without stripes. They come back unchanged, with an infinite PSNR."""
+        return (batch["noisy"] != batch["clean"]).flatten(1).any(1)
+
     def _binned_and_cropped(self, *pair: Tensor) -> list[Tensor]:
         """Bin a batch along Y by a random factor, and crop it to a random height."""
         rows = self.rows[int(torch.randint(len(self.rows), ()))]
