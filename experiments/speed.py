@@ -1,6 +1,6 @@
 """Times our methods beside whichever other tools are installed, all on the same cores.
 
-    python experiments/speed.py [--tables NAME ...] [--only ROW ...] [--cores N] > speed.md
+    python experiments/speed.py [--tables NAME ...] [--only ROW ...] [--cores N]
 
 Each runs in a process of its own, one after another, so that its memory is its own. A network's
 speed does not depend on its weights, so those without any are timed untrained, at the cpu scale.
@@ -50,6 +50,9 @@ TABLES = {
     ),
     "real": Table(
         "Real light-sheet frames", subjects.real_frames, [12, 2048, 2048], ["pystripe"], DESTRIPERS
+    ),
+    "sections": Table(
+        "EM sections", subjects.striped_sections, [4, 768, 640], ["pyvsnr"], DESTRIPERS[:2], 5
     ),
     "files": Table(
         "File to file", subjects.light_sheet_frames, [64, 2048, 2048], ["pystripe"], DESTRIPERS

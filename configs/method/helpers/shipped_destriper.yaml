@@ -12,7 +12,7 @@ degradation:
     tilt: [0.4, 3]
 
 method:
-  steps: ${by_scale:4,35000,300000}
+  steps: ${by_scale:4,25000,300000}
   data:
     _target_: voxmend.data.PatchesOfManyShapes
     patch: ${by_scale:[2,64,32],[3,512,256],[6,768,256]}
