@@ -60,9 +60,11 @@ class NoiseNet(nn.Module):
         """
         shown, unit, clarity = _network_input(slabs, variance_at)
         if not self.training:
-            nearby = max_pool2d(max_pool2d(clarity, _CELL // 2), 5, 1, 2)
-            kept = 1 / (1 + (nearby / _MOST_CONTRAST_TO_NOISE).clamp(max=1e3) ** 4)
-            unit = unit * interpolate(kept, scale_factor=_CELL // 2, mode="bilinear")
+            cells = max_pool2d(clarity, _CELL // 2)
+            unit = unit * _fading(max_pool2d(cells, 5, 1, 2))
+            # Where the output is gone, the input fades too. The coarse levels would carry its large
+            # values far away.
+            shown = shown * _fading(cells)
         traits = self.traits(2 * correlations)
         features, skips = self.encoders[0](self.head(shown), traits), []
         for down, encoder in zip(self.down, self.encoders[1:], strict=True):
@@ -112,6 +114,12 @@ def _network_input(slabs: Tensor, variance_at: Callable[[Tensor], Tensor]) -> tu
     images = torch.cat([own - mean, others / 2, 2 * variance.sqrt() - unit, unit], 1) / scale
     shown = torch.cat([images, near / 2, far / 2], 1)
     return shown.contiguous(memory_format=torch.channels_last), unit, (scale / unit).square()
+
+
+def _fading(clarity: Tensor) -> Tensor:
+    """Turn the cells' ratios of contrast to noise into weights that fall to 0 for high ratios."""
+    weights = 1 / (1 + (clarity / _MOST_CONTRAST_TO_NOISE).clamp(max=1e3) ** 4)
+    return interpolate(weights, scale_factor=_CELL // 2, mode="bilinear")
 
 
 def _around(images: Tensor) -> Tensor:
