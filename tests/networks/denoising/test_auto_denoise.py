@@ -6,7 +6,7 @@ import tifffile
 from scipy import ndimage, signal
 from skimage.data import shepp_logan_phantom
 
-from voxmend import VoxmendError, load_model, restore
+from voxmend import VoxmendError, load_model, make_plan, restore
 from voxmend.config import method_config, shipped_weights
 
 WEIGHTS = shipped_weights(method_config("auto_denoise"))
@@ -67,9 +67,10 @@ def test_leaves_an_image_without_noise_as_it_is(denoiser, head):
     assert rms(restore(head, denoiser) - head) < 0.002 * np.ptp(head)
 
 
-def test_does_not_ring_around_a_very_bright_bead(denoiser, rng):
+@pytest.mark.parametrize("brightness", [1e5, 1e6, 1e7])
+def test_does_not_ring_around_a_very_bright_bead(denoiser, rng, brightness):
     clean = np.full((96, 96), 100.0)
-    clean[48:51, 48:51] = 1e6
+    clean[48:51, 48:51] = brightness
     assert np.abs(restore(rng.normal(clean, 10), denoiser) - clean).max() < 50
 
 
@@ -85,6 +86,17 @@ def test_takes_nothing_from_unrelated_neighbours(denoiser, tissue, rng):
     noisy = clean + 20 * lagging(rng, clean.shape)
     alone = restore(noisy, "auto_denoise", neighbours=False)
     np.testing.assert_array_equal(restore(noisy, denoiser), alone)
+
+
+def test_an_unrelated_neighbour_does_not_change_the_measured_noise(denoiser, tissue, rng):
+    def lags_in(stack):
+        (step,) = make_plan(stack, denoiser).steps
+        noise = step.measurements[0].values["noise"]
+        return [*noise["along_lags"], *noise["across_lags"]]
+
+    clean = np.stack([tissue[0], np.rot90(tissue[3])])
+    noisy = clean + 20 * lagging(rng, clean.shape)
+    assert lags_in(noisy) == pytest.approx(lags_in(noisy[:1]), abs=1e-4)
 
 
 def test_what_one_slice_alone_shows_stays_in_it(denoiser, head, rng):

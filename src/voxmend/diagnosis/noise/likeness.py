@@ -6,6 +6,8 @@ from torch import Tensor
 from voxmend.diagnosis.noise.description import Noise
 from voxmend.resampling import averaged
 
+NEIGHBOURING = {"count": 1, "side": 512, "run": 4}
+"""The part of a stack's sample in which its slices are compared."""
 _CELL, _ALIKE = 4, 0.35
 _ERROR = 0.2
 """The relative error of the measured noise variance. A specimen below it cannot be judged."""

@@ -12,6 +12,7 @@ from voxmend.diagnosis.noise.blocks import SIDE
 from voxmend.diagnosis.noise.description import Noise
 from voxmend.diagnosis.noise.drawings import is_drawn
 from voxmend.diagnosis.noise.gain import share_and_gain
+from voxmend.diagnosis.noise.likeness import NEIGHBOURING, slices_are_alike
 from voxmend.diagnosis.noise.pooling import curve_of, log_factors_of
 from voxmend.diagnosis.noise.readings import read_blocks
 from voxmend.restorer import Sample
@@ -76,7 +77,11 @@ def _measured(sample: Sample) -> Noise:
     slices, depths = sample(**_SAMPLED), sample.depths(**_SAMPLED)
     if len(slices) == len(depths):  # A single image, which has no neighbour.
         return measure_noise(slices)
-    return measure_noise(slices[::2], slices[1::2], depths)
+    noise = measure_noise(slices[::2], slices[1::2], depths)
+    if slices_are_alike(sample(**NEIGHBOURING), noise):
+        return noise
+    # Serial sections differ in their fine texture too, which would then count as noise.
+    return measure_noise(slices[::2], depths=depths)
 
 
 def _without_long_stripes(images: Tensor) -> Tensor:

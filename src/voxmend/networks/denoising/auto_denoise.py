@@ -10,6 +10,7 @@ from torch import Tensor
 
 from voxmend.diagnosis.noise import Noise, interpolated, measure_noise, noise_in, slices_are_alike
 from voxmend.diagnosis.noise.blocks import SIDE
+from voxmend.diagnosis.noise.likeness import NEIGHBOURING
 from voxmend.messages import warn
 from voxmend.networks.denoising.noise_net import REACH, NoiseNet
 from voxmend.networks.denoising.significance import (
@@ -137,7 +138,7 @@ class AutoDenoise(Restorer):
 
 
 def _use_of_neighbours(sample: Sample) -> str:
-    run = sample(count=1, side=512, run=4)
+    run = sample(**NEIGHBOURING)
     if slices_are_alike(run, noise_in(sample)):
         return "alike"
     if slices_are_alike(frames := sample.frames(), noise_in(sample)):

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from voxmend.checks import require_positive
 from voxmend.diagnosis.noise import measure_noise, slices_are_alike
+from voxmend.diagnosis.noise.likeness import NEIGHBOURING
 from voxmend.errors import VoxmendError
 from voxmend.messages import warn
 from voxmend.networks.denoising.direct_unet import DirectUNet
@@ -50,7 +51,7 @@ class Noise2Stack(DirectUNet):
         self.context = replace(self.context, halo=(reach, *self.context.halo[1:]))
 
     def for_stack(self, sample: Sample) -> Restorer:
-        if len(run := sample(count=1, side=512, run=4)) < 2:
+        if len(run := sample(**NEIGHBOURING)) < 2:
             warn("A single image has no neighbours to be restored from, so it is unchanged.")
             return Identity()
         if not (self.allow_unlike or slices_are_alike(run, measure_noise(run))):
