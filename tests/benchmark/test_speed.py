@@ -17,7 +17,8 @@ def test_the_speed_script_compares_with_an_installed_peer(tmp_path):
     Path("pyvsnr-9.dist-info").mkdir()
     Path("pyvsnr-9.dist-info/METADATA").write_text("Name: pyvsnr\nVersion: 9")
     script = shipped_folder("experiments") / "speed.py"
-    words = ["--shape", "1", "64", "64", "--repeats", "1", "--only", "pyvsnr", "notch"]
+    words = ["--tables", "methods", "--only", "pyvsnr", "notch"]
+    words += ["--shape", "1", "64", "64", "--repeats", "1"]
     environment = {**os.environ, "PYTHONPATH": str(tmp_path)}
     done = subprocess.run(
         [sys.executable, script, *words], env=environment, capture_output=True, text=True

@@ -7,7 +7,8 @@ from scipy import ndimage, signal
 from skimage.data import shepp_logan_phantom
 
 from voxmend import VoxmendError, load_model, make_plan, restore
-from voxmend.config import method_config, shipped_weights
+from voxmend.config import compose, method_config, plain, shipped_weights
+from voxmend.inference.models.model_file import read_model_info
 
 WEIGHTS = shipped_weights(method_config("auto_denoise"))
 
@@ -26,6 +27,16 @@ def rng():
 def head():
     image = ndimage.gaussian_filter(shepp_logan_phantom(), 2)[40:360:2, 40:360:2]
     return (20 + 400 * image).astype(np.float32)
+
+
+@pytest.mark.parametrize("name", ["auto_denoise", "helpers/noise_estimator"])
+def test_one_command_made_each_shipped_file(name):
+    method = plain(compose([f"method={name}"]).method)
+    info = read_model_info(path := WEIGHTS.with_stem(method["name"]))
+    assert path.stat().st_size < 8e6
+    assert info.restorer == method["restorer"]
+    assert all(info.training[key] == method[key] for key in ("recipe", "data", "steps"))
+    assert info.training["start_from"] is None
 
 
 def rms(difference):
