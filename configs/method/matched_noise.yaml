@@ -5,7 +5,7 @@ start_from: auto_denoise
 
 restorer:
   _target_: voxmend.networks.AutoDenoise
-  widths: [32, 48, 80]
+  widths: [32, 48, 80, 96]
   strength: 1
   neighbours: false
 
