@@ -24,7 +24,8 @@ def scan(tissue):
     def write(lag):
         noise = np.random.default_rng(0).normal(size=tissue.shape)
         noise = ndimage.gaussian_filter(noise, (0, 0, lag))
-        clean = 16.0 * tissue + 3000
+        # The blur takes away the phantom's own grain, which is correlated along both axes.
+        clean = ndimage.gaussian_filter(16.0 * tissue, (0, 1, 1)) + 3000
         noisy = (clean + 320 * noise / noise.std()).astype(np.uint16)
         tifffile.imwrite("noisy.tif", noisy)
         tifffile.imwrite("clean.tif", clean[::-1, ::-1].astype(np.uint16))
