@@ -110,7 +110,7 @@ def _measure_items(clean: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 
 def _kind(uniform: float, is_fluorescence: bool) -> Kind:
     """Choose a kind of stripes, given a uniform random number from 0 to 1."""
-    shadows, curtains = (0.45, 0.33) if is_fluorescence else (0.12, 0.35)
+    shadows, curtains = (0.6, 0.2) if is_fluorescence else (0.04, 0.35)
     return (
         _shadows if uniform < shadows else _curtains if uniform < shadows + curtains else _streaks
     )
