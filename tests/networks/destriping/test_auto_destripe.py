@@ -89,6 +89,18 @@ def test_removes_scan_lines_and_broad_bands():
         assert gain(clean, before, destriped(before)) > least
 
 
+def test_keeps_a_broad_layer_of_the_specimen_under_fine_stripes():
+    layer = 60 * np.exp(-(((np.arange(512) - 300) / 25) ** 2))
+    clean = em_phantom((1, 512, 512), seed=7).image[0] + layer.astype(np.float32)
+    lines = np.diff(np.random.default_rng(0).normal(0, 8, 513))
+    before = clean + lines.astype(np.float32)
+    errors = [
+        np.mean((destriped(before, **settings) - clean)[:, 290:310])
+        for settings in ({}, {"least_share": 0})
+    ]
+    assert abs(errors[0]) < 0.1 * layer.max() < abs(errors[1])
+
+
 @pytest.mark.parametrize("specimen", ["em", "neurons"])
 def test_leaves_a_clean_image_alone(request, specimen):
     clean = request.getfixturevalue(specimen)

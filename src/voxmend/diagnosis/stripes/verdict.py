@@ -120,10 +120,21 @@ def odds_by_direction(
         tiles = upright_tiles(slices, direction, (rows * TILE, TILE), _FINE_TILES)
         looks = [_odds(avg_pool2d(tiles, (rows, 1)))]
         if small is not None:
-            broad = Direction(direction.angle, shrinking * direction.fan)
-            looks.append(_odds(upright_tiles(small, broad, (TILE, TILE), _BROAD_TILES)))
+            looks.append(_broad_odds(small, shrinking, direction))
         odds = max(_mean_of_highest(each, least_share) for each in looks)
         yield direction, odds, max(float((each > 0).float().mean()) for each in looks)
+
+
+@torch.no_grad()
+def has_broad_stripes(slices: Tensor, direction: Direction, shrinking: int) -> bool:
+    """Return whether the judge is sure of stripes in a shrunk copy of (K, Y, X) slices."""
+    small = avg_pool2d(slices.detach().float().cpu(), shrinking)
+    return _mean_of_highest(_broad_odds(small, shrinking, direction), LEAST_SHARE) >= SURE
+
+
+def _broad_odds(small: Tensor, shrinking: int, direction: Direction) -> Tensor:
+    in_copy = Direction(direction.angle, shrinking * direction.fan)
+    return _odds(upright_tiles(small, in_copy, (TILE, TILE), _BROAD_TILES))
 
 
 def _candidates(slices: Tensor) -> list[Direction]:

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from voxmend.checks import require_positive
 from voxmend.diagnosis.stripes.direction import Direction
-from voxmend.diagnosis.stripes.verdict import LEAST_SHARE
+from voxmend.diagnosis.stripes.verdict import LEAST_SHARE, has_broad_stripes, slices_to_judge
 from voxmend.networks.destriping.adaptation import adapted
 from voxmend.networks.destriping.brightness import excess_gain, without_excess
 from voxmend.networks.destriping.directional import Directional, slice_size, two_pass_context
@@ -41,14 +41,15 @@ class AutoDestripe(Directional):
         across_slices: The levels at which neighbouring slices exchange features.
         angle: Degrees from vertical, positive when a stripe's lower end lies to the right. If it
             is given, the stack counts as striped. By default the judge decides.
-        second_pass: A second pass removes broad bands from a copy this many times smaller. 0 leaves
-            it out.
+        second_pass: A second pass removes broad bands from a copy this many times smaller, if the
+            judge is sure of stripes in that copy. 0 leaves it out.
         faintest: For each pass, the weakest stripes that are removed, relative to the local
             contrast. Weaker ones look like specimen, so clean regions come back unchanged.
         adapt: First train on the stack itself, for this many seconds.
         adapt_steps: First train on the stack itself, for this many steps.
         least_share: The judge's verdict is based on this fraction of the stack, where it looks most
-            striped. With 0, any stack counts as striped, in its likeliest direction.
+            striped. With 0, any stack counts as striped, in its likeliest direction, and gets the
+            second pass.
         rows: The network sees means of this many pixels along the stripes. By default the number
             grows with the slice's length, and the shortest slices are processed with both 1 and 2.
         fast: Average still more rows, see one slice at a time, and leave out the second pass.
@@ -143,7 +144,7 @@ class AutoDestripe(Directional):
 
     def along(self, direction: Direction, sample: Sample) -> Self:
         fixed, sides = self.turned(direction), slice_size(sample)
-        if min(sides) < self.second_pass * _SMALLEST_COPY:
+        if self.second_pass and not self._needs_second_pass(direction, sample):
             fixed.second_pass = 0
         if self.chooses_rows:
             reached = max(each for each in _ROWS_FROM_LENGTH if each <= sides[fixed.is_transposed])
@@ -163,6 +164,17 @@ class AutoDestripe(Directional):
             name = f"excess gain at {direction.angle:z.2f} degrees"
             fixed.excess_gain = sample.decided(name, float, fixed._measure_excess_gain)
         return fixed._adapted(sample) if self.adapt or self.adapt_steps else fixed
+
+    def _needs_second_pass(self, direction: Direction, sample: Sample) -> bool:
+        """Return whether there are broad bands. Without any, that pass could only take specimen."""
+        if min(slice_size(sample)) < self.second_pass * _SMALLEST_COPY:
+            return False
+
+        def decide(own: Sample) -> bool:
+            return has_broad_stripes(slices_to_judge(own), direction, self.second_pass)
+
+        name = f"stripes at {direction.angle:z.2f} degrees, shrunk {self.second_pass} times"
+        return not self.least_share or sample.decided(name, bool, decide)
 
     @torch.no_grad()
     def _measure_neighbours(self, sample: Sample) -> Neighbours:
