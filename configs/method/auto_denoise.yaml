@@ -1,12 +1,9 @@
 # @package _global_
 # docs/auto-denoise.md gives the command that made the weights that ship.
 defaults:
-  - override /data: grainless
+  - override /data: mostly_grainless
   - override /degradation: detector_noise
   - _self_
-
-data:
-  unshrunk: 0.3
 
 trainer:
   gradient_clip_val: 1
