@@ -32,7 +32,7 @@ def test_a_gpu_restores_a_file_as_the_cpu_does(gpu):
 
 
 def test_a_restoration_recovers_from_a_lack_of_memory(gpu):
-    # The smallest tile is over 400 pixels wide with its halo, and must need far less than the slice.
+    # The smallest tile is over 400 pixels wide, and must need far less than the slice.
     side = max(gpu.side, 896)
     damaged, results = damaged_stack((gpu.side // 128, side, side)), []
 
