@@ -89,7 +89,7 @@ def _recorded_part(
     stacks: Sequence[np.ndarray], shape: Sequence[int], rng: np.random.Generator
 ) -> np.ndarray:
     """Return a part at its recorded size. It is the most varied of three, to avoid empty ones."""
-    stack = stacks[rng.integers(len(stacks))]
+    stack = stacks[int(rng.integers(len(stacks)))]
     return max((_part(stack, shape[0], shape[1:], 1, rng) for _ in range(3)), key=np.std)
 
 
@@ -118,7 +118,7 @@ def _shrunk_part(
 ) -> np.ndarray:
     tried: list[tuple[float, np.ndarray]] = []
     for attempt in range(_MOST_TRIES):
-        stack = stacks[rng.integers(len(stacks))]
+        stack = stacks[int(rng.integers(len(stacks)))]
         factor = min(2 ** rng.uniform(-0.3, 1 + attempt / 8), *np.divide(stack.shape[1:], sides))
         part = _part(stack, depth, [int(side * max(1, factor)) for side in sides], 3, rng)
         shrunk = resized(torch.from_numpy(part), sides[0], sides[1])
