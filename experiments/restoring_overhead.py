@@ -1,6 +1,6 @@
 """What restoring costs beside the network: halos on a small GPU, conversions, and a shared CPU.
 
-python experiments/restoring_overhead.py [halos] [conversions] [shared] > restoring_overhead.md
+python experiments/restoring_overhead.py [halos] [conversions] [shared]
 """
 
 import math

@@ -1,6 +1,6 @@
 """How `voxmend restore` scales: with the size of the volume, and with the number of workers.
 
-    python experiments/scale.py [--slices N] [--side N] [--only sizes|workers] > scale.md
+    python experiments/scale.py [--slices N] [--side N] [--only sizes|workers]
 
 It writes about 1 GB of temporary files.
 """

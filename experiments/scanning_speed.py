@@ -1,6 +1,6 @@
 """The time that Flash Scanning takes to choose a rectangle, beside an exhaustive search.
 
-python experiments/scanning_speed.py [--side N] > scanning_speed.md
+python experiments/scanning_speed.py [--side N]
 """
 
 import argparse

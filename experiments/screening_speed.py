@@ -1,6 +1,6 @@
 """What the search for voxels that are not specimen adds to the time of auto_destripe.
 
-python experiments/screening_speed.py > screening_speed.md
+python experiments/screening_speed.py
 """
 
 import time

@@ -1,6 +1,6 @@
 """Checks the segmenter behind the VOI column: more noise and more blur must both raise its VOI.
 
-python experiments/segmenter_ladders.py [--split validation] > segmenter_ladders.md
+python experiments/segmenter_ladders.py [--split validation]
 """
 
 import argparse

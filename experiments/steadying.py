@@ -1,6 +1,6 @@
 """align beside pystackreg, the best order of the four steps, and what they do for segmentation.
 
-python experiments/steadying.py [peer] [order] [neurons] > steadying.md
+python experiments/steadying.py [peer] [order] [neurons]
 
 It needs the dataset medulla-fibsem, and for `peer` the package pystackreg.
 """

@@ -1,6 +1,6 @@
 """What a training step asks of a GPU: its tensor operations, and how often the host must wait.
 
-python experiments/training_operations.py [--scale NAME] [METHOD ...] > training_operations.md
+python experiments/training_operations.py [--scale NAME] [METHOD ...]
 
 Lightning trains on the pretended GPU, which counts. No GPU is needed.
 """

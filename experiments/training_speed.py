@@ -1,7 +1,7 @@
 """The time of a training step beside that of a bare PyTorch loop on the same network.
 
-python experiments/training_speed.py [--steps N] [METHOD ...] > training_speed.md
-python experiments/training_speed.py --large [METHOD ...] > training_batches.md
+python experiments/training_speed.py [--steps N] [METHOD ...]
+python experiments/training_speed.py --large [METHOD ...]
 """
 
 import argparse
