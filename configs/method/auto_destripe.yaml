@@ -23,8 +23,6 @@ method:
     widths: [16, 32, 48, 64, 64]
     strides: [[2, 2], [2, 2], [2, 2], [1, 2]]
     across_slices: [1, 2, 3]
-    normalised: [2, 3, 4]
-    gated: true
     angle: null
     second_pass: 4
     faintest: [0.085, 0.18]
