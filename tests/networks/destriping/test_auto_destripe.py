@@ -101,6 +101,17 @@ def test_keeps_a_broad_layer_of_the_specimen_under_fine_stripes():
     assert abs(errors[0]) < 0.1 * layer.max() < abs(errors[1])
 
 
+def test_least_share_also_decides_about_the_second_pass():
+    clean = fluorescence_phantom((1, 768, 3072), seed=7).image[0].astype(np.float32)
+    rng = np.random.default_rng(0)
+    bands = ndimage.gaussian_filter1d(rng.normal(size=3072), 4)
+    bands[1024:] = 0  # Only a third of the image has broad bands.
+    before = clean + (0.3 * np.median(clean) * bands / bands.std()).astype(np.float32)
+    one_pass = destriped(before, angle=0, second_pass=0)
+    assert not np.array_equal(destriped(before, angle=0), one_pass)
+    np.testing.assert_array_equal(destriped(before, angle=0, least_share=1), one_pass)
+
+
 @pytest.mark.parametrize("specimen", ["em", "neurons"])
 def test_leaves_a_clean_image_alone(request, specimen):
     clean = request.getfixturevalue(specimen)

@@ -126,10 +126,12 @@ def odds_by_direction(
 
 
 @torch.no_grad()
-def has_broad_stripes(slices: Tensor, direction: Direction, shrinking: int) -> bool:
+def has_broad_stripes(
+    slices: Tensor, direction: Direction, shrinking: int, least_share: float
+) -> bool:
     """Return whether the judge is sure of stripes in a shrunk copy of (K, Y, X) slices."""
     small = avg_pool2d(slices.detach().float().cpu(), shrinking)
-    return _mean_of_highest(_broad_odds(small, shrinking, direction), LEAST_SHARE) >= SURE
+    return _mean_of_highest(_broad_odds(small, shrinking, direction), least_share) >= SURE
 
 
 def _broad_odds(small: Tensor, shrinking: int, direction: Direction) -> Tensor:

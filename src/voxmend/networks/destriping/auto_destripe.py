@@ -171,7 +171,8 @@ class AutoDestripe(Directional):
             return False
 
         def decide(own: Sample) -> bool:
-            return has_broad_stripes(slices_to_judge(own), direction, self.second_pass)
+            slices = slices_to_judge(own)
+            return has_broad_stripes(slices, direction, self.second_pass, self.least_share)
 
         name = f"stripes at {direction.angle:z.2f} degrees, shrunk {self.second_pass} times"
         return not self.least_share or sample.decided(name, bool, decide)
