@@ -66,6 +66,14 @@ def test_an_erased_lattice_is_specimen_and_random_stripes_are_not(em, period, an
         assert specimen_in_removed(kept + damage, kept)[0] < 0.35
 
 
+def test_a_few_broad_stripes_from_edge_to_edge_are_seldom_taken_for_a_lattice():
+    rng = np.random.default_rng(0)
+    kept = rng.normal(0, 1, (64, 192))
+    profiles = 100 * ndimage.gaussian_filter1d(rng.normal(size=(300, 192)), 3)
+    shares = np.array([specimen_in_removed(kept + each, kept)[0] for each in profiles])
+    assert (shares >= 0.4).mean() < 0.05
+
+
 def test_a_method_that_erases_a_lattice_is_warned_of(voxmend, em):
     write_volume("in.tif", Volume(np.float32(em[0] + 40 * np.cos(X))))
     words = "restore", "in.tif", "out.tif", "--method=notch", "angle=0", "min_score=0"
