@@ -7,18 +7,18 @@ parts:
     shape: ${by_scale:[3,96,96],[3,320,320],[8,512,512]}
     counts: ${by_scale:[2,1,0],[70,6,0],[3000,64,0]}
 shares:
-  phantoms: 18
-  medulla-fibsem: 22
+  phantoms: 15
+  medulla-fibsem: 20
   axons-sem: 4
   materials-sem: 5
   axons-lsfm: 18
   somata: 3
   tumour-lsfm: 3
-  assorted-em: 8
-  assorted-fluorescence: 15
+  assorted-em: 10
+  assorted-fluorescence: 21
   assorted-other: 4
   assorted-periodic: 5
-shape: ${by_scale:[3,128,96],[3,400,208],[6,800,320]}
-counts: ${by_scale:[6,1],[1500,24],[10000,64]}
+shape: ${by_scale:[3,128,96],[3,528,272],[6,800,320]}
+counts: ${by_scale:[6,1],[3000,24],[10000,64]}
 rows: [1, 1, 1, 2, 2, 4, 8]
 seed: 0

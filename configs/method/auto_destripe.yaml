@@ -1,5 +1,5 @@
 # @package _global_
-# helpers/shipped_destriper.yaml is the longer training, on real images, of the weights that ship.
+# `make destriper` runs the longer training, on real images, of the weights that ship.
 defaults:
   - override /data: assorted_phantoms
   - override /degradation: assorted_stripes
@@ -23,6 +23,8 @@ method:
     widths: [16, 32, 48, 64, 64]
     strides: [[2, 2], [2, 2], [2, 2], [1, 2]]
     across_slices: [1, 2, 3]
+    normalised: [2, 3, 4]
+    gated: true
     angle: null
     second_pass: 4
     faintest: [0.085, 0.18]

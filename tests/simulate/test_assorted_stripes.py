@@ -25,6 +25,15 @@ def test_fluorescence_gets_shadows_and_other_items_of_its_batch_do_not():
     assert only_darker[~is_even].mean() < 0.1
 
 
+@pytest.mark.parametrize("short_streaks", [0.5, 1])
+def test_short_streaks_take_their_share_from_the_other_kinds(short_streaks):
+    fluorescence = 0.5 + 0.02 * (torch.rand(200, 1, 1, 32, 96) - 0.5)
+    stripes = AssortedStripes(short_streaks=short_streaks)
+    change = (stripes(fluorescence, torch.Generator().manual_seed(0)) - fluorescence).flatten(1)
+    only_darker = (change.amax(1) < -0.1 * change.amin(1)).float().mean()
+    assert only_darker == pytest.approx(0.65 * (1 - short_streaks), abs=0.1)
+
+
 def test_a_bad_item_does_not_spoil_the_others():
     clean = torch.rand(8, 1, 2, 32, 32)
     clean[0] = torch.nan

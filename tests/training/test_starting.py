@@ -80,3 +80,11 @@ def test_a_checkpoint_will_do_as_well_as_a_model_file(voxmend):
     assert "was trained with" not in done.err
     words = ("method=dadn", "method.restorer.width=4", "start_from=first/last.ckpt")
     voxmend(*TRAIN, *words, fails="trained with method.restorer.width=8")
+
+
+def test_a_file_from_before_a_setting_existed_is_told_that_setting(voxmend):
+    older = Path(__file__).parents[1] / "networks/destriping/auto_destripe-0.1.0.safetensors"
+    words = (*TRAIN, "method=auto_destripe", f"start_from={older}")
+    advice = "method.restorer.normalised=[] method.restorer.gated=false"
+    voxmend(*words, "run_dir=refused", fails=advice)
+    voxmend(*words, *advice.split(), "run_dir=run")

@@ -6,6 +6,7 @@ from voxmend.data.denoising.low_grain import grainless
 from voxmend.data.denoising.noisy_pairs import NoisyPairPatches
 from voxmend.data.denoising.slabs import SlabPatches
 from voxmend.data.files import files
+from voxmend.data.many_shapes import PatchesOfManyShapes
 from voxmend.data.many_sources import many_sources
 from voxmend.data.modules import LabelledPatches, NoisyPatches, PairedPatches, UnpairedPatches
 from voxmend.data.phantoms import assorted_phantoms, em_phantoms, fluorescence_phantoms, rectangles
@@ -28,6 +29,7 @@ __all__ = [
     "NoisyPairPatches",
     "NoisyPatches",
     "PairedPatches",
+    "PatchesOfManyShapes",
     "SlabPatches",
     "Specimen",
     "Splits",

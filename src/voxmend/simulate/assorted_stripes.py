@@ -32,6 +32,8 @@ class AssortedStripes(Degradation):
             drawn log-uniformly.
         tilt: Three items in ten have tilted stripes. This is the standard deviation of their angle,
             in degrees. A fixed value or a pair, like `strength`.
+        short_streaks: This fraction of the items gets short streaks, which are the slowest to
+            learn. The other items get any kind.
 
     Example:
         >>> import torch
@@ -44,6 +46,7 @@ class AssortedStripes(Degradation):
 
     strength: Range = (0.1, 1.5)
     tilt: Range = 1.0
+    short_streaks: float = 0.0
 
     def apply(self, clean: Tensor, draw: Draws) -> Tensor:
         # Only the device knows which items are fluorescence, and reading that would stall a GPU. So
@@ -52,7 +55,7 @@ class AssortedStripes(Degradation):
         patterns, looks = [], []
         for _ in range(draw.items):
             uniform = dice.random()
-            kinds = [_kind(uniform, is_fluorescence) for is_fluorescence in (False, True)]
+            kinds = [self._kind(uniform, is_fluorescence) for is_fluorescence in (False, True)]
             described = {kind: kind(canvas, dice) for kind in dict.fromkeys(kinds)}
             patterns.append([described[kind] for kind in kinds])
             looks += [self._appearance(kind, bool(case), dice) for case, kind in enumerate(kinds)]
@@ -76,6 +79,16 @@ class AssortedStripes(Degradation):
         multiplies = 1 - look.is_added
         scale = (look.is_added - multiplies * black)[:, None].addcmul(multiplies[:, None], clean)
         return clean.addcmul(change, scale)
+
+    def _kind(self, uniform: float, is_fluorescence: bool) -> Kind:
+        """Choose a kind of stripes, given a uniform random number from 0 to 1."""
+        others = 1 - self.short_streaks
+        shadows, curtains = (0.6, 0.2) if is_fluorescence else (0.04, 0.35)
+        if uniform < others * shadows:
+            return _shadows
+        if uniform < others * (shadows + curtains):
+            return _curtains
+        return _streaks if uniform < others else _short_streaks
 
     def _appearance(self, kind: Kind, is_fluorescence: bool, dice: Dice) -> Row:
         """Choose the strength of a pattern, and whether it is added or multiplies the image."""
@@ -108,23 +121,11 @@ def _measure_items(clean: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     return level.view(-1, 1, 1, 1), contrast.view(-1, 1, 1, 1), is_fluorescence
 
 
-def _kind(uniform: float, is_fluorescence: bool) -> Kind:
-    """Choose a kind of stripes, given a uniform random number from 0 to 1."""
-    shadows, curtains = (0.6, 0.2) if is_fluorescence else (0.04, 0.35)
-    return (
-        _shadows if uniform < shadows else _curtains if uniform < shadows + curtains else _streaks
-    )
-
-
 def _streaks(canvas: Canvas, dice: Dice) -> list[Layer]:
     """Describe streaks that are equally often brighter and darker than the image."""
-    persistence = dice.spread(0.4, 12) if dice.chance(0.45) else 0
+    persistence = _persistence_of_streaks(dice)
     if dice.chance(0.5):
-        width = dice.spread(0.6, 5)
-        period = width * dice.spread(3, 14) if dice.chance(0.7) else math.inf
-        return [
-            canvas.streaks(width, dice.spread(22, 250), persistence, fades=False, period=period)
-        ]
+        return [_short_streak_layer(canvas, dice, persistence)]
     if dice.chance(0.3):  # Lines from edge to edge, as from a scanner or a camera.
         if dice.chance(0.88):
             return [canvas.streaks(dice.spread(0.2, 1.5), 1e5, persistence, fades=False)]
@@ -137,6 +138,22 @@ def _streaks(canvas: Canvas, dice: Dice) -> list[Layer]:
             long, weight = max(length, 25 * width), dice.spread(0.3, 1.6)
             layers.append(canvas.streaks(width, long, persistence, fades=fades, weight=weight))
     return layers
+
+
+def _short_streaks(canvas: Canvas, dice: Dice) -> list[Layer]:
+    """Describe short streaks. Most are waves of a few bright and dark lines side by side."""
+    return [_short_streak_layer(canvas, dice, _persistence_of_streaks(dice))]
+
+
+def _short_streak_layer(canvas: Canvas, dice: Dice, persistence: float) -> Layer:
+    width = dice.spread(0.6, 5)
+    period = width * dice.spread(3, 14) if dice.chance(0.7) else math.inf
+    return canvas.streaks(width, dice.spread(22, 250), persistence, fades=False, period=period)
+
+
+def _persistence_of_streaks(dice: Dice) -> float:
+    """Choose over how many slices streaks last. With 0, each slice has its own."""
+    return dice.spread(0.4, 12) if dice.chance(0.45) else 0
 
 
 def _curtains(canvas: Canvas, dice: Dice) -> list[Layer]:

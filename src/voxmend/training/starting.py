@@ -4,6 +4,7 @@ Only tensors are taken from the file. The network is the config's, so nothing th
 file names is ever built.
 """
 
+import inspect
 import json
 import logging
 from collections.abc import Mapping
@@ -12,6 +13,7 @@ from typing import Any
 
 from safetensors.torch import load_file
 
+from voxmend.arguments import as_config
 from voxmend.config import method_config, options, shipped_weights
 from voxmend.errors import VoxmendError
 from voxmend.inference.models.model_file import read_model_info
@@ -27,6 +29,8 @@ def load_start(restorer: Restorer, settings: Mapping[str, Any]) -> None:
         return
     (weights, name, config), method = _stored_network(path), settings["method"]
     then, now = flattened(config), flattened(method["restorer"])
+    if then.get("_target_") == now.get("_target_"):
+        then = _defaults_of(restorer) | then  # A file may be older than some settings.
     if then.get("_target_") == now.get("_target_") or not name:
         changed = [key for key in then if key in now and then[key] != now[key]]
         words = [f"method.restorer.{key}={_as_override(then[key])}" for key in changed]
@@ -46,6 +50,14 @@ def load_start(restorer: Restorer, settings: Mapping[str, Any]) -> None:
 def start_digest(settings: Mapping[str, Any]) -> str | None:
     """Return the digest of the file that `start_from` names, if it names one."""
     return file_digest(path) if (path := _model_file(settings)) else None
+
+
+def _defaults_of(restorer: Restorer) -> dict[str, Any]:
+    parameters = inspect.signature(type(restorer)).parameters.values()
+    plain = (bool, int, float, str, tuple)
+    return {
+        each.name: as_config(each.default) for each in parameters if isinstance(each.default, plain)
+    }
 
 
 def _stored_network(path: Path) -> tuple[dict[str, Any], str | None, dict[str, Any]]:

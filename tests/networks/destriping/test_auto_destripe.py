@@ -11,7 +11,6 @@ from voxmend import Volume, VoxmendError, open_volume, restore, write_volume
 from voxmend.config import compose, method_config, plain, shipped_weights
 from voxmend.data.items import damage, truth_range
 from voxmend.inference.models.model_file import read_model_info
-from voxmend.runs import file_digest
 from voxmend.simulate import (
     AssortedStripes,
     Chain,
@@ -58,10 +57,10 @@ def test_the_shipped_file_is_small_and_is_what_the_config_makes():
     info = read_model_info(path := shipped_weights(method))
     assert path.stat().st_size < 2e6
     assert info.restorer == plain(method.restorer)
-    trained = plain(compose(["method=helpers/shipped_destriper"]).method)
+    config = compose(["method=helpers/shipped_destriper"])
+    trained = plain(config.method)
     assert all(info.training[key] == trained[key] for key in ("recipe", "data", "steps"))
-    start = Path(__file__).parents[3] / "data/auto_destripe-0.2.0.safetensors"
-    assert info.training["start_from"] == file_digest(start)
+    assert info.training["degradation"] == plain(config.degradation)
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,11 @@ from voxmend.resampling import taller
 
 
 @pytest.mark.parametrize("angle", [0, 90])
+@pytest.mark.parametrize("layers", [{}, {"normalised": [1, 2], "gated": True}])
 @pytest.mark.parametrize(("shape", "rows"), [((1, 5, 70, 150), 1), ((2, 3, 131, 90), 4)])
-def test_pieces_give_what_the_whole_does(monkeypatch, scrambled, shape, rows, angle):
+def test_pieces_give_what_the_whole_does(monkeypatch, scrambled, shape, rows, layers, angle):
     destriper = scrambled(
-        AutoDestripe([4, 8, 8], [[2, 2]] * 2, [1, 2], angle, 4, [0, 0], rows=rows)
+        AutoDestripe([4, 8, 8], [[2, 2]] * 2, [1, 2], angle, 4, [0, 0], rows=rows, **layers)
     )
     volumes = torch.rand(shape)[:, None]
     with torch.enable_grad():

@@ -53,6 +53,8 @@ class AutoDestripe(Directional):
         rows: The network sees means of this many pixels along the stripes. By default the number
             grows with the slice's length, and the shortest slices are processed with both 1 and 2.
         fast: Average still more rows, see one slice at a time, and leave out the second pass.
+        normalised: The levels whose blocks normalise their input, which keeps them learning.
+        gated: Each level's features are scaled by factors from the next coarser level.
 
     Example:
         >>> import torch
@@ -76,6 +78,8 @@ class AutoDestripe(Directional):
         least_share: float = LEAST_SHARE,
         rows: int | None = None,
         fast: bool = False,
+        normalised: Sequence[int] = (),
+        gated: bool = False,
     ) -> None:
         if not isinstance(faintest, list | tuple) or len(faintest) != 2:
             raise ValueError(f"faintest must be two numbers, as in [0,0], not {faintest!r}")
@@ -86,7 +90,7 @@ class AutoDestripe(Directional):
         if not isinstance(fast, bool):
             raise ValueError(f"fast must be true or false, not {fast!r}")
         network, second_pass = (
-            StripeNet(widths, strides, across_slices),
+            StripeNet(widths, strides, across_slices, normalised, gated),
             0 if fast else second_pass,
         )
         super().__init__(_context(network, int(rows or 2), second_pass), angle, least_share)

@@ -7,7 +7,7 @@ from typing import cast
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import avg_pool2d, interpolate, pad
+from torch.nn.functional import avg_pool2d, interpolate, layer_norm, leaky_relu_, pad
 
 from voxmend.networks.destriping.pieces import in_strips, joined, slices_of
 from voxmend.networks.layers import he_initialised, use_channels_last, zeroed
@@ -17,7 +17,7 @@ from voxmend.restorer import Context
 _BAND, _ROWS = 4, 8
 """The first layer joins `_BAND` rows into one. The output has one row for every `_ROWS` rows."""
 _CELL, _WINDOW, _LAG = 32, 5, 4
-_LEAST_CONTRAST, _GAIN = 1e-3, 0.2
+_LEAST_CONTRAST, _GAIN, _LEAK = 1e-3, 0.2, 0.1
 
 
 class StripeNet(nn.Module):
@@ -31,6 +31,10 @@ class StripeNet(nn.Module):
         strides: How much each further level shrinks Y and X.
         across_slices: The levels at which neighbouring slices exchange features. Level 0 is not
             allowed.
+        normalised: The levels whose blocks normalise their input and use leaky ReLUs. Without
+            that, training switches the coarse levels off for good before they have learnt anything.
+        gated: Each level's features are scaled by factors from the next coarser level. That level
+            sees enough stripes to tell which kind they are, and so which features matter.
     """
 
     def __init__(
@@ -38,6 +42,8 @@ class StripeNet(nn.Module):
         widths: Sequence[int],
         strides: Sequence[Sequence[int]],
         across_slices: Sequence[int],
+        normalised: Sequence[int] = (),
+        gated: bool = False,
     ) -> None:
         super().__init__()
         if len(widths) < 2 or 0 in across_slices:
@@ -49,13 +55,17 @@ class StripeNet(nn.Module):
             nn.Conv2d(2 * widths[0], widths[0], (2, 1), (2, 1)),
         )
         self.encoders = nn.ModuleList(
-            _Block(width, level in across_slices) for level, width in enumerate(widths)
+            _Block(width, level in across_slices, level in normalised)
+            for level, width in enumerate(widths)
         )
         self.shrinkers = nn.ModuleList(nn.Conv2d(a, b, step, step) for (a, b), step in steps)
         self.enlargers = nn.ModuleList(
             nn.ConvTranspose2d(b, a, step, step) for (a, b), step in steps
         )
-        self.decoders = nn.ModuleList(_Block(width, False) for width in widths[:-1])
+        self.gates = nn.ModuleList(_Gate(b, a, step) for (a, b), step in steps) if gated else None
+        self.decoders = nn.ModuleList(
+            _Block(width, False, level in normalised) for level, width in enumerate(widths[:-1])
+        )
         self.head = zeroed(nn.Conv2d(widths[0], 2, 3, padding=1))
         use_channels_last(self)
 
@@ -112,7 +122,10 @@ class StripeNet(nn.Module):
                 yield self.shrinkers[level](features)
 
         for coarser in self._descend(shrunk(), level + 1, volumes):
-            yield self.decoders[level](self.enlargers[level](coarser).add_(skipped.popleft()))
+            features = skipped.popleft()
+            if self.gates is not None:
+                features = features * self.gates[level](coarser)
+            yield self.decoders[level](self.enlargers[level](coarser).add_(features))
 
 
 def relative_error(restored: Tensor, clean: Tensor, striped: Tensor) -> Tensor:
@@ -126,15 +139,25 @@ def relative_error(restored: Tensor, clean: Tensor, striped: Tensor) -> Tensor:
 
 
 class _Block(nn.Module):
-    def __init__(self, width: int, across_slices: bool) -> None:
+    def __init__(self, width: int, across_slices: bool, is_normalised: bool) -> None:
         super().__init__()
+        self.is_normalised = is_normalised
         self.first = he_initialised(nn.Conv2d(width, width, 3, padding=1))
-        self.second = nn.Conv2d(width, width, 3, padding=1)
+        self.second = zeroed(nn.Conv2d(width, width, 3, padding=1))
         # The zero padding along Z lets the network see that a slice has no neighbour.
         self.deep = nn.Conv2d(width, width, (3, 1), padding=(1, 0)) if across_slices else None
 
     def forward(self, features: Tensor) -> Tensor:
-        return self.second(self.first(features).relu_()).add_(features)
+        return self.second(self._hidden(features)).add_(features)
+
+    def _hidden(self, features: Tensor) -> Tensor:
+        if self.is_normalised:
+            last = features.permute(0, 2, 3, 1)
+            features = layer_norm(last, [self.first.in_channels]).permute(0, 3, 1, 2)
+        return self._rectified(self.first(features))
+
+    def _rectified(self, features: Tensor) -> Tensor:
+        return leaky_relu_(features, _LEAK) if self.is_normalised else features.relu_()
 
     def each(self, parts: Iterator[Tensor], volumes: int) -> Iterator[Tensor]:
         """Apply the block to consecutive parts along Z, each of shape (volumes * Z, C, Y, X)."""
@@ -142,7 +165,7 @@ class _Block(nn.Module):
             yield from map(self, parts)
             return
         before = None
-        begun = ((part, self.first(part).relu_().permute(0, 2, 3, 1)) for part in parts)
+        begun = ((part, self._hidden(part).permute(0, 2, 3, 1)) for part in parts)
         following = next(begun, None)
         while following:
             (features, hidden), following = following, next(begun, None)
@@ -152,8 +175,20 @@ class _Block(nn.Module):
                 if beyond is not None:
                     weights = self.deep.weight[:, :, tap, 0].T.to(mixed.dtype)
                     mixed[end].flatten(0, 1).addmm_(beyond[-1 - end].flatten(0, 1), weights)
-            yield self.second(mixed.add_(hidden).relu_().permute(0, 3, 1, 2)).add_(features)
+            mixed = self._rectified(mixed.add_(hidden))
+            yield self.second(mixed.permute(0, 3, 1, 2)).add_(features)
             before = hidden
+
+
+class _Gate(nn.Module):
+    """Turns coarse features into factors from 0 to 2 for the finer ones. They all start at 1."""
+
+    def __init__(self, coarse: int, fine: int, stride: tuple[int, int]) -> None:
+        super().__init__()
+        self.mix, self.stride = zeroed(nn.Conv2d(coarse, fine, 1)), stride
+
+    def forward(self, coarser: Tensor) -> Tensor:
+        return interpolate(2 * (2 * self.mix(coarser)).sigmoid(), scale_factor=self.stride)
 
 
 class _NormalisedSlices:
