@@ -17,6 +17,7 @@ from voxmend.simulate import (
     Curtains,
     GaborStripes,
     GaussianNoise,
+    Lattices,
     Pillars,
     Shadows,
     assorted_phantom,
@@ -77,6 +78,16 @@ def test_the_shipped_file_is_small_and_is_what_the_config_makes():
 def test_removes_stripes_without_being_told_anything(request, specimen, stripes, least):
     before = striped(clean := request.getfixturevalue(specimen), stripes)
     assert gain(clean, before, destriped(before)) > least
+
+
+def test_the_network_itself_keeps_most_lattices_under_curtains(em):
+    gains = []
+    for seed in range(16):
+        clean = damage(em[:1], truth_range(em), Lattices(chance=1), seed=seed)
+        before = striped(clean, Curtains(strength=0.15))
+        gains.append(gain(clean, before, destriped(before, angle=0)))  # An angle skips the trial.
+    assert sum(each < -0.5 for each in gains) <= 1
+    assert np.mean(gains) > 3
 
 
 def test_removes_scan_lines_and_broad_bands():
