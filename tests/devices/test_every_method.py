@@ -65,6 +65,8 @@ def losses_and_gradients(recipe, patches, device):
 
 def training_of(name):
     settings = plain(compose([f"method={name}", "scale=smoke"]))
+    if "shares" in (data := settings["data"]):  # Views of phantoms need no real images.
+        data |= {"parts": data["parts"][-1:], "shares": {"phantoms": 1}}
     recipe, _ = build_recipe(settings["method"])
     return recipe, build_patches(settings, recipe.restorer.scaling)
 

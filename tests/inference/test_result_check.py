@@ -66,12 +66,12 @@ def test_an_erased_lattice_is_specimen_and_random_stripes_are_not(em, period, an
         assert specimen_in_removed(kept + damage, kept)[0] < 0.35
 
 
-def test_a_few_broad_stripes_from_edge_to_edge_are_seldom_taken_for_a_lattice():
-    rng = np.random.default_rng(0)
-    kept = rng.normal(0, 1, (64, 192))
-    profiles = 100 * ndimage.gaussian_filter1d(rng.normal(size=(300, 192)), 3)
-    shares = np.array([specimen_in_removed(kept + each, kept)[0] for each in profiles])
-    assert (shares >= 0.4).mean() < 0.05
+def test_a_few_stripes_that_are_evenly_spaced_by_chance_are_no_lattice():
+    kept, stripes = np.random.default_rng(0).normal(0, 1, (64, 256)), np.zeros(256)
+    stripes[[100, 130, 160]] = 1000
+    # Two of the three match at one shift, one at twice that shift, and none at three times.
+    expected = np.mean([2 / 3 * 256 / 226, 1 / 3 * 256 / 196, 0])
+    assert specimen_in_removed(kept + stripes, kept)[0] == pytest.approx(expected, abs=0.01)
 
 
 def test_a_method_that_erases_a_lattice_is_warned_of(voxmend, em):

@@ -10,7 +10,6 @@ from scipy import fft, ndimage
 _FINEST, _COARSEST = 1.0, 6.0
 """The σ of the two blurs, in pixels, between which detail is compared."""
 _SHORTEST_REPEAT = 8
-_PEAK_EDGE = 0.1
 _BETWEEN = (1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 4)
 
 
@@ -39,7 +38,8 @@ def _repeating_share(image: np.ndarray) -> float:
     """Return the highest autocorrelation that is reached at both a shift and twice that shift.
 
     The correlation must dip at shorter shifts. This excludes a stripe, which matches itself at
-    every shift along its length. The correlation that chance gives is not counted.
+    every shift along its length. It must also hold on average with three times the shift, since a
+    few broad stripes often repeat twice by chance.
     """
     height, width = image.shape
     padded = 2 * height, 2 * width
@@ -53,18 +53,6 @@ def _repeating_share(image: np.ndarray) -> float:
         return np.asarray(sums[down, across] / ((height - down) * (width - abs(across))))
 
     dips = np.min([correlation(share) for share in _BETWEEN], axis=0).clip(min=0)
-    highest = (np.minimum(correlation(1), correlation(2)) - dips).max(initial=0)
-    chance = _chance_correlation(sums / image.size)
-    return float(np.clip((highest - chance) / (1 - chance), 0, 1))
-
-
-def _chance_correlation(correlations: np.ndarray) -> float:
-    """Return the standard error of an autocorrelation, by Bartlett's formula.
-
-    It is large if the image holds few independent features. A few broad stripes from edge to edge
-    often seem to repeat. `correlations` is twice as tall and wide as the image.
-    """
-    centred = fft.fftshift(correlations)
-    peaks, _ = ndimage.label(centred > _PEAK_EDGE)
-    is_central = peaks == peaks[centred.shape[0] // 2, centred.shape[1] // 2]
-    return float(np.sqrt(np.sum(centred[is_central] ** 2) / (centred.size / 4)))
+    once, twice, thrice = map(correlation, (1, 2, 3))
+    repeats = np.min([once, twice, (once + twice + thrice) / 3], axis=0)
+    return min(1.0, float((repeats - dips).max(initial=0)))
