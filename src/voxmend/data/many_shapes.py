@@ -63,6 +63,6 @@ class _ManyShapes(Simulated):
     def cut(
         self, rng: np.random.Generator, patch: Shape, count: int, augment: Augment, turn: Turn
     ) -> Batch:
-        shape = self.patches[rng.integers(len(self.patches))]
+        shape = self.patches[int(rng.integers(len(self.patches)))]
         count = round(count * math.prod(patch) / math.prod(shape))
         return super().cut(rng, shape, count, augment, turn)
