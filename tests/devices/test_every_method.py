@@ -65,7 +65,7 @@ def losses_and_gradients(recipe, patches, device):
 
 def training_of(name):
     settings = plain(compose([f"method={name}", "scale=smoke"]))
-    if "shares" in (data := settings["data"]):  # Views of phantoms need no real images.
+    if (data := settings["data"])["_target_"].endswith("tall_views"):  # Leave out real images.
         data |= {"parts": data["parts"][-1:], "shares": {"phantoms": 1}}
     recipe, _ = build_recipe(settings["method"])
     return recipe, build_patches(settings, recipe.restorer.scaling)
